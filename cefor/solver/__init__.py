@@ -1,0 +1,1 @@
+"""Curves, noise, the two criteria and the searches. Arrays in, frozen dataclasses out."""

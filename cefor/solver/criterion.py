@@ -1,0 +1,65 @@
+"""The one question that the searches ask: how well does this curve and noise explain this histogram?"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from cefor.arrays import Array
+
+STEP = 4  # output levels that one local state describes
+PHASES = 16  # positions of an input level within an output level
+# Input levels per output level, in 64ths, so that one step advances the phase by a whole number of positions.
+SLOPE_UNITS = np.r_[1:256, 256:513:4]
+SLOPES = SLOPE_UNITS / (STEP * PHASES)
+
+
+def local_combs(offsets: Array) -> Array:
+    """`(slopes · phases, len(offsets))` multiplicities of every straight curve, around the middle of a step."""
+    bounds = np.r_[offsets, offsets[-1] + 1] - STEP / 2
+    position = (np.arange(PHASES)[:, None] + 0.5) / PHASES + SLOPES[:, None, None] * bounds
+    return np.diff(np.ceil(position), axis=-1).reshape(-1, len(offsets)).astype(np.float32)
+
+
+class Criterion(ABC):
+    """Scores curves by their combs. Higher is better."""
+
+    levels: Array  # (windows, width): the runs of output levels on which it wants each comb
+    noise_ladder: tuple[float, ...]  # the noise levels worth trying, ascending
+
+    @abstractmethod
+    def score(self, combs: Array, sigma: float) -> Array:
+        """`(count,)` scores for `(count, windows, width)` combs under noise `sigma`."""
+
+
+class Likelihood(Criterion):
+    """A criterion in nats that is a sum over steps of `STEP` levels, and so can also score a curve piecemeal."""
+
+    steps: Array  # the first level of each step
+
+    def __init__(self) -> None:
+        self._fields: dict[float, Array] = {}
+
+    @abstractmethod
+    def step_scores(self, combs: Array, sigma: float) -> Array:
+        """`(count, steps)` log-likelihoods."""
+
+    @abstractmethod
+    def _field(self, sigma: float) -> Array:
+        """`(steps, slopes · phases)` log-likelihoods of the `local_combs`."""
+
+    def field(self, sigma: float) -> Array:
+        """`(steps, slopes, phases)` log-likelihood of each step under each locally straight curve."""
+        if sigma not in self._fields:
+            if len(self._fields) * len(self.steps) > 2048:  # keeps deep images under 50 MB
+                self._fields.clear()
+            self._fields[sigma] = self._field(sigma).reshape(len(self.steps), len(SLOPES), PHASES)
+        return self._fields[sigma]
+
+    def score(self, combs: Array, sigma: float) -> Array:
+        return self.step_scores(combs, sigma).sum(axis=1, dtype=float)
+
+    @cached_property
+    def untouched(self) -> Array:
+        """`(steps,)` log-likelihoods of the identity."""
+        return self.step_scores(np.ones((1, *self.levels.shape), np.float32), 0.0)[0].astype(float)
