@@ -1,1 +1,1 @@
-"""Curves, noise, the two criteria and the searches. Arrays in, frozen dataclasses out."""
+"""Curves, noise, criteria and searches. Arrays in, frozen dataclasses out."""
