@@ -59,7 +59,17 @@ class Likelihood(Criterion):
     def score(self, combs: Array, sigma: float) -> Array:
         return self.step_scores(combs, sigma).sum(axis=1, dtype=float)
 
+    def adapted(self, comb: Array, sigma: float) -> "Likelihood":
+        """This criterion with its nuisance settings fitted to the histogram, given a `(windows, width)` comb."""
+        return self
+
     @cached_property
     def untouched(self) -> Array:
-        """`(steps,)` log-likelihoods of the identity."""
-        return self.step_scores(np.ones((1, *self.levels.shape), np.float32), 0.0)[0].astype(float)
+        """`(steps,)` log-likelihoods of the identity, under the settings that suit it best."""
+        flat = np.ones(self.levels.shape, np.float32)
+        return self.adapted(flat, 0.0).step_scores(flat[None], 0.0)[0].astype(float)
+
+    @property
+    def coarse_ladder(self) -> tuple[float, ...]:
+        """Enough noise levels to find the candidates that deserve the whole ladder."""
+        return tuple(s for s in self.noise_ladder if s in (0, 0.5, 1, 2)) or self.noise_ladder

@@ -6,7 +6,7 @@ Student-t scale, so that a natural spike costs little.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,8 +21,8 @@ MEMORY = 12  # earlier levels that predict the next; more changed no measured fi
 MARGIN = 14  # levels of comb beyond a window, for the blur
 ENVELOPE_WIDTH = 5.0  # levels; smooths the pilot envelope that sets the depth of a gap
 NOISE_LADDER = (0.0, 0.22, 0.33, 0.5, 0.72, 1.0, 1.4, 2.0, 2.8, 4.0)
-TAIL = 5.0  # Student-t degrees of freedom; chosen on noisy edits of corpus photographs
-LENGTH = 12.0  # levels; the envelope's correlation length
+TAIL = 3.0  # Student-t degrees of freedom; chosen on noisy edits of corpus photographs
+LENGTH = 25.0  # levels; the envelope's correlation length, chosen likewise
 UNKNOWN = 1e4  # the variance of a level that is left out
 
 
@@ -103,6 +103,7 @@ class HistogramLikelihood(Likelihood):
         self._fill = (0.5 / (envelope[index] + 0.5)).astype(np.float32)
         self._variance = np.where(self._used, 1 / (counts[index] + 2.5), UNKNOWN)
         self._rows, self._constant = self._predictors(self.texture)
+        self._variants: dict[Texture, HistogramLikelihood] = {}
         self._whitener = np.zeros((len(starts), WINDOW + MEMORY, WINDOW), np.float32)
         column = np.arange(WINDOW)[:, None]
         self._whitener[:, column + np.arange(MEMORY + 1), column] = self._rows
@@ -156,13 +157,17 @@ class HistogramLikelihood(Likelihood):
             squares[step] = np.einsum("ij,ij->j", errors, errors)
         return self._loss(squares.T, self._constant).T
 
+    @cached_property
+    def _all_predictors(self) -> list[tuple[Array, Array]]:
+        return [self._predictors(texture) for texture in TEXTURES]
+
     def adapted(self, comb: Array, sigma: float) -> "HistogramLikelihood":
-        """This criterion with the texture that best fits the histogram, given `(windows, width)` comb."""
         residuals = sliding_window_view(self._residuals(comb[None], sigma)[:, 0], MEMORY + 1, axis=1)
-
-        def fit(texture: Texture) -> float:
-            rows, constant = self._predictors(texture)
-            errors = (rows * residuals).sum(axis=-1).reshape(-1, STEP)
-            return float(self._loss((errors**2).sum(axis=1), constant).sum())
-
-        return HistogramLikelihood(self.histogram, self.noise_ladder, max(TEXTURES, key=fit))
+        fits = [
+            self._loss(((rows * residuals).sum(axis=-1).reshape(-1, STEP) ** 2).sum(axis=1), constant).sum()
+            for rows, constant in self._all_predictors
+        ]
+        texture = TEXTURES[int(np.argmax(fits))]
+        if texture not in self._variants:
+            self._variants[texture] = HistogramLikelihood(self.histogram, self.noise_ladder, texture)
+        return self._variants[texture]

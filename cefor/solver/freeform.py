@@ -1,0 +1,127 @@
+"""Recover any monotone curve from its comb, with a band that says how far to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.solver.chain import Chain, forward, path_comb, sample
+from cefor.solver.criterion import SLOPES, Likelihood
+from cefor.solver.curves import curve_from_edges
+from cefor.solver.model import smooth
+
+DRAWS = 400
+KEPT_SHARE = 0.3  # of the drawn curves: those that come closest to using every input level once
+COVERAGE = 0.9  # the share of levels at which the band should hold the true curve
+BAND_FLOOR = 1.0  # 8-bit levels added to each side, for what the chain's coarse states miss
+CLIPPED_SHARE = 0.002  # of the pixels in an end level, for the curve to be allowed to clip there
+HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
+
+
+@dataclass(frozen=True)
+class FreeCurve:
+    """A look-up table, and the tables that bound it."""
+
+    curve: Array
+    lower: Array
+    upper: Array
+
+
+def best_chain(criterion: Likelihood, top: int, ladder: tuple[float, ...]) -> Chain:
+    """The chain under the likeliest noise level of `ladder`."""
+    best = forward(criterion, ladder[0], top)
+    for sigma in ladder[1:]:
+        chain = forward(criterion, sigma, top)
+        if chain.score < best.score - HOPELESS:
+            break
+        best = max(best, chain, key=lambda c: c.score)
+    return best
+
+
+def trace(criterion: Likelihood, top: int) -> Chain:
+    """The chain with the noise and the criterion's own settings fitted."""
+    first = best_chain(criterion, top, criterion.coarse_ladder)
+    comb = typical_comb(first, top)[np.clip(criterion.levels, 0, top)].astype(np.float32)
+    rung = criterion.noise_ladder.index(first.sigma)
+    ladder = criterion.noise_ladder[max(rung - 1, 0) : rung + 3]
+    return best_chain(criterion.adapted(comb, first.sigma), top, ladder)
+
+
+def typical_comb(chain: Chain, top: int, draws: int = 15) -> Array:
+    """`(top + 1,)` multiplicities of the drawn curve whose comb is most like the others'."""
+    combs = np.array([path_comb(chain, *path, top) for path in zip(*sample(chain, draws), strict=True)])
+    shapes = combs / np.maximum(smooth(combs, 4.0), 0.05)
+    return combs[np.abs(shapes - np.median(shapes, axis=0)).sum(axis=1).argmin()]
+
+
+def _draw_edges(chain: Chain, top: int) -> Array:
+    """`(DRAWS, nodes)` input levels used up to the end of each node, tilted until they can total `top + 1`."""
+    spans, tilt = np.diff(chain.places, append=top + 1), 0.0
+    for attempt in range(4):
+        edges = np.cumsum(SLOPES[sample(chain, DRAWS)[0]] * spans, axis=1)
+        totals = edges[:, -1] * 256 / (top + 1)
+        if attempt == 3 or 0.12 < np.mean(totals > 256) < 0.88:
+            break
+        tilt = float(np.clip(tilt + (256 - np.median(totals)) / (totals.var() + 25), -0.25, 0.1))
+        chain = forward(chain.criterion, chain.sigma, top, tilt)
+    return edges
+
+
+def _close(edges: Array, histogram: Array) -> Array:
+    """Keep the drawn curves that nearly use every input level, and make them do so exactly."""
+    size = len(histogram)
+    edges = edges[np.argsort(np.abs(edges[:, -1] - size), kind="stable")[: int(KEPT_SHARE * len(edges))]]
+    slack = size - edges[:, -1:]
+    ends = histogram[[0, -1]] / histogram.sum()
+    if slack.min() > 0.02 * size and ends.max() > CLIPPED_SHARE:  # the missing levels were clipped
+        share = np.clip(np.sqrt(ends[0]) / np.sqrt(ends).sum() + np.linspace(-0.5, 0.5, len(edges))[:, None], 0, 1)
+        return edges + slack * share
+    steps = np.diff(edges, axis=1, prepend=0)
+    give = steps.var(axis=0) + 1e-4 * steps.mean(axis=0) ** 2
+    for _ in range(3):
+        steps = np.maximum(steps + (size - steps.sum(axis=1, keepdims=True)) * give / give.sum(), 0)
+    return np.cumsum(steps * size / steps.sum(axis=1, keepdims=True), axis=1)
+
+
+def table_with_comb(edges: Array, comb: Array) -> Array:
+    """The table that follows the smooth `edges` and, level by level, has the gaps and peaks of `comb`."""
+    own = np.cumsum(comb)
+    offset, offsets = 0, np.empty(len(comb))
+    for level, wanted in enumerate(smooth(edges - own, 3.0)):
+        if abs(wanted - offset) > 0.9 and (comb[level] or level == 0):
+            offset = round(wanted)
+        offsets[level] = offset
+    return curve_from_edges(np.maximum.accumulate(np.clip(np.rint(own + offsets), 0, len(comb))))
+
+
+def band(draws: Array, curve: Array) -> FreeCurve:
+    """`curve` with the band of `(count, top + 1)` plausible edges."""
+    top = len(curve) - 1
+    fewest, most = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
+    floor = round(BAND_FLOOR * top / 255)
+    lower, upper = curve_from_edges(most - 0.5) - floor, curve_from_edges(fewest - 0.5) + floor
+    return FreeCurve(curve, np.clip(np.minimum(lower, curve), 0, top), np.clip(np.maximum(upper, curve), 0, top))
+
+
+def _reach_occupied(comb: Array, histogram: Array) -> Array:
+    """Without noise an occupied level is reached: move a gap that was drawn one level off."""
+    comb = comb.copy()
+    for level in np.flatnonzero((comb[1:-1] == 0) & (histogram[1:-1] > 0)) + 1:
+        spare = [k for k in (level - 1, level + 1) if comb[k] > (histogram[k] > 0)]
+        if spare:
+            comb[spare[0]] -= 1
+            comb[level] = 1
+    return comb
+
+
+def recover_curve(chain: Chain, histogram: Array) -> FreeCurve:
+    """The posterior median curve, given that it maps the whole input range."""
+    top = len(histogram) - 1
+    closed = _close(_draw_edges(chain, top), histogram)
+    ends = np.r_[chain.places[1:], top + 1]
+    starts = np.maximum(2 * closed[:, :1] - closed[:, 1:2] - 0.02 * top, 0)  # more than a step's worth: clipping
+    draws = np.array([np.interp(np.arange(1, top + 2), np.r_[0, ends], row) for row in np.c_[starts, closed]])
+    comb = typical_comb(chain, top)
+    if chain.sigma == 0:
+        comb = _reach_occupied(comb, histogram)
+    return band(draws, table_with_comb(np.median(draws, axis=0), comb))

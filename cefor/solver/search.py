@@ -1,0 +1,221 @@
+"""Find the member of a curve family that best explains a histogram (Algorithm 2, with refinement)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.solver import curves
+from cefor.solver.criterion import PHASES, SLOPE_UNITS, SLOPES, STEP, Criterion, Likelihood
+from cefor.solver.curves import Rounding
+from cefor.solver.families import Family
+
+SMALL_GRID = 1000  # a grid up to this size is scored in full; a larger one is screened by table look-up
+SHORTLIST = 60  # candidates kept per rounding rule and noise level
+FINALISTS = 250  # candidates scored on the whole noise ladder
+HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
+OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
+PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
+CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
+_SLOPE_INDEX = np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The best member of a family. Scores are in nats above the identity."""
+
+    family: Family
+    parameters: Array
+    rounding: Rounding
+    sigma: float
+    gains: Array  # (steps,) the score, level by level
+    cost: float  # the charge for having searched the family
+    candidates: Array  # (count, dimensions) the other members that were scored
+    scores: Array  # (count,)
+    criterion: Likelihood  # adapted to this fit
+
+    @property
+    def score(self) -> float:
+        return float(self.gains.sum())
+
+    @property
+    def evidence(self) -> float:
+        return self.score - self.cost
+
+    @property
+    def margin(self) -> float:
+        """The lead over the candidates that would be a different answer, all taken together."""
+        rivals = self.scores[(np.abs(self.candidates - self.parameters) > self.family.tolerance).any(axis=1)]
+        return self.score - float(np.logaddexp.reduce(np.r_[rivals, 0.0]))
+
+    @property
+    def plausible(self) -> Array:
+        """`(dimensions, 2)` the range of each parameter among the candidates that fit as well."""
+        close = np.vstack([self.candidates[self.scores >= self.score - PLAUSIBLE], self.parameters])
+        return np.c_[close.min(axis=0), close.max(axis=0)]
+
+
+@lru_cache(maxsize=16)
+def _grid(family: Family) -> Array:
+    return family.grid()
+
+
+def _chunks(rows: Array, width: int) -> Iterator[Array]:
+    size = max(1, CHUNK // width)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def _score(criterion: Criterion, family: Family, rows: Array, rounding: Rounding, sigma: float) -> Array:
+    chunks = _chunks(rows, criterion.levels.size)
+    return np.concatenate([criterion.score(family.combs(c, rounding, criterion.levels), sigma) for c in chunks])
+
+
+def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Array:
+    """`(count, steps)` places in a flattened `Likelihood.field` through which each curve passes."""
+    marks = np.clip(curves.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding), 0, 1)
+    states = []
+    for chunk in _chunks(rows, 4 * len(steps)):
+        low, high = family.inverse(chunk, marks[0]), family.inverse(chunk, marks[1])
+        units = np.minimum((high - low) * (STEP * PHASES / (STEP - 2)) + 0.5, SLOPE_UNITS[-1]).astype(np.int32)
+        phase = ((low + high) * (PHASES / 2) + (1000 * PHASES - 1e-6)).astype(np.int32) % PHASES
+        states.append(_SLOPE_INDEX[units] * PHASES + phase)
+    return np.concatenate(states) + np.arange(len(steps), dtype=np.int32) * (len(SLOPES) * PHASES)
+
+
+@lru_cache(maxsize=10)
+def _eight_bit_states(family: Family, rounding: Rounding) -> Array:
+    return _states(family, _grid(family), rounding, np.arange(0, 256, STEP))
+
+
+def _grid_states(criterion: Likelihood, family: Family, rounding: Rounding) -> Array:
+    if family.top == 255 and len(criterion.steps) == 256 // STEP:
+        return _eight_bit_states(family, rounding)
+    return _states(family, _grid(family), rounding, criterion.steps)
+
+
+def _best(scores: Array, count: int) -> Array:
+    return np.argsort(-scores, kind="stable")[:count]
+
+
+def _screen(criterion: Likelihood, family: Family) -> tuple[Array, Array, Array]:
+    """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
+    grid = _grid(family)
+    rows, rules = [], []
+    for rule, rounding in enumerate(family.roundings):
+        kept = np.arange(len(grid))
+        if len(grid) > SMALL_GRID:
+            states = _grid_states(criterion, family, rounding)
+            sums = [criterion.field(sigma).take(states).sum(axis=1) for sigma in criterion.coarse_ladder]
+            kept = np.unique([np.argpartition(-total, SHORTLIST)[:SHORTLIST] for total in sums])
+        rows.append(grid[kept])
+        rules.append(np.full(len(kept), rule))
+    combs = _combs(family, np.concatenate(rows), np.concatenate(rules), criterion.levels)
+    return np.concatenate(rows), np.concatenate(rules), _climb(criterion, combs, criterion.coarse_ladder)
+
+
+def _combs(family: Family, rows: Array, rules: Array, levels: Array) -> Array:
+    combs = np.empty((len(rows), *levels.shape), np.float32)
+    for rule in np.unique(rules):
+        combs[rules == rule] = family.combs(rows[rules == rule], family.roundings[rule], levels)
+    return combs
+
+
+def _climb(criterion: Criterion, combs: Array, ladder: tuple[float, ...]) -> Array:
+    """`(len(ladder), count)` scores; minus infinity on the rungs after the scores have collapsed."""
+    scores = np.full((len(ladder), len(combs)), -np.inf)
+    for rung, sigma in enumerate(ladder):
+        scores[rung] = np.concatenate([criterion.score(c, sigma) for c in _chunks(combs, criterion.levels.size)])
+        if scores[rung].max() < scores.max() - HOPELESS:
+            break
+    return scores
+
+
+def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
+    """About `count` parameter rows within `scale` grid steps of `centre`."""
+    reach = family.spacing(centre[None])[0] * scale
+    side = int(count ** (1 / np.count_nonzero(reach))) | 1
+    axes = [c + np.linspace(-r, r, side if r else 1) for c, r in zip(centre, reach, strict=True)]
+    rows = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(centre))
+    grid = _grid(family)
+    return np.clip(rows, grid.min(axis=0), grid.max(axis=0) + (0 if family.bounded else reach))
+
+
+def _slope_only_start(criterion: Likelihood, family: Family, sigma: float) -> Array:
+    """The parameters whose slopes suit the comb, whatever its phase. Finds deep curves that lie off the grid."""
+    field = criterion.field(sigma).max(axis=2)
+    rounding = family.roundings[0]
+    centre = _grid(family)[field.take(_grid_states(criterion, family, rounding) // PHASES).sum(axis=1).argmax()]
+    rows = _around(family, centre, 1.0, 200)
+    return rows[field.take(_states(family, rows, rounding, criterion.steps) // PHASES).sum(axis=1).argmax()]
+
+
+def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -> tuple[float, Array, int]:
+    """Zoom in around `start`. Returns the score, the parameters and the index of the rounding rule."""
+    count = 300 if len(start) > 1 else min(4000, 40 * (family.top + 1) // 256)
+    rows = _around(family, start, 0.75, count)
+    scores = np.array([_score(criterion, family, rows, rounding, sigma) for rounding in family.roundings])
+    rule, row = divmod(int(scores.argmax()), len(rows))
+    best, centre = scores[rule, row], rows[row]
+    scale = 2 / count ** (1 / len(start))
+    for _ in range(2 if family.top < 1024 else 4):
+        rows = _around(family, centre, scale, 15 if len(start) == 1 else 130)
+        zoomed = _score(criterion, family, rows, family.roundings[rule], sigma)
+        if zoomed.max() > best:
+            best, centre = zoomed.max(), rows[zoomed.argmax()]
+        scale /= 4
+    return float(best), centre, rule
+
+
+def search(criterion: Likelihood, family: Family) -> Fit:
+    """The likeliest curve, rounding rule and noise level within `family`."""
+    rows, rules, coarse = _screen(criterion, family)
+    kept = _best(coarse.max(axis=0), FINALISTS)
+    finalists, rules = rows[kept], rules[kept]
+    combs = _combs(family, finalists, rules, criterion.levels)
+    adapted = criterion.adapted(combs[0], criterion.coarse_ladder[coarse[:, kept[0]].argmax()])
+    table = _climb(adapted, combs, criterion.noise_ladder)
+    rung, row = divmod(int(table.argmax()), len(combs))
+    sigma, parameters, rule, best = criterion.noise_ladder[rung], finalists[row], rules[row], table.max()
+    cost = np.log(len(_grid(family)) * len(family.roundings)) + family.rarity
+
+    starts = [(parameters, sigma)]
+    quietest = criterion.noise_ladder[0]
+    if family.top > 255 or len(parameters) > 1:
+        starts.append((_slope_only_start(criterion, family, quietest), quietest))
+    charge = OFF_GRID_COST * np.count_nonzero(family.spacing(parameters[None]))
+    trials = [(*_refine(adapted, family, *start), start[1]) for start in starts]
+    refined = max(trials, key=lambda trial: trial[0])
+    if refined[0] > best + charge:
+        (_, parameters, rule, sigma), cost = refined, cost + charge
+        comb = family.combs(parameters[None], family.roundings[rule], criterion.levels)
+        adapted = criterion.adapted(comb[0], sigma)
+        sigma = criterion.noise_ladder[_climb(adapted, comb, criterion.noise_ladder).argmax()]
+        table = _climb(adapted, combs, criterion.noise_ladder)
+
+    rounding = family.roundings[rule]
+    gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
+    scores = table.max(axis=0) - criterion.untouched.sum()
+    return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
+
+
+def profile(criterion: Criterion, fit: Fit) -> tuple[Array, Array]:
+    """Scores along the first parameter, with the others held at the fit: the paper's Fig. 4."""
+    values = np.unique(np.r_[_grid(fit.family)[:, 0], fit.parameters[0]])
+    rows = np.c_[values, np.tile(fit.parameters[1:], (len(values), 1))]
+    return values, _score(criterion, fit.family, rows, fit.rounding, fit.sigma)
+
+
+def search_again(criterion: Criterion, fit: Fit) -> Fit:
+    """The family's best member under another criterion, at the fit's noise, with its likelihood as evidence."""
+    family, grid = fit.family, _grid(fit.family)
+    scores = np.array([_score(criterion, family, grid, rounding, fit.sigma) for rounding in family.roundings])
+    rule, row = divmod(int(scores.argmax()), len(grid))
+    rounding = family.roundings[rule]
+    rows = np.vstack([grid[row], _around(family, grid[row], 0.75, 60)])
+    zoomed = _score(criterion, family, rows, rounding, fit.sigma)
+    parameters = rows[zoomed.argmax()]
+    gains = fit.criterion.step_scores(family.combs(parameters[None], rounding, fit.criterion.levels), fit.sigma)[0]
+    first = fit.criterion.step_scores(family.combs(fit.parameters[None], fit.rounding, fit.criterion.levels), fit.sigma)
+    return replace(fit, parameters=parameters, rounding=rounding, gains=fit.gains + gains - first[0])
