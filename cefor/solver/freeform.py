@@ -14,6 +14,9 @@ DRAWS = 400
 KEPT_SHARE = 0.3  # of the drawn curves: those that come closest to using every input level once
 COVERAGE = 0.9  # the share of levels at which the band should hold the true curve
 BAND_FLOOR = 1.0  # 8-bit levels added to each side, for what the chain's coarse states miss
+END_LEVELS = 1.5  # a curve that flattens into black or white hides about this many times its slope there
+END_SPREAD = 1.2  # of the logarithm of that number
+TILT_AT = 0.04
 CLIPPED_SHARE = 0.002  # of the pixels in an end level, for the curve to be allowed to clip there
 HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
 
@@ -57,10 +60,15 @@ def typical_comb(chain: Chain, top: int, draws: int = 15) -> Array:
 def _draw_edges(chain: Chain, top: int) -> Array:
     """`(DRAWS, nodes)` input levels used up to the end of each node, tilted until they can total `top + 1`."""
     spans, tilt = np.diff(chain.places, append=top + 1), 0.0
+    rng = np.random.default_rng(0)
     for attempt in range(4):
-        edges = np.cumsum(SLOPES[sample(chain, DRAWS)[0]] * spans, axis=1)
+        steps = SLOPES[sample(chain, DRAWS)[0]] * spans
+        for end in 0, -1:
+            flatness = np.maximum(steps[:, end] / spans[end] - 0.7, 0.2)
+            steps[:, end] += END_LEVELS * flatness * (top + 1) / 256 * np.exp(END_SPREAD * rng.normal(size=DRAWS))
+        edges = np.cumsum(steps, axis=1)
         totals = edges[:, -1] * 256 / (top + 1)
-        if attempt == 3 or 0.12 < np.mean(totals > 256) < 0.88:
+        if attempt == 3 or TILT_AT < np.mean(totals > 256) < 1 - TILT_AT:
             break
         tilt = float(np.clip(tilt + (256 - np.median(totals)) / (totals.var() + 25), -0.25, 0.1))
         chain = forward(chain.criterion, chain.sigma, top, tilt)

@@ -99,15 +99,25 @@ def _best(scores: Array, count: int) -> Array:
     return np.argsort(-scores, kind="stable")[:count]
 
 
+def _forgiving(field: Array) -> Array:
+    """Each state scores as its best neighbour, since a bending curve only passes near the straight ones."""
+    field = np.maximum(field, np.maximum(np.roll(field, 1, axis=2), np.roll(field, -1, axis=2)))
+    field[:, 1:-1] = np.maximum(field[:, 1:-1], np.maximum(field[:, 2:], field[:, :-2]))
+    return field
+
+
 def _screen(criterion: Likelihood, family: Family) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     grid = _grid(family)
     rows, rules = [], []
+    if len(grid) > SMALL_GRID:
+        fields = [criterion.field(sigma) for sigma in criterion.coarse_ladder]
+        fields.append(_forgiving(fields[0]))
     for rule, rounding in enumerate(family.roundings):
         kept = np.arange(len(grid))
         if len(grid) > SMALL_GRID:
             states = _grid_states(criterion, family, rounding)
-            sums = [criterion.field(sigma).take(states).sum(axis=1) for sigma in criterion.coarse_ladder]
+            sums = [field.take(states).sum(axis=1) for field in fields]
             kept = np.unique([np.argpartition(-total, SHORTLIST)[:SHORTLIST] for total in sums])
         rows.append(grid[kept])
         rules.append(np.full(len(kept), rule))

@@ -1,0 +1,38 @@
+"""PBM, PGM and PPM. General decoders stretch these to 8 or 16 bits, which forges a comb."""
+
+import re
+
+import numpy as np
+
+from cefor.errors import ImageError
+from cefor.images.raster import Raster, check_size, truncated
+
+_FIELD = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
+
+
+def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
+    """Decode the plain and binary forms, keeping the file's own `maxval`."""
+    kind = data[1] - ord("0")
+    bitmap, channels = kind in (1, 4), 3 if kind in (3, 6) else 1
+    header = re.match(rb"P\d" + _FIELD * (2 if bitmap else 3) + rb"\s", data)
+    if not header:
+        raise ImageError("corrupt", "The PGM or PPM header is incomplete. Obtain an intact copy.")
+    width, height, top = (*map(int, header.groups()), 1)[:3]
+    check_size(width, height, max_megapixels)
+    body, count = data[header.end() :], width * height * channels
+    if kind <= 3:
+        tokens = re.findall(rb"\d" if bitmap else rb"\S+", re.sub(rb"#[^\r\n]*", b"", body))
+        values = np.array(tokens[:count]).astype(np.int64)
+    elif bitmap:
+        stride = (width + 7) // 8
+        rows = np.frombuffer(body, np.uint8, min(height, len(body) // stride) * stride).reshape(-1, stride)
+        values = np.unpackbits(rows, axis=1)[:, :width].ravel()
+    else:
+        size = 1 + (top > 255)
+        values = np.frombuffer(body, f">u{size}", min(count, len(body) // size))
+    if len(values) < count:
+        raise truncated("PGM or PPM")
+    if not 0 < top < 65536 or values.max() > top or values.min() < 0:
+        raise ImageError("corrupt", f"The samples do not fit the header's maxval of {top}. Obtain an intact copy.")
+    samples = (1 - values if bitmap else values).astype(np.uint8 if top < 256 else np.uint16)
+    return Raster(samples.reshape(height, width, channels), top, "PNM")

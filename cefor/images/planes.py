@@ -1,0 +1,82 @@
+"""Choose a channel and a region, and count levels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.errors import ImageError
+from cefor.images.raster import Raster
+
+COLOURS = ("red", "green", "blue")
+CHANNELS = ("green", "red", "blue", "luma", "all")
+LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601, in 65536ths
+STRIP = 1 << 18  # pixels handled at once, so that temporaries stay small
+
+Region = tuple[int, int, int, int]
+
+
+@dataclass(frozen=True)
+class Plane:
+    """One channel's stored values, and the pixels that count."""
+
+    name: str
+    values: Array
+    valid: Array | None
+    luma_share: float = 1.0
+
+    def histogram(self, top: int) -> Array:
+        counts = np.zeros(top + 1, np.int64)
+        for rows in strips(self.values):
+            strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
+            counts += np.bincount(strip.ravel(), minlength=top + 1)
+        return counts
+
+
+def strips(values: Array) -> list[slice]:
+    """Runs of rows that together cover an image."""
+    height = max(1, STRIP // values.shape[1])
+    return [slice(start, start + height) for start in range(0, len(values), height)]
+
+
+def crop(raster: Raster, region: Region | None) -> Raster:
+    """The part of the image inside `x, y, width, height`."""
+    if region is None:
+        return raster
+    x, y, width, height = region
+    if x + width > raster.samples.shape[1] or y + height > raster.samples.shape[0]:
+        size = f"{raster.samples.shape[1]} × {raster.samples.shape[0]}"
+        raise ImageError("region", f"The region {x},{y},{width},{height} leaves the {size} image. Choose one inside it.")
+    window = np.s_[y : y + height, x : x + width]
+    valid, mosaic = (None if part is None else part[window] for part in (raster.valid, raster.mosaic))
+    return replace(raster, samples=raster.samples[window], valid=valid, mosaic=mosaic)
+
+
+def is_grey(raster: Raster) -> bool:
+    """True for one channel, and for three that are equal."""
+    samples = raster.samples
+    if raster.mosaic is not None:
+        return False
+    return samples.shape[2] == 1 or all((samples[rows] == samples[rows, :, :1]).all() for rows in strips(samples))
+
+
+def _luma(samples: Array) -> Array:
+    luma = np.empty(samples.shape[:2], samples.dtype)
+    for rows in strips(samples):
+        luma[rows] = (samples[rows] @ np.array(LUMA_WEIGHTS, np.int64) + 32768) >> 16
+    return luma
+
+
+def select(raster: Raster, channel: str) -> list[Plane]:
+    """The planes that `channel` names. A grey image has only one, whatever is asked for."""
+    samples = raster.samples
+    if is_grey(raster):
+        return [Plane("grey", samples[..., 0], raster.valid)]
+    if channel == "luma":
+        if raster.mosaic is not None:
+            raise ImageError("channel", "A raw file has no luma before demosaicing. Use --channel green.")
+        return [Plane("luma", _luma(samples), raster.valid)]
+    chosen = [index for index, name in enumerate(COLOURS) if channel in (name, "all")]
+    if raster.mosaic is not None:
+        return [Plane(COLOURS[index], samples[..., 0], raster.mosaic == index) for index in chosen]
+    return [Plane(COLOURS[i], samples[..., i], raster.valid, LUMA_WEIGHTS[i] / 65536) for i in chosen]

@@ -1,0 +1,45 @@
+"""Encode samples without changing them."""
+
+import io
+
+import numpy as np
+
+from cefor.arrays import Array
+
+LOSSLESS_SUFFIXES = (".png", ".tif", ".tiff")
+JPEG_SUFFIXES = (".jpg", ".jpeg")
+
+
+def _squeezed(samples: Array) -> Array:
+    return np.ascontiguousarray(samples[..., 0] if samples.ndim == 3 and samples.shape[2] == 1 else samples)
+
+
+def with_alpha(samples: Array, valid: Array | None) -> Array:
+    """`(height, width, channels)` samples, with the pixels that do not count made transparent."""
+    return samples if valid is None else np.dstack([samples, valid * samples.dtype.type(np.iinfo(samples.dtype).max)])
+
+
+def encode_png(samples: Array, level: int = 3) -> bytes:
+    """8- or 16-bit samples with one to four channels."""
+    import imagecodecs
+
+    return bytes(imagecodecs.png_encode(_squeezed(samples), level=level, filter=imagecodecs.PNG.FILTER.UP))
+
+
+def encode_tiff(samples: Array) -> bytes:
+    """`(height, width, channels)` 8- or 16-bit samples; a second or fourth channel is alpha."""
+    import tifffile
+
+    stream, channels = io.BytesIO(), samples.shape[2]
+    photometric, extra = "rgb" if channels > 2 else "minisblack", ["unassalpha"] if channels % 2 == 0 else None
+    tifffile.imwrite(stream, _squeezed(samples), photometric=photometric, extrasamples=extra, compression="zlib")
+    return stream.getvalue()
+
+
+def encode_jpeg(samples: Array, quality: int) -> bytes:
+    """8-bit grey or RGB samples, with libjpeg's tables and 4:2:0 chroma."""
+    from PIL import Image
+
+    stream = io.BytesIO()
+    Image.fromarray(_squeezed(samples)).save(stream, "JPEG", quality=quality)
+    return stream.getvalue()
