@@ -1,0 +1,40 @@
+"""Contrast enhancement forensics: recover tone curves and localize splices from one image."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cefor.errors import CeforError, ImageError, SettingsError
+from cefor.settings import Settings
+from cefor.version import __version__
+
+if TYPE_CHECKING:
+    from cefor.api.commands import analyze, estimate_curve, estimate_gamma, estimate_sigmoid, localize
+    from cefor.api.results import Estimate, Finding, Localization, Region
+
+__all__ = [
+    "CeforError",
+    "Estimate",
+    "Finding",
+    "ImageError",
+    "Localization",
+    "Region",
+    "Settings",
+    "SettingsError",
+    "__version__",
+    "analyze",
+    "estimate_curve",
+    "estimate_gamma",
+    "estimate_sigmoid",
+    "localize",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import numpy only when a function or a result type is asked for."""
+    if name not in __all__:
+        raise AttributeError(f"module 'cefor' has no attribute {name!r}")
+    return getattr(import_module("cefor.api.results" if name[0].isupper() else "cefor.api.commands"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

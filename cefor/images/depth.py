@@ -46,7 +46,11 @@ def _widened(occupied: Array, container: int, bits: int) -> Depth | None:
     if not (occupied % 2**shift).any():
         return Depth(top, f"{bits}-bit values shifted left by {shift}", 2.0**shift)
     levels = np.rint(occupied * top / container).astype(np.int64)
-    forms = np.rint(levels * container / top), levels * container // top, levels << shift | levels >> max(bits - shift, 0)
+    forms = (
+        np.rint(levels * container / top),
+        levels * container // top,
+        levels << shift | levels >> max(bits - shift, 0),
+    )
     if any(np.array_equal(form, occupied) for form in forms):
         return Depth(top, f"{bits}-bit values stretched to {container.bit_length()} bits", container / top)
     return None

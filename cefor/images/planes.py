@@ -9,7 +9,6 @@ from cefor.errors import ImageError
 from cefor.images.raster import Raster
 
 COLOURS = ("red", "green", "blue")
-CHANNELS = ("green", "red", "blue", "luma", "all")
 LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601, in 65536ths
 STRIP = 1 << 18  # pixels handled at once, so that temporaries stay small
 
@@ -46,7 +45,9 @@ def crop(raster: Raster, region: Region | None) -> Raster:
     x, y, width, height = region
     if x + width > raster.samples.shape[1] or y + height > raster.samples.shape[0]:
         size = f"{raster.samples.shape[1]} × {raster.samples.shape[0]}"
-        raise ImageError("region", f"The region {x},{y},{width},{height} leaves the {size} image. Choose one inside it.")
+        raise ImageError(
+            "region", f"The region {x},{y},{width},{height} leaves the {size} image. Choose one inside it."
+        )
     window = np.s_[y : y + height, x : x + width]
     valid, mosaic = (None if part is None else part[window] for part in (raster.valid, raster.mosaic))
     return replace(raster, samples=raster.samples[window], valid=valid, mosaic=mosaic)

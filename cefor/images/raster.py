@@ -8,8 +8,6 @@ from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.notices import FAMILIES, Notice
 
-MAX_MEGAPIXELS = 300.0
-
 PALETTE = Notice(
     "palette",
     "The image holds at most 256 colours. Reducing colours leaves gaps and peaks of its own.",

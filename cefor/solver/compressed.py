@@ -14,6 +14,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.solver.criterion import STEP, Likelihood, local_combs
+from cefor.solver.model import comb_of
 from cefor.solver.strata import STRATA, Compression, Strata
 
 BAND_EDGES = (0.45, 0.9, 1.6, 2.8, 5.5)  # Gaussian widths, in levels; a band is the difference of two
@@ -115,3 +116,6 @@ class CompressedLikelihood(Likelihood):
     def _field(self, sigma: float) -> Array:
         by_step = self._terms.reshape(2 * BANDS, -1, STEP).transpose(1, 0, 2)
         return by_step.reshape(len(self.steps), -1) @ _local_bands()
+
+    def expected_evidence(self, curve: Array, sigma: float) -> float:
+        return float((self._terms[1] * bands(comb_of(curve)[None].astype(np.float32))[0] ** 2).sum() / 2)

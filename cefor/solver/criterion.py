@@ -48,6 +48,10 @@ class Likelihood(Criterion):
     def _field(self, sigma: float) -> Array:
         """`(steps, slopes · phases)` log-likelihoods of the `local_combs`."""
 
+    @abstractmethod
+    def expected_evidence(self, curve: Array, sigma: float) -> float:
+        """The score over the identity that this image would show, had `curve` and noise been applied to it."""
+
     def field(self, sigma: float) -> Array:
         """`(steps, slopes, phases)` log-likelihood of each step under each locally straight curve."""
         if sigma not in self._fields:
@@ -73,3 +77,21 @@ class Likelihood(Criterion):
     def coarse_ladder(self) -> tuple[float, ...]:
         """Enough noise levels to find the candidates that deserve the whole ladder."""
         return tuple(s for s in self.noise_ladder if s in (0, 0.5, 1, 2)) or self.noise_ladder
+
+
+class SharedCurve(Likelihood):
+    """Several criteria on the same levels, under one curve and one noise level."""
+
+    def __init__(self, parts: list[Likelihood]) -> None:
+        super().__init__()
+        self.parts = parts
+        self.levels, self.steps, self.noise_ladder = parts[0].levels, parts[0].steps, parts[0].noise_ladder
+
+    def step_scores(self, combs: Array, sigma: float) -> Array:
+        return np.sum([part.step_scores(combs, sigma) for part in self.parts], axis=0)
+
+    def _field(self, sigma: float) -> Array:
+        return np.sum([part.field(sigma) for part in self.parts], axis=0)
+
+    def expected_evidence(self, curve: Array, sigma: float) -> float:
+        return sum(part.expected_evidence(curve, sigma) for part in self.parts)

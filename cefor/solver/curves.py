@@ -48,9 +48,7 @@ def sigmoid_curve(
     return quantise(values, top, rounding)
 
 
-def levels_curve(
-    black: float, white: float, gamma: float = 1.0, top: int = 255, rounding: Rounding = "round"
-) -> Array:
+def levels_curve(black: float, white: float, gamma: float = 1.0, top: int = 255, rounding: Rounding = "round") -> Array:
     """A Levels tool, which clips outside `black..white`. Points outside `0..top` reduce the contrast."""
     return quantise(np.clip((np.arange(top + 1) - black) / (white - black), 0, 1) ** gamma, top, rounding)
 

@@ -7,10 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.settings import GAMMA_RANGE
 from cefor.solver import curves
 from cefor.solver.curves import Rounding
-
-GAMMA_RANGE = (0.1, 2.5)
 
 
 def _hundredths(low: float, high: float) -> Array:
@@ -48,6 +47,10 @@ class Family(ABC):
     @abstractmethod
     def curve(self, parameters: Array, rounding: Rounding) -> Array:
         """The look-up table for one row."""
+
+    def differs(self, rows: Array, parameters: Array) -> Array:
+        """Which rows would be a different answer from `parameters`."""
+        return (np.abs(rows - parameters) > np.add(self.tolerance, 1e-9)).any(axis=1)
 
     def combs(self, parameters: Array, rounding: Rounding, levels: Array, shift: float = 0.0) -> Array:
         """`(count, windows, width)` multiplicities on runs of consecutive `levels` `(windows, width)`."""
@@ -138,8 +141,11 @@ class Levels(Family):
     """
 
     name = "levels"
-    tolerance = (np.inf, 0.05, np.inf)
+    tolerance = (0.05, 0.05, np.inf)
     bounded = False
+
+    def differs(self, rows: Array, parameters: Array) -> Array:
+        return super().differs(rows / [self.top, 1, 1], parameters / [self.top, 1, 1])
 
     def grid(self) -> Array:
         pairs = _pairs(np.arange(40, 255) * self.top / 255, 1 / _hundredths(0.35, 3))

@@ -122,14 +122,14 @@ def _reach_occupied(comb: Array, histogram: Array) -> Array:
     return comb
 
 
-def recover_curve(chain: Chain, histogram: Array) -> FreeCurve:
-    """The posterior median curve, given that it maps the whole input range."""
+def recover_curve(chain: Chain, histogram: Array, exact: bool = True) -> FreeCurve:
+    """The posterior median curve, given that it maps the whole input range. `exact` is False after compression."""
     top = len(histogram) - 1
     closed = _close(_draw_edges(chain, top), histogram)
     ends = np.r_[chain.places[1:], top + 1]
     starts = np.maximum(2 * closed[:, :1] - closed[:, 1:2] - 0.02 * top, 0)  # more than a step's worth: clipping
     draws = np.array([np.interp(np.arange(1, top + 2), np.r_[0, ends], row) for row in np.c_[starts, closed]])
     comb = typical_comb(chain, top)
-    if chain.sigma == 0:
+    if exact and chain.sigma == 0:
         comb = _reach_occupied(comb, histogram)
     return band(draws, table_with_comb(np.median(draws, axis=0), comb))

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
 from cefor.solver.criterion import SLOPES, STEP, Likelihood, local_combs
-from cefor.solver.model import noise_kernel, smooth
+from cefor.solver.model import comb_of, noise_kernel, predict, smooth
 
 WINDOW = 128  # levels scored together; the only dense matrices are this size, at any bit depth
 MOST_WINDOWS = 16  # deep images are judged on this many windows, spread over their occupied range
@@ -55,7 +55,7 @@ def _blurred_states(sigma: float) -> Array:
     return np.ascontiguousarray((combs @ _blur(sigma, MEMORY + STEP)).T / slopes)
 
 
-def _choose_windows(counts: Array) -> Array:
+def choose_windows(counts: Array) -> Array:
     """First levels of the windows to score: all that hold pixels, or an even spread of the best filled."""
     tiles = np.pad(counts, (0, -len(counts) % WINDOW)).reshape(-1, WINDOW)
     worth = np.log1p(tiles).sum(axis=1)
@@ -77,10 +77,16 @@ class HistogramLikelihood(Likelihood):
         The noise levels that searches should try.
     texture
         The assumed variability of the original histogram; `adapted` chooses it from the data.
+    starts
+        The first levels of the windows to score, where several histograms must share them.
     """
 
     def __init__(
-        self, histogram: Array, noise_ladder: tuple[float, ...] = NOISE_LADDER, texture: Texture | None = None
+        self,
+        histogram: Array,
+        noise_ladder: tuple[float, ...] = NOISE_LADDER,
+        texture: Texture | None = None,
+        starts: Array | None = None,
     ) -> None:
         super().__init__()
         self.histogram, self.noise_ladder, self.texture = histogram, noise_ladder, texture or Texture()
@@ -90,7 +96,7 @@ class HistogramLikelihood(Likelihood):
         if len(occupied):
             inside[occupied[0] + 1 : occupied[-1]] = True
         counts[~inside] = 0
-        starts = _choose_windows(counts)
+        self._starts = starts = choose_windows(counts) if starts is None else starts
         self.levels = starts[:, None] + np.arange(-MEMORY - MARGIN, WINDOW + MARGIN)
         self.steps = (starts[:, None] + np.arange(0, WINDOW, STEP)).ravel()
 
@@ -169,5 +175,10 @@ class HistogramLikelihood(Likelihood):
         ]
         texture = TEXTURES[int(np.argmax(fits))]
         if texture not in self._variants:
-            self._variants[texture] = HistogramLikelihood(self.histogram, self.noise_ladder, texture)
+            self._variants[texture] = HistogramLikelihood(self.histogram, self.noise_ladder, texture, self._starts)
         return self._variants[texture]
+
+    def expected_evidence(self, curve: Array, sigma: float) -> float:
+        edited = HistogramLikelihood(np.rint(predict(self.histogram, curve, sigma)))
+        comb = comb_of(curve)[np.clip(edited.levels, 0, len(curve) - 1)].astype(np.float32)
+        return float(np.subtract(*edited.score(np.stack([comb, np.ones_like(comb)]), sigma)))

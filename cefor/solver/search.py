@@ -45,9 +45,14 @@ class Fit:
         return self.score - self.cost
 
     @property
+    def spread_evidence(self) -> float:
+        """The evidence without its strongest spot, which one natural spike could have made."""
+        return self.evidence - max(float(self.gains.max()), 0.0)
+
+    @property
     def margin(self) -> float:
         """The lead over the candidates that would be a different answer, all taken together."""
-        rivals = self.scores[(np.abs(self.candidates - self.parameters) > self.family.tolerance).any(axis=1)]
+        rivals = self.scores[self.family.differs(self.candidates, self.parameters)]
         return self.score - float(np.logaddexp.reduce(np.r_[rivals, 0.0]))
 
     @property
@@ -210,21 +215,21 @@ def search(criterion: Likelihood, family: Family) -> Fit:
     return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
 
 
-def profile(criterion: Criterion, fit: Fit) -> tuple[Array, Array]:
+def profile(criterion: Criterion, fit: Fit, sigma: float) -> tuple[Array, Array]:
     """Scores along the first parameter, with the others held at the fit: the paper's Fig. 4."""
     values = np.unique(np.r_[_grid(fit.family)[:, 0], fit.parameters[0]])
     rows = np.c_[values, np.tile(fit.parameters[1:], (len(values), 1))]
-    return values, _score(criterion, fit.family, rows, fit.rounding, fit.sigma)
+    return values, _score(criterion, fit.family, rows, fit.rounding, sigma)
 
 
-def search_again(criterion: Criterion, fit: Fit) -> Fit:
-    """The family's best member under another criterion, at the fit's noise, with its likelihood as evidence."""
+def search_again(criterion: Criterion, fit: Fit, sigma: float) -> Fit:
+    """The family's best member under another criterion and noise `sigma`, with its likelihood as evidence."""
     family, grid = fit.family, _grid(fit.family)
-    scores = np.array([_score(criterion, family, grid, rounding, fit.sigma) for rounding in family.roundings])
+    scores = np.array([_score(criterion, family, grid, rounding, sigma) for rounding in family.roundings])
     rule, row = divmod(int(scores.argmax()), len(grid))
     rounding = family.roundings[rule]
     rows = np.vstack([grid[row], _around(family, grid[row], 0.75, 60)])
-    zoomed = _score(criterion, family, rows, rounding, fit.sigma)
+    zoomed = _score(criterion, family, rows, rounding, sigma)
     parameters = rows[zoomed.argmax()]
     gains = fit.criterion.step_scores(family.combs(parameters[None], rounding, fit.criterion.levels), fit.sigma)[0]
     first = fit.criterion.step_scores(family.combs(fit.parameters[None], fit.rounding, fit.criterion.levels), fit.sigma)

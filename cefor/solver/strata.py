@@ -10,6 +10,7 @@ from cefor.arrays import Array
 AMPLITUDES = (0.3, 1.5, 4.0, 10.0)  # block standard deviations, in levels, that part the strata
 BUSY = ((), (3,), (6,), (5, 12), (9, 20))  # within each amplitude: counts of surviving DCT coefficients
 STRATA = sum(len(cuts) + 1 for cuts in BUSY)
+TEXTURED = sum(len(cuts) + 1 for cuts in BUSY[2:])  # the last strata, whose blocks span several levels
 MOST_BLOCKS = 50_000  # larger images are sampled evenly; this is 3.2 MP
 RELIEF_LIMIT = 3.0  # levels; a pixel further than this from its neighbours is an edge, not a rounding step
 
@@ -29,6 +30,13 @@ class Strata:
 
     counts: Array
     relief: Array
+
+    @property
+    def shows_gaps(self) -> bool:
+        """Compression never empties a level in textured blocks, so such a gap was made after it."""
+        textured = self.counts[-TEXTURED:].sum(axis=0)
+        reach = np.lib.stride_tricks.sliding_window_view(textured, 3).max(axis=1)
+        return bool((np.minimum(reach[:-4], reach[4:]) > 25 + 30 * textured[3:-3]).any())
 
 
 @cache

@@ -11,12 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.settings import LAMBDA, RHO, XI
 from cefor.solver.criterion import Criterion
-from cefor.solver.model import add_noise, apply_curve, comb_of, convolve, nearest_reachable, noise_kernel, smooth
+from cefor.solver.model import add_noise, apply_curve, comb_of, nearest_reachable, noise_kernel, smooth
 
 SOLVED_IN_FULL = 6  # per batch of candidates; the others keep the upper bound of a cheap feasible point
 ITERATIONS = 150
 NEGLIGIBLE_NOISE = 1e-5  # share of the pixels that noise moves, below which the closed form is used
+# At ρ = 1 the second term of Eq. 9 does not count empty bins. This does, with about the same total weight.
+GAP_REWARD = 0.05
 ALTERNATIONS = 4  # of Algorithm 4; the curve stops moving after two or three
 
 
@@ -24,9 +27,9 @@ ALTERNATIONS = 4  # of Algorithm 4; the curve stops moving after two or three
 class Weights:
     """λ and ρ of Eq. 9, and ξ of Eq. 17, with the paper's values."""
 
-    lam: float = 0.75
-    rho: float = 1.0
-    xi: float = 10.0
+    lam: float = LAMBDA
+    rho: float = RHO
+    xi: float = XI
 
 
 def distance(first: Array, second: Array) -> Array:
@@ -147,7 +150,7 @@ def alternate(histogram: Array, curve: Array, sigma: float, weights: Weights) ->
 
 
 class Wasserstein(Criterion):
-    """Minus the least value of Eq. 9 over all original histograms.
+    """Minus the least value of Eq. 9 over all original histograms, plus a reward for explaining empty levels.
 
     The two outermost occupied levels are cut down to their neighbours first. Clipping fills them, and the
     second term of Eq. 9 would reward any curve that splits such a spike.
@@ -159,7 +162,8 @@ class Wasserstein(Criterion):
             histogram[occupied[[0, -1]]] = np.minimum(histogram[occupied[[0, -1]]], histogram[occupied[[1, -2]]] / 2)
         self.observed, self.weights = histogram / histogram.sum(), weights
         self.levels, self.noise_ladder = np.arange(len(histogram))[None], (0.0,)
-        self._near_data = convolve((histogram > 0).astype(float), np.ones(3)) > 1.5
+        around = smooth(histogram, 3.0)
+        self._gaps = (histogram == 0) * around / (around + 20)  # empty levels count where pixels were due
 
     def score(self, combs: Array, sigma: float) -> Array:
         combs = np.maximum(combs[:, 0], 0).astype(float)
@@ -169,5 +173,4 @@ class Wasserstein(Criterion):
             for row in np.argsort(values, kind="stable")[:SOLVED_IN_FULL]:
                 mass = solve_mass(self.observed, combs[row], sigma, self.weights)
                 values[row] = objective(self.observed, mass, combs[row], sigma, self.weights)
-        # Eq. 9 cannot part curves that only differ in their gaps; prefer the one that accounts for the empty levels.
-        return 1e-10 * ((combs == 0) & self._near_data & (self.observed == 0)).sum(axis=1) - values
+        return GAP_REWARD / len(self.observed) * self.weights.lam * ((combs == 0) @ self._gaps) - values

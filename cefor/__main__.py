@@ -1,0 +1,5 @@
+"""`python -m cefor`."""
+
+from cefor.cli import run
+
+run()

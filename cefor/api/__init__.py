@@ -1,0 +1,1 @@
+"""One image in, one typed finding with a verdict out."""

@@ -1,0 +1,85 @@
+"""The public functions. Each takes a path or an array of integer samples, and the fields of `Settings`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cefor.api.estimation import analyze_globally, estimate_family, estimate_free
+from cefor.api.exhibit import Exhibit, ImageLike
+from cefor.api.results import Finding
+from cefor.settings import Settings
+
+
+def open_exhibit(command: str, image: ImageLike, settings: Settings) -> Exhibit:
+    """Read an image with the command's default channels."""
+    return Exhibit(image, settings, "all" if command in ("localize", "analyze") else "green")
+
+
+def examine(command: str, exhibit: Exhibit, progress: Callable[[str], None] = lambda stage: None) -> Finding:
+    """Run a command by name."""
+    if command == "estimate-curve":
+        return estimate_free(exhibit)
+    if command.startswith("estimate-"):
+        return estimate_family(exhibit, command.removeprefix("estimate-"))
+    overall = analyze_globally(exhibit) if command == "analyze" else None
+    if overall and not exhibit.settings.localize:
+        return overall
+    from cefor.api.splices import find_splices
+
+    return find_splices(exhibit, progress, overall)
+
+
+def _run(command: str, image: ImageLike, settings: dict[str, Any]) -> Finding:
+    return examine(command, open_exhibit(command, image, Settings(**settings)))
+
+
+def estimate_gamma(image: ImageLike, **settings: Any) -> Finding:
+    """Estimate the exponent of a gamma correction (Eq. 1).
+
+    Parameters
+    ----------
+    image
+        A path, or `(height, width)` or `(height, width, channels)` integer samples.
+    **settings
+        Fields of `Settings`.
+
+    Returns
+    -------
+    Finding
+        The verdict, and the best fit whatever the verdict.
+
+    Raises
+    ------
+    ImageError
+        If the image cannot be read exactly.
+    SettingsError
+        If a setting is impossible.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> levels = np.random.default_rng(0).beta(2, 2, (300, 300)) * 255
+    >>> finding = estimate_gamma(np.rint(255 * (np.rint(levels) / 255) ** 0.7).astype(np.uint8))
+    >>> finding.verdict, finding.estimate.parameters["gamma"]
+    ('enhanced', 0.7)
+    """
+    return _run("estimate-gamma", image, settings)
+
+
+def estimate_sigmoid(image: ImageLike, **settings: Any) -> Finding:
+    """Estimate `alpha` and `mu` of a sigmoid contrast curve (Eq. 2). The arguments are those of `estimate_gamma`."""
+    return _run("estimate-sigmoid", image, settings)
+
+
+def estimate_curve(image: ImageLike, **settings: Any) -> Finding:
+    """Recover any monotone tone curve, with a band. The arguments are those of `estimate_gamma`."""
+    return _run("estimate-curve", image, settings)
+
+
+def localize(image: ImageLike, **settings: Any) -> Finding:
+    """Find regions that were enhanced differently from the rest. The arguments are those of `estimate_gamma`."""
+    return _run("localize", image, settings)
+
+
+def analyze(image: ImageLike, **settings: Any) -> Finding:
+    """Name the edit that best explains the image, and `localize`. The arguments are those of `estimate_gamma`."""
+    return _run("analyze", image, settings)

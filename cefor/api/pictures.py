@@ -1,0 +1,42 @@
+"""Images derived from an exhibit: the restoration, and a preview for overlays."""
+
+import numpy as np
+
+from cefor.api.exhibit import Exhibit
+from cefor.api.results import Finding
+from cefor.arrays import Array
+from cefor.images.depth import Depth
+from cefor.images.planes import COLOURS
+from cefor.images.writing import with_alpha
+from cefor.solver.model import invert
+
+PREVIEW_SIDE = 1600
+
+
+def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
+    return next(depth for depth in exhibit.depths if depth.bits == finding.source.bit_depth)
+
+
+def restored(exhibit: Exhibit, finding: Finding) -> Array:
+    """The stored samples with the curve undone in every channel, or only within the examined rectangle."""
+    assert finding.estimate
+    depth, samples = _depth(exhibit, finding), exhibit.whole.samples.copy()
+    x, y, width, height = exhibit.settings.region or (0, 0, samples.shape[1], samples.shape[0])
+    own = {} if finding.shared_curve is not False else {c.channel: c.estimate for c in finding.channels}
+    levels = np.minimum(depth.levels(np.arange(exhibit.whole.top + 1)), depth.top)
+    for index in range(samples.shape[2]):
+        table = depth.stored(invert(own.get(COLOURS[index], finding.estimate).curve))[levels].astype(samples.dtype)
+        window = samples[y : y + height, x : x + width, index]
+        window[:] = table[window]
+    return with_alpha(samples, exhibit.whole.valid)
+
+
+def preview(exhibit: Exhibit) -> tuple[Array, int]:
+    """An 8-bit RGB picture of every n-th pixel, and n. Deep images are brightened, since most are linear."""
+    step = -(-max(exhibit.whole.samples.shape[:2]) // PREVIEW_SIDE)
+    step += step % 2 if exhibit.whole.mosaic is not None else 0  # stay on one sensor colour
+    samples = exhibit.whole.samples[::step, ::step]
+    if exhibit.whole.top != 255:
+        exponent = 1 if exhibit.depths[0].top <= 255 else 0.6
+        samples = (255 * (samples / max(int(samples.max()), 1)) ** exponent).astype(np.uint8)
+    return np.broadcast_to(samples, (*samples.shape[:2], 3)), step

@@ -1,0 +1,158 @@
+"""What the public functions return."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.notices import Notice
+from cefor.settings import Settings
+from cefor.solver.model import predict, recover_original, smooth
+
+Verdict = Literal["enhanced", "inconsistent", "no_evidence", "inconclusive"]
+SUPPORT_COUNT = 20  # pixels per level, below which one empty level proves nothing
+
+
+@dataclass(frozen=True)
+class Source:
+    """The image that was examined."""
+
+    path: str | None
+    sha256: str | None
+    format: str
+    width: int
+    height: int
+    bit_depth: int
+    bit_depth_basis: str
+    channel: str
+    pixels: int  # samples that counted
+    metadata: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The criterion's score along one parameter. Higher is better."""
+
+    parameter: str
+    values: Array
+    scores: Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A curve, and how well the histogram supports it."""
+
+    family: str  # none, gamma, sigmoid, levels, equalization or curve
+    parameters: dict[str, float | str]
+    evidence: float  # log-likelihood over no enhancement, in nats, after the charge for the family's freedom
+    curve: Array  # the output level of every input level
+    observed_histogram: Array
+    noise_sigma: float
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # parameters that fit as well
+    same_table: tuple[float, float] | None = None  # gammas that give exactly this table (Theorem 3)
+    rounding: str | None = None
+    margin: float | None = None  # nats over the family's clearly different members
+    band: tuple[Array, Array] | None = None  # tables below and above the curve
+    profile: Profile | None = None
+
+    @cached_property
+    def original_histogram(self) -> Array:
+        """Pixels per level before the enhancement."""
+        return recover_original(self.observed_histogram.astype(float), self.curve, self.noise_sigma)
+
+    @property
+    def predicted_histogram(self) -> Array:
+        """What the curve and noise make of a smooth original: its gaps and peaks come from the curve alone."""
+        original = self.original_histogram.copy()
+        inner = (self.curve > 0) & (self.curve < len(self.curve) - 1)
+        if inner.any():
+            original[inner] = smooth(original[inner], 2.0)
+        return predict(original, self.curve, self.noise_sigma)
+
+    @property
+    def supported_levels(self) -> tuple[int, int] | None:
+        """The lowest and highest input levels with enough pixels to show the curve."""
+        top = len(self.curve) - 1
+        inner = (self.curve > 0) & (self.curve < top)
+        density = smooth(self.original_histogram * inner, max(1, top // 256))
+        levels = np.flatnonzero(inner & (density >= SUPPORT_COUNT * 255 / max(top, 255)))
+        return (int(levels[0]), int(levels[-1])) if len(levels) else None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """An explanation that lost, and by how many nats."""
+
+    family: str
+    parameters: dict[str, float | str]
+    evidence: float
+    margin: float
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A verdict. `reason` is a stable code for why it is inconclusive; `summary` is one plain sentence."""
+
+    verdict: Verdict
+    summary: str
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class ChannelResult:
+    """The best explanation of one colour channel."""
+
+    channel: str
+    judgement: Judgement
+    estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Region:
+    """An area whose enhancement differs from the rest of the image."""
+
+    box: tuple[int, int, int, int]  # x, y, width, height
+    area: int  # pixels
+    evidence: float  # nats for two curves against one
+    channel: str
+    estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Localization:
+    """Maps are `(height, width)` on the stored pixel grid."""
+
+    judgement: Judgement
+    evidence: float  # the strongest region's, or the best rejected candidate's
+    regions: tuple[Region, ...]
+    background: Estimate | None  # the curve of the rest, if there are regions
+    mask: Array  # True in the regions; all False unless the verdict is inconsistent
+    evidence_map: Array  # nats per pixel for a region's comb over the rest's
+    cannot_tell: Array  # True where the image is flat, clipped, transparent or outside the examined rectangle
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one command on one image."""
+
+    command: str
+    judgement: Judgement
+    source: Source
+    settings: Settings
+    warnings: tuple[Notice, ...]
+    estimate: Estimate | None = None  # the best fit, whatever the verdict
+    alternatives: tuple[Alternative, ...] = ()
+    channels: tuple[ChannelResult, ...] = ()
+    shared_curve: bool | None = None  # whether the colour channels show one curve
+    localization: Localization | None = None
+    innocent_causes: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.judgement.verdict
+
+    @property
+    def summary(self) -> str:
+        return self.judgement.summary

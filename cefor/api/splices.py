@@ -1,0 +1,112 @@
+"""Local findings: regions whose enhancement differs from the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cefor.api.candidates import fit_all
+from cefor.api.estimation import best_subject, explain
+from cefor.api.exhibit import Exhibit, Subject
+from cefor.api.results import Estimate, Finding, Judgement, Localization, Region
+from cefor.api.verdicts import blame, hidden, inconclusive, too_little
+from cefor.api.wording import LOCAL_CAUSES
+from cefor.arrays import Array
+from cefor.localization.confirmation import Witness
+from cefor.localization.pixels import prepare
+from cefor.localization.regions import CONFIRMED, Options, Progress, Segmentation, cannot_tell, find_regions
+
+LEAST_SIDE = 64  # pixels
+LEAST_AREA = 128 * 128
+REFERENCE_SHARE = 0.1  # of the frame; an image that would hide an edited region this large cannot be cleared
+NOTHING_FOUND = (
+    "No region was found whose enhancement differs from the rest. "
+    "A splice without such a difference is invisible to this method."
+)
+
+
+def _on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
+    if exhibit.settings.region is None:
+        return values
+    x, y, width, height = exhibit.settings.region
+    whole = np.full(exhibit.whole.samples.shape[:2], outside, values.dtype)
+    whole[y : y + height, x : x + width] = values
+    return whole
+
+
+def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
+    return explain(fit_all(exhibit.subject([exhibit.planes[channel]], subject.depth, mask))).estimate
+
+
+def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[Region, ...]:
+    regions = []
+    left, top = (exhibit.settings.region or (0, 0))[:2]
+    for label, (evidence, channel) in enumerate(zip(found.evidence, found.channels, strict=True), 1):
+        mask = found.labels == label
+        (x, last_x), (y, last_y) = (np.flatnonzero(mask.any(axis=axis))[[0, -1]].tolist() for axis in (0, 1))
+        box = left + x, top + y, last_x - x + 1, last_y - y + 1
+        estimate = _curve_within(exhibit, subject, channel, mask)
+        regions.append(Region(box, int(np.count_nonzero(mask)), evidence, exhibit.planes[channel].name, estimate))
+    return tuple(sorted(regions, key=lambda region: -region.evidence))
+
+
+def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best: float) -> Judgement:
+    if verdict := hidden(exhibit, subject):
+        return verdict
+    cells = np.random.default_rng(0).random(witness.blocks[0].shape[:2]) < REFERENCE_SHARE / 2  # half are held out
+    if witness.power(cells, exhibit.settings.noise or 0.0) < 2 * CONFIRMED:
+        if subject.compressed:
+            return inconclusive("heavy_compression", "a region's trace would not survive this JPEG compression")
+        return inconclusive(
+            "too_few_pixels", "a region of this image would have too few textured pixels to show a trace"
+        )
+    if best >= 0.6 * CONFIRMED:
+        return inconclusive("weak_trace", "one area hints at a curve of its own, but too weakly to be confirmed")
+    return Judgement("no_evidence", NOTHING_FOUND)
+
+
+def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localization:
+    shape, settings, planes = exhibit.raster.samples.shape[:2], exhibit.settings, exhibit.planes
+    stored = exhibit.whole.samples.shape[:2]
+    empty = np.zeros(stored, bool)
+    refusal = too_little(subject)
+    if min(shape) < LEAST_SIDE or shape[0] * shape[1] < LEAST_AREA:
+        refusal = inconclusive("too_small", f"{shape[1]} × {shape[0]} pixels are too few to split into regions")
+    if refusal:
+        return Localization(refusal, 0.0, (), None, empty, np.zeros(stored, np.float32), ~empty)
+
+    progress("coding the pixels")
+    levels, lattice = [subject.depth.levels(plane.values) for plane in planes], exhibit.lattice
+    scene = prepare(levels, [plane.valid for plane in planes], subject.top, lattice.origin if lattice else (0, 0))
+    compressions = [exhibit.compression(plane) for plane in planes] if lattice else None
+    blocks = [scene.blocks(codes) for codes in scene.codes]
+    witness = Witness(scene, blocks, exhibit.noise_ladder, compressions, exhibit.raster.jpeg is not None)
+    found = find_regions(witness, Options(settings.block, settings.stride, settings.beta, subject.transport), progress)
+    maps = _on_stored_grid(exhibit, found.support), _on_stored_grid(exhibit, cannot_tell(scene), True)
+    evidence = max(found.evidence, default=found.best_rejected)
+    if not found.evidence:
+        return Localization(_without_regions(exhibit, subject, witness, evidence), evidence, (), None, empty, *maps)
+    if notice := next((n for n in exhibit.raster.notices if "curve" in n.mimics), None):
+        return Localization(blame(notice), evidence, (), None, empty, *maps)
+
+    progress("estimating each region's curve")
+    mask, regions = found.labels > 0, _regions(exhibit, subject, found)
+    background = _curve_within(exhibit, subject, found.channels[0], ~mask)
+    if exhibit.raster.valid is not None:
+        mask &= exhibit.raster.valid
+    count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
+    share = np.count_nonzero(mask) / empty.size
+    summary = f"{count}, {share:.1%} of the image, had a different contrast enhancement from the rest."
+    judgement = Judgement("inconsistent", summary)
+    return Localization(judgement, evidence, regions, background, _on_stored_grid(exhibit, mask), *maps)
+
+
+def find_splices(exhibit: Exhibit, progress: Progress, overall: Finding | None = None) -> Finding:
+    """The finding of `localize`, or `overall` with the localization added."""
+    subject, _ = best_subject(exhibit, exhibit.planes)
+    local = _localize(exhibit, subject, progress)
+    finding = overall or Finding(
+        "localize", local.judgement, exhibit.source(subject), exhibit.settings, exhibit.notices(subject)
+    )
+    if local.judgement.verdict == "inconsistent":
+        finding = replace(finding, judgement=local.judgement, innocent_causes=LOCAL_CAUSES)
+    return replace(finding, localization=local)

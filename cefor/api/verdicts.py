@@ -1,0 +1,96 @@
+"""Decide what the evidence allows one to say. `docs/verdicts.md` gives the thresholds' basis."""
+
+import numpy as np
+
+from cefor.api.candidates import Candidate
+from cefor.api.exhibit import Exhibit, Subject
+from cefor.api.results import Judgement
+from cefor.api.wording import NOT_AUTHENTIC, describe
+from cefor.notices import Notice
+from cefor.solver.curves import gamma_curve
+
+LEAST_PIXELS = 2000
+LEAST_LEVELS = 12
+DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
+DETECTED_AFTER_JPEG = 8.0  # the scorer's nats are calibrated by training, so fewer suffice
+SUSPECT = 0.6  # share of the threshold from which the absence of a trace is not claimed
+CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
+UNEXPLAINED = 5.0  # nats by which a free curve must beat the family asked for
+HEAVY_NOISE = 3.0  # levels; most combs are gone beyond this
+REFERENCE_GAMMAS = (0.7, 1.4)  # visible edits; an image that would hide them cannot be cleared
+
+
+def inconclusive(reason: str, because: str) -> Judgement:
+    return Judgement("inconclusive", f"Inconclusive, because {because}.", reason)
+
+
+def blame(notice: Notice) -> Judgement:
+    return inconclusive(
+        notice.code,
+        notice.message[0].lower() + notice.message[1:-1] if notice.message[1].islower() else notice.message[:-1],
+    )
+
+
+def threshold(subject: Subject) -> float:
+    """The evidence from which a trace counts as found."""
+    return DETECTED_AFTER_JPEG if subject.compressed else DETECTED
+
+
+def detected(candidate: Candidate) -> bool:
+    """True for enough evidence, if it does not all come from one spot of the histogram."""
+    needed = threshold(candidate.subject)
+    return candidate.evidence >= needed and (not candidate.fit or candidate.fit.spread_evidence >= needed / 2)
+
+
+def too_little(subject: Subject) -> Judgement | None:
+    """The verdict on a histogram that cannot be judged at all."""
+    pixels, levels = int(subject.histogram.sum()), np.count_nonzero(subject.histogram)
+    if pixels < LEAST_PIXELS:
+        return inconclusive("too_few_pixels", f"too few pixels count ({pixels}); a verdict needs {LEAST_PIXELS}")
+    if levels < LEAST_LEVELS:
+        return inconclusive("too_few_levels", f"too few levels are in use ({levels}); a verdict needs {LEAST_LEVELS}")
+    return None
+
+
+def hidden(exhibit: Exhibit, subject: Subject) -> Judgement | None:
+    """The verdict on an image that could not have shown a trace."""
+    if notice := next((n for n in exhibit.raster.notices if n.erases), None):
+        return blame(notice)
+    if (noise := exhibit.noise_ceiling(subject.depth)) >= HEAVY_NOISE:
+        return inconclusive("heavy_noise", f"noise or grain of up to {noise:.1f} levels could have erased the trace")
+    references = (gamma_curve(gamma, subject.top) for gamma in REFERENCE_GAMMAS)
+    power = np.mean([subject.criterion.expected_evidence(curve, exhibit.settings.noise or 0.0) for curve in references])
+    if power >= 2 * threshold(subject):
+        return None
+    if subject.compressed:
+        return inconclusive("heavy_compression", "too little of a trace would survive this image's JPEG compression")
+    if exhibit.settings.noise:
+        return inconclusive("heavy_noise", f"too little of a trace would survive noise of {noise:g} levels")
+    return inconclusive("sparse_histogram", "the histogram is too sparse or too narrow to show a trace")
+
+
+def judge(exhibit: Exhibit, best: Candidate, rival: Candidate | None = None) -> Judgement:
+    """The verdict on `best`. `rival` is the best explanation from outside the family that was asked for."""
+    subject = best.subject
+    if verdict := too_little(subject):
+        return verdict
+    outdone = rival is not None and detected(rival) and rival.evidence > best.evidence + UNEXPLAINED
+    winner = rival if rival and outdone else best
+    if detected(winner):
+        if notice := next((n for n in exhibit.raster.notices if winner.family in n.mimics), None):
+            return blame(notice)
+        if outdone:
+            return inconclusive(
+                "other_family", f"the histogram shows a trace that no {best.family} explains; try analyze"
+            )
+        if best.fit and best.fit.margin < CLEAR_LEAD:
+            return inconclusive(
+                "ambiguous", f"there is a trace, but clearly different {best.family} settings fit as well"
+            )
+        return Judgement("enhanced", f"The histogram shows the trace of {describe(best.estimate)}.")
+    if verdict := hidden(exhibit, subject):
+        return verdict
+    if max(best.evidence, rival.evidence if rival else 0) >= SUSPECT * threshold(subject):
+        return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
+    sought = f"a {best.family} curve" if rival else "contrast enhancement"
+    return Judgement("no_evidence", f"No trace of {sought} was found. {NOT_AUTHENTIC}")

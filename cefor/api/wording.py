@@ -1,0 +1,40 @@
+"""Findings in plain words."""
+
+from cefor.api.results import Estimate
+
+NOT_AUTHENTIC = "That does not show that the image is unedited."
+
+ANY_CURVE = (
+    "ordinary brightness or contrast correction, which changes no content",
+    "a tone curve that a camera, scanner or export program applied to integer samples",
+)
+INNOCENT_CAUSES = {
+    "none": (),
+    "gamma": (*ANY_CURVE, "conversion between colour profiles or display gammas"),
+    "sigmoid": (*ANY_CURVE, "a picture style or a filter preset"),
+    "levels": (*ANY_CURVE, "automatic levels or white balance", "expansion of video's 16–235 range to 0–255"),
+    "equalization": (*ANY_CURVE, "equalization for display, as in medical, thermal and surveillance software"),
+    "curve": (*ANY_CURVE, "conversion between colour profiles", "two simple corrections in a row"),
+}
+LOCAL_CAUSES = (
+    "a local correction, such as brightening a face or darkening a sky, which changes no content",
+    "an inserted caption, logo, border or map",
+    "a collage or panorama whose parts were corrected separately",
+    "local blurring or denoising of an image that was corrected as a whole",
+)
+
+
+def describe(estimate: Estimate) -> str:
+    """The curve as a noun phrase."""
+    p = estimate.parameters
+    if estimate.family == "gamma":
+        return f"a gamma correction with exponent {p['gamma']:.3g} (an editor's slider at {p['inverse_gamma']:.3g})"
+    if estimate.family == "sigmoid":
+        return f"a sigmoid contrast curve with alpha {p['alpha']:.3g} and midpoint {p['mu']:.3g}"
+    if estimate.family == "levels":
+        if "output_black" in p:
+            points = f"output levels about {p['output_black']:.0f} to {p['output_white']:.0f}"
+        else:
+            points = f"black point about {p['black']:.0f}, white point about {p['white']:.0f}"
+        return f"a levels adjustment with contrast × {p['contrast']:.3g} and mid-tone {p['midtone']:.2f} ({points})"
+    return {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}[estimate.family]

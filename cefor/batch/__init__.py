@@ -1,0 +1,1 @@
+"""Many images, on any executor in the style of `concurrent.futures`."""

@@ -1,0 +1,143 @@
+"""Carry out one job: examine the image, and write what was asked for."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+
+from cefor.api.commands import examine, open_exhibit
+from cefor.api.exhibit import Exhibit
+from cefor.api.pictures import preview, restored
+from cefor.api.results import Finding
+from cefor.batch.jobs import Job, output_stem, stored_report
+from cefor.errors import CeforError, ImageError, OutputError
+from cefor.images.reading import file_sha256, read_mask
+from cefor.images.writing import encode_png
+from cefor.localization.scoring import score_mask
+from cefor.reports import maps
+from cefor.reports.document import build_report, curve_table, histogram_table
+from cefor.reports.envelope import settings_record, to_json, tool
+from cefor.reports.files import write_file
+from cefor.reports.text import Report
+
+SUFFIXES = {"curve": "curve.csv", "histogram": "histogram.csv", "page": "html"}  # all others are <name>.png
+
+
+def _local_part(report: Report) -> Report:
+    return report["result"].get("localization", report["result"])  # type: ignore[no-any-return]
+
+
+def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict[str, bytes]:
+    files = {}
+    if finding.estimate:
+        files |= {"curve": curve_table(finding.estimate), "histogram": histogram_table(finding.estimate)}
+    if local := finding.localization:
+        files["mask"] = maps.mask_png(local, job.extras.mask_polarity)
+        files |= {"evidence": maps.evidence_png(local), "overlay": maps.overlay_png(local, *preview(exhibit))}
+    shown = local.regions[0].estimate if local and local.regions else finding.estimate
+    if shown and (job.extras.plot or job.extras.html):
+        from cefor.reports.plots import estimate_png
+
+        subject = "" if shown is finding.estimate else "; the plots show region 1"
+        files["plot"] = estimate_png(shown, job.settings.method, finding.verdict + subject)
+    if job.extras.restore and finding.verdict == "enhanced":
+        files["restored"] = encode_png(restored(exhibit, finding))
+    elif job.extras.restore:
+        message = "No restored image was written, because no curve was established."
+        report["warnings"].append({"code": "not_restored", "message": message})
+    return files
+
+
+def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
+    """The report comes last, so that its presence means that the rest is complete."""
+    stem = output_stem(job, report["input"].get("sha256"))
+
+    def write(path: str, content: bytes) -> None:
+        if os.path.realpath(path) in job.protected:
+            raise OutputError("would_overwrite", f"The output {path} is also an input. Choose another --out.")
+        write_file(path, content)
+
+    def record(name: str, content: bytes) -> None:
+        path = f"{stem}.{SUFFIXES.get(name, f'{name}.png')}"
+        write(path, content)
+        report.setdefault("outputs", {})[name] = {"path": path, "sha256": hashlib.sha256(content).hexdigest()}
+
+    for name, content in files.items():
+        record(name, content)
+    if "mask" in files:
+        _local_part(report)["mask"] = report["outputs"]["mask"]["path"]
+    if job.extras.html:
+        from cefor.reports.pages import image_page
+
+        record("page", image_page(report, files))
+    write(f"{stem}.json", to_json(report).encode() + b"\n")
+
+
+def _finished(job: Job) -> Report | None:
+    """The stored report, if its input, settings and version match and its outputs are intact."""
+    digest = file_sha256(job.path)
+    report = stored_report(f"{output_stem(job, digest)}.json")
+    with suppress(CeforError, LookupError, TypeError, AttributeError):  # a damaged report is made again
+        if (
+            report
+            and (report["status"], report["input"]["sha256"], report["input"]["path"]) == ("ok", digest, job.path)
+            and (report["tool"], report["settings"]) == (tool(), settings_record(job.settings, job.extras))
+            and all(file_sha256(file["path"]) == file["sha256"] for file in report["outputs"].values())
+            and report["input"].get("truth_sha256") == (job.extras.truth and file_sha256(job.extras.truth))
+            and {"verdict", "summary", "warnings", "result"} <= report.keys()
+        ):
+            return report
+    return None
+
+
+def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -> None:
+    assert finding.localization
+    try:
+        truth = read_mask(path, finding.localization.mask.shape)
+    except ImageError as error:
+        raise ImageError("truth_mask", f"The truth mask cannot be used. {error.message}") from error
+    scores = score_mask(finding.localization.mask, ~truth if job.extras.mask_polarity == "nist" else truth)
+    _local_part(report)["truth"] = {name: round(value, 4) for name, value in asdict(scores).items()}
+    report["input"]["truth_sha256"] = file_sha256(path)
+
+
+def _examine(job: Job, progress: Callable[[str], None]) -> Report:
+    if job.resume and (report := _finished(job)):
+        return report
+    exhibit = open_exhibit(job.command, job.path, job.settings)
+    finding = examine(job.command, exhibit, progress)
+    report = build_report(finding, job.extras)
+    if job.extras.truth and finding.localization:
+        _compare_with_truth(job.extras.truth, job, finding, report)
+    if job.out is not None:
+        _save(job, report, _files(job, exhibit, finding, report))
+    return report
+
+
+def record_failure(job: Job, code: str, message: str, progress: Callable[[str], None] | None = None) -> Report:
+    """An error report, stored unless it would replace the result of an earlier run."""
+    report = job.failure(code, message)
+    if job.out is not None and code != "not_found":
+        os.chdir(job.directory)
+        earlier = stored_report(f"{output_stem(job, None)}.json")
+        if not earlier or earlier.get("status") != "ok":
+            with suppress(OutputError):
+                _save(job, report, {})
+    return report
+
+
+def run_job(job: Job, progress: Callable[[str], None]) -> Report:
+    """A report, whatever happens. It changes the working directory, so it belongs in a worker process."""
+    try:
+        os.chdir(job.directory)
+    except OSError:
+        return job.failure("no_shared_storage", f"The worker cannot see {job.directory}. Mount the storage there.")
+    try:
+        return _examine(job, progress)
+    except CeforError as error:
+        return record_failure(job, error.code, error.message)
+    except MemoryError:
+        return record_failure(job, "out_of_memory", "The image does not fit in memory. Use fewer --jobs.")
+    except Exception as error:  # one image's fault must not end a case
+        return record_failure(job, "internal_error", f"cefor failed on this image ({error!r}). Please report it.")

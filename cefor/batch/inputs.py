@@ -1,0 +1,82 @@
+"""Turn files and folders into an ordered list of images."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from cefor.errors import SettingsError
+from cefor.images.formats import looks_like_image
+
+
+@dataclass
+class Inputs:
+    """The images of a run. Paths are as the user gave them."""
+
+    paths: list[str] = field(default_factory=list)
+    base: str = ""  # the folder that the output folder mirrors
+    skipped: int = 0  # files in folders that are not images
+    unvisited: int = 0  # subfolders that were left alone because the run is not recursive
+
+
+def _identity(path: str) -> tuple[int, int]:
+    status = os.stat(path)
+    return status.st_dev, status.st_ino
+
+
+def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
+    """Files by name, then subfolders by name. No folder is entered twice, which ends symlink loops."""
+    seen = {_identity(out)} if out and os.path.isdir(out) else set()
+    pending, linked = [root], []  # a folder is listed under its own name before any link to it
+    while pending or linked:
+        folder = pending.pop() if pending else linked.pop(0)
+        try:
+            if (identity := _identity(folder)) in seen:
+                continue
+            seen.add(identity)
+            names = sorted(os.listdir(folder))
+        except OSError:
+            found.paths.append(folder)  # it gets an error report
+            continue
+        inner = []
+        for name in names:
+            path = os.path.join(folder, name)
+            if os.path.isdir(path):
+                if recursive:
+                    (linked if os.path.islink(path) else inner).append(path)
+                else:
+                    found.unvisited += not out or os.path.realpath(path) != os.path.realpath(out)
+            elif looks_like_image(path):
+                found.paths.append(path)
+            else:
+                found.skipped += 1
+        pending += reversed(inner)
+
+
+def gather(arguments: Iterable[str], recursive: bool = False, out: str | None = None) -> Inputs:
+    """A file that is named is always examined; in a folder, only what looks like an image."""
+    found = Inputs()
+    for argument in arguments:
+        home = os.path.abspath(argument)
+        if os.path.isdir(argument):
+            if out and os.path.realpath(out) == os.path.realpath(argument):
+                raise SettingsError(
+                    "settings", "The output folder is also an input. Keep outputs away from the evidence."
+                )
+            _walk(argument, recursive, out, found)
+        else:
+            found.paths.append(argument)
+            home = os.path.dirname(home)
+        try:
+            found.base = os.path.commonpath([found.base or home, home])
+        except ValueError:  # different drives
+            found.base = os.sep
+    return found
+
+
+def listed_paths(listing: bytes) -> list[str]:
+    """Paths from a list with one per line, or separated by NUL as `find -print0` writes them."""
+    if listing.startswith((b"\xff\xfe", b"\xfe\xff")):  # PowerShell's redirection
+        listing = listing.decode("utf-16", "replace").encode()
+    listing = listing.removeprefix(b"\xef\xbb\xbf")
+    entries = listing.split(b"\0") if b"\0" in listing else listing.splitlines()
+    return [os.fsdecode(entry) for entry in entries if entry.strip()]

@@ -1,0 +1,105 @@
+"""Check a stored report: the hashes of its files, and whether a new run gives its result again."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cefor.batch.jobs import Job, stored_report
+from cefor.batch.running import run_guarded
+from cefor.errors import CeforError
+from cefor.images.reading import file_sha256, read_image
+from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
+from cefor.reports.text import Report
+
+COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze")
+COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes")
+COMPARED_INPUT = ("format", "width", "height", "bit_depth", "channel", "pixels", "metadata")
+SCORES = ("evidence", "margin")
+SCORE_SLACK = 0.11  # nats; another processor can round the last printed digit the other way
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    detail: str
+
+
+def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
+    """Where `new` departs from `old`. Fields that only a later version writes do not count."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old.keys() - {"mask"}:
+            yield from _differences(old[key], new.get(key), f"{place}.{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for first, second in zip(old, new, strict=True):
+            yield from _differences(first, second, place)
+    elif isinstance(old, float) and isinstance(new, float):
+        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=SCORE_SLACK if place.endswith(SCORES) else 0):
+            yield place
+    elif old != new:
+        yield place
+
+
+def _find(name: str, places: list[str], sha256: str) -> tuple[Check, str | None]:
+    """The first of `places` that exists must have the recorded hash."""
+    path = next((place for place in places if os.path.isfile(place)), None)
+    if path is None:
+        return Check(name, False, f"{places[0]} is missing"), None
+    if file_sha256(path) != sha256:
+        return Check(name, False, f"{path} has changed"), None
+    return Check(name, True, f"{path} has the recorded SHA-256"), path
+
+
+def _rerun(report: Report, image: str, mask: str | None) -> Iterator[Check]:
+    settings, extras = settings_from(report["settings"])
+    with tempfile.TemporaryDirectory() as out:
+        again = run_guarded(Job(report["command"], image, settings, replace(extras, plot=False, html=False), out))
+        if again["status"] != "ok":
+            yield Check("result", False, f"the new run failed: {again['error']['message']}")
+            return
+        changed = {place for key in COMPARED for place in _differences(report[key], again[key], key)}
+        for key in COMPARED_INPUT:
+            changed.update(_differences(report["input"][key], again["input"][key], f"input.{key}"))
+        if (
+            mask
+            and read_image(mask)[0].samples.tobytes()
+            != read_image(again["outputs"]["mask"]["path"])[0].samples.tobytes()
+        ):
+            changed.add("the mask")
+    versions = "" if report["tool"] == tool() else " (the report was made with other versions)"
+    outcome = f"a new run differs in {', '.join(sorted(changed))}" if changed else "a new run gives the same result"
+    yield Check("result", not changed, outcome + versions)
+
+
+def _checks(report: Report, folder: str, image: str | None) -> Iterator[Check]:
+    source = report["input"]
+    check, found = _find("input", [image] if image else [source["absolute_path"], source["path"]], source["sha256"])
+    yield check if found or image else replace(check, detail=f"{check.detail}; --image names another copy")
+    paths = {}
+    for name, file in report["outputs"].items():
+        check, paths[name] = _find(
+            name, [os.path.join(folder, os.path.basename(file["path"])), file["path"]], file["sha256"]
+        )
+        yield check
+    if found:
+        yield from _rerun(report, found, paths.get("mask"))
+
+
+def verify_report(path: str, image: str | None = None) -> list[Check]:
+    """Every check of the report at `path`. `image` names the input, if it has moved."""
+    if not os.path.isfile(path):
+        raise CeforError("not_found", f"There is no file {path}. Give the path of a JSON report.")
+    report = stored_report(path)
+    if not report or report.get("command") not in COMMANDS:
+        raise CeforError("not_a_report", f"{path} does not hold one cefor report. Give a .json file from --out.")
+    if report.get("schema_version") != SCHEMA_VERSION:
+        raise CeforError("newer_report", f"{path} has a format that this cefor does not know. Upgrade cefor.")
+    if report.get("status") != "ok":
+        raise CeforError("error_report", f"{path} records a failure, so it holds no result to reproduce.")
+    try:
+        return list(_checks(report, os.path.dirname(path), image))
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        raise CeforError("not_a_report", f"{path} is incomplete or has been altered ({error}).") from error

@@ -1,0 +1,78 @@
+"""Options and presentation. `run` is the one place that handles errors, Ctrl-C and closed pipes."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from cefor.cli.examining import COMMANDS
+from cefor.cli.tools import completion, enhance, evaluate, verify
+from cefor.errors import CeforError, SettingsError
+from cefor.reports.text import printable
+from cefor.version import __version__
+
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+
+
+@click.group(
+    commands=[*COMMANDS, verify, enhance, evaluate, completion],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="cefor")
+def main() -> None:
+    """Find the contrast enhancement that an image went through, and regions that were enhanced differently.
+
+    \b
+    Examples:
+      cefor analyze photo.png
+      cefor analyze -r case/ --html -o findings/
+      cefor estimate-gamma --json *.tif
+
+    \b
+    Exit status:
+      0  every image was examined
+      1  some input failed
+      2  wrong usage
+      3  a finding, with --fail-on-finding
+    """
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(printable(message), err=True)
+    return status
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run a command line and return its exit status."""
+    try:
+        with main.make_context("cefor", arguments) as context:
+            return int(main.invoke(context) or 0)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = printable(error.message)
+        error.show()
+        return error.exit_code
+    except CeforError as error:
+        return _fail(f"Error: {error.message}", 2 if isinstance(error, SettingsError) else 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. Finished reports are kept; with --out, --resume goes on from here.", INTERRUPTED)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try to flush it again
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        return _fail(f"Error: {error.filename or 'cannot write the output'}: {error.strerror or error}.", 1)
+
+
+def run() -> NoReturn:
+    """The `cefor` program."""
+    if "_CEFOR_COMPLETE" in os.environ:
+        main(prog_name="cefor")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(invoke(sys.argv[1:]))

@@ -1,0 +1,64 @@
+"""Test a region: are two monotone curves likelier than one, on pixels that did not choose it?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.localization.pixels import Scene, count
+from cefor.localization.unary import expected_counts
+from cefor.solver.compressed import CompressedLikelihood
+from cefor.solver.criterion import Likelihood, SharedCurve
+from cefor.solver.curves import gamma_curve
+from cefor.solver.freeform import best_chain, trace
+from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, choose_windows
+from cefor.solver.strata import Compression, stratify
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Turns sets of cells into criteria."""
+
+    scene: Scene
+    blocks: list[Array]
+    noise_ladder: tuple[float, ...] = NOISE_LADDER
+    compressions: list[Compression] | None = None  # per channel, if the image has been a JPEG
+    compressed_last: bool = False  # it still is one
+
+    def clearest_channel(self, region: Array, rest: Array) -> int:
+        """The channel in which the two sides' combs differ most."""
+        differences = []
+        for channel in self.blocks:
+            counts = np.array([count(channel[cells], self.scene.top) for cells in (region, rest)])
+            expected = expected_counts(counts) + 1
+            ratios = (counts[:, 1:].sum(axis=1) + 1) / expected
+            differences.append(np.log1p((ratios[0] - ratios[1]) ** 2 / (1 / expected).sum(axis=0)).sum())
+        return int(np.argmax(differences))
+
+    def criteria(self, channel: int, *sides: Array) -> list[Likelihood]:
+        """One criterion per set of cells, all on the same levels."""
+        if self.compressions:
+            pixels, compression = self.scene.blocks(self.scene.levels[channel]), self.compressions[channel]
+            strata = [stratify(pixels[cells], compression) for cells in sides]
+            if self.compressed_last or not any(side.shows_gaps for side in strata):
+                return [CompressedLikelihood([(side, compression)]) for side in strata]
+        histograms = [count(self.blocks[channel][cells], self.scene.top)[1:].sum(axis=0) for cells in sides]
+        starts = choose_windows(np.min(histograms, axis=0))
+        return [HistogramLikelihood(histogram, self.noise_ladder, starts=starts) for histogram in histograms]
+
+    def two_curves(self, channel: int, region: Array, rest: Array) -> float:
+        """The log Bayes factor of a curve for each side, the identity included, against one for both."""
+        parts, top = self.criteria(channel, region, rest), self.scene.top
+        chains = [trace(part, top) for part in parts]
+        nulls = [float(part.untouched.sum()) for part in parts]
+        apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
+        if apart == sum(nulls):
+            return 0.0
+        ladder = tuple(sorted({chain.sigma for chain in chains}))
+        together = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder).score
+        return apart - max(together, sum(nulls))
+
+    def power(self, cells: Array, sigma: float) -> float:
+        """The evidence that a gamma of 0.6 would leave in these cells."""
+        channel = len(self.blocks) // 2
+        return self.criteria(channel, cells)[0].expected_evidence(gamma_curve(0.6, self.scene.top), sigma)

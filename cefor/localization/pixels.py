@@ -1,0 +1,84 @@
+"""Code each pixel by its level and by how much it can say, and sample the image in blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cefor.arrays import Array
+
+BLOCK = 8
+MOST_CELLS = 50_000  # the search reads one block per cell; larger images get larger cells
+# A pixel's class is set by its summed distance to four neighbours. Class 0 is flat, and class -1 does not count.
+CLASS_OF_ACTIVITY = np.array([0, 0, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
+WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
+CLASSES = len(WIDTHS) + 1
+STRIP = 1 << 18
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An image ready for localization."""
+
+    levels: list[Array]  # per channel (height, width)
+    codes: list[Array]  # class · (top + 1) + level; 0 for a pixel that is clipped or left out
+    top: int
+    cell: int  # pixels from one sampled block to the next
+    origin: tuple[int, int]  # of the block grid, which follows an earlier JPEG's
+
+    def blocks(self, plane: Array) -> Array:
+        """`(rows, columns, 64)` sampled blocks of a plane."""
+        plane = plane[self.origin[0] :, self.origin[1] :]
+        rows, columns = plane.shape[0] // self.cell, plane.shape[1] // self.cell
+        cells = plane[: rows * self.cell, : columns * self.cell].reshape(rows, self.cell, columns, self.cell)
+        return cells[:, :BLOCK, :, :BLOCK].transpose(0, 2, 1, 3).reshape(rows, columns, BLOCK * BLOCK)
+
+
+def _encode(levels: Array, valid: Array | None, top: int) -> Array:
+    height, width = levels.shape
+    codes = np.empty(levels.shape, np.uint16 if CLASSES * (top + 1) <= 65536 else np.uint32)
+    offsets = CLASS_OF_ACTIVITY.astype(codes.dtype) * codes.dtype.type(top + 1)
+    step = max(1, STRIP // width)
+    for start in range(0, height, step):
+        rows = np.clip(np.arange(start - 1, min(start + step, height) + 1), 0, height - 1)
+        padded = np.pad(levels[rows].astype(np.int16 if top < 4096 else np.int32), [(0, 0), (1, 1)], "edge")
+        across, down = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1], axis=0))
+        activity = across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]
+        own = levels[start : start + step]
+        counts = (own > 0) & (own < top) if valid is None else (own > 0) & (own < top) & valid[start : start + step]
+        codes[start : start + step] = (offsets.take(activity, mode="clip") + own) * counts
+    return codes
+
+
+def prepare(levels: list[Array], valid: list[Array | None], top: int, origin: tuple[int, int] = (0, 0)) -> Scene:
+    """Code the channels of an image."""
+    cell = BLOCK * int(np.ceil(np.sqrt(levels[0].size / MOST_CELLS) / BLOCK))
+    codes = [_encode(plane, mask, top) for plane, mask in zip(levels, valid, strict=True)]
+    return Scene(levels, codes, top, cell, origin)
+
+
+def count(codes: Array, top: int) -> Array:
+    """`(CLASSES, top + 1)` histogram of codes."""
+    counts = np.bincount(codes.ravel(), minlength=CLASSES * (top + 1)).reshape(CLASSES, top + 1)
+    counts[0, 0] = 0
+    return counts
+
+
+def window_means(values: Array, block: int, stride: int) -> Array:
+    """The mean over a `block` × `block` window around each `stride` × `stride` node."""
+    for axis in 1, 0:
+        size = values.shape[axis]
+        starts = np.arange(0, size, stride)
+        if block == stride:
+            sums, counts = np.add.reduceat(values, starts, axis, np.float32), np.diff(starts, append=size)
+        else:
+            low = np.clip(starts + (stride - block) // 2, 0, size - 1)
+            high = np.clip(starts + (stride - block) // 2 + block, low + 1, size)
+            running = np.insert(np.cumsum(values, axis, np.float32), 0, 0, axis)
+            sums, counts = running.take(high, axis) - running.take(low, axis), high - low
+        values = sums / np.expand_dims(counts, 1 - axis).astype(np.float32)
+    return values
+
+
+def enlarge(nodes: Array, stride: int, shape: tuple[int, ...]) -> Array:
+    """Node values on the pixel grid."""
+    return np.repeat(np.repeat(nodes, stride, axis=0)[: shape[0]], stride, axis=1)[:, : shape[1]]

@@ -1,0 +1,181 @@
+"""From a coded image to confirmed regions with pixel boundaries."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from cefor.arrays import Array
+from cefor.localization.confirmation import Witness
+from cefor.localization.graph import cut
+from cefor.localization.pixels import STRIP, Scene, count, enlarge, window_means
+from cefor.localization.proposals import Splitter, boundary_cost
+from cefor.localization.unary import estimate_comb, log_weights, transport_weights
+from cefor.solver.freeform import recover_curve, trace
+from cefor.solver.wasserstein import Weights, alternate
+
+CONFIRMED = 12.0  # nats for two curves; see docs/localization.md for what honest images reach
+COMPANION = 4.0  # nats for a further piece that has the comb of a confirmed region
+MOST_CURVES = 4
+MOST_PIECES = 6  # per curve
+TRIED = 2  # proposals tested per search
+LEAST_CELLS = 12
+MOST_NODES = 200_000  # of the graph, when the stride is left to cefor
+TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The energy's settings. None leaves one to be chosen from the image."""
+
+    block: int | None = None
+    stride: int | None = None
+    beta: float | None = None
+    transport: Weights | None = None  # use the paper's criterion for the unary term
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """Regions that differ from the rest."""
+
+    labels: Array  # (height, width) 0 for the rest, then 1, 2, …
+    evidence: list[float]  # per region, in nats
+    channels: list[int]  # per region: where it shows best
+    support: Array  # (height, width) nats per pixel for a region's comb over the rest's
+    best_rejected: float  # the strongest evidence that did not suffice
+    stride: int
+
+
+def cannot_tell(scene: Scene) -> Array:
+    """`(height, width)` True in flat, clipped and transparent areas."""
+    textured = scene.codes[0] > scene.top
+    for codes in scene.codes[1:]:
+        textured |= codes > scene.top
+    return enlarge(window_means(textured, 8, 8) < TELLING_SHARE, 8, textured.shape)
+
+
+def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
+    labels, found = ndimage.label(region, np.ones((3, 3)))
+    sums = np.bincount(labels.ravel(), gain.ravel(), found + 1)[1:]
+    return [labels == index + 1 for index in np.argsort(-sums, kind="stable")[:most] if sums[index] > 0]
+
+
+def _core(cells: Array) -> Array:
+    """Without the cells on the boundary, which may hold both combs."""
+    core = ndimage.binary_erosion(cells, border_value=1)
+    return core if core.sum() >= LEAST_CELLS else cells
+
+
+class _Finder:
+    def __init__(self, witness: Witness, options: Options) -> None:
+        self.witness, self.scene, self.options = witness, witness.scene, options
+        self.training = np.indices(witness.blocks[0].shape[:2]).sum(axis=0) % 2 == 0
+        self.shape = self.scene.codes[0].shape
+        automatic = max(4, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
+        self.stride = options.stride or min(automatic, options.block or automatic)
+        self.guide = self.scene.levels[len(self.scene.levels) // 2]
+        self.best_rejected, self.best_guess = 0.0, None  # type: float, tuple[Array, Array] | None
+
+    def cells(self, mask: Array) -> Array:
+        return self.scene.blocks(mask).all(axis=2)
+
+    def test(self, region: Array, rest: Array) -> tuple[float, int]:
+        if min(region.sum(), rest.sum()) < LEAST_CELLS:
+            return 0.0, 0
+        channel = self.witness.clearest_channel(region & self.training, rest & self.training)
+        return self.witness.two_curves(channel, region & ~self.training, rest & ~self.training), channel
+
+    def search(self, area: Array) -> tuple[Array, Array, float, int] | None:
+        """A confirmed set of cells within `area`, the cells that it differs from, its evidence and channel."""
+        if area.sum() < 4 * LEAST_CELLS:
+            return None
+        splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
+        for rough in splitter.proposals()[:TRIED]:
+            proposal = splitter.settle(rough)
+            rest = _core(area & ~proposal.region)
+            if self.best_guess is None:
+                self.best_guess = rough.region, area & ~rough.region
+            pieces = _pieces(proposal.region, proposal.gain, 2)
+            for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):
+                evidence, channel = self.test(_core(piece), rest)
+                if evidence >= CONFIRMED:
+                    return _core(piece), rest, evidence, channel
+                self.best_rejected = max(self.best_rejected, evidence)
+        return None
+
+    def _table(self, channel: int, cells: Array) -> Array:
+        top = self.scene.top
+        counts = count(self.witness.blocks[channel][cells], top)
+        if self.options.transport is None:
+            comb, own = estimate_comb(counts)
+            return log_weights(comb, own / 2)
+        histogram, criterion = counts.sum(axis=0), self.witness.criteria(channel, cells)[0]
+        chain, curve = trace(criterion, top), np.arange(top + 1)
+        if chain.score > criterion.untouched.sum():
+            curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, self.options.transport)
+        return transport_weights(curve, self.options.transport.lam)
+
+    def support(self, region: Array, rest: Array) -> Array:
+        """`(height, width)` each pixel's log-likelihood ratio, summed over the channels."""
+        total, step = np.zeros(self.shape, np.float32), max(1, STRIP // self.shape[1])
+        for channel, codes in enumerate(self.scene.codes):
+            table = self._table(channel, region) - self._table(channel, rest)
+            for start in range(0, self.shape[0], step):
+                total[start : start + step] += table.take(codes[start : start + step])
+        return total
+
+    def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
+        """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""
+        stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
+        for last in False, True:
+            support = self.support(region, rest)
+            sampled = self.scene.blocks(support).mean(axis=2)
+            per_pixel = boundary_cost(min(sampled[region].mean(), -sampled[rest].mean()))
+            support[taken] = -1
+            gain = window_means(support, self.options.block or stride, stride)
+            nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
+            mask = enlarge(nodes, stride, self.shape)
+            inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))
+            if last or min(inside.sum(), outside.sum()) < LEAST_CELLS:
+                break
+            region, rest = inside, outside
+        reach = 2 * max(2, (self.options.block or 0) // (2 * stride)) + 1
+        band = enlarge(ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach), stride, self.shape)
+        gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))
+        return cut(gain, per_pixel, self.guide, band) & ~taken, support
+
+
+def find_regions(witness: Witness, options: Options, progress: Progress) -> Segmentation:
+    """Peel off one differently enhanced set of regions after another, until the rest shows a single comb."""
+    finder = _Finder(witness, options)
+    labels, support = np.zeros(finder.shape, np.uint8), None
+    strengths: list[float] = []
+    channels: list[int] = []
+    for _ in range(MOST_CURVES):
+        progress("searching for a further region" if strengths else "searching for a second curve")
+        taken, before = labels > 0, len(strengths)
+        if not (found := finder.search(_core(finder.cells(~taken)))):
+            break
+        progress("cutting out the region")
+        mask, own = finder.outline(found[0], found[1], taken)
+        if 2 * np.count_nonzero(mask) > mask.size - np.count_nonzero(taken):
+            mask, own = ~mask & ~taken, -own
+        rest = _core(finder.cells(~(mask | taken)))
+        for rank, piece in enumerate(_pieces(mask, own, MOST_PIECES)):
+            evidence, channel = finder.test(_core(finder.cells(piece)), rest) if rank else found[2:]
+            if evidence >= COMPANION:
+                strengths.append(evidence)
+                channels.append(channel)
+                labels[piece] = len(strengths)
+        if len(strengths) == before:
+            finder.best_rejected = max(finder.best_rejected, found[2])
+            break
+        support = (
+            own if support is None else np.where(taken, support, np.maximum(own, support) * mask + support * ~mask)
+        )
+    if support is None:
+        support = finder.support(*finder.best_guess) if finder.best_guess else np.zeros(finder.shape, np.float32)
+    return Segmentation(labels, strengths, channels, support, finder.best_rejected, finder.stride)

@@ -1,0 +1,1 @@
+"""From a finding to JSON, CSV, masks, plots and pages."""

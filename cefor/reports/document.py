@@ -1,0 +1,120 @@
+"""A finding as the report that `report.schema.json` describes."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cefor.api.results import Estimate, Finding, Localization
+from cefor.arrays import Array
+from cefor.reports.envelope import Extras, envelope, settings_record
+from cefor.reports.text import Report
+
+
+def _plain(value: Any) -> Any:
+    """JSON's own types, with numbers cut to the digits that mean something."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return float(f"{value:.7g}") + 0.0 if isinstance(value, float | np.floating) else value
+
+
+def _nats(value: float | None) -> float | None:
+    return None if value is None else round(value, 1)
+
+
+def _sampled(table: Array) -> list[int]:
+    return list(table[np.rint(np.linspace(0, len(table) - 1, 256)).astype(int)].tolist())
+
+
+def _estimate(estimate: Estimate) -> Report:
+    parameters = dict(estimate.parameters)
+    if "inverse_gamma" in parameters:
+        parameters["1/gamma"] = parameters.pop("inverse_gamma")
+    return {
+        "family": estimate.family,
+        "parameters": parameters,
+        "evidence": _nats(estimate.evidence),
+        "margin": _nats(estimate.margin),
+        "ranges": estimate.ranges,
+        "same_table": estimate.same_table,
+        "rounding": estimate.rounding,
+        "noise_sigma": estimate.noise_sigma,
+        "supported_levels": estimate.supported_levels,
+        "curve": _sampled(estimate.curve),
+        "band": estimate.band and {"lower": _sampled(estimate.band[0]), "upper": _sampled(estimate.band[1])},
+    }
+
+
+def _localization(local: Localization) -> Report:
+    regions = [
+        {
+            "box": r.box,
+            "area": r.area,
+            "evidence": _nats(r.evidence),
+            "channel": r.channel,
+            "estimate": _estimate(r.estimate),
+        }
+        for r in local.regions
+    ]
+    return asdict(local.judgement) | {
+        "evidence": _nats(local.evidence),
+        "regions": regions,
+        "background": local.background and _estimate(local.background),
+        "cannot_tell_share": round(np.count_nonzero(local.cannot_tell) / local.cannot_tell.size, 4),
+        "mask": None,
+    }
+
+
+def _result(finding: Finding) -> Report | None:
+    if finding.command == "localize" and finding.localization:
+        return _localization(finding.localization)
+    result = _estimate(finding.estimate) if finding.estimate else {}
+    if finding.estimate:
+        original, groups = finding.estimate.original_histogram, len(finding.estimate.curve)
+        result["original_histogram"] = (
+            np.rint(np.bincount(np.arange(groups) * 256 // groups, original, 256)).astype(int).tolist()
+        )
+    if finding.command == "analyze":
+        result["alternatives"] = [
+            asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}
+            for other in finding.alternatives
+        ]
+        result["channels"] = [
+            {"channel": c.channel} | asdict(c.judgement) | _estimate(c.estimate) for c in finding.channels
+        ]
+        result["shared_curve"] = finding.shared_curve
+    if finding.localization:
+        result["localization"] = _localization(finding.localization)
+    return result or None
+
+
+def build_report(finding: Finding, extras: Extras | None = None) -> Report:
+    """The report, before any files are written."""
+    report = envelope(finding.command, "ok", finding.source.path, settings_record(finding.settings, extras or Extras()))
+    report["input"] |= asdict(finding.source)
+    return (
+        report
+        | asdict(finding.judgement)
+        | {
+            "result": _plain(_result(finding)),
+            "innocent_causes": list(finding.innocent_causes),
+            "warnings": [{"code": notice.code, "message": notice.message} for notice in finding.warnings],
+            "outputs": {},
+        }
+    )
+
+
+def curve_table(estimate: Estimate) -> bytes:
+    """The whole look-up table and its band, as CSV."""
+    lower, upper = estimate.band or (estimate.curve, estimate.curve)
+    rows = (f"{i},{y},{a},{b}" for i, (y, a, b) in enumerate(np.c_[estimate.curve, lower, upper].tolist()))
+    return "\n".join(["input,output,lower,upper", *rows, ""]).encode()
+
+
+def histogram_table(estimate: Estimate) -> bytes:
+    """The observed, predicted and recovered original histograms, as CSV."""
+    columns = np.c_[estimate.observed_histogram, estimate.predicted_histogram, estimate.original_histogram]
+    rows = (f"{i},{seen:.0f},{due:.2f},{before:.2f}" for i, (seen, due, before) in enumerate(columns.tolist()))
+    return "\n".join(["level,observed,predicted,original", *rows, ""]).encode()

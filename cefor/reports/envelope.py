@@ -1,0 +1,81 @@
+"""The parts that every report has, also one for a file that could not be read."""
+
+import json
+import os
+import platform
+from dataclasses import asdict, dataclass, fields
+from functools import cache
+from typing import Any
+
+from cefor.reports.text import Report
+from cefor.settings import Settings
+from cefor.version import __version__
+
+SCHEMA_VERSION = 1
+LIBRARIES = ("numpy", "scipy", "imagecodecs", "tifffile", "simplejpeg", "Pillow", "rawpy", "PyMaxflow")
+AUTOMATIC = ("noise", "bit_depth", "block", "stride", "beta", "channel")
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What to produce besides the report."""
+
+    plot: bool = False
+    html: bool = False
+    restore: bool = False
+    mask_polarity: str = "white"
+    truth: str | None = None
+
+
+@cache
+def tool() -> dict[str, Any]:
+    """The versions that a result depends on."""
+    from importlib import metadata
+
+    libraries = {"python": platform.python_version()}
+    for name in LIBRARIES:
+        try:
+            libraries[name] = _version(metadata.distribution(name))
+        except metadata.PackageNotFoundError:
+            continue
+    return {"name": "cefor", "version": __version__, "libraries": libraries}
+
+
+def _version(distribution: Any) -> str:
+    """Parsing the whole of a package's metadata takes longer than a small examination."""
+    lines = (distribution.read_text("METADATA") or "")[:2000].splitlines()
+    return next((line[9:] for line in lines if line.startswith("Version: ")), None) or distribution.version
+
+
+def settings_record(settings: Settings, extras: Extras) -> dict[str, Any]:
+    """Settings as they stand in a report."""
+    record = asdict(settings) | asdict(extras)
+    record |= {name: "auto" for name in AUTOMATIC if record[name] is None}
+    return dict(json.loads(json.dumps(record)))
+
+
+def settings_from(record: dict[str, Any]) -> tuple[Settings, Extras]:
+    """The inverse of `settings_record`. A setting that an older report lacks takes its default."""
+    known = {name: None if value == "auto" and name in AUTOMATIC else value for name, value in record.items()}
+    settings, extras = ({f.name: known[f.name] for f in fields(kind) if f.name in known} for kind in (Settings, Extras))
+    return Settings(**settings), Extras(**extras)
+
+
+def envelope(command: str, status: str, path: str | None, settings: dict[str, Any]) -> Report:
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "command": command,
+        "status": status,
+        "tool": tool(),
+        "input": {"path": path, "absolute_path": path and os.path.abspath(path)},
+        "settings": settings,
+    }
+
+
+def error_report(command: str, path: str, settings: dict[str, Any], code: str, message: str) -> Report:
+    return envelope(command, "error", path, settings) | {"error": {"code": code, "message": message}, "warnings": []}
+
+
+def to_json(report: Report) -> str:
+    """One line of strict ASCII JSON."""
+    return json.dumps(report, allow_nan=False)

@@ -1,0 +1,39 @@
+"""Write files whole or not at all."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from cefor.errors import OutputError
+
+
+def output_error(path: str, error: OSError) -> OutputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return OutputError("disk_full", f"There is no room to write {path}. Free some space, then use --resume.")
+    return OutputError("cannot_write", f"Cannot write {path}: {error.strerror or error}. Choose another place.")
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete. A link there is replaced, never followed."""
+    folder = os.path.dirname(path)
+    partial = os.path.join(folder, f".cefor-{os.urandom(6).hex()}.part")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise OSError(errno.EEXIST, "it is not a regular file")
+        os.makedirs(folder or ".", exist_ok=True)
+        with open(partial, "xb") as file:
+            yield file
+        os.replace(partial, path)
+    except OSError as error:
+        raise output_error(path, error) from error
+    finally:
+        with suppress(OSError):
+            os.unlink(partial)
+
+
+def write_file(path: str, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)

@@ -1,0 +1,117 @@
+"""Summaries of a run: CSV, JUnit XML and the HTML index. Rows wait on disk, so memory stays flat."""
+
+import csv
+import json
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+from cefor.reports.files import output_error, replacing
+from cefor.reports.text import (
+    FINDINGS,
+    OUTCOMES,
+    Report,
+    outcome,
+    parameters_text,
+    printable,
+    sentence,
+    spreadsheet_cell,
+)
+
+Row = dict[str, Any]
+
+COLUMNS = (
+    "path", "sha256", "command", "status", "verdict", "reason", "family", "gamma", "alpha", "mu", "parameters",
+    "evidence", "noise_sigma", "regions", "width", "height", "bit_depth", "warnings", "summary",
+)  # fmt: skip
+
+
+def _row(report: Report) -> Row:
+    result = report.get("result") or {}
+    local, parameters = result.get("localization", result), result.get("parameters", {})
+    values = report["input"] | parameters | result | report
+    return {name: values.get(name) for name in COLUMNS} | {
+        "reason": report.get("reason") or report.get("error", {}).get("code"),
+        "parameters": parameters_text(parameters),
+        "regions": len(local["regions"]) if "regions" in local else None,
+        "warnings": " ".join(warning["code"] for warning in report["warnings"]),
+        "summary": sentence(report),
+        "outcome": outcome(report),
+        "page": report.get("outputs", {}).get("page", {}).get("path"),
+    }
+
+
+class Ledger:
+    """One row per report, in input order."""
+
+    def __init__(self, skipped: int = 0) -> None:
+        self.counts: Counter[str] = Counter()
+        self.skipped, self.complete = skipped, False
+        self._spool = tempfile.SpooledTemporaryFile(1 << 18, "w+", encoding="ascii")  # noqa: SIM115
+
+    def add(self, report: Report) -> None:
+        self.counts[outcome(report)] += 1
+        try:
+            self._spool.write(json.dumps(_row(report)) + "\n")
+        except OSError as error:
+            raise output_error(tempfile.gettempdir(), error) from error
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def rows(self) -> Iterator[Row]:
+        self._spool.seek(0)
+        return map(json.loads, self._spool)
+
+    def findings_first(self) -> Iterator[Row]:
+        return (row for name in OUTCOMES if self.counts[name] for row in self.rows() if row["outcome"] == name)
+
+
+def write_csv(ledger: Ledger, path: str) -> None:
+    """UTF-8 with a byte-order mark only if a name needs it, since spreadsheets otherwise guess the encoding."""
+    import codecs
+
+    plain = all(printable(row["path"]).isascii() for row in ledger.rows())
+    with replacing(path) as file:
+        writer = csv.writer(codecs.getwriter("utf-8" if plain else "utf-8-sig")(file))
+        writer.writerow(COLUMNS)
+        writer.writerows([spreadsheet_cell(row[name]) for name in COLUMNS] for row in ledger.rows())
+
+
+def write_junit(ledger: Ledger, path: str) -> None:
+    """A finding is a failure, an unreadable file an error, and an inconclusive image is skipped."""
+    from xml.etree import ElementTree
+
+    counts, cut_short = ledger.counts, not ledger.complete
+    tags = dict.fromkeys(FINDINGS, "failure") | {"error": "error", "inconclusive": "skipped"}
+    totals = (
+        f'tests="{counts.total() + cut_short}" failures="{sum(counts[name] for name in FINDINGS)}" '
+        f'errors="{counts["error"] + cut_short}" skipped="{counts["inconclusive"]}"'
+    )
+    with replacing(path) as file:
+        file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites><testsuite name="cefor" {totals}>\n'.encode())
+        for row in ledger.rows():
+            case = ElementTree.Element("testcase", classname=f"cefor.{row['command']}", name=printable(row["path"]))
+            if row["outcome"] in tags:
+                ElementTree.SubElement(case, tags[row["outcome"]], message=row["summary"])
+            file.write(ElementTree.tostring(case, "unicode").encode() + b"\n")
+        if cut_short:
+            file.write(b'<testcase classname="cefor" name="run"><error message="The run ended early."/></testcase>\n')
+        file.write(b"</testsuite></testsuites>\n")
+
+
+def write_index(ledger: Ledger, path: str) -> None:
+    """The case's front page, with findings first."""
+    from cefor.reports.pages import index_page
+
+    def entry(row: Row) -> Row:
+        link = row["page"] and os.path.relpath(row["page"], os.path.dirname(path)).replace(os.sep, "/")
+        return row | {"link": link and quote(os.fsencode(link)), "sentence": row["summary"]}
+
+    counts = {name: ledger.counts[name] for name in OUTCOMES if ledger.counts[name]}
+    with replacing(path) as file:
+        for piece in index_page(map(entry, ledger.findings_first()), counts, ledger.skipped, ledger.complete):
+            file.write(piece.encode())

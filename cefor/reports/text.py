@@ -1,0 +1,88 @@
+"""Keep file names and metadata plain text, wherever they are shown."""
+
+import unicodedata
+from typing import Any
+
+Report = dict[str, Any]
+
+FINDINGS = ("inconsistent", "enhanced")
+OUTCOMES = (*FINDINGS, "error", "inconclusive", "no_evidence")  # in the order that a reviewer wants them
+_UNSAFE = {"Cc", "Cs", "Zl", "Zp", "Cn"}
+_DIRECTION_CONTROLS = set("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, undecodable bytes and the marks that reorder text."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE or char in _DIRECTION_CONTROLS else char
+        for char in str(text)
+    )
+
+
+def spreadsheet_cell(value: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def outcome(report: Report) -> str:
+    """The verdict, or `error`."""
+    return str(report.get("verdict", "error"))
+
+
+def sentence(report: Report) -> str:
+    """What was found, or what went wrong."""
+    return printable(report["error"]["message"] if report["status"] == "error" else report["summary"])
+
+
+def parameters_text(parameters: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name} {v:.4g}" if isinstance(v, int | float) else f"{name} {v}" for name, v in parameters.items()
+    )
+
+
+def _span(pair: list[float]) -> str:
+    return f"{pair[0]:.5g} to {pair[1]:.5g}"
+
+
+def _curve_text(result: Report) -> str:
+    return f"{result['family']}: {parameters_text(result['parameters'])}" if result["parameters"] else result["family"]
+
+
+def measurements(report: Report) -> list[tuple[str, str]]:
+    """The numbers behind a verdict, as labelled lines."""
+    result, lines = report.get("result") or {}, []
+    if "family" in result:
+        lines.append(("Best fit", _curve_text(result)))
+    if result.get("family", "none") != "none":
+        lead = "" if result.get("margin") is None else f"; {result['margin']:.1f} over clearly different settings"
+        lines.append(("Evidence", f"{result['evidence']:.1f} nats over no enhancement{lead}"))
+        if result["ranges"]:
+            lines.append(
+                ("Fits as well", ", ".join(f"{name} {_span(pair)}" for name, pair in result["ranges"].items()))
+            )
+        rounding = f", rounding rule {result['rounding']}" if result["rounding"] else ""
+        lines.append(("Noise", f"{result['noise_sigma']:g} levels{rounding}"))
+        if result["supported_levels"]:
+            lines.append(("Supported", f"input levels {_span(result['supported_levels'])}"))
+        if result.get("alternatives"):
+            behind = ", ".join(f"{other['family']} {other['margin']:.1f}" for other in result["alternatives"])
+            lines.append(("Nats behind", behind))
+    if result.get("shared_curve") is False:
+        lines += [(part["channel"].capitalize(), _curve_text(part)) for part in result["channels"]]
+    local = result.get("localization", result)
+    for number, region in enumerate(local.get("regions", ()), 1):
+        place = "x {}, y {}, {} × {}".format(*region["box"])
+        facts = f"{place}; {region['area']} pixels; {region['evidence']:.1f} nats; {_curve_text(region['estimate'])}"
+        lines.append((f"Region {number}", facts))
+    if local.get("background"):
+        lines.append(("The rest", _curve_text(local["background"])))
+    elif local is not result:
+        lines.append(("Regions", local["summary"]))
+    if "cannot_tell_share" in local:
+        lines.append(("Cannot tell", f"{local['cannot_tell_share']:.1%} of the image is flat, clipped or left out"))
+    if "truth" in local:
+        lines.append(("Against truth", parameters_text(local["truth"]).replace("_", " ")))
+    return lines

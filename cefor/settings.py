@@ -1,0 +1,104 @@
+"""The settings of an examination. Imports nothing heavy, so that the command line starts quickly."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from cefor.errors import SettingsError
+
+METHODS = ("likelihood", "wasserstein")
+CHANNELS = ("green", "red", "blue", "luma", "all")
+GAMMA_RANGE = (0.1, 2.5)
+GAMMA_LIMITS = (0.02, 20.0)
+LAMBDA, RHO, XI = 0.75, 1.0, 10.0  # the paper's values
+MAX_MEGAPIXELS = 300.0
+MAX_NOISE = 1000.0
+
+
+def require(name: str, value: object, low: float, high: float = math.inf, whole: bool = False) -> None:
+    """Raise `SettingsError` unless `value` is a finite number within the limits."""
+    if (
+        isinstance(value, Integral if whole else Real)
+        and math.isfinite(number := float(value))
+        and low <= number <= high
+    ):
+        return
+    limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise SettingsError("settings", f"{name} must be a {'whole ' * whole}number {limits}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that can change a result. None means that cefor decides.
+
+    Attributes
+    ----------
+    method
+        `likelihood`, or the paper's `wasserstein`.
+    noise
+        Standard deviation, in levels, of noise added after the enhancement.
+    bit_depth
+        Significant bits, where the file does not say.
+    channel
+        `green`, `red`, `blue`, `luma` or `all`. By default the estimators read green, and `analyze` and
+        `localize` read every colour.
+    region
+        `(x, y, width, height)` to examine.
+    max_megapixels
+        Larger images are refused.
+    gamma_range
+        The exponents to search.
+    lam, rho, xi
+        λ and ρ of Eq. 9 and ξ of Eq. 17, for the `wasserstein` method.
+    block, stride, beta
+        Window size, node spacing and boundary cost of the localization energy (Eq. 23).
+    localize
+        Whether `analyze` looks for regions.
+    """
+
+    method: str = "likelihood"
+    noise: float | None = None
+    bit_depth: int | None = None
+    channel: str | None = None
+    region: tuple[int, int, int, int] | None = None
+    max_megapixels: float = MAX_MEGAPIXELS
+    gamma_range: tuple[float, float] = GAMMA_RANGE
+    lam: float = LAMBDA
+    rho: float = RHO
+    xi: float = XI
+    block: int | None = None
+    stride: int | None = None
+    beta: float | None = None
+    localize: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in ("method", METHODS), ("channel", (None, *CHANNELS)):
+            if getattr(self, name) not in choices:
+                listed = ", ".join(filter(None, choices))
+                raise SettingsError("settings", f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
+        optional = {
+            "noise": (0, MAX_NOISE),
+            "bit_depth": (1, 16),
+            "block": (1, 1024),
+            "stride": (1, 256),
+            "beta": (0, 1e6),
+        }
+        for name, (low, high) in optional.items():
+            if getattr(self, name) == "auto":
+                object.__setattr__(self, name, None)
+            if getattr(self, name) is not None:
+                require(name.replace("_", " "), getattr(self, name), low, high, whole=low == 1)
+        require("max megapixels", self.max_megapixels, 1e-6)
+        for name, value in ("lambda", self.lam), ("rho", self.rho), ("xi", self.xi):
+            require(name, value, 0, 1e6)
+        if self.region is not None:
+            if len(self.region) != 4:
+                raise SettingsError("settings", "region must be four numbers: x, y, width and height.")
+            for name, value, least in zip(("x", "y", "width", "height"), self.region, (0, 0, 1, 1), strict=True):
+                require(f"the region's {name}", value, least, whole=True)
+            object.__setattr__(self, "region", tuple(map(int, self.region)))
+        if len(self.gamma_range) != 2:
+            raise SettingsError("settings", "gamma range must be two numbers: the lowest and the highest exponent.")
+        require("the lowest gamma", self.gamma_range[0], *GAMMA_LIMITS)
+        require("the highest gamma", self.gamma_range[1], self.gamma_range[0] + 0.01, GAMMA_LIMITS[1])
+        object.__setattr__(self, "gamma_range", tuple(self.gamma_range))
