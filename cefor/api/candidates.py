@@ -16,7 +16,7 @@ from cefor.solver.freeform import recover_curve
 from cefor.solver.levels import place_black_point
 from cefor.solver.likelihood import HistogramLikelihood
 from cefor.solver.model import comb_of
-from cefor.solver.search import Fit, profile, search, search_again
+from cefor.solver.search import Fit, profile, search, search_again, untouched_fit
 from cefor.solver.wasserstein import Wasserstein, alternate
 
 PARAMETRIC = ("gamma", "sigmoid", "levels")
@@ -134,7 +134,11 @@ def fit_family(subject: Subject, name: str) -> Candidate:
         if sigma is None:
             sigma = COMPRESSED_NOISE if subject.compressed else fit.sigma
         fit = search_again(Wasserstein(subject.histogram, subject.transport), fit, sigma)
-    return Candidate(subject, name, fit.evidence, fit)
+    low, high = subject.settings.gamma_range
+    evidence = fit.evidence
+    if name == "gamma" and evidence < 0 and low <= 1 <= high and not (subject.compressed or subject.transport):
+        fit = untouched_fit(fit, np.ones(1))  # no exponent earns its charge, so the best guess is no change
+    return Candidate(subject, name, evidence, fit)
 
 
 def _signature_noise(subject: Subject) -> float:

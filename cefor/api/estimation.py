@@ -13,6 +13,7 @@ from cefor.images.planes import Plane
 from cefor.notices import Notice
 from cefor.solver.freeform import typical_comb
 
+WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
 SHARED_SHARE = 0.6  # of a channel's own evidence that another channel's curve must reach there, to be the same
 
 
@@ -21,9 +22,13 @@ def best_subject(exhibit: Exhibit, planes: list[Plane], family: str = "gamma") -
     subjects = [exhibit.subject(planes, depth) for depth in exhibit.depths]
     if len(subjects) == 1 or too_little(subjects[0]):
         return subjects[0], None
-    fits = [fit_family(subject, family) for subject in subjects]
+    fits = []
+    for subject in subjects:
+        fits.append(fit_family(subject, family))
+        if detected(fits[-1]) and fits[-1].evidence > subjects[0].any_curve_evidence + WEAK_LEAD:
+            break
     best = max(fits, key=lambda fit: fit.evidence)
-    if not detected(best) or best.evidence < fits[0].subject.any_curve_evidence:
+    if not detected(best) or best.evidence < subjects[0].any_curve_evidence:
         best = fits[0]
     return best.subject, best
 
@@ -66,7 +71,6 @@ def estimate_family(exhibit: Exhibit, family: str) -> Finding:
     return _finding(f"estimate-{family}", exhibit, best, judge(exhibit, best, max(rivals, key=lambda c: c.evidence)))
 
 
-WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
 
 
 def _settled(ranked: list[Candidate]) -> Candidate:
@@ -80,8 +84,7 @@ def estimate_free(exhibit: Exhibit) -> Finding:
     if finding := _unfit("estimate-curve", exhibit, subject):
         return finding
     best = _settled(fit_all(subject))
-    finding = _finding("estimate-curve", exhibit, best, judge(exhibit, best))
-    return finding
+    return _finding("estimate-curve", exhibit, best, judge(exhibit, best))
 
 
 def explain(ranked: list[Candidate]) -> Candidate:

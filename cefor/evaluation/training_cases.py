@@ -30,6 +30,15 @@ def curve_bank() -> tuple[Array, Array]:
         outputs = np.cumsum(rng.uniform(0.4, 1.6, 4))
         points = zip(np.linspace(0, 255, 5), np.r_[0, 255 * outputs / outputs[-1]], strict=True)
         others.append(curves.spline_curve(list(points)))
+    # Harsh curves, without which the scorer would see deep combs in images that have none.
+    others += [curves.sigmoid_curve(rng.uniform(0.03, 0.07), rng.uniform(0.15, 0.85)) for _ in range(50)]
+    for _ in range(130):
+        black, span = rng.uniform(0, 110), np.exp(rng.uniform(np.log(25), np.log(150)))
+        others.append(curves.levels_curve(black, black + span, np.exp(rng.choice([0, 0.5]) * rng.normal())))
+    for _ in range(70):
+        span = rng.uniform(290, 650)
+        black = rng.uniform(255 - span, 0)
+        others.append(curves.levels_curve(black, black + span))
     share = (1 - UNTOUCHED_SHARE) / 2
     prior = np.r_[UNTOUCHED_SHARE, [share / len(gammas)] * len(gammas), [share / len(others)] * len(others)]
     return np.array([np.arange(256), *gammas, *others], np.uint8), prior

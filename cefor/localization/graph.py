@@ -6,6 +6,7 @@ from cefor.arrays import Array
 from cefor.errors import CeforError
 
 EDGE_DISCOUNT = 0.7  # share of the boundary cost that a strong edge in the picture waives
+FRAME_COST = 0.5  # share of the boundary cost along the frame; were it free, a region would flood flat corners
 DIAGONAL = 0.5**0.5
 NEIGHBOURS = ((0, 1, 1.0), (1, 0, 1.0), (1, 1, DIAGONAL), (1, -1, DIAGONAL))
 PER_LENGTH = 1 / (1 + 2 * DIAGONAL)  # so that a straight boundary costs β per node
@@ -28,6 +29,7 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
         return labels
     rows, columns = np.divmod(places, width)
     nodes, unary = np.arange(len(places)), gain[rows, columns].astype(float)
+    unary -= FRAME_COST * beta * ((rows == 0) | (rows == height - 1) | (columns == 0) | (columns == width - 1))
     graph = maxflow.Graph[float](len(places), 4 * len(places))
     graph.add_nodes(len(places))
     for down, right, weight in NEIGHBOURS:

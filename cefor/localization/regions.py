@@ -17,6 +17,7 @@ from cefor.solver.wasserstein import Weights, alternate
 
 CONFIRMED = 12.0  # nats for two curves; see docs/localization.md for what honest images reach
 COMPANION = 4.0  # nats for a further piece that has the comb of a confirmed region
+AREA_COST = 0.02  # share of a region's typical evidence charged per pixel, so that doubt favours the rest
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 TRIED = 2  # proposals tested per search
@@ -133,9 +134,10 @@ class _Finder:
         for last in False, True:
             support = self.support(region, rest)
             sampled = self.scene.blocks(support).mean(axis=2)
-            per_pixel = boundary_cost(min(sampled[region].mean(), -sampled[rest].mean()))
+            strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
+            per_pixel = boundary_cost(strength)
             support[taken] = -1
-            gain = window_means(support, self.options.block or stride, stride)
+            gain = window_means(support, self.options.block or stride, stride) - AREA_COST * strength
             nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
             mask = enlarge(nodes, stride, self.shape)
             inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))

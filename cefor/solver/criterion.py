@@ -55,7 +55,7 @@ class Likelihood(Criterion):
     def field(self, sigma: float) -> Array:
         """`(steps, slopes, phases)` log-likelihood of each step under each locally straight curve."""
         if sigma not in self._fields:
-            if len(self._fields) * len(self.steps) > 2048:  # keeps deep images under 50 MB
+            if len(self._fields) * len(self.steps) >= 2048:  # keeps a deep image's fields under 50 MB
                 self._fields.clear()
             self._fields[sigma] = self._field(sigma).reshape(len(self.steps), len(SLOPES), PHASES)
         return self._fields[sigma]

@@ -6,7 +6,8 @@ from cefor.arrays import Array
 
 PATCH = 16
 PATCHES = 1500
-QUIETEST = 0.03  # share of the patches; pure noise reads about 0.84 of its deviation at this quantile
+QUIETEST = 0.005  # share of the patches
+SHORTFALL = 0.77  # of its deviation is what pure noise reads at that quantile
 
 
 def noise_ceiling(values: Array, top: int) -> float:
@@ -19,5 +20,5 @@ def noise_ceiling(values: Array, top: int) -> float:
     patches = patches[((patches == 0) | (patches == top)).mean(axis=(1, 2)) < 0.05].astype(np.float32)
     if not len(patches):
         return 0.0
-    diagonal = (patches[:, ::2, ::2] + patches[:, 1::2, 1::2] - patches[:, ::2, 1::2] - patches[:, 1::2, ::2]) / 2
-    return float(np.quantile(np.sqrt((diagonal**2).mean(axis=(1, 2))), QUIETEST) / 0.84)
+    diagonal = np.diff(np.diff(patches, 2, axis=1), 2, axis=2) / 6  # unit gain for white noise
+    return float(np.quantile(np.sqrt((diagonal**2).mean(axis=(1, 2))), QUIETEST) / SHORTFALL)

@@ -12,12 +12,14 @@ from cefor.solver.criterion import PHASES, SLOPE_UNITS, SLOPES, STEP, Criterion,
 from cefor.solver.curves import Rounding
 from cefor.solver.families import Family
 
-SMALL_GRID = 1000  # a grid up to this size is scored in full; a larger one is screened by table look-up
+SMALL_SEARCH = 500_000  # comb entries; a larger grid is screened by table look-up before it is scored
 SHORTLIST = 60  # candidates kept per rounding rule and noise level
 FINALISTS = 250  # candidates scored on the whole noise ladder
 HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
 OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
 PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
+RARE_ROUNDING = {"round": 0.0, "floor": 0.7, "floor256": 2.5}  # nats; most editors round, and one floors to 256
+LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
 CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
 _SLOPE_INDEX = np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
 
@@ -114,16 +116,17 @@ def _forgiving(field: Array) -> Array:
 def _screen(criterion: Likelihood, family: Family) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     grid = _grid(family)
-    rows, rules = [], []
-    if len(grid) > SMALL_GRID:
+    rows, rules, fields = [], [], []
+    if len(grid) * criterion.levels.size > SMALL_SEARCH:
         fields = [criterion.field(sigma) for sigma in criterion.coarse_ladder]
         fields.append(_forgiving(fields[0]))
     for rule, rounding in enumerate(family.roundings):
         kept = np.arange(len(grid))
-        if len(grid) > SMALL_GRID:
+        if fields:
             states = _grid_states(criterion, family, rounding)
             sums = [field.take(states).sum(axis=1) for field in fields]
-            kept = np.unique([np.argpartition(-total, SHORTLIST)[:SHORTLIST] for total in sums])
+            most = min(SHORTLIST, len(grid) // 20)
+            kept = np.unique([np.argpartition(-total, most)[:most] for total in sums])
         rows.append(grid[kept])
         rules.append(np.full(len(kept), rule))
     combs = _combs(family, np.concatenate(rows), np.concatenate(rules), criterion.levels)
@@ -158,24 +161,35 @@ def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
 
 
 def _slope_only_start(criterion: Likelihood, family: Family, sigma: float) -> Array:
-    """The parameters whose slopes suit the comb, whatever its phase. Finds deep curves that lie off the grid."""
-    field = criterion.field(sigma).max(axis=2)
-    rounding = family.roundings[0]
-    centre = _grid(family)[field.take(_grid_states(criterion, family, rounding) // PHASES).sum(axis=1).argmax()]
-    rows = _around(family, centre, 1.0, 200)
-    return rows[field.take(_states(family, rows, rounding, criterion.steps) // PHASES).sum(axis=1).argmax()]
+    """The parameters whose slopes suit the comb, whatever its phase. Finds curves that lie off the grid."""
+    field, rounding, rows = criterion.field(sigma), family.roundings[0], _grid(family)
+    if len(rows) > LOOSE_STARTS:
+        states = _grid_states(criterion, family, rounding)
+        rows = rows[_best(field.max(axis=2).take(states // PHASES).sum(axis=1), LOOSE_STARTS)]
+
+    def likeliest(rows: Array) -> Array:
+        """Each run of steps takes the phase shift that suits it."""
+        slopes, phases = np.divmod(_states(family, rows, rounding, criterion.steps), PHASES)
+        shifted = [field.take(slopes * PHASES + (phases + shift) % PHASES) for shift in range(0, PHASES, 2)]
+        return rows[np.reshape(shifted, (len(shifted), len(rows), -1, 8)).sum(axis=3).max(axis=0).sum(axis=1).argmax()]
+
+    return likeliest(_around(family, likeliest(rows), 1.0, 100))
 
 
 def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -> tuple[float, Array, int]:
     """Zoom in around `start`. Returns the score, the parameters and the index of the rounding rule."""
-    count = 300 if len(start) > 1 else min(4000, 40 * (family.top + 1) // 256)
-    rows = _around(family, start, 0.75, count)
-    scores = np.array([_score(criterion, family, rows, rounding, sigma) for rounding in family.roundings])
-    rule, row = divmod(int(scores.argmax()), len(rows))
-    best, centre = scores[rule, row], rows[row]
+    count = (300 if len(start) > 1 else 40) * min((family.top + 1) // 256 or 1, 100 if len(start) == 1 else 4)
+    rows, trials = _around(family, start, 0.75, count), []
+    for rule, rounding in enumerate(family.roundings):
+        near = rows
+        if family.top > 255:
+            near = rows[_best(criterion.field(sigma).take(_states(family, rows, rounding, criterion.steps)).sum(axis=1), 20)]
+        scores = _score(criterion, family, near, rounding, sigma)
+        trials.append((scores.max(), near[scores.argmax()], rule))
+    best, centre, rule = max(trials, key=lambda trial: trial[0])
     scale = 2 / count ** (1 / len(start))
     for _ in range(2 if family.top < 1024 else 4):
-        rows = _around(family, centre, scale, 15 if len(start) == 1 else 130)
+        rows = _around(family, centre, scale, 15 if len(start) == 1 else 80)
         zoomed = _score(criterion, family, rows, family.roundings[rule], sigma)
         if zoomed.max() > best:
             best, centre = zoomed.max(), rows[zoomed.argmax()]
@@ -186,11 +200,12 @@ def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -
 def search(criterion: Likelihood, family: Family) -> Fit:
     """The likeliest curve, rounding rule and noise level within `family`."""
     rows, rules, coarse = _screen(criterion, family)
-    kept = _best(coarse.max(axis=0), FINALISTS)
+    kept = _best(coarse.max(axis=0), FINALISTS if family.top <= 255 else FINALISTS // 4)
     finalists, rules = rows[kept], rules[kept]
     combs = _combs(family, finalists, rules, criterion.levels)
     adapted = criterion.adapted(combs[0], criterion.coarse_ladder[coarse[:, kept[0]].argmax()])
-    table = _climb(adapted, combs, criterion.noise_ladder)
+    habits = np.array([RARE_ROUNDING[rounding] for rounding in family.roundings])[rules]
+    table = _climb(adapted, combs, criterion.noise_ladder) - habits
     rung, row = divmod(int(table.argmax()), len(combs))
     sigma, parameters, rule, best = criterion.noise_ladder[rung], finalists[row], rules[row], table.max()
     cost = np.log(len(_grid(family)) * len(family.roundings)) + family.rarity
@@ -207,12 +222,17 @@ def search(criterion: Likelihood, family: Family) -> Fit:
         comb = family.combs(parameters[None], family.roundings[rule], criterion.levels)
         adapted = criterion.adapted(comb[0], sigma)
         sigma = criterion.noise_ladder[_climb(adapted, comb, criterion.noise_ladder).argmax()]
-        table = _climb(adapted, combs, criterion.noise_ladder)
+        table = _climb(adapted, combs, criterion.noise_ladder) - habits
 
     rounding = family.roundings[rule]
     gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
     scores = table.max(axis=0) - criterion.untouched.sum()
     return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
+
+
+def untouched_fit(fit: Fit, parameters: Array) -> Fit:
+    """`fit` moved to the family's member that changes nothing."""
+    return replace(fit, parameters=parameters, rounding="round", gains=np.zeros_like(fit.gains))
 
 
 def profile(criterion: Criterion, fit: Fit, sigma: float) -> tuple[Array, Array]:
