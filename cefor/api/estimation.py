@@ -71,8 +71,6 @@ def estimate_family(exhibit: Exhibit, family: str) -> Finding:
     return _finding(f"estimate-{family}", exhibit, best, judge(exhibit, best, max(rivals, key=lambda c: c.evidence)))
 
 
-
-
 def _settled(ranked: list[Candidate]) -> Candidate:
     """The likeliest explanation whose parameters are clear. The free curve always qualifies."""
     return next(c for c in ranked if not c.fit or (c.fit.margin >= CLEAR_LEAD and detected(c)))

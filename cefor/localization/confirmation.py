@@ -10,9 +10,12 @@ from cefor.localization.unary import expected_counts
 from cefor.solver.compressed import CompressedLikelihood
 from cefor.solver.criterion import Likelihood, SharedCurve
 from cefor.solver.curves import gamma_curve
-from cefor.solver.freeform import best_chain, trace
+from cefor.solver.freeform import best_chain, trace, typical_comb
 from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, choose_windows
 from cefor.solver.strata import Compression, stratify
+
+BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
+MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ class Witness:
             if self.compressed_last or not any(side.shows_gaps for side in strata):
                 return [CompressedLikelihood([(side, compression)]) for side in strata]
         histograms = [count(self.blocks[channel][cells], self.scene.top)[1:].sum(axis=0) for cells in sides]
+        ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
         starts = choose_windows(np.min(histograms, axis=0))
-        return [HistogramLikelihood(histogram, self.noise_ladder, starts=starts) for histogram in histograms]
+        return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 
     def two_curves(self, channel: int, region: Array, rest: Array) -> float:
         """The log Bayes factor of a curve for each side, the identity included, against one for both."""
@@ -55,8 +59,12 @@ class Witness:
         if apart == sum(nulls):
             return 0.0
         ladder = tuple(sorted({chain.sigma for chain in chains}))
-        together = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder).score
-        return apart - max(together, sum(nulls))
+        first = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder)
+        comb = typical_comb(first, top)[np.clip(parts[0].levels, 0, top)].astype(np.float32)
+        second = best_chain(SharedCurve([part.adapted(comb, first.sigma) for part in parts]), top, (first.sigma,))
+        clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
+        charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
+        return apart - max(first.score, second.score, sum(nulls)) - charge
 
     def power(self, cells: Array, sigma: float) -> float:
         """The evidence that a gamma of 0.6 would leave in these cells."""

@@ -5,7 +5,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.errors import CeforError
 
-EDGE_DISCOUNT = 0.7  # share of the boundary cost that a strong edge in the picture waives
+EDGE_DISCOUNT = 0.9  # share of the boundary cost that a strong edge in the picture waives
 FRAME_COST = 0.5  # share of the boundary cost along the frame; were it free, a region would flood flat corners
 DIAGONAL = 0.5**0.5
 NEIGHBOURS = ((0, 1, 1.0), (1, 0, 1.0), (1, 1, DIAGONAL), (1, -1, DIAGONAL))

@@ -14,6 +14,9 @@ TILE_SIZES = (6, 16, 40)  # cells
 TILE_SEEDS = 2  # per size
 MOST_TILE_LEVELS = 3_000_000  # tiles times levels; bounds the memory at high bit depths
 ROUNDS = 4
+LEAST_CELLS = 12
+BOUNDARY = 2.5
+AREA_COST = 0.7  # a region's area costs this many times its side in boundary, so that doubt favours the rest
 CELL_LIMIT = 25.0  # nats that one cell can contribute
 
 
@@ -27,10 +30,12 @@ class Proposal:
 
 def boundary_cost(strength: float) -> float:
     """Nats per pixel of boundary, when a region's pixels say `strength` nats each. Fitted on corpus splices."""
-    return float(np.clip(BOUNDARY * np.sqrt(max(strength, 0)), 0.08, 1.5))
+    return float(np.clip(BOUNDARY * np.sqrt(max(strength, 0)), 0.25, 1.5))
 
 
-BOUNDARY = 2.5
+def area_cost(boundary: float, area: float) -> float:
+    """The charge per unit of a region's area, given that per unit of its boundary."""
+    return float(AREA_COST * boundary / np.sqrt(max(area, 1)))
 
 
 class Splitter:
@@ -110,11 +115,14 @@ class Splitter:
         return float(min(proposal.gain[proposal.region].sum(), -proposal.gain[~proposal.region].sum()))
 
     def settle(self, proposal: Proposal) -> Proposal:
-        """Replace the smoothed labels by a graph cut, and make the region the smaller side."""
+        """Replace the smoothed labels by a graph cut. The region is the smaller side; cells that cannot tell join the rest."""
         region, gain = proposal.region, proposal.gain
         for _ in range(2):
-            strength = min(gain[region].mean(), -gain[~region & self.area].mean()) * 2 / 64
-            region = cut(2 * gain, 8 * boundary_cost(strength)) & self.area
+            sides = []
+            for cells, support in (region, gain), (~region & self.area, -gain):
+                beta = 8 * boundary_cost(support[cells].sum() / (128 * max((cells & self.used).sum(), 1)))
+                sides.append(cut(2 * support - area_cost(beta, cells.sum()), beta) & self.area)
+            region = min(sides, key=lambda side: side.sum() if side.sum() > LEAST_CELLS else np.inf)
             if 2 * region.sum() > self.area.sum():
                 region = ~region & self.area
             if not region.any():

@@ -10,18 +10,17 @@ from cefor.arrays import Array
 from cefor.localization.confirmation import Witness
 from cefor.localization.graph import cut
 from cefor.localization.pixels import STRIP, Scene, count, enlarge, window_means
-from cefor.localization.proposals import Splitter, boundary_cost
-from cefor.localization.unary import estimate_comb, log_weights, transport_weights
-from cefor.solver.freeform import recover_curve, trace
+from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
+from cefor.localization.unary import estimate_comb, log_weights, monotone_where_close, transport_weights
+from cefor.solver.freeform import best_chain, mean_comb, recover_curve, trace
 from cefor.solver.wasserstein import Weights, alternate
 
-CONFIRMED = 12.0  # nats for two curves; see docs/localization.md for what honest images reach
-COMPANION = 4.0  # nats for a further piece that has the comb of a confirmed region
-AREA_COST = 0.02  # share of a region's typical evidence charged per pixel, so that doubt favours the rest
+CONFIRMED = 22.0  # nats for two curves; see docs/localization.md for what honest images reach
+COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
+PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 TRIED = 2  # proposals tested per search
-LEAST_CELLS = 12
 MOST_NODES = 200_000  # of the graph, when the stride is left to cefor
 TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 
@@ -108,16 +107,18 @@ class _Finder:
         return None
 
     def _table(self, channel: int, cells: Array) -> Array:
-        top = self.scene.top
+        top, transport = self.scene.top, self.options.transport
         counts = count(self.witness.blocks[channel][cells], top)
-        if self.options.transport is None:
-            comb, own = estimate_comb(counts)
-            return log_weights(comb, own / 2)
-        histogram, criterion = counts.sum(axis=0), self.witness.criteria(channel, cells)[0]
-        chain, curve = trace(criterion, top), np.arange(top + 1)
-        if chain.score > criterion.untouched.sum():
-            curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, self.options.transport)
-        return transport_weights(curve, self.options.transport.lam)
+        criterion = self.witness.criteria(channel, cells)[0]
+        chain = trace(criterion, top) if transport else best_chain(criterion, top, criterion.coarse_ladder[:2])
+        if chain.score < criterion.untouched.sum() + PLAIN:
+            return np.zeros(counts.size, np.float32)
+        if transport:
+            histogram = counts.sum(axis=0)
+            curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, transport)
+            return transport_weights(curve, transport.lam)
+        comb, own = estimate_comb(counts)
+        return log_weights(monotone_where_close(comb, mean_comb(chain, top)), own / 2)
 
     def support(self, region: Array, rest: Array) -> Array:
         """`(height, width)` each pixel's log-likelihood ratio, summed over the channels."""
@@ -137,7 +138,9 @@ class _Finder:
             strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
             per_pixel = boundary_cost(strength)
             support[taken] = -1
-            gain = window_means(support, self.options.block or stride, stride) - AREA_COST * strength
+            gain = window_means(support, self.options.block or stride, stride) - area_cost(
+                per_pixel, region.sum() * self.scene.cell**2
+            )
             nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
             mask = enlarge(nodes, stride, self.shape)
             inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))

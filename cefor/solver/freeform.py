@@ -50,11 +50,21 @@ def trace(criterion: Likelihood, top: int) -> Chain:
     return best_chain(criterion.adapted(comb, first.sigma), top, ladder)
 
 
-def typical_comb(chain: Chain, top: int, draws: int = 15) -> Array:
+def _drawn_combs(chain: Chain, top: int) -> tuple[Array, Array]:
+    """A few drawn combs, and the same over their local means."""
+    combs = np.array([path_comb(chain, *path, top) for path in zip(*sample(chain, 15), strict=True)])
+    return combs, combs / np.maximum(smooth(combs, 4.0), 0.05)
+
+
+def typical_comb(chain: Chain, top: int) -> Array:
     """`(top + 1,)` multiplicities of the drawn curve whose comb is most like the others'."""
-    combs = np.array([path_comb(chain, *path, top) for path in zip(*sample(chain, draws), strict=True)])
-    shapes = combs / np.maximum(smooth(combs, 4.0), 0.05)
+    combs, shapes = _drawn_combs(chain, top)
     return combs[np.abs(shapes - np.median(shapes, axis=0)).sum(axis=1).argmin()]
+
+
+def mean_comb(chain: Chain, top: int) -> Array:
+    """`(top + 1,)` the expected comb after the noise, around 1. It is flat where the curve is unknown."""
+    return smooth(_drawn_combs(chain, top)[1].mean(axis=0), chain.sigma)
 
 
 def _draw_edges(chain: Chain, top: int) -> Array:

@@ -183,7 +183,9 @@ def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -
     for rule, rounding in enumerate(family.roundings):
         near = rows
         if family.top > 255:
-            near = rows[_best(criterion.field(sigma).take(_states(family, rows, rounding, criterion.steps)).sum(axis=1), 20)]
+            near = rows[
+                _best(criterion.field(sigma).take(_states(family, rows, rounding, criterion.steps)).sum(axis=1), 20)
+            ]
         scores = _score(criterion, family, near, rounding, sigma)
         trials.append((scores.max(), near[scores.argmax()], rule))
     best, centre, rule = max(trials, key=lambda trial: trial[0])

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench bench-folders samples scorer
+
+demo: .venv/installed
+	$(BIN)/cefor estimate-gamma sample_images/gamma.png
+	$(BIN)/cefor localize --html --truth sample_images/splice-mask.png sample_images/splice.png
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python -m cefor.evaluation.benchmark sample_images/untouched.png sizes
+
+bench-folders: .venv/installed
+	$(BIN)/python -m cefor.evaluation.benchmark sample_images/untouched.png folders
+
+samples: .venv/installed-dev
+	$(BIN)/python -m cefor.evaluation.samples sample_images
+
+scorer: .venv/installed
+	@test -d "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<folder of untouched camera photographs>"; exit 2; }
+	$(BIN)/pip install -q -e '.[train]'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.evaluation.training "$(PHOTOS)" cefor/solver/scorer.npz
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[dev]'
+	@touch $@ .venv/installed

@@ -1,0 +1,62 @@
+"""Seeded, known edits of a photograph."""
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.errors import ImageError
+from cefor.images.depth import plausible_depths
+from cefor.images.reading import read_image
+from cefor.solver import curves
+
+LARGEST = (1536, 2048)  # rows and columns; larger photographs are cropped, since resizing would smooth them
+SMALLEST_SIDE = 192
+SPLICE_FAMILIES = ("gamma", "sigmoid", "equalization", "curve")
+
+
+def green_levels(path: str) -> Array:
+    """The middle of a photograph's green channel, at 8 bits."""
+    raster = read_image(path)[0]
+    if raster.format == "raw" or raster.top < 255 or min(raster.samples.shape[:2]) < SMALLEST_SIDE:
+        message = f"An evaluation needs developed photographs of at least 8 bits and {SMALLEST_SIDE} pixels a side."
+        raise ImageError("unsuitable", message)
+    green = raster.samples[..., raster.samples.shape[2] // 2]
+    top, left = (max(have - want, 0) // 16 * 8 for have, want in zip(green.shape, LARGEST, strict=True))
+    green = green[top : top + LARGEST[0], left : left + LARGEST[1]]
+    depth = plausible_depths(np.bincount(green.ravel(), minlength=raster.top + 1), declared=False)[0]
+    return (depth.levels(green) >> max(depth.bits - 8, 0)).astype(np.uint8)
+
+
+def random_curve(family: str, pixels: Array, rng: np.random.Generator) -> Array:
+    """A plainly visible member of a family."""
+    if family == "gamma":
+        return curves.gamma_curve(round(float(rng.uniform(1.2, 2.4) ** rng.choice([-1, 1])), 2))
+    if family == "sigmoid":
+        return curves.sigmoid_curve(round(rng.uniform(0.08, 0.3), 2), round(rng.uniform(0.3, 0.7), 2))
+    if family == "equalization":
+        return curves.equalization_curve(np.bincount(pixels.ravel(), minlength=256))
+    while True:
+        widths, rises = np.cumsum(rng.uniform(0.75, 1.25, 4)), np.cumsum(rng.uniform(0.4, 1.6, 4))
+        points = zip(np.r_[0, 255 * widths / widths[-1]], np.r_[0, 255 * rises / rises[-1]], strict=True)
+        curve = curves.spline_curve(list(points))
+        if np.abs(curve - np.arange(256)).max() > 15:
+            return curve
+
+
+def random_region(shape: tuple[int, ...], rng: np.random.Generator, side: int = 0) -> Array:
+    """A square of `side` pixels, or else a lobed oval over about 5 to 25% of the frame."""
+    rows, columns = (np.arange(extent) - rng.uniform(0.35, 0.65) * extent for extent in shape)
+    if side:
+        return (np.abs(rows)[:, None] < side / 2) & (np.abs(columns) < side / 2)
+    down, across = rows[:, None] / (rng.uniform(0.13, 0.28) * shape[0]), columns / (rng.uniform(0.13, 0.28) * shape[1])
+    angle = np.arctan2(down, across)
+    lobes = sum(0.07 * rng.normal() * np.cos(k * angle + rng.uniform(0, 2 * np.pi)) for k in range(2, 6))
+    return np.hypot(down, across) < 1 + lobes
+
+
+def splice(host: Array, donor: Array, rng: np.random.Generator, side: int = 0) -> tuple[Array, Array]:
+    """`host` with an enhanced piece of `donor` in it, and where that piece is."""
+    region = random_region(host.shape, rng, side)
+    padding = [(0, max(want - have, 0)) for want, have in zip(host.shape, donor.shape, strict=True)]
+    donor = np.pad(donor, padding, "symmetric")[: host.shape[0], : host.shape[1]]
+    curve = random_curve(str(rng.choice(SPLICE_FAMILIES)), donor[region], rng)
+    return np.where(region, curve[donor], host).astype(np.uint8), region

@@ -1,0 +1,104 @@
+"""Apply a known edit, to make a test case."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.errors import OutputError, SettingsError
+from cefor.images import writing
+from cefor.images.depth import plausible_depths
+from cefor.images.reading import read_image, read_mask
+from cefor.reports.files import write_file
+from cefor.settings import GAMMA_LIMITS, MAX_NOISE, require
+from cefor.solver import curves
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One curve, then noise, then JPEG."""
+
+    gamma: float | None = None
+    sigmoid: tuple[float, float] | None = None
+    levels: tuple[float, float, float] | None = None
+    equalize: bool = False
+    points: Sequence[tuple[float, float]] = ()
+    rounding: curves.Rounding = "round"
+    mask: str | None = None
+    noise: float = 0.0
+    seed: int = 0
+    quality: int | None = None
+    bit_depth: int | None = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.gamma is not None, self.sigmoid, self.levels, self.equalize, self.points))) != 1:
+            raise SettingsError("settings", "Give exactly one of --gamma, --sigmoid, --levels, --equalize and --curve.")
+        require("noise", self.noise, 0, MAX_NOISE)
+        if self.bit_depth is not None:
+            require("bit depth", self.bit_depth, 1, 16, whole=True)
+
+    def table(self, histogram: Array) -> Array:
+        """The curve for a channel with this histogram."""
+        top = len(histogram) - 1
+        if self.gamma is not None:
+            require("gamma", self.gamma, *GAMMA_LIMITS)
+            return curves.gamma_curve(self.gamma, top, self.rounding)
+        if self.sigmoid:
+            require("alpha", self.sigmoid[0], 0.001, 100)
+            require("mu", self.sigmoid[1], 0, 1)
+            return curves.sigmoid_curve(*self.sigmoid, top, self.rounding)
+        if self.levels:
+            black, white, midtone = self.levels
+            require("the black point", black, -10 * top, top)
+            require("the white point", white, black + 1, 10 * top)
+            require("the mid-tone", midtone, 0.05, 20)
+            return curves.levels_curve(black, white, 1 / midtone, top, self.rounding)
+        if self.equalize:
+            return curves.equalization_curve(histogram)
+        for value in np.ravel(self.points).tolist():
+            require("a control point", value, 0, top)
+        points = sorted(({0: 0, top: top} | dict(self.points)).items())
+        if len(dict(self.points)) < len(self.points) or (np.diff([output for _, output in points]) < 0).any():
+            raise SettingsError("settings", "Control points need different inputs, and outputs that never fall.")
+        return curves.spline_curve(points, top, self.rounding)
+
+
+def with_noise(levels: Array, sigma: float, rng: np.random.Generator, top: int = 255) -> Array:
+    """Rounded, clipped Gaussian noise."""
+    if not sigma:
+        return levels
+    return np.clip(np.rint(levels + sigma * rng.standard_normal(levels.shape, np.float32)), 0, top).astype(levels.dtype)
+
+
+def enhance_file(source: str, target: str, edit: Edit) -> None:
+    """Write `source` with `edit` applied to every channel, as the new file `target`."""
+    suffix = os.path.splitext(target)[1].lower()
+    if suffix not in writing.LOSSLESS_SUFFIXES + writing.JPEG_SUFFIXES:
+        raise SettingsError("settings", "The target's name must end in .png, .tif or .jpg.")
+    if suffix in writing.JPEG_SUFFIXES and edit.quality is None:
+        raise SettingsError("settings", "A .jpg target needs --jpeg QUALITY.")
+    if os.path.lexists(target):
+        raise OutputError("would_overwrite", f"{target} exists, and cefor replaces no image. Choose a new name.")
+    raster = read_image(source)[0]
+    counts = np.bincount(raster.samples.ravel(), minlength=raster.top + 1)
+    depth = plausible_depths(counts, raster.format == "raw", edit.bit_depth)[0]
+    levels = np.array(depth.levels(raster.samples))
+    where = read_mask(edit.mask, levels.shape[:2]) if edit.mask else np.ones(levels.shape[:2], bool)
+    if not where.any():
+        raise SettingsError("settings", "The mask has no white pixels, so nothing would be edited.")
+    for channel in np.moveaxis(levels, 2, 0):
+        channel[where] = edit.table(np.bincount(channel[where], minlength=depth.top + 1))[channel[where]]
+    levels = with_noise(levels, edit.noise, np.random.default_rng(edit.seed), depth.top)
+    if edit.quality is not None:
+        if depth.top != 255:
+            raise SettingsError("settings", f"JPEG needs 8 bits, and the image has {depth.bits}. Leave out --jpeg.")
+        content = writing.encode_jpeg(levels.astype(np.uint8), edit.quality)
+        if suffix in writing.JPEG_SUFFIXES:
+            return write_file(target, content)
+        from cefor.images.jpeg import decode_jpeg
+
+        levels = decode_jpeg(content, np.inf).samples
+    samples = writing.with_alpha(depth.stored(levels).astype(raster.samples.dtype), raster.valid)
+    return write_file(target, writing.encode_png(samples) if suffix == ".png" else writing.encode_tiff(samples))

@@ -1,0 +1,112 @@
+"""An evaluation as JSON, Markdown tables and plots."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from cefor.evaluation.study import Row
+from cefor.reports.envelope import SCHEMA_VERSION, tool
+
+Results = dict[str, Any]
+
+# Wen, Qi and Lyu's own figures, which come from other images (RAISE, and the NIST Nimble set for splices).
+PAPER = {
+    ("gamma", "A0.05"): {
+        "clean": 0.98, "noise 0.1": 0.90, "noise 0.5": 0.81, "noise 1": 0.62, "noise 2": 0.23, "noise 5": 0.11,
+        "JPEG 90": 0.84, "JPEG 80": 0.76, "JPEG 70": 0.69, "JPEG 50": 0.41,
+    },
+    ("splice", "detection ratio"): {"clean": 0.723},
+    ("splice", "false positive ratio"): {"clean": 0.242},
+}  # fmt: skip
+TITLES = {
+    ("gamma", "A0.05"): "Gamma within 0.05 (Eq. 21)",
+    ("gamma", "A0.01"): "Gamma within 0.01",
+    ("gamma", "A0"): "Gamma exact",
+    ("gamma by exponent", "A0.05"): "Clean gamma within 0.05, by exponent",
+    ("gamma", "detected"): "Gamma detected",
+    ("gamma", "confident and wrong"): "Verdict enhanced with a gamma off by more than 0.05",
+    ("curve", "within 1%"): "Curve within 1% (Eq. 22)",
+    ("curve", "within 5%"): "Curve within 5%",
+    ("curve", "within 10%"): "Curve within 10%",
+    ("curve", "band covers"): "Share of levels at which the band holds the true curve",
+    ("splice", "found"): "Splice found",
+    ("splice", "detection ratio"): "Splice: detection ratio",
+    ("splice", "false positive ratio"): "Splice: false-positive ratio (1 for an empty mask)",
+    ("splice", "mcc"): "Splice: Matthews correlation",
+    ("untouched", ""): "False alarms on the untouched photographs",
+}
+PLOTTED = {
+    "gamma": [("gamma", "A0.05"), ("gamma by exponent", "A0.05")],
+    "curve": [("curve", "within 5%")],
+    "splice": [("splice", "mcc")],
+    "false-alarms": [("untouched", "")],
+}
+
+
+def results(rows: list[Row], photos: list[str], refused: dict[str, str], settings: dict[str, Any]) -> Results:
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "command": "evaluate",
+        "tool": tool(),
+        "settings": settings,
+        "photos": photos,
+        "refused": refused,
+        "rows": [asdict(row) for row in rows],
+    }
+
+
+def _grid(results: Results, key: tuple[str, str]) -> tuple[list[str], list[str], dict[tuple[str, str], Any]]:
+    """Row names, methods and cells of one table. The false alarms have a row per command."""
+    rows = [row for row in results["rows"] if row["experiment"] == key[0] and key[1] in ("", row["measure"])]
+    cells = {(row["condition" if key[1] else "measure"], row["method"]): row for row in rows}
+    names, methods = (list(dict.fromkeys(pair[axis] for pair in cells)) for axis in (0, 1))
+    return sorted(names) if key[0] == "gamma by exponent" else names, methods, cells
+
+
+def tables(results: Results) -> str:
+    """Markdown that also reads well in a terminal."""
+    text = [f"{len(results['photos'])} photographs. Each cell is a figure and its 95% confidence interval."]
+    for key, title in TITLES.items():
+        names, methods, cells = _grid(results, key)
+        paper = PAPER.get(key, {})
+        table = [["", "cases", *methods, *["paper, other images"] * bool(paper)]]
+        for name in names:
+            found = [cells.get((name, method)) for method in methods]
+            shown = ["{value:.2f} ({low:.2f}–{high:.2f})".format(**cell) if cell else "" for cell in found]
+            cases = str(max(cell["cases"] for cell in found if cell))
+            table.append([name, cases, *shown, *[str(paper.get(name, ""))] * bool(paper)])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        table.insert(1, ["-" * width for width in widths])
+        lines = ("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table)
+        text += ["", f"### {title}", "", *lines] if names else []
+    return "\n".join(text)
+
+
+def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:
+    from matplotlib.figure import Figure
+
+    from cefor.reports.plots import figure_png
+
+    figure = Figure(figsize=(11, 4.2 * len(keys)), layout="constrained")
+    for axes, key in zip(figure.subplots(len(keys), squeeze=False)[:, 0], keys, strict=True):
+        names, methods, cells = _grid(results, key)
+        for place, method in enumerate(methods):
+            own = {index: cells[name, method] for index, name in enumerate(names) if (name, method) in cells}
+            errors = [[abs(cell[end] - cell["value"]) for cell in own.values()] for end in ("low", "high")]
+            across = [index + 0.11 * (place - (len(methods) - 1) / 2) for index in own]
+            axes.errorbar(across, [cell["value"] for cell in own.values()], errors, fmt="o", label=method)
+        if paper := {names.index(name): value for name, value in PAPER.get(key, {}).items() if name in names}:
+            axes.plot(list(paper), list(paper.values()), "k_", markersize=36, label="paper, other images")
+        axes.set(title=TITLES[key], ylim=(-0.05, 1.05), xlim=(-0.5, len(names) - 0.5))
+        axes.set_xticks(range(len(names)), [name.replace(", ", "\n") for name in names])
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure_png(figure)
+
+
+def files(results: Results) -> dict[str, bytes]:
+    """Everything that `--out` gets, by file name."""
+    written = {f"evaluation.{name}.png": _plot(results, keys) for name, keys in PLOTTED.items()}
+    return written | {
+        "evaluation.json": json.dumps(results, indent=1, allow_nan=False).encode() + b"\n",
+        "evaluation.md": tables(results).encode() + b"\n",
+    }

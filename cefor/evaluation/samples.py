@@ -1,0 +1,56 @@
+"""Make `sample_images/` from photographs that scikit-image ships: `python -m cefor.evaluation.samples FOLDER`."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from cefor.api.commands import analyze
+from cefor.arrays import Array
+from cefor.images.writing import encode_jpeg, encode_png
+from cefor.solver import curves
+
+CREDITS = {
+    "astronaut": "Eileen Collins, by NASA; public domain",
+    "coffee": "Rachel Michetti, courtesy of Pikolo Espresso Bar; CC0",
+}
+SPLINE = [(0, 0), (60, 85), (128, 140), (200, 190), (255, 255)]
+
+
+def _splice(host: Array, donor: Array) -> tuple[Array, Array]:
+    """The donor's helmet, brightened, pasted beside the cup."""
+    rows, columns = np.indices(host.shape[:2])
+    mask = np.hypot((rows - 95) / 78, (columns - 500) / 82) < 1
+    moved = donor[np.clip(rows + 332, 0, len(donor) - 1), np.clip(columns - 110, 0, donor.shape[1] - 1)]
+    return np.where(mask[..., None], curves.gamma_curve(0.6)[moved], host), mask
+
+
+def make_samples(folder: Path) -> None:
+    """Write the images, and `truth.json` with each one's edit and credit."""
+    from skimage import data
+
+    coffee, astronaut = data.coffee(), data.astronaut()
+    for name, photo in ("coffee", coffee), ("astronaut", astronaut):
+        if (verdict := analyze(photo).verdict) != "no_evidence":
+            raise SystemExit(f"The original of {name} is {verdict}, so it cannot serve as an untouched sample.")
+    spliced, mask = _splice(coffee, astronaut)
+    samples: dict[str, tuple[Array, str, list[str]]] = {
+        "untouched.png": (coffee, "none", ["coffee"]),
+        "gamma.png": (curves.gamma_curve(0.7)[coffee], "gamma 0.7", ["coffee"]),
+        "gamma.jpg": (curves.gamma_curve(1.6)[astronaut], "gamma 1.6, then JPEG quality 95", ["astronaut"]),
+        "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
+        "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
+        "splice.png": (spliced, "gamma 0.6 on a pasted piece, marked in splice-mask.png", ["coffee", "astronaut"]),
+        "splice-mask.png": (mask * 255, "the true mask of splice.png", []),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, (pixels, _, _) in samples.items():
+        levels = pixels.astype(np.uint8)
+        (folder / name).write_bytes(encode_jpeg(levels, 95) if name.endswith(".jpg") else encode_png(levels, 9))
+    truth = {name: {"edit": edit, "credit": [CREDITS[p] for p in used]} for name, (_, edit, used) in samples.items()}
+    (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    make_samples(Path(sys.argv[1]))

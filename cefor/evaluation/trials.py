@@ -1,0 +1,152 @@
+"""One case of one experiment, put to every method."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from cefor.api import commands
+from cefor.api.exhibit import ImageLike
+from cefor.arrays import Array
+from cefor.evaluation import baselines, cases
+from cefor.evaluation.enhancing import with_noise
+from cefor.images.reading import read_image
+from cefor.images.writing import encode_jpeg
+from cefor.localization.scoring import score_mask
+from cefor.reports.text import FINDINGS
+from cefor.settings import METHODS
+from cefor.solver.curves import gamma_curve
+from cefor.solver.families import Gamma
+from cefor.solver.likelihood import HistogramLikelihood
+from cefor.solver.search import search
+from cefor.solver.strata import blocks_of
+
+Scores = dict[str, dict[str, float]]  # method → measure → value; a bool is a rate
+
+PAPER_GAMMAS = np.arange(2, 51) / 20
+TEXTURED_BLOCK = 4.0  # levels of standard deviation
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One row of the tables."""
+
+    experiment: str  # gamma, curve, splice or untouched
+    name: str
+    noise: float = 0.0
+    quality: int = 0
+    family: str = "curve"
+    side: int = 0
+
+
+@dataclass(frozen=True)
+class Trial:
+    condition: Condition
+    photo: str
+    donor: str
+    seed: tuple[int, ...]
+
+
+def _histogram(pixels: Array) -> Array:
+    return np.bincount(pixels.ravel(), minlength=256)
+
+
+def _noise_for(method: str, condition: Condition) -> float | None:
+    """The paper's method is told the noise, as in the paper. The default has to find it."""
+    return condition.noise if method == "wasserstein" and not condition.quality else None
+
+
+def _accuracy(found: float, truth: float) -> dict[str, float]:
+    return {
+        name: abs(found - truth) <= bound + 1e-4 for name, bound in (("A0", 0.005), ("A0.01", 0.01), ("A0.05", 0.05))
+    }
+
+
+def _gamma(image: ImageLike, pixels: Array, truth: float, condition: Condition) -> Scores:
+    scores: Scores = {}
+    for method in METHODS:
+        finding = commands.estimate_gamma(image, method=method, noise=_noise_for(method, condition))
+        accuracy = _accuracy(float(finding.estimate.parameters["gamma"]) if finding.estimate else np.inf, truth)
+        asserted = finding.verdict == "enhanced"
+        scores[method] = accuracy | {"detected": asserted, "confident and wrong": asserted and not accuracy["A0.05"]}
+    if condition.quality:  # the simpler treatments of JPEG that the default was chosen over
+        blocks = blocks_of(pixels)
+        for name, part in ("JPEG as noise", blocks), ("textured blocks", blocks[blocks.std(axis=1) >= TEXTURED_BLOCK]):
+            scores[name] = _accuracy(float(search(HistogramLikelihood(_histogram(part)), Gamma()).parameters[0]), truth)
+    scores["Cao-style"] = _accuracy(baselines.cao_gamma(_histogram(pixels)), truth)
+    scores["Farid-style"] = _accuracy(baselines.farid_gamma(pixels), truth)
+    scores["Stamm-style"] = {"score": float(baselines.stamm_score(_histogram(pixels)))}
+    return scores
+
+
+def _curve(image: ImageLike, truth: Array, condition: Condition) -> Scores:
+    scores: Scores = {}
+    for method in METHODS:
+        estimate = commands.estimate_curve(image, method=method, noise=_noise_for(method, condition)).estimate
+        error = float(np.linalg.norm(estimate.curve - truth) / np.linalg.norm(truth)) if estimate else 1.0
+        scores[method] = {f"within {bound}%": error <= bound / 100 for bound in (1, 5, 10)}
+        if estimate and estimate.band:
+            scores[method]["band covers"] = float(np.mean((estimate.band[0] <= truth) & (truth <= estimate.band[1])))
+    return scores
+
+
+def _overlap(mask: Array, truth: Array) -> dict[str, float]:
+    """An empty mask scores as the worst one."""
+    scores = {name.replace("_", " "): value for name, value in asdict(score_mask(mask, truth)).items()}
+    return scores if mask.any() else scores | {"false positive ratio": 1.0}
+
+
+def _splice(image: ImageLike, pixels: Array, truth: Array, condition: Condition) -> Scores:
+    scores: Scores = {}
+    for method in METHODS[: 1 if condition.side else None]:
+        local = commands.localize(image, method=method).localization
+        assert local
+        scores[method] = _overlap(local.mask, truth) | {"found": bool((local.mask & truth).any())}
+    return scores | {"Stamm-style": _overlap(baselines.stamm_mask(pixels), truth)}
+
+
+def _untouched(path: str, pixels: Array) -> Scores:
+    scores: Scores = {"Stamm-style": {"score": float(baselines.stamm_score(_histogram(pixels)))}}
+    for method in METHODS:
+        scores[method] = {"estimate-gamma": commands.estimate_gamma(path, method=method).verdict in FINDINGS}
+    scores["likelihood"]["analyze --no-localize"] = commands.analyze(path, localize=False).verdict in FINDINGS
+    scores["likelihood"]["localize"] = commands.localize(path).verdict in FINDINGS
+    return scores
+
+
+def check_photo(path: str, progress: Callable[[str], None]) -> None:
+    """Raise `ImageError` if the photograph cannot be used."""
+    cases.green_levels(path)
+
+
+def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
+    """Make the case and score every method on it."""
+    condition, rng, original = trial.condition, np.random.default_rng(trial.seed), cases.green_levels(trial.photo)
+    if condition.experiment == "untouched":
+        return _untouched(trial.photo, original)
+    if condition.experiment == "splice":
+        pixels, truth = cases.splice(original, cases.green_levels(trial.donor), rng, condition.side)
+    else:
+        gamma = float(rng.choice(PAPER_GAMMAS))
+        truth = (
+            gamma_curve(gamma)
+            if condition.experiment == "gamma"
+            else cases.random_curve(condition.family, original, rng)
+        )
+        pixels = truth[original].astype(np.uint8)
+    pixels = with_noise(pixels, condition.noise, rng)
+    image: ImageLike = pixels
+    with tempfile.TemporaryDirectory() as folder:
+        if condition.quality:
+            image = os.path.join(folder, "case.jpg")
+            with open(image, "wb") as file:
+                file.write(encode_jpeg(pixels, condition.quality))
+            pixels = read_image(image)[0].samples[..., 0]
+        if condition.experiment == "gamma":
+            scores = _gamma(image, pixels, gamma, condition)
+            return {method: values | {"gamma": gamma} for method, values in scores.items()}
+        if condition.experiment == "curve":
+            return _curve(image, truth, condition)
+        return _splice(image, pixels, truth, condition)
