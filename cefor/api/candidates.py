@@ -13,7 +13,7 @@ from cefor.solver.criterion import Criterion
 from cefor.solver.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid
 from cefor.solver.freeform import recover_curve
-from cefor.solver.levels import place_black_point
+from cefor.solver.levels import fits_range, place_black_point
 from cefor.solver.likelihood import HistogramLikelihood
 from cefor.solver.model import comb_of
 from cefor.solver.search import Fit, profile, search, search_again, untouched_fit
@@ -128,14 +128,16 @@ def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
 
 def fit_family(subject: Subject, name: str) -> Candidate:
     """The best gamma, sigmoid or levels. The paper's method picks the member, and the likelihood weighs it."""
-    fit = max((search(subject.criterion, form) for form in _members(name, subject)), key=lambda f: f.evidence)
+    fits = [search(subject.criterion, form) for form in _members(name, subject)]
+    possible = [fit for fit in fits if name != "levels" or fits_range(fit, subject.histogram)]
+    fit = max(possible or fits, key=lambda f: f.evidence)
     if subject.transport:
         sigma = subject.settings.noise
         if sigma is None:
             sigma = COMPRESSED_NOISE if subject.compressed else fit.sigma
         fit = search_again(Wasserstein(subject.histogram, subject.transport), fit, sigma)
     low, high = subject.settings.gamma_range
-    evidence = fit.evidence
+    evidence = fit.evidence if possible else min(fit.evidence, 0.0)
     if name == "gamma" and evidence < 0 and low <= 1 <= high and not (subject.compressed or subject.transport):
         fit = untouched_fit(fit, np.ones(1))  # no exponent earns its charge, so the best guess is no change
     return Candidate(subject, name, evidence, fit)

@@ -7,7 +7,7 @@ import numpy as np
 from cefor.api.candidates import Candidate, fit_all, fit_family, fit_free
 from cefor.api.exhibit import Exhibit, Subject
 from cefor.api.results import Alternative, ChannelResult, Finding, Judgement
-from cefor.api.verdicts import CLEAR_LEAD, detected, judge, too_little
+from cefor.api.verdicts import CLEAR_LEAD, detected, inconclusive, judge, stands_alone, too_little
 from cefor.api.wording import INNOCENT_CAUSES, describe
 from cefor.images.planes import Plane
 from cefor.notices import Notice
@@ -109,24 +109,39 @@ def _explains(best: Candidate, other: Candidate) -> bool:
     return bool(gain > SHARED_SHARE * max(other.evidence, 0) - 3)
 
 
+def _weigh_channels(
+    exhibit: Exhibit, pooled: list[Candidate], each: list[list[Candidate]]
+) -> tuple[list[Candidate], Judgement, bool | None]:
+    """The ranking to report, its verdict, and whether the channels share its curve."""
+    marked = [ranked for ranked in each if explain(ranked).family != "none"]
+    best = explain(pooled)
+    if best.family != "none" and all(_explains(best, ranked[0]) for ranked in each):
+        ranked, where, shared = pooled, "Every colour channel shows", True
+    elif marked:
+        ranked = max(marked, key=lambda r: (r[0].subject.name == "green", r[0].evidence))
+        where, shared = f"The colour channels differ; {ranked[0].subject.name} shows", False
+        if len(marked) == 1 and not stands_alone(explain(ranked)):
+            because = f"only {ranked[0].subject.name} shows a faint trace, as colour conversions and white balance leave"
+            return ranked, inconclusive("one_channel", because), False
+    else:
+        return pooled, _judge_best(exhibit, pooled), None
+    judgement = _judge_best(exhibit, ranked)
+    if judgement.verdict == "enhanced":
+        judgement = replace(judgement, summary=f"{where} the trace of {describe(explain(ranked).estimate)}.")
+    return ranked, judgement, shared
+
+
 def analyze_globally(exhibit: Exhibit) -> Finding:
     """Compare the families on each channel, and on the channels together."""
     subject, _ = best_subject(exhibit, exhibit.planes)
     if finding := _unfit("analyze", exhibit, subject):
         return finding
-    ranked, channels, shared = fit_all(subject), [], None
-    if len(exhibit.planes) > 1:
-        subjects = [exhibit.subject([plane], subject.depth) for plane in exhibit.planes]
-        each = [fit_all(part) for part in subjects if not too_little(part)]
-        channels = [ChannelResult(r[0].subject.name, _judge_best(exhibit, r), explain(r).estimate) for r in each]
-        if each and any(map(detected, ranked + [explain(r) for r in each])):
-            shared = all(_explains(ranked[0], r[0]) for r in each) and detected(ranked[0])
-            if not shared:
-                ranked = max(each, key=lambda r: (detected(r[0]), r[0].subject.name == "green", r[0].evidence))
-    best, judgement = explain(ranked), _judge_best(exhibit, ranked)
-    if judgement.verdict == "enhanced" and shared is not None:
-        where = "Every colour channel shows" if shared else f"The colour channels differ; {best.subject.name} shows"
-        judgement = replace(judgement, summary=f"{where} the trace of {describe(best.estimate)}.")
+    ranked = fit_all(subject)
+    subjects = [exhibit.subject([plane], subject.depth) for plane in exhibit.planes if len(exhibit.planes) > 1]
+    each = [fit_all(part) for part in subjects if not too_little(part)]
+    channels = [ChannelResult(r[0].subject.name, _judge_best(exhibit, r), explain(r).estimate) for r in each]
+    ranked, judgement, shared = _weigh_channels(exhibit, ranked, each) if each else (ranked, _judge_best(exhibit, ranked), None)
+    best = explain(ranked)
     losers = [c for c in [*ranked, Candidate(best.subject, "none", 0.0)] if c.family != best.family]
     alternatives = [Alternative(c.family, c.parameters, c.evidence, best.evidence - c.evidence) for c in losers]
     alternatives.sort(key=lambda alternative: alternative.margin)

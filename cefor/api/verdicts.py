@@ -13,7 +13,9 @@ LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 8.0  # the scorer's nats are calibrated by training, so fewer suffice
+FREE_CURVE_EXTRA = 9.0  # a free curve also follows the ripples of scans and colour conversions
 SUSPECT = 0.6  # share of the threshold from which the absence of a trace is not claimed
+LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
 UNEXPLAINED = 5.0  # nats by which a free curve must beat the family asked for
 HEAVY_NOISE = 3.0  # levels; most combs are gone beyond this
@@ -38,8 +40,14 @@ def threshold(subject: Subject) -> float:
 
 def detected(candidate: Candidate) -> bool:
     """True for enough evidence, if it does not all come from one spot of the histogram."""
-    needed = threshold(candidate.subject)
+    needed = threshold(candidate.subject) + (0 if candidate.fit else FREE_CURVE_EXTRA)
     return candidate.evidence >= needed and (not candidate.fit or candidate.fit.spread_evidence >= needed / 2)
+
+
+def stands_alone(candidate: Candidate) -> bool:
+    """Whether a trace in a single colour channel is more than a colour conversion can leave there."""
+    sharp = candidate.fit is not None and candidate.fit.sigma == 0 and not candidate.subject.compressed
+    return sharp or candidate.evidence >= LONE_CHANNEL
 
 
 def too_little(subject: Subject) -> Judgement | None:
@@ -90,7 +98,8 @@ def judge(exhibit: Exhibit, best: Candidate, rival: Candidate | None = None) -> 
         return Judgement("enhanced", f"The histogram shows the trace of {describe(best.estimate)}.")
     if verdict := hidden(exhibit, subject):
         return verdict
-    if max(best.evidence, rival.evidence if rival else 0) >= SUSPECT * threshold(subject):
+    hints = (c.evidence - (0 if c.fit else FREE_CURVE_EXTRA) for c in (best, rival or best))
+    if max(hints) >= SUSPECT * threshold(subject):
         return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
     sought = f"a {best.family} curve" if rival else "contrast enhancement"
     return Judgement("no_evidence", f"No trace of {sought} was found. {NOT_AUTHENTIC}")

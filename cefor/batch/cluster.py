@@ -33,6 +33,7 @@ class _DaskExecutor(Executor):
         return future
 
     def _settle(self, future: Future[Any], fetch: Callable[[], Any]) -> None:
+        deliver: Callable[[Any], None]
         try:
             outcome, deliver = fetch(), future.set_result
         except BaseException as error:  # cancellation is no `Exception`

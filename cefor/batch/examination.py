@@ -19,17 +19,13 @@ from cefor.reports import maps
 from cefor.reports.document import build_report, curve_table, histogram_table
 from cefor.reports.envelope import settings_record, to_json, tool
 from cefor.reports.files import write_file
-from cefor.reports.text import Report
+from cefor.reports.text import Report, local_part
 
 SUFFIXES = {"curve": "curve.csv", "histogram": "histogram.csv", "page": "html"}  # all others are <name>.png
 
 
-def _local_part(report: Report) -> Report:
-    return report["result"].get("localization", report["result"])  # type: ignore[no-any-return]
-
-
 def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     if finding.estimate:
         files |= {"curve": curve_table(finding.estimate), "histogram": histogram_table(finding.estimate)}
     if local := finding.localization:
@@ -66,7 +62,7 @@ def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         record(name, content)
     if "mask" in files:
-        _local_part(report)["mask"] = report["outputs"]["mask"]["path"]
+        local_part(report["result"])["mask"] = report["outputs"]["mask"]["path"]
     if job.extras.html:
         from cefor.reports.pages import image_page
 
@@ -98,7 +94,7 @@ def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -
     except ImageError as error:
         raise ImageError("truth_mask", f"The truth mask cannot be used. {error.message}") from error
     scores = score_mask(finding.localization.mask, ~truth if job.extras.mask_polarity == "nist" else truth)
-    _local_part(report)["truth"] = {name: round(value, 4) for name, value in asdict(scores).items()}
+    local_part(report["result"])["truth"] = {name: round(value, 4) for name, value in asdict(scores).items()}
     report["input"]["truth_sha256"] = file_sha256(path)
 
 

@@ -26,7 +26,8 @@ def _identity(path: str) -> tuple[int, int]:
 def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
     """Files by name, then subfolders by name. No folder is entered twice, which ends symlink loops."""
     seen = {_identity(out)} if out and os.path.isdir(out) else set()
-    pending, linked = [root], []  # a folder is listed under its own name before any link to it
+    pending = [root]
+    linked: list[str] = []  # a folder is listed under its own name before any link to it
     while pending or linked:
         folder = pending.pop() if pending else linked.pop(0)
         try:
@@ -37,7 +38,7 @@ def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
         except OSError:
             found.paths.append(folder)  # it gets an error report
             continue
-        inner = []
+        inner: list[str] = []
         for name in names:
             path = os.path.join(folder, name)
             if os.path.isdir(path):

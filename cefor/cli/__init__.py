@@ -1,5 +1,6 @@
 """Options and presentation. `run` is the one place that handles errors, Ctrl-C and closed pipes."""
 
+import io
 import os
 import signal
 import sys
@@ -52,9 +53,9 @@ def invoke(arguments: list[str]) -> int:
     except click.exceptions.Exit as stop:
         return stop.exit_code
     except click.ClickException as error:
-        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
-            error.message = printable(error.message)
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo("\n".join(map(printable, shown.getvalue().rstrip("\n").split("\n"))), err=True)
         return error.exit_code
     except CeforError as error:
         return _fail(f"Error: {error.message}", 2 if isinstance(error, SettingsError) else 1)

@@ -9,6 +9,7 @@ import numpy as np
 from cefor.api.commands import analyze
 from cefor.arrays import Array
 from cefor.images.writing import encode_jpeg, encode_png
+from cefor.reports.text import FINDINGS
 from cefor.solver import curves
 
 CREDITS = {
@@ -32,12 +33,12 @@ def make_samples(folder: Path) -> None:
 
     coffee, astronaut = data.coffee(), data.astronaut()
     for name, photo in ("coffee", coffee), ("astronaut", astronaut):
-        if (verdict := analyze(photo).verdict) != "no_evidence":
-            raise SystemExit(f"The original of {name} is {verdict}, so it cannot serve as an untouched sample.")
+        if analyze(photo, channel="green").verdict != "no_evidence" or analyze(photo).verdict in FINDINGS:
+            raise SystemExit(f"The original of {name} has a comb, so it cannot serve as an untouched sample.")
     spliced, mask = _splice(coffee, astronaut)
     samples: dict[str, tuple[Array, str, list[str]]] = {
-        "untouched.png": (coffee, "none", ["coffee"]),
-        "gamma.png": (curves.gamma_curve(0.7)[coffee], "gamma 0.7", ["coffee"]),
+        "untouched.png": (astronaut, "none", ["astronaut"]),
+        "gamma.png": (curves.gamma_curve(0.7)[astronaut], "gamma 0.7", ["astronaut"]),
         "gamma.jpg": (curves.gamma_curve(1.6)[astronaut], "gamma 1.6, then JPEG quality 95", ["astronaut"]),
         "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
         "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),

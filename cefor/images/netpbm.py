@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.raster import Raster, check_size, truncated
 
@@ -20,6 +21,7 @@ def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
     width, height, top = (*map(int, header.groups()), 1)[:3]
     check_size(width, height, max_megapixels)
     body, count = data[header.end() :], width * height * channels
+    values: Array
     if kind <= 3:
         tokens = re.findall(rb"\d" if bitmap else rb"\S+", re.sub(rb"#[^\r\n]*", b"", body))
         values = np.array(tokens[:count]).astype(np.int64)

@@ -115,7 +115,7 @@ class Splitter:
         return float(min(proposal.gain[proposal.region].sum(), -proposal.gain[~proposal.region].sum()))
 
     def settle(self, proposal: Proposal) -> Proposal:
-        """Replace the smoothed labels by a graph cut. The region is the smaller side; cells that cannot tell join the rest."""
+        """Replace the smoothed labels by a graph cut. The region is the smaller of the two sides that can tell."""
         region, gain = proposal.region, proposal.gain
         for _ in range(2):
             sides = []

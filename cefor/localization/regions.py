@@ -77,10 +77,11 @@ class _Finder:
         automatic = max(4, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
         self.stride = options.stride or min(automatic, options.block or automatic)
         self.guide = self.scene.levels[len(self.scene.levels) // 2]
-        self.best_rejected, self.best_guess = 0.0, None  # type: float, tuple[Array, Array] | None
+        self.best_rejected = 0.0
+        self.best_guess: tuple[Array, Array] | None = None
 
     def cells(self, mask: Array) -> Array:
-        return self.scene.blocks(mask).all(axis=2)
+        return np.asarray(self.scene.blocks(mask).all(axis=2))
 
     def test(self, region: Array, rest: Array) -> tuple[float, int]:
         if min(region.sum(), rest.sum()) < LEAST_CELLS:

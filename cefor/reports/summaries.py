@@ -14,6 +14,7 @@ from cefor.reports.text import (
     FINDINGS,
     OUTCOMES,
     Report,
+    local_part,
     outcome,
     parameters_text,
     printable,
@@ -31,7 +32,7 @@ COLUMNS = (
 
 def _row(report: Report) -> Row:
     result = report.get("result") or {}
-    local, parameters = result.get("localization", result), result.get("parameters", {})
+    local, parameters = local_part(result), result.get("parameters", {})
     values = report["input"] | parameters | result | report
     return {name: values.get(name) for name in COLUMNS} | {
         "reason": report.get("reason") or report.get("error", {}).get("code"),

@@ -32,6 +32,11 @@ def outcome(report: Report) -> str:
     return str(report.get("verdict", "error"))
 
 
+def local_part(result: Report) -> Report:
+    """Where a result keeps its localization: apart for `analyze`, and at the top for `localize`."""
+    return result.get("localization") or result
+
+
 def sentence(report: Report) -> str:
     """What was found, or what went wrong."""
     return printable(report["error"]["message"] if report["status"] == "error" else report["summary"])
@@ -72,7 +77,7 @@ def measurements(report: Report) -> list[tuple[str, str]]:
             lines.append(("Nats behind", behind))
     if result.get("shared_curve") is False:
         lines += [(part["channel"].capitalize(), _curve_text(part)) for part in result["channels"]]
-    local = result.get("localization", result)
+    local = local_part(result)
     for number, region in enumerate(local.get("regions", ()), 1):
         place = "x {}, y {}, {} × {}".format(*region["box"])
         facts = f"{place}; {region['area']} pixels; {region['evidence']:.1f} nats; {_curve_text(region['estimate'])}"

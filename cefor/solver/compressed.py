@@ -106,7 +106,7 @@ class CompressedLikelihood(Likelihood):
         super().__init__()
         self.noise_ladder = (0.0,)
         self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
-        self._terms = np.sum([_terms(*channel) for channel in channels], axis=0, dtype=np.float32)
+        self._terms = np.array([_terms(*channel) for channel in channels], np.float32).sum(axis=0)
 
     def step_scores(self, combs: Array, sigma: float) -> Array:
         passed = bands(combs[:, 0])

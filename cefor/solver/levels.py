@@ -20,6 +20,13 @@ class Placement:
     highest: float
 
 
+def fits_range(fit: Fit, histogram: Array) -> bool:
+    """A reduction of contrast leaves levels unused. One that the image overflows is no explanation."""
+    top = len(histogram) - 1
+    first, last = np.searchsorted(np.cumsum(histogram) / histogram.sum(), [0.001, 0.999])
+    return bool(fit.parameters[0] * (last - first - 2 - 6 * fit.sigma - 0.02 * top) <= top * top)
+
+
 def place_black_point(fit: Fit, histogram: Array) -> Placement:
     """The likeliest black point. A stretch is placed by what it clipped, a reduction by the levels in use."""
     top = len(histogram) - 1
