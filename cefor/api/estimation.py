@@ -121,8 +121,10 @@ def _weigh_channels(
         ranked = max(marked, key=lambda r: (r[0].subject.name == "green", r[0].evidence))
         where, shared = f"The colour channels differ; {ranked[0].subject.name} shows", False
         if len(marked) == 1 and not stands_alone(explain(ranked)):
-            because = f"only {ranked[0].subject.name} shows a faint trace, as colour conversions and white balance leave"
-            return ranked, inconclusive("one_channel", because), False
+            because = (
+                f"only {ranked[0].subject.name} shows a faint trace, as colour conversions and white balance leave"
+            )
+            return pooled, inconclusive("one_channel", because), False
     else:
         return pooled, _judge_best(exhibit, pooled), None
     judgement = _judge_best(exhibit, ranked)
@@ -140,7 +142,9 @@ def analyze_globally(exhibit: Exhibit) -> Finding:
     subjects = [exhibit.subject([plane], subject.depth) for plane in exhibit.planes if len(exhibit.planes) > 1]
     each = [fit_all(part) for part in subjects if not too_little(part)]
     channels = [ChannelResult(r[0].subject.name, _judge_best(exhibit, r), explain(r).estimate) for r in each]
-    ranked, judgement, shared = _weigh_channels(exhibit, ranked, each) if each else (ranked, _judge_best(exhibit, ranked), None)
+    ranked, judgement, shared = (
+        _weigh_channels(exhibit, ranked, each) if each else (ranked, _judge_best(exhibit, ranked), None)
+    )
     best = explain(ranked)
     losers = [c for c in [*ranked, Candidate(best.subject, "none", 0.0)] if c.family != best.family]
     alternatives = [Alternative(c.family, c.parameters, c.evidence, best.evidence - c.evidence) for c in losers]
@@ -149,4 +153,6 @@ def analyze_globally(exhibit: Exhibit) -> Finding:
     if judgement.verdict == "enhanced" and alternatives[0].margin < CLEAR_LEAD:
         close = Notice("family_uncertain", f"The family {alternatives[0].family} fits almost as well.")
         finding = replace(finding, warnings=(*finding.warnings, close))
-    return replace(finding, alternatives=tuple(alternatives), channels=tuple(channels), shared_curve=shared)
+    return replace(
+        finding, alternatives=tuple(alternatives), channels=tuple(channels), shared_curve=shared, whole_image=judgement
+    )

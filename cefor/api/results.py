@@ -147,6 +147,7 @@ class Finding:
     channels: tuple[ChannelResult, ...] = ()
     shared_curve: bool | None = None  # whether the colour channels show one curve
     localization: Localization | None = None
+    whole_image: Judgement | None = None  # for `analyze`: the verdict before any region is considered
     innocent_causes: tuple[str, ...] = ()
 
     @property

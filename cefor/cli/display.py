@@ -1,6 +1,7 @@
 """Reports for people. Names and messages are passed as `Text`, so that nothing in them is read as markup."""
 
 import errno
+import textwrap
 from itertools import islice
 
 from rich.console import Console
@@ -32,7 +33,9 @@ def _label(name: str) -> Text:
 
 def show_line(report: Report) -> None:
     """One line, for a run over many images."""
-    line = Text.assemble(printable(report["input"]["path"]), ": ", _label(outcome(report)), ". ", sentence(report))
+    text = sentence(report).removeprefix("Inconclusive")
+    joint = "" if outcome(report) == "inconclusive" else ". "
+    line = Text.assemble(printable(report["input"]["path"]), ": ", _label(outcome(report)), joint, text)
     Screen(stderr=report["status"] == "error").print(line, soft_wrap=True)
 
 
@@ -48,13 +51,10 @@ def show_report(report: Report) -> None:
     lines += [("Warning", warning["message"]) for warning in report["warnings"]]
     if report["innocent_causes"]:
         lines.append(("Innocent causes", "; ".join(report["innocent_causes"])))
-    grid = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
-    grid.add_column(style="dim", no_wrap=True)
-    grid.add_column(overflow="fold")
+    screen, indent = Screen(), max(len(label) for label, _ in lines) + 4
     for label, value in lines:
-        grid.add_row(label, Text(printable(value)))
-    screen = Screen()
-    screen.print(grid)
+        wrapped = ("\n" + " " * indent).join(textwrap.wrap(printable(value), max(screen.width - indent, 30)))
+        screen.print(Text.assemble((f"  {label}".ljust(indent), "dim"), wrapped), soft_wrap=True)
     for name, file in report["outputs"].items():
         screen.print(Text(f"  Wrote {name}: {printable(file['path'])}", "dim"), soft_wrap=True)
 

@@ -20,10 +20,10 @@ SPLINE = [(0, 0), (60, 85), (128, 140), (200, 190), (255, 255)]
 
 
 def _splice(host: Array, donor: Array) -> tuple[Array, Array]:
-    """The donor's helmet, brightened, pasted beside the cup."""
+    """The donor's cup, at half size and brightened, pasted into the host's lower left."""
     rows, columns = np.indices(host.shape[:2])
-    mask = np.hypot((rows - 95) / 78, (columns - 500) / 82) < 1
-    moved = donor[np.clip(rows + 332, 0, len(donor) - 1), np.clip(columns - 110, 0, donor.shape[1] - 1)]
+    mask = np.hypot((rows - 415) / 90, (columns - 112) / 102) < 1
+    moved = donor[np.clip(2 * (rows - 415) + 200, 0, 399), np.clip(2 * (columns - 112) + 280, 0, 599)]
     return np.where(mask[..., None], curves.gamma_curve(0.6)[moved], host), mask
 
 
@@ -35,7 +35,7 @@ def make_samples(folder: Path) -> None:
     for name, photo in ("coffee", coffee), ("astronaut", astronaut):
         if analyze(photo, channel="green").verdict != "no_evidence" or analyze(photo).verdict in FINDINGS:
             raise SystemExit(f"The original of {name} has a comb, so it cannot serve as an untouched sample.")
-    spliced, mask = _splice(coffee, astronaut)
+    spliced, mask = _splice(astronaut, coffee)
     samples: dict[str, tuple[Array, str, list[str]]] = {
         "untouched.png": (astronaut, "none", ["astronaut"]),
         "gamma.png": (curves.gamma_curve(0.7)[astronaut], "gamma 0.7", ["astronaut"]),

@@ -85,6 +85,7 @@ def _result(finding: Finding) -> Report | None:
             {"channel": c.channel} | asdict(c.judgement) | _estimate(c.estimate) for c in finding.channels
         ]
         result["shared_curve"] = finding.shared_curve
+        result["whole_image"] = asdict(finding.whole_image or finding.judgement)
     if finding.localization:
         result["localization"] = _localization(finding.localization)
     return result or None

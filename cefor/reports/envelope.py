@@ -56,7 +56,9 @@ def settings_record(settings: Settings, extras: Extras) -> dict[str, Any]:
 
 def settings_from(record: dict[str, Any]) -> tuple[Settings, Extras]:
     """The inverse of `settings_record`. A setting that an older report lacks takes its default."""
-    known: dict[str, Any] = {name: None if value == "auto" and name in AUTOMATIC else value for name, value in record.items()}
+    known: dict[str, Any] = {
+        name: None if value == "auto" and name in AUTOMATIC else value for name, value in record.items()
+    }
     settings, extras = ({f.name: known[f.name] for f in fields(kind) if f.name in known} for kind in (Settings, Extras))
     return Settings(**settings), Extras(**extras)
 

@@ -53,12 +53,16 @@ def _span(pair: list[float]) -> str:
 
 
 def _curve_text(result: Report) -> str:
-    return f"{result['family']}: {parameters_text(result['parameters'])}" if result["parameters"] else result["family"]
+    if not result["parameters"] or result["family"] == "gamma":
+        return parameters_text(result["parameters"]) or {"none": "no curve"}.get(result["family"], "free curve")
+    return f"{result['family']}: {parameters_text(result['parameters'])}"
 
 
 def measurements(report: Report) -> list[tuple[str, str]]:
     """The numbers behind a verdict, as labelled lines."""
     result, lines = report.get("result") or {}, []
+    if result.get("whole_image") and report["verdict"] == "inconsistent":
+        lines.append(("Whole image", result["whole_image"]["summary"]))
     if "family" in result:
         lines.append(("Best fit", _curve_text(result)))
     if result.get("family", "none") != "none":

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import cefor
+from tests import helpers
+from tests.helpers import gamma, green, photo, save
+
+
+@pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (photo(), 95)])
+def test_gamma_survives(pixels, quality, tmp_path):
+    finding = cefor.estimate_gamma(save(tmp_path / "a.jpg", gamma(0.6)[pixels], quality=quality))
+    assert finding.verdict == "enhanced"
+    assert finding.estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
+
+
+def test_analyze_names_a_gamma_after_colour_jpeg():
+    finding = cefor.analyze(helpers.SAMPLES / "gamma.jpg")
+    assert (finding.verdict, finding.estimate.family) == ("enhanced", "gamma")
+
+
+@pytest.mark.parametrize("quality", [30, 60, 85, 98])
+def test_compression_alone_is_no_finding(quality, tmp_path):
+    assert cefor.analyze(save(tmp_path / "a.jpg", photo(), quality=quality)).verdict in ("no_evidence", "inconclusive")
+
+
+def test_heavy_compression_cannot_clear_an_image(tmp_path):
+    assert cefor.estimate_gamma(save(tmp_path / "a.jpg", photo(), quality=40)).judgement.reason == "heavy_compression"
+
+
+def test_a_cropped_jpeg_saved_losslessly_is_treated_as_one(tmp_path):
+    finding = cefor.estimate_gamma(
+        np.asarray(Image.open(save(tmp_path / "a.jpg", gamma(0.6)[green()], quality=90)))[3:, 5:]
+    )
+    assert "earlier JPEG" in finding.warnings[-1].message
+    assert finding.estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
+
+
+def test_an_edit_after_the_compression_is_exact(tmp_path):
+    decoded = np.asarray(Image.open(save(tmp_path / "a.jpg", photo(), quality=85)))
+    assert cefor.estimate_gamma(gamma(1.04)[decoded]).estimate.parameters["gamma"] == 1.04

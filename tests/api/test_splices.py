@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import cefor
+from tests import helpers
+from tests.helpers import disc, gamma, green
+
+DISC = disc()
+
+
+def overlap(finding, truth):
+    mask = finding.localization.mask
+    return (mask & truth).sum() / (mask | truth).sum()
+
+
+def spliced(inside, outside=None, pixels=None):
+    pixels = green() if pixels is None else pixels
+    return np.where(DISC, pixels if inside is None else inside[pixels], pixels if outside is None else outside[pixels])
+
+
+@pytest.mark.parametrize(
+    ("pixels", "settings"),
+    [
+        (spliced(gamma(0.6)), {}),
+        (spliced(None, gamma(0.6)), {}),
+        (spliced(helpers.sigmoid(0.15, 0.5), gamma(1.6)), {}),
+        (helpers.noisy(spliced(gamma(0.5)), 0.4), {}),
+        (spliced(gamma(0.6, 4095), pixels=helpers.deepened(12)), {}),
+        (spliced(gamma(2)), {"method": "wasserstein"}),
+        (spliced(gamma(0.6)), {"block": 50, "stride": 2, "beta": 0.1}),
+    ],
+    ids=["patch", "host", "both", "noise", "12 bits", "wasserstein", "the paper's settings"],
+)
+def test_the_region_is_found(pixels, settings):
+    finding = cefor.localize(pixels, **settings)
+    assert finding.verdict == "inconsistent"
+    assert overlap(finding, DISC) > 0.8
+
+
+def test_each_region_gets_its_box_and_curve():
+    other = disc(400, 130, 85)
+    finding = cefor.localize(np.where(other, gamma(1.7)[green()], spliced(gamma(0.6))))
+    found = {region.estimate.parameters["gamma"]: region.box for region in finding.localization.regions}
+    assert found == {0.6: pytest.approx((126, 76, 189, 189), abs=12), 1.7: pytest.approx((46, 316, 169, 169), abs=12)}
+    assert finding.localization.background.family == "none"
+
+
+def test_a_splice_in_one_colour_channel():
+    pixels = helpers.photo().copy()
+    pixels[..., 2] = spliced(gamma(0.6), pixels=pixels[..., 2])
+    finding = cefor.analyze(pixels)
+    assert (finding.verdict, finding.localization.regions[0].channel) == ("inconsistent", "blue")
+
+
+def test_a_patch_edited_in_a_decoded_jpeg(tmp_path):
+    decoded = np.asarray(Image.open(helpers.save(tmp_path / "a.jpg", green(), quality=88)))
+    assert overlap(cefor.localize(spliced(gamma(0.6), pixels=decoded)), DISC) > 0.8
+
+
+@pytest.mark.parametrize("pixels", [helpers.photo(), gamma(0.6)[green()], helpers.equalized(green())[green()]])
+def test_one_curve_everywhere_is_no_finding(pixels):
+    finding = cefor.localize(pixels)
+    assert finding.verdict == "no_evidence"
+    assert not finding.localization.mask.any()
+
+
+def test_maps_stay_on_the_stored_grid_and_show_what_was_left_out():
+    pixels = np.dstack([spliced(gamma(0.6)), np.full_like(green(), 255)])
+    pixels[360:400, 100:200, 1], pixels[360:400, 300:400, 0] = 0, 128
+    finding = cefor.localize(pixels, region=(40, 24, 440, 400))
+    unknown = finding.localization.cannot_tell
+    assert overlap(finding, DISC) > 0.8
+    assert unknown[:24].all() and unknown[368:392, 112:192].all() and unknown[368:392, 312:392].all()
+    assert unknown[DISC].mean() < 0.05
+
+
+def test_too_small_to_split():
+    assert cefor.localize(green()[:100, :100]).judgement.reason == "too_small"

@@ -1,0 +1,63 @@
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from cefor.batch import cluster
+from tests.helpers import start
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """A scheduler's address and its two workers, all on loopback."""
+    processes, record = [], tmp_path / "scheduler.json"
+
+    def launch(*arguments):
+        call = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        call += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(call, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    try:
+        launch("scheduler", "--port", "0", "--scheduler-file", record)
+        while not (record.exists() and record.read_text().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.1)
+        address = json.loads(record.read_text())["address"]
+        for _ in range(2):
+            launch("worker", address, "--nthreads", "1", "--no-nanny")
+        from distributed import Client
+
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_a_local_runs_results_also_when_a_worker_dies(cli, many, dask):
+    address, workers = dask
+    with start("estimate-gamma", "many", "--json", "-o", "out", "--scheduler", address) as process:
+        first = process.stdout.readline()
+        workers[0].kill()
+        rest, status = process.stdout.read(), process.wait()
+    assert (first + rest, status) == (cli("estimate-gamma", "many", "--json", "-o", "out").out, 0)
+
+
+def test_no_scheduler(cli, edited, monkeypatch):
+    import socket
+
+    monkeypatch.setattr(cluster, "PATIENCE", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # never listens
+        run = cli("estimate-gamma", edited, "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert run.status == 1 and "No Dask scheduler answers" in run.err
+
+
+def test_no_extra(cli, edited, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    run = cli("estimate-gamma", edited, "--scheduler", "unused")
+    assert run.status == 1 and "cefor[cluster]" in run.err

@@ -1,0 +1,144 @@
+import io
+import json
+import os
+import resource
+import signal
+from pathlib import Path
+
+import pytest
+
+from cefor.batch.inputs import listed_paths
+from cefor.batch.isolation import WorkerLost, call_isolated, stop_workers
+from tests.helpers import gamma, green, parse_reports, save, start
+
+
+def crash(progress):
+    os.kill(os.getpid(), signal.SIGSEGV)
+
+
+def echo(value, progress):
+    return value
+
+
+def gammas(reports):
+    return [report["result"]["parameters"]["gamma"] for report in reports]
+
+
+def test_a_mixed_case(cli, tmp_path):
+    for name, exponent in ("a/x.png", 0.5), ("a/x.tif", 0.6), ("b/x.png", 0.7):
+        save(tmp_path / "case" / name, gamma(exponent)[green()])
+    (tmp_path / "case/notes.txt").write_text("not an image")
+    (tmp_path / "case/a/broken.png").write_bytes(b"")
+    (tmp_path / "case/b/loop").symlink_to("..")
+    before = {path: path.read_bytes() for path in tmp_path.glob("case/[ab]/*.*")}
+    for _ in range(2):  # the second run finds its own outputs inside the case
+        run = cli("estimate-gamma", "-r", "case", "--json", "--plot", "-o", "case/out")
+        assert [r["input"]["path"] for r in run.reports] == [
+            f"case/{n}" for n in ("a/broken.png", "a/x.png", "a/x.tif", "b/x.png")
+        ]
+    assert (run.status, run.reports[0]["error"]["code"]) == (1, "empty")
+    assert "1 skipped" in run.err
+    stored = [
+        json.loads(Path(f"case/out/{n}.estimate-gamma.json").read_text()) for n in ("a/x.png", "a/x.tif", "b/x.png")
+    ]
+    assert stored == run.reports[1:] and gammas(stored) == [0.5, 0.6, 0.7]
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_separate_runs_do_not_share_an_output_name(cli, tmp_path):
+    paths = [save(tmp_path / folder / "x.png", gamma(0.7)[green()]) for folder in "ab"]
+    first, second = (cli("estimate-gamma", path, "--json", "-o", "out").reports[0]["outputs"] for path in paths)
+    assert first["curve"]["path"] != second["curve"]["path"]
+
+
+def test_nothing_is_written_over_an_input(cli, edited):
+    twin = edited.with_name("edited.png.estimate-gamma.plot.png")
+    twin.write_bytes(original := edited.read_bytes())
+    run = cli("estimate-gamma", edited, twin, "--json", "--plot", "-o", edited.parent)
+    assert run.reports[0]["error"]["code"] == "would_overwrite"
+    assert cli("estimate-gamma", edited, "--csv", twin).status == 2
+    assert cli("estimate-gamma", edited.parent, "-o", edited.parent).status == 2
+    assert twin.read_bytes() == original
+
+
+def test_results_do_not_depend_on_the_jobs(cli, many):
+    one, three = (cli("estimate-gamma", many, "--json", "-j", jobs) for jobs in (1, 3))
+    assert one.out == three.out
+    assert gammas(one.reports) == pytest.approx([0.4 + index / 50 for index in range(24)])
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        b"a b.png\n\nc.png",
+        b"\xef\xbb\xbfa b.png\r\nc.png\r\n",
+        b"a b.png\0c.png\0",
+        "a b.png\r\nc.png".encode("utf-16"),
+    ],
+)
+def test_lists_of_files(listing):
+    assert listed_paths(listing) == ["a b.png", "c.png"]
+
+
+def test_files_from_stdin(cli, edited, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(f"{edited}\nmissing.png\n".encode())))
+    run = cli("estimate-gamma", "--files-from", "-", "--json")
+    assert [report["status"] for report in run.reports] == ["ok", "error"]
+
+
+def test_a_crash_costs_only_its_own_call():
+    with pytest.raises(WorkerLost, match="crashed"):
+        call_isolated("tests.batch.test_folders:crash", ())
+    assert call_isolated("tests.batch.test_folders:echo", (7,)) == 7
+    stop_workers()
+
+
+def test_a_timeout_is_an_error_report_and_the_run_goes_on(cli, edited):
+    run = cli("estimate-gamma", edited, edited, "--json", "--timeout", "0.001", "-j", 1, "-o", "out")
+    assert (run.status, [report["error"]["code"] for report in run.reports]) == (1, ["timeout"] * 2)
+
+
+def test_a_killed_run_resumes(cli, many, tmp_path):
+    with start("estimate-gamma", many, "--json", "-j", 1, "-o", "out") as process:
+        early = parse_reports("".join(process.stdout.readline() for _ in range(3)))
+        process.kill()
+    kept, redone = (tmp_path / "out" / f"0{index}.png.estimate-gamma.json" for index in (0, 1))
+    stamp = kept.stat().st_ino, kept.stat().st_mtime_ns
+    save(many / "01.png", gamma(2)[green()])
+    run = cli("estimate-gamma", many, "--json", "--resume", "-o", "out")
+    assert (len(run.reports), run.reports[0]) == (24, early[0])
+    assert (kept.stat().st_ino, kept.stat().st_mtime_ns) == stamp
+    assert gammas([json.loads(redone.read_text())]) == [2]
+    assert (
+        cli("estimate-gamma", many / "00.png", "--json", "--resume", "-o", "out", "--noise", 1).reports[0] != early[0]
+    )
+
+
+def test_ctrl_c_keeps_what_was_finished(many, tmp_path):
+    with start("analyze", many, "--json", "-j", 1, "-o", tmp_path / "out", "--junit", tmp_path / "s.xml") as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        err = process.communicate()[1]
+    assert process.returncode == 130 and "Traceback" not in err
+    assert "00.png" in (summary := (tmp_path / "s.xml").read_text()) and "ended early" in summary
+    assert all(parse_reports(path.read_text())[0]["status"] == "ok" for path in tmp_path.glob("out/*.json"))
+
+
+@pytest.mark.parametrize("form", [["--json"], []])
+def test_a_closed_pipe_ends_quietly(many, form):
+    with start("estimate-gamma", many, *form) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)
+
+
+def test_a_full_disk_stops_the_run(many, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+
+    quiet = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    with start(
+        "estimate-gamma", many, "--json", "-j", 1, "-o", tmp_path / "out", preexec_fn=limit, env=quiet
+    ) as process:
+        out, err = process.communicate()
+    assert (process.returncode, len(parse_reports(out))) == (1, 1)
+    assert "no room" in err and not list(tmp_path.glob("out/*.csv"))

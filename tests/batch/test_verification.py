@@ -1,0 +1,54 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cefor.reports.envelope import settings_from
+from cefor.reports.pages import image_page
+from tests.helpers import SAMPLES, parse_reports
+
+STORED = sorted((Path(__file__).parent.parent / "stored").glob("*.json"))
+
+
+def failed(run):
+    return [check["name"] for check in json.loads(run.out)["checks"] if not check["passed"]]
+
+
+def test_verify_notices_each_kind_of_change(cli, edited):
+    cli("analyze", edited, "--region", "0,0,400,400", "--noise", "0")
+    path = Path("cefor-out/edited.png.analyze.json")
+    assert cli("verify", path).status == 0
+    report = json.loads(path.read_text())
+    report["result"]["parameters"]["gamma"] = 0.71
+    path.write_text(json.dumps(report))
+    Path(report["outputs"]["curve"]["path"]).write_text("changed")
+    run = cli("verify", path, "--json")
+    assert (run.status, failed(run)) == (1, ["curve", "result"])
+    edited.write_bytes(edited.read_bytes() + b"\0")
+    assert "input" in failed(cli("verify", path, "--json"))
+
+
+def test_a_case_can_move(cli, edited):
+    cli("estimate-gamma", edited, "-o", "out")
+    shutil.move("out", "archive")
+    edited.rename("moved.png")
+    assert cli("verify", "archive/edited.png.estimate-gamma.json", "--image", "moved.png").status == 0
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"input": {}, "command": "analyze", "schema_version": 1, "status": "ok"}'])
+def test_what_is_not_a_report(cli, text):
+    Path("r.json").write_text(text)
+    run = cli("verify", "r.json")
+    assert run.status == 1 and run.err.startswith("Error: r.json")
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
+def test_reports_of_format_1_still_open(cli, path):
+    (report,) = parse_reports(path.read_text())
+    assert settings_from(report["settings"])[0].method == report["settings"]["method"]
+    assert report["input"]["sha256"].encode() in image_page(report, {})
+    checks = json.loads(cli("verify", path, "--json", "--image", SAMPLES / Path(report["input"]["path"]).name).out)[
+        "checks"
+    ]
+    assert checks[0]["passed"] and "failed" not in checks[-1]["detail"]

@@ -1,0 +1,55 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+from cefor.evaluation import baselines, study
+from cefor.evaluation.training_cases import training_case
+from cefor.evaluation.trials import Condition
+from cefor.solver.compressed import FEATURES
+from tests import helpers
+from tests.helpers import counts, gamma, green
+
+
+@pytest.mark.parametrize("hits", [0, 7, 20])
+def test_rates_get_wilsons_interval(hits):
+    expected = binomtest(hits, 20).proportion_ci(method="wilson")
+    assert study.interval([True] * hits + [False] * (20 - hits)) == pytest.approx(tuple(expected), abs=1e-4)
+
+
+def test_the_baselines_work_where_their_authors_say_they_do():
+    assert baselines.cao_gamma(counts(gamma(0.6)[green()])) == 0.6
+    assert baselines.stamm_score(counts(gamma(0.6)[green()])) > 3 * baselines.stamm_score(counts(green()))
+    mask = baselines.stamm_mask(np.where(helpers.disc(), gamma(2)[green()], green()))
+    assert mask[helpers.disc()].mean() > 0.8
+    field = np.cumsum(np.random.default_rng(0).normal(size=(24, 1030)), axis=1)
+    field = field[:, 6:] - field[:, :-6]  # Gaussian, so it has no bicoherence until a gamma bends it
+    levels = np.clip(np.rint(128 + 45 * field / field.std()), 0, 255).astype(np.uint8)
+    assert baselines.farid_gamma(gamma(1.8)[levels]) == pytest.approx(1.8, abs=0.35)
+
+
+def test_the_seed_decides_the_plan():
+    first, again, other = (study.plan(list("abcde"), "quick", None, seed) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_evaluate(cli, tmp_path, monkeypatch):
+    rows = Condition("gamma", "clean"), Condition("gamma", "JPEG 95", quality=95)
+    monkeypatch.setattr(study, "CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
+    helpers.save(tmp_path / "photos" / "a.png", green())
+    (tmp_path / "photos" / "broken.png").write_bytes(b"")
+    run = cli("evaluate", "photos", "--cases", 2, "--json", "-o", "out")
+    assert run.status == 1 and "Left out photos/broken.png" in run.err
+    figures = {(r["experiment"], r["condition"], r["method"], r["measure"]): r for r in json.loads(run.out)["rows"]}
+    assert all(row["low"] <= row["value"] <= row["high"] for row in figures.values())
+    assert figures["gamma", "clean", "likelihood", "A0"]["value"] == 1
+    assert figures["untouched", "as given", "likelihood", "localize"]["value"] == 0
+    assert {key[2] for key in figures} >= {"wasserstein", "Stamm-style", "Cao-style", "Farid-style"}
+    assert "| JPEG 95" in (tmp_path / "out" / "evaluation.md").read_text()
+    assert len(list(tmp_path.glob("out/*.png"))) == 4
+
+
+def test_training_cases_are_seeded():
+    (first, label), (again, same) = (training_case(helpers.SAMPLES / "untouched.png", 3) for _ in range(2))
+    assert first.shape == (FEATURES, 256) and np.array_equal(first, again) and label == same

@@ -1,0 +1,44 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import uniform_filter
+
+from cefor.localization import graph
+from cefor.localization.pixels import window_means
+from cefor.localization.scoring import score_mask
+
+
+def worth(labels, gain, beta):
+    """The energy of `cut`, summed pixel by pixel."""
+    total, (height, width) = (gain * labels).sum(), gain.shape
+    for row, column in np.ndindex(gain.shape):
+        total -= graph.FRAME_COST * beta * labels[row, column] * (row in (0, height - 1) or column in (0, width - 1))
+        for down, right, weight in graph.NEIGHBOURS:
+            if row + down < height and 0 <= column + right < width:
+                total -= beta * weight * graph.PER_LENGTH * (labels[row, column] != labels[row + down, column + right])
+    return total
+
+
+@given(st.integers(0, 10_000), st.floats(0, 2), st.booleans())
+def test_the_cut_is_as_good_as_trying_every_labelling(seed, beta, partly):
+    rng = np.random.default_rng(seed)
+    gain, free = rng.normal(size=(3, 3)), rng.random((3, 3)) < (0.6 if partly else 1)
+    every = (np.where(free, np.reshape(bits, (3, 3)), gain > 0) for bits in itertools.product([False, True], repeat=9))
+    best = max(worth(labels, gain, beta) for labels in every)
+    assert worth(graph.cut(gain, beta, free=free if partly else None), gain, beta) == pytest.approx(best)
+
+
+def test_window_means_agree_with_a_box_filter():
+    values = np.random.default_rng(0).random((30, 41))
+    np.testing.assert_allclose(window_means(values, 5, 1)[2:-2, 2:-2], uniform_filter(values, 5)[2:-2, 2:-2], atol=1e-5)
+    assert window_means(values, 4, 4)[-1, -1] == pytest.approx(values[28:, 40:].mean())
+
+
+def test_mask_scores():
+    truth, found = np.arange(100) < 20, (np.arange(100) >= 5) & (np.arange(100) < 30)
+    scores = score_mask(found, truth)
+    assert (scores.detection_ratio, scores.false_positive_ratio) == (0.75, 0.4)
+    assert scores.mcc == pytest.approx(np.corrcoef(found, truth)[0, 1])
