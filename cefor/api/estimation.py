@@ -81,7 +81,7 @@ def estimate_free(exhibit: Exhibit) -> Finding:
     subject, _ = best_subject(exhibit, exhibit.planes)
     if finding := _unfit("estimate-curve", exhibit, subject):
         return finding
-    best = _settled(fit_all(subject))
+    best = _settled(fit_free(subject) if subject.transport else fit_all(subject))
     return _finding("estimate-curve", exhibit, best, judge(exhibit, best))
 
 

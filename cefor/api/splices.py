@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cefor.api.candidates import fit_all
+from cefor.api.candidates import Candidate, fit_all
 from cefor.api.estimation import best_subject, explain
 from cefor.api.exhibit import Exhibit, Subject
 from cefor.api.results import Estimate, Finding, Judgement, Localization, Region
@@ -16,6 +16,7 @@ from cefor.localization.pixels import prepare
 from cefor.localization.regions import CONFIRMED, Options, Progress, Segmentation, cannot_tell, find_regions
 
 LEAST_SIDE = 64  # pixels
+WORTH_FITTING = 8.0  # nats for any curve, below which no family is searched
 LEAST_AREA = 128 * 128
 REFERENCE_SHARE = 0.1  # of the frame; an image that would hide an edited region this large cannot be cleared
 NOTHING_FOUND = (
@@ -34,7 +35,9 @@ def _on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> A
 
 
 def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
-    return explain(fit_all(exhibit.subject([exhibit.planes[channel]], subject.depth, mask))).estimate
+    part = exhibit.subject([exhibit.planes[channel]], subject.depth, mask)
+    marked = not too_little(part) and part.any_curve_evidence > WORTH_FITTING
+    return (explain(fit_all(part)) if marked else Candidate(part, "none", 0.0)).estimate
 
 
 def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[Region, ...]:
@@ -53,7 +56,7 @@ def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best:
     if verdict := hidden(exhibit, subject):
         return verdict
     cells = np.random.default_rng(0).random(witness.blocks[0].shape[:2]) < REFERENCE_SHARE / 2  # half are held out
-    if witness.power(cells, exhibit.settings.noise or 0.0) < 2 * CONFIRMED:
+    if witness.power(cells, exhibit.settings.noise or 0.0) < CONFIRMED:
         if subject.compressed:
             return inconclusive("heavy_compression", "a region's trace would not survive this JPEG compression")
         return inconclusive(

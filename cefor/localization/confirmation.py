@@ -15,6 +15,7 @@ from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, choose_wi
 from cefor.solver.strata import Compression, stratify
 
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
+WINDOWS = 5  # of 128 levels each, on which a deep image is tested
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
 
 
@@ -47,7 +48,7 @@ class Witness:
                 return [CompressedLikelihood([(side, compression)]) for side in strata]
         histograms = [count(self.blocks[channel][cells], self.scene.top)[1:].sum(axis=0) for cells in sides]
         ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
-        starts = choose_windows(np.min(histograms, axis=0))
+        starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
         return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 
     def two_curves(self, channel: int, region: Array, rest: Array) -> float:

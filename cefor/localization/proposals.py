@@ -13,9 +13,9 @@ from cefor.localization.unary import estimate_comb, expected_counts, log_weights
 TILE_SIZES = (6, 16, 40)  # cells
 TILE_SEEDS = 2  # per size
 MOST_TILE_LEVELS = 3_000_000  # tiles times levels; bounds the memory at high bit depths
-ROUNDS = 4
+ROUNDS = 3
 LEAST_CELLS = 12
-BOUNDARY = 2.5
+BOUNDARY = 2.5  # times the root of the evidence per pixel; fitted on corpus splices
 AREA_COST = 0.7  # a region's area costs this many times its side in boundary, so that doubt favours the rest
 CELL_LIMIT = 25.0  # nats that one cell can contribute
 
@@ -29,7 +29,7 @@ class Proposal:
 
 
 def boundary_cost(strength: float) -> float:
-    """Nats per pixel of boundary, when a region's pixels say `strength` nats each. Fitted on corpus splices."""
+    """Nats per pixel of boundary, when a region's pixels say `strength` nats each."""
     return float(np.clip(BOUNDARY * np.sqrt(max(strength, 0)), 0.25, 1.5))
 
 

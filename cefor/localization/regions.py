@@ -11,11 +11,13 @@ from cefor.localization.confirmation import Witness
 from cefor.localization.graph import cut
 from cefor.localization.pixels import STRIP, Scene, count, enlarge, window_means
 from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
-from cefor.localization.unary import estimate_comb, log_weights, monotone_where_close, transport_weights
-from cefor.solver.freeform import best_chain, mean_comb, recover_curve, trace
+from cefor.localization.unary import estimate_comb, log_weights, transport_weights
+from cefor.solver.chain import Chain
+from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
 
 CONFIRMED = 22.0  # nats for two curves; see docs/localization.md for what honest images reach
+PROMISING = 1.0  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 MOST_CURVES = 4
@@ -46,7 +48,6 @@ class Segmentation:
     channels: list[int]  # per region: where it shows best
     support: Array  # (height, width) nats per pixel for a region's comb over the rest's
     best_rejected: float  # the strongest evidence that did not suffice
-    stride: int
 
 
 def cannot_tell(scene: Scene) -> Array:
@@ -95,10 +96,12 @@ class _Finder:
             return None
         splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
         for rough in splitter.proposals()[:TRIED]:
-            proposal = splitter.settle(rough)
-            rest = _core(area & ~proposal.region)
             if self.best_guess is None:
                 self.best_guess = rough.region, area & ~rough.region
+            if self.test(rough.region, area & ~rough.region)[0] < PROMISING:
+                continue
+            proposal = splitter.settle(rough)
+            rest = _core(area & ~proposal.region)
             pieces = _pieces(proposal.region, proposal.gain, 2)
             for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):
                 evidence, channel = self.test(_core(piece), rest)
@@ -107,34 +110,41 @@ class _Finder:
                 self.best_rejected = max(self.best_rejected, evidence)
         return None
 
-    def _table(self, channel: int, cells: Array) -> Array:
-        top, transport = self.scene.top, self.options.transport
-        counts = count(self.witness.blocks[channel][cells], top)
+    def _chain(self, channel: int, cells: Array) -> Chain | None:
+        """The curve that these cells show, if they show one."""
         criterion = self.witness.criteria(channel, cells)[0]
-        chain = trace(criterion, top) if transport else best_chain(criterion, top, criterion.coarse_ladder[:2])
-        if chain.score < criterion.untouched.sum() + PLAIN:
-            return np.zeros(counts.size, np.float32)
+        chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
+        return chain if chain.score > criterion.untouched.sum() + PLAIN else None
+
+    def _table(self, channel: int, cells: Array, chain: Chain) -> Array:
+        counts, transport = count(self.witness.blocks[channel][cells], self.scene.top), self.options.transport
         if transport:
             histogram = counts.sum(axis=0)
             curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, transport)
             return transport_weights(curve, transport.lam)
         comb, own = estimate_comb(counts)
-        return log_weights(monotone_where_close(comb, mean_comb(chain, top)), own / 2)
+        return log_weights(comb, own / 2)
 
-    def support(self, region: Array, rest: Array) -> Array:
-        """`(height, width)` each pixel's log-likelihood ratio, summed over the channels."""
+    def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
+        return [[self._chain(channel, cells) for cells in (region, rest)] for channel in range(len(self.scene.codes))]
+
+    def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
+        """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
         total, step = np.zeros(self.shape, np.float32), max(1, STRIP // self.shape[1])
         for channel, codes in enumerate(self.scene.codes):
-            table = self._table(channel, region) - self._table(channel, rest)
-            for start in range(0, self.shape[0], step):
-                total[start : start + step] += table.take(codes[start : start + step])
+            sides = zip((1, -1), (region, rest), chains[channel], strict=True)
+            if tables := [sign * self._table(channel, cells, chain) for sign, cells, chain in sides if chain]:
+                table = np.sum(tables, axis=0)
+                for start in range(0, self.shape[0], step):
+                    total[start : start + step] += table.take(codes[start : start + step])
         return total
 
     def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
         """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""
         stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
+        chains = self.chains(region, rest)
         for last in False, True:
-            support = self.support(region, rest)
+            support = self.support(region, rest, chains)
             sampled = self.scene.blocks(support).mean(axis=2)
             strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
             per_pixel = boundary_cost(strength)
@@ -179,9 +189,8 @@ def find_regions(witness: Witness, options: Options, progress: Progress) -> Segm
         if len(strengths) == before:
             finder.best_rejected = max(finder.best_rejected, found[2])
             break
-        support = (
-            own if support is None else np.where(taken, support, np.maximum(own, support) * mask + support * ~mask)
-        )
+        support = own if support is None else np.where(mask, own, support)
     if support is None:
-        support = finder.support(*finder.best_guess) if finder.best_guess else np.zeros(finder.shape, np.float32)
-    return Segmentation(labels, strengths, channels, support, finder.best_rejected, finder.stride)
+        guess = finder.best_guess
+        support = finder.support(*guess, finder.chains(*guess)) if guess else np.zeros(finder.shape, np.float32)
+    return Segmentation(labels, strengths, channels, support, finder.best_rejected)

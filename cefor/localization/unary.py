@@ -10,7 +10,6 @@ PRIOR_COUNT = 1.5  # pixels added to both sides of a ratio
 DEEPEST_GAP = 0.02  # a level in a gap keeps this weight, so that one stray pixel costs about 4 nats
 FLAT_GAP = 0.25  # a flat pixel speaks only against a comb that is this low at its level
 FLAT_WEIGHT = 0.15  # since flat pixels repeat each other
-CONTRADICTION = 0.6  # in log weight: nearly a whole extra input level
 ROUGHNESS = 0.01  # of an untouched histogram, from level to level
 
 
@@ -34,15 +33,6 @@ def estimate_comb(counts: Array) -> tuple[Array, Array]:
     comb = 1 + influence * (seen - expected)
     comb[:3], comb[-3:] = np.maximum(comb[:3], 1), np.maximum(comb[-3:], 1)  # clipped levels were left out
     return np.maximum(comb, DEEPEST_GAP), influence
-
-
-def monotone_where_close(seen: Array, producible: Array) -> Array:
-    """A comb that a monotone curve can make, except where the `seen` one plainly contradicts it.
-
-    Smooth areas add ripples of their own to a comb, and would then vote for whichever label they are in.
-    """
-    producible = np.maximum(producible, DEEPEST_GAP)
-    return np.where(np.abs(np.log(seen / producible)) > CONTRADICTION, seen, producible)
 
 
 def log_weights(comb: Array, own: Array | float = 0.0) -> Array:

@@ -48,17 +48,20 @@ class Family(ABC):
     def curve(self, parameters: Array, rounding: Rounding) -> Array:
         """The look-up table for one row."""
 
+    def finer(self) -> "Family | None":
+        """The same family on a grid that misses no table, where that is affordable."""
+        return None
+
     def differs(self, rows: Array, parameters: Array) -> Array:
         """Which rows would be a different answer from `parameters`."""
         return (np.abs(rows - parameters) > np.add(self.tolerance, 1e-9)).any(axis=1)
 
-    def combs(self, parameters: Array, rounding: Rounding, levels: Array, shift: float = 0.0) -> Array:
+    def combs(self, parameters: Array, rounding: Rounding, levels: Array) -> Array:
         """`(count, windows, width)` multiplicities on runs of consecutive `levels` `(windows, width)`."""
         bounds = np.concatenate([levels, levels[:, -1:] + 1], axis=1)
         flat = bounds.ravel()
-        values = np.clip(curves.thresholds(flat, self.top, rounding), 0, 1)
+        values = np.clip(curves.thresholds(flat - curves.TIE, self.top, rounding), 0, 1)
         below = self.inverse(parameters, values)
-        below += shift - 1e-7
         np.ceil(below, out=below)
         if self.bounded:
             np.clip(below, 0, self.top + 1, out=below)
@@ -91,6 +94,17 @@ class Gamma(Family):
 
     def curve(self, parameters: Array, rounding: Rounding) -> Array:
         return curves.gamma_curve(parameters[0], self.top, rounding)
+
+    def finer(self) -> Family | None:
+        return FineGamma(self.top, self.limits) if self.top <= 255 else None
+
+
+@dataclass(frozen=True)
+class FineGamma(Gamma):
+    """Gammas in steps of 0.1%, close enough to meet the comb of any 8-bit table."""
+
+    def grid(self) -> Array:
+        return np.geomspace(*self.limits, 2 + int(1000 * np.log(self.limits[1] / self.limits[0])))[:, None]
 
 
 @dataclass(frozen=True)
@@ -170,8 +184,8 @@ class Linear(Levels):
     def grid(self) -> Array:
         steps = np.arange(30, 255) / 255
         spans = np.unique(np.round(self.top * np.r_[steps, 1 / steps[20:], 1 / _hundredths(0.2, 4)], 9))
-        pairs = _pairs(spans, np.arange(8) / 8)
+        pairs = _pairs(spans, np.arange(32) / 32)
         return np.c_[pairs[:, 0], np.ones(len(pairs)), pairs[:, 1]]
 
     def spacing(self, parameters: Array) -> Array:
-        return np.tile([self.top / 255, 0, 0.25], (len(parameters), 1))
+        return np.tile([self.top / 255, 0, 0.5], (len(parameters), 1))

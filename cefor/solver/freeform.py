@@ -11,12 +11,12 @@ from cefor.solver.curves import curve_from_edges
 from cefor.solver.model import smooth
 
 DRAWS = 400
-KEPT_SHARE = 0.3  # of the drawn curves: those that come closest to using every input level once
+KEPT_SHARE = 0.15  # of the drawn curves: those that come closest to using every input level once
 COVERAGE = 0.9  # the share of levels at which the band should hold the true curve
 BAND_FLOOR = 1.0  # 8-bit levels added to each side, for what the chain's coarse states miss
 END_LEVELS = 1.5  # a curve that flattens into black or white hides about this many times its slope there
 END_SPREAD = 1.2  # of the logarithm of that number
-TILT_AT = 0.04
+TILT_AT = 0.04  # share of the draws that must lie on each side of the right total
 CLIPPED_SHARE = 0.002  # of the pixels in an end level, for the curve to be allowed to clip there
 HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
 
@@ -50,21 +50,11 @@ def trace(criterion: Likelihood, top: int) -> Chain:
     return best_chain(criterion.adapted(comb, first.sigma), top, ladder)
 
 
-def _drawn_combs(chain: Chain, top: int) -> tuple[Array, Array]:
-    """A few drawn combs, and the same over their local means."""
-    combs = np.array([path_comb(chain, *path, top) for path in zip(*sample(chain, 15), strict=True)])
-    return combs, combs / np.maximum(smooth(combs, 4.0), 0.05)
-
-
 def typical_comb(chain: Chain, top: int) -> Array:
     """`(top + 1,)` multiplicities of the drawn curve whose comb is most like the others'."""
-    combs, shapes = _drawn_combs(chain, top)
+    combs = np.array([path_comb(chain, *path, top) for path in zip(*sample(chain, 15), strict=True)])
+    shapes = combs / np.maximum(smooth(combs, 4.0), 0.05)
     return combs[np.abs(shapes - np.median(shapes, axis=0)).sum(axis=1).argmin()]
-
-
-def mean_comb(chain: Chain, top: int) -> Array:
-    """`(top + 1,)` the expected comb after the noise, around 1. It is flat where the curve is unknown."""
-    return smooth(_drawn_combs(chain, top)[1].mean(axis=0), chain.sigma)
 
 
 def _draw_edges(chain: Chain, top: int) -> Array:

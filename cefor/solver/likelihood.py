@@ -16,7 +16,7 @@ from cefor.solver.criterion import SLOPES, STEP, Likelihood, local_combs
 from cefor.solver.model import comb_of, noise_kernel, predict, smooth
 
 WINDOW = 128  # levels scored together; the only dense matrices are this size, at any bit depth
-MOST_WINDOWS = 16  # deep images are judged on this many windows, spread over their occupied range
+MOST_WINDOWS = 12  # deep images are judged on this many windows, spread over their occupied range
 MEMORY = 12  # earlier levels that predict the next; more changed no measured figure
 MARGIN = 14  # levels of comb beyond a window, for the blur
 ENVELOPE_WIDTH = 5.0  # levels; smooths the pilot envelope that sets the depth of a gap
@@ -55,14 +55,14 @@ def _blurred_states(sigma: float) -> Array:
     return np.ascontiguousarray((combs @ _blur(sigma, MEMORY + STEP)).T / slopes)
 
 
-def choose_windows(counts: Array) -> Array:
+def choose_windows(counts: Array, most: int = MOST_WINDOWS) -> Array:
     """First levels of the windows to score: all that hold pixels, or an even spread of the best filled."""
     tiles = np.pad(counts, (0, -len(counts) % WINDOW)).reshape(-1, WINDOW)
     worth = np.log1p(tiles).sum(axis=1)
     chosen = np.flatnonzero(worth) if worth.any() else np.zeros(1, int)
-    if len(chosen) > MOST_WINDOWS:
+    if len(chosen) > most:
         share = np.cumsum(worth**2) / np.sum(worth**2)
-        chosen = np.unique(np.searchsorted(share, (np.arange(MOST_WINDOWS) + 0.5) / MOST_WINDOWS))
+        chosen = np.unique(np.searchsorted(share, (np.arange(most) + 0.5) / most))
     return chosen * WINDOW
 
 

@@ -1,5 +1,6 @@
 """Find the member of a curve family that best explains a histogram (Algorithm 2, with refinement)."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -14,6 +15,7 @@ from cefor.solver.families import Family
 
 SMALL_SEARCH = 500_000  # comb entries; a larger grid is screened by table look-up before it is scored
 SHORTLIST = 60  # candidates kept per rounding rule and noise level
+FINE_SHORTLIST = 6  # the same, on a grid so fine that neighbours stand in for each other
 FINALISTS = 250  # candidates scored on the whole noise ladder
 HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
 OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
@@ -91,7 +93,7 @@ def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Ar
     return np.concatenate(states) + np.arange(len(steps), dtype=np.int32) * (len(SLOPES) * PHASES)
 
 
-@lru_cache(maxsize=10)
+@lru_cache(maxsize=16)
 def _eight_bit_states(family: Family, rounding: Rounding) -> Array:
     return _states(family, _grid(family), rounding, np.arange(0, 256, STEP))
 
@@ -113,7 +115,7 @@ def _forgiving(field: Array) -> Array:
     return field
 
 
-def _screen(criterion: Likelihood, family: Family) -> tuple[Array, Array, Array]:
+def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     grid = _grid(family)
     rows, rules, fields = [], [], []
@@ -125,7 +127,7 @@ def _screen(criterion: Likelihood, family: Family) -> tuple[Array, Array, Array]
         if fields:
             states = _grid_states(criterion, family, rounding)
             sums = [field.take(states).sum(axis=1) for field in fields]
-            most = min(SHORTLIST, len(grid) // 20)
+            most = min(shortlist, len(grid) // 20)
             kept = np.unique([np.argpartition(-total, most)[:most] for total in sums])
         rows.append(grid[kept])
         rules.append(np.full(len(kept), rule))
@@ -162,7 +164,7 @@ def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
 
 def _slope_only_start(criterion: Likelihood, family: Family, sigma: float) -> Array:
     """The parameters whose slopes suit the comb, whatever its phase. Finds curves that lie off the grid."""
-    field, rounding, rows = criterion.field(sigma), family.roundings[0], _grid(family)
+    field, rounding, rows = _forgiving(criterion.field(sigma)), family.roundings[0], _grid(family)
     if len(rows) > LOOSE_STARTS:
         states = _grid_states(criterion, family, rounding)
         rows = rows[_best(field.max(axis=2).take(states // PHASES).sum(axis=1), LOOSE_STARTS)]
@@ -210,13 +212,18 @@ def search(criterion: Likelihood, family: Family) -> Fit:
     table = _climb(adapted, combs, criterion.noise_ladder) - habits
     rung, row = divmod(int(table.argmax()), len(combs))
     sigma, parameters, rule, best = criterion.noise_ladder[rung], finalists[row], rules[row], table.max()
-    cost = np.log(len(_grid(family)) * len(family.roundings)) + family.rarity
+    cost = math.log(len(_grid(family)) * len(family.roundings)) + family.rarity
 
     starts = [(parameters, sigma)]
-    quietest = criterion.noise_ladder[0]
-    if family.top > 255 or len(parameters) > 1:
-        starts.append((_slope_only_start(criterion, family, quietest), quietest))
-    charge = OFF_GRID_COST * np.count_nonzero(family.spacing(parameters[None]))
+    if finer := family.finer():
+        fine, _, scores = _screen(criterion, finer, FINE_SHORTLIST)
+        rung, row = divmod(int(scores.argmax()), len(fine))
+        other = fine[row], criterion.coarse_ladder[rung]
+    else:
+        other = _slope_only_start(criterion, family, criterion.noise_ladder[0]), criterion.noise_ladder[0]
+    if (np.abs(other[0] - parameters) > family.spacing(parameters[None])[0] / 4).any():
+        starts.append(other)
+    charge = OFF_GRID_COST * int(np.count_nonzero(family.spacing(parameters[None])))
     trials = [(*_refine(adapted, family, *start), start[1]) for start in starts]
     refined = max(trials, key=lambda trial: trial[0])
     if refined[0] > best + charge:
