@@ -34,6 +34,7 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	@$(BIN)/python -m compileall -q cefor
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip

@@ -50,6 +50,11 @@ class Subject:
         return isinstance(self.criterion, CompressedLikelihood)
 
     @property
+    def jpeg_step(self) -> float:
+        """The mean luma quantisation step of the compression after the edit; 0 without one."""
+        return self.criterion.mean_step if isinstance(self.criterion, CompressedLikelihood) else 0.0
+
+    @property
     def transport(self) -> Weights | None:
         return transport_weights(self.settings)
 

@@ -7,12 +7,14 @@ from cefor.api.exhibit import Exhibit, Subject
 from cefor.api.results import Judgement
 from cefor.api.wording import NOT_AUTHENTIC, describe
 from cefor.notices import Notice
+from cefor.solver.compressed import COARSEST_STEP
 from cefor.solver.curves import gamma_curve
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 8.0  # the scorer's nats are calibrated by training, so fewer suffice
+FINE_JPEG_EXTRA = 85.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
 FREE_CURVE_EXTRA = 9.0  # a free curve also follows the ripples of scans and colour conversions
 SUSPECT = 0.6  # share of the threshold from which the absence of a trace is not claimed
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
@@ -35,7 +37,7 @@ def blame(notice: Notice) -> Judgement:
 
 def threshold(subject: Subject) -> float:
     """The evidence from which a trace counts as found."""
-    return DETECTED_AFTER_JPEG if subject.compressed else DETECTED
+    return DETECTED_AFTER_JPEG + FINE_JPEG_EXTRA / max(subject.jpeg_step, 1) ** 1.5 if subject.compressed else DETECTED
 
 
 def detected(candidate: Candidate) -> bool:
@@ -57,6 +59,8 @@ def too_little(subject: Subject) -> Judgement | None:
         return inconclusive("too_few_pixels", f"too few pixels count ({pixels}); a verdict needs {LEAST_PIXELS}")
     if levels < LEAST_LEVELS:
         return inconclusive("too_few_levels", f"too few levels are in use ({levels}); a verdict needs {LEAST_LEVELS}")
+    if subject.jpeg_step > COARSEST_STEP:
+        return inconclusive("heavy_compression", "the JPEG compression is stronger than any that cefor has a model of")
     return None
 
 

@@ -6,7 +6,7 @@ The network never sees the curve, so one set of weights serves every family. `ma
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from itertools import pairwise
 
@@ -24,6 +24,7 @@ DILATIONS = (1, 2, 1, 3, 1)
 TAPS = 5
 ROWS = STRATA + 1  # the strata and their sum
 FEATURES = 4 * ROWS + 6
+COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
 
@@ -40,6 +41,12 @@ def bands(combs: Array) -> Array:
     """`(count, BANDS, levels)` band-passed logarithms of `(count, levels)` combs."""
     logs = [np.log(combs @ _blur(sigma, combs.shape[1]) + np.float32(0.05)) for sigma in BAND_EDGES]
     return np.stack([gain * (a - b) for gain, (a, b) in zip(BAND_GAINS, pairwise(logs), strict=True)], axis=1)
+
+
+@lru_cache(maxsize=8)
+def _grid_bands(combs: bytes) -> Array:
+    """A family's whole grid comes back for every image of a folder."""
+    return bands(np.frombuffer(combs, np.float32).reshape(-1, 256))
 
 
 def features(strata: Strata, compression: Compression) -> Array:
@@ -100,16 +107,17 @@ def _local_bands() -> Array:
 
 
 class CompressedLikelihood(Likelihood):
-    """The log-likelihood ratio of a comb against none, summed over channels that share the curve."""
+    """The log-likelihood ratio of a comb against none. Channels are averaged, since they share their errors."""
 
     def __init__(self, channels: Sequence[tuple[Strata, Compression]]) -> None:
         super().__init__()
         self.noise_ladder = (0.0,)
+        self.mean_step = float(np.mean(channels[0][1].table))
         self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
-        self._terms = np.array([_terms(*channel) for channel in channels], np.float32).sum(axis=0)
+        self._terms = np.array([_terms(*channel) for channel in channels], np.float32).mean(axis=0)
 
     def step_scores(self, combs: Array, sigma: float) -> Array:
-        passed = bands(combs[:, 0])
+        passed = _grid_bands(combs.tobytes()) if len(combs) > 300 else bands(combs[:, 0])
         scores = (passed * (self._terms[0] - 0.5 * self._terms[1] * passed)).sum(axis=1)
         return scores.reshape(len(combs), -1, STEP).sum(axis=2)
 

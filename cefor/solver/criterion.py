@@ -36,6 +36,7 @@ class Likelihood(Criterion):
     """A criterion in nats that is a sum over steps of `STEP` levels, and so can also score a curve piecemeal."""
 
     steps: Array  # the first level of each step
+    adapts = False  # whether `adapted` can change anything
 
     def __init__(self) -> None:
         self._fields: dict[float, Array] = {}
@@ -59,6 +60,14 @@ class Likelihood(Criterion):
                 self._fields.clear()
             self._fields[sigma] = self._field(sigma).reshape(len(self.steps), len(SLOPES), PHASES)
         return self._fields[sigma]
+
+    @cached_property
+    def forgiving_field(self) -> Array:
+        """The quietest field, each state scoring as its best neighbour: a bending curve only passes near them."""
+        field = self.field(self.noise_ladder[0])
+        field = np.maximum(field, np.maximum(np.roll(field, 1, axis=2), np.roll(field, -1, axis=2)))
+        field[:, 1:-1] = np.maximum(field[:, 1:-1], np.maximum(field[:, 2:], field[:, :-2]))
+        return field
 
     def score(self, combs: Array, sigma: float) -> Array:
         return self.step_scores(combs, sigma).sum(axis=1, dtype=float)

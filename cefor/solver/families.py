@@ -127,7 +127,7 @@ class Sigmoid(Family):
         if self.normalised:
             start = curves.logistic(-mu / alpha)
             values = start + values * (curves.logistic((1 - mu) / alpha) - start)
-        values = np.clip(values, 1e-15, 1 - 1e-15)
+        values = np.clip(values, np.finfo(values.dtype).tiny, 1 - np.finfo(values.dtype).epsneg)
         return self.top * (mu + alpha * np.log(values / (1 - values)))
 
     def curve(self, parameters: Array, rounding: Rounding) -> Array:

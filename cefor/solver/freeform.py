@@ -44,6 +44,8 @@ def best_chain(criterion: Likelihood, top: int, ladder: tuple[float, ...]) -> Ch
 def trace(criterion: Likelihood, top: int) -> Chain:
     """The chain with the noise and the criterion's own settings fitted."""
     first = best_chain(criterion, top, criterion.coarse_ladder)
+    if not criterion.adapts:
+        return first
     comb = typical_comb(first, top)[np.clip(criterion.levels, 0, top)].astype(np.float32)
     rung = criterion.noise_ladder.index(first.sigma)
     ladder = criterion.noise_ladder[max(rung - 1, 0) : rung + 3]
@@ -61,14 +63,14 @@ def _draw_edges(chain: Chain, top: int) -> Array:
     """`(DRAWS, nodes)` input levels used up to the end of each node, tilted until they can total `top + 1`."""
     spans, tilt = np.diff(chain.places, append=top + 1), 0.0
     rng = np.random.default_rng(0)
-    for attempt in range(4):
+    for attempt in range(3):
         steps = SLOPES[sample(chain, DRAWS)[0]] * spans
         for end in 0, -1:
             flatness = np.maximum(steps[:, end] / spans[end] - 0.7, 0.2)
             steps[:, end] += END_LEVELS * flatness * (top + 1) / 256 * np.exp(END_SPREAD * rng.normal(size=DRAWS))
         edges = np.cumsum(steps, axis=1)
         totals = edges[:, -1] * 256 / (top + 1)
-        if attempt == 3 or TILT_AT < np.mean(totals > 256) < 1 - TILT_AT:
+        if attempt == 2 or TILT_AT < np.mean(totals > 256) < 1 - TILT_AT:
             break
         tilt = float(np.clip(tilt + (256 - np.median(totals)) / (totals.var() + 25), -0.25, 0.1))
         chain = forward(chain.criterion, chain.sigma, top, tilt)

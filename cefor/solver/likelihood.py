@@ -81,6 +81,8 @@ class HistogramLikelihood(Likelihood):
         The first levels of the windows to score, where several histograms must share them.
     """
 
+    adapts = True
+
     def __init__(
         self,
         histogram: Array,

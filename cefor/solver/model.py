@@ -1,4 +1,4 @@
-"""The model of Eq. 6, `observed = R · T · original`, without forming a matrix."""
+"""The model of Eq. 6, `observed = R · T · original`, as convolutions and counts."""
 
 import math
 from functools import lru_cache
@@ -30,8 +30,21 @@ def convolve(values: Array, kernel: Array, mode: str = "constant") -> Array:
 
 
 def smooth(values: Array, sigma: float) -> Array:
-    """Gaussian smoothing along the last axis, with the end values continued outward."""
-    return convolve(np.asarray(values, float), noise_kernel(sigma), "edge")
+    """Gaussian smoothing along the last axis, with the end values continued outward. This is `Rᵀ`."""
+    values, kernel = np.asarray(values, float), noise_kernel(sigma)
+    if values.ndim == 1:
+        return np.convolve(
+            values.take(np.arange(-(len(kernel) // 2), len(values) + len(kernel) // 2), mode="clip"), kernel, "valid"
+        )
+    if values.shape[-1] <= 256:
+        return values @ _smoother(sigma, values.shape[-1])
+    return convolve(values, kernel, "edge")
+
+
+@lru_cache(maxsize=32)
+def _smoother(sigma: float, size: int) -> Array:
+    """At 8 bits a product with this matrix is several times faster than many short convolutions."""
+    return np.array([smooth(row, sigma) for row in np.eye(size)])
 
 
 def add_noise(histogram: Array, sigma: float) -> Array:
@@ -44,11 +57,6 @@ def add_noise(histogram: Array, sigma: float) -> Array:
     wide[..., reach] += wide[..., :reach].sum(axis=-1)
     wide[..., -reach - 1] += wide[..., -reach:].sum(axis=-1)
     return wide[..., reach:-reach]
-
-
-def add_noise_adjoint(values: Array, sigma: float) -> Array:
-    """`Rᵀ · v` along the last axis."""
-    return smooth(values, sigma)
 
 
 def apply_curve(histogram: Array, curve: Array) -> Array:
@@ -85,7 +93,7 @@ def recover_original(observed: Array, curve: Array, sigma: float) -> Array:
     if sigma > 0:
         mass = comb * smooth(observed, 2 + sigma) / np.maximum(smooth(comb, 2 + sigma), 1e-9)
         for _ in range(10):  # stopping early keeps counting noise from being sharpened into a false comb
-            mass = mass * add_noise_adjoint(observed / np.maximum(add_noise(mass, sigma), 1e-9), sigma)
+            mass = mass * smooth(observed / np.maximum(add_noise(mass, sigma), 1e-9), sigma)
         mass *= observed.sum() / max(mass.sum(), 1e-9)
     else:
         mass = np.bincount(nearest_reachable(comb), weights=observed, minlength=len(comb))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.solver import curves
-from cefor.solver.criterion import PHASES, SLOPE_UNITS, SLOPES, STEP, Criterion, Likelihood
+from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP, Criterion, Likelihood
 from cefor.solver.curves import Rounding
 from cefor.solver.families import Family
 
@@ -23,7 +23,7 @@ PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
 RARE_ROUNDING = {"round": 0.0, "floor": 0.7, "floor256": 2.5}  # nats; most editors round, and one floors to 256
 LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
 CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
-_SLOPE_INDEX = np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
+_SLOPE_STATE = PHASES * np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -82,15 +82,27 @@ def _score(criterion: Criterion, family: Family, rows: Array, rounding: Rounding
 
 
 def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Array:
-    """`(count, steps)` places in a flattened `Likelihood.field` through which each curve passes."""
-    marks = np.clip(curves.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding), 0, 1)
-    states = []
-    for chunk in _chunks(rows, 4 * len(steps)):
+    """`(steps, count)` the state of `Likelihood.field`, slope · PHASES + phase, in which each curve passes each step."""
+    precision = np.float32 if family.top <= 255 else np.float64
+    marks = curves.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
+    marks, states = np.clip(marks, 1e-6, 1 - 1e-6).astype(precision), []
+    for chunk in _chunks(rows.astype(precision), 8 * len(steps)):
         low, high = family.inverse(chunk, marks[0]), family.inverse(chunk, marks[1])
-        units = np.minimum((high - low) * (STEP * PHASES / (STEP - 2)) + 0.5, SLOPE_UNITS[-1]).astype(np.int32)
-        phase = ((low + high) * (PHASES / 2) + (1000 * PHASES - 1e-6)).astype(np.int32) % PHASES
-        states.append(_SLOPE_INDEX[units] * PHASES + phase)
-    return np.concatenate(states) + np.arange(len(steps), dtype=np.int32) * (len(SLOPES) * PHASES)
+        units = np.clip((high - low) * (STEP * PHASES / (STEP - 2)) + 0.5, 0, SLOPE_UNITS[-1]).astype(np.intp)
+        phase = ((low + high) * (PHASES / 2) + (64 * PHASES - 1e-3)).astype(np.int32) & (PHASES - 1)
+        states.append((_SLOPE_STATE.take(units) + phase).astype(np.int16).T)
+    return np.concatenate(states, axis=1)
+
+
+def _look_up(fields: list[Array], states: Array) -> Array:
+    """`(len(fields), count)` sums over the steps. One step's table at a time stays in the processor's cache."""
+    total = np.zeros((states.shape[1], len(fields)), np.float32)
+    if states.shape[1] < fields[0][0].size:
+        places = states + np.arange(len(states))[:, None] * fields[0][0].size
+        return np.array([field.take(places).sum(axis=0) for field in fields])
+    for step, column in enumerate(states):
+        total += np.stack([field[step].ravel() for field in fields], axis=1).take(column, axis=0)
+    return total.T
 
 
 @lru_cache(maxsize=16)
@@ -108,25 +120,17 @@ def _best(scores: Array, count: int) -> Array:
     return np.argsort(-scores, kind="stable")[:count]
 
 
-def _forgiving(field: Array) -> Array:
-    """Each state scores as its best neighbour, since a bending curve only passes near the straight ones."""
-    field = np.maximum(field, np.maximum(np.roll(field, 1, axis=2), np.roll(field, -1, axis=2)))
-    field[:, 1:-1] = np.maximum(field[:, 1:-1], np.maximum(field[:, 2:], field[:, :-2]))
-    return field
-
-
 def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     grid = _grid(family)
     rows, rules, fields = [], [], []
     if len(grid) * criterion.levels.size > SMALL_SEARCH:
-        fields = [criterion.field(sigma) for sigma in criterion.coarse_ladder]
-        fields.append(_forgiving(fields[0]))
+        fields = [criterion.forgiving_field, *(criterion.field(sigma) for sigma in criterion.coarse_ladder[1:])]
     for rule, rounding in enumerate(family.roundings):
         kept = np.arange(len(grid))
         if fields:
             states = _grid_states(criterion, family, rounding)
-            sums = [field.take(states).sum(axis=1) for field in fields]
+            sums = _look_up(fields, states)
             most = min(shortlist, len(grid) // 20)
             kept = np.unique([np.argpartition(-total, most)[:most] for total in sums])
         rows.append(grid[kept])
@@ -162,18 +166,19 @@ def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
     return np.clip(rows, grid.min(axis=0), grid.max(axis=0) + (0 if family.bounded else reach))
 
 
-def _slope_only_start(criterion: Likelihood, family: Family, sigma: float) -> Array:
+def _slope_only_start(criterion: Likelihood, family: Family) -> Array:
     """The parameters whose slopes suit the comb, whatever its phase. Finds curves that lie off the grid."""
-    field, rounding, rows = _forgiving(criterion.field(sigma)), family.roundings[0], _grid(family)
+    field, rounding, rows = criterion.forgiving_field, family.roundings[0], _grid(family)
     if len(rows) > LOOSE_STARTS:
         states = _grid_states(criterion, family, rounding)
-        rows = rows[_best(field.max(axis=2).take(states // PHASES).sum(axis=1), LOOSE_STARTS)]
+        rows = rows[_best(_look_up([field.max(axis=2)], states // PHASES)[0], LOOSE_STARTS)]
 
     def likeliest(rows: Array) -> Array:
         """Each run of steps takes the phase shift that suits it."""
-        slopes, phases = np.divmod(_states(family, rows, rounding, criterion.steps), PHASES)
-        shifted = [field.take(slopes * PHASES + (phases + shift) % PHASES) for shift in range(0, PHASES, 2)]
-        return rows[np.reshape(shifted, (len(shifted), len(rows), -1, 8)).sum(axis=3).max(axis=0).sum(axis=1).argmax()]
+        states = _states(family, rows, rounding, criterion.steps)
+        slopes = (states & -PHASES) + np.arange(len(states))[:, None] * field[0].size
+        shifted = [field.take(slopes + ((states + shift) & (PHASES - 1))) for shift in range(0, PHASES, 2)]
+        return rows[np.reshape(shifted, (len(shifted), -1, 8, len(rows))).sum(axis=2).max(axis=0).sum(axis=0).argmax()]
 
     return likeliest(_around(family, likeliest(rows), 1.0, 100))
 
@@ -186,7 +191,7 @@ def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -
         near = rows
         if family.top > 255:
             near = rows[
-                _best(criterion.field(sigma).take(_states(family, rows, rounding, criterion.steps)).sum(axis=1), 20)
+                _best(_look_up([criterion.field(sigma)], _states(family, rows, rounding, criterion.steps))[0], 20)
             ]
         scores = _score(criterion, family, near, rounding, sigma)
         trials.append((scores.max(), near[scores.argmax()], rule))
@@ -220,7 +225,7 @@ def search(criterion: Likelihood, family: Family) -> Fit:
         rung, row = divmod(int(scores.argmax()), len(fine))
         other = fine[row], criterion.coarse_ladder[rung]
     else:
-        other = _slope_only_start(criterion, family, criterion.noise_ladder[0]), criterion.noise_ladder[0]
+        other = _slope_only_start(criterion, family), criterion.noise_ladder[0]
     if (np.abs(other[0] - parameters) > family.spacing(parameters[None])[0] / 4).any():
         starts.append(other)
     charge = OFF_GRID_COST * int(np.count_nonzero(family.spacing(parameters[None])))

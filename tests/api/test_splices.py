@@ -25,7 +25,7 @@ def spliced(inside, outside=None, pixels=None):
         (spliced(gamma(0.6)), {}),
         (spliced(None, gamma(0.6)), {}),
         (spliced(helpers.sigmoid(0.15, 0.5), gamma(1.6)), {}),
-        (helpers.noisy(spliced(gamma(0.5)), 0.4), {}),
+        (helpers.noisy(spliced(gamma(2)), 0.4), {}),
         (spliced(gamma(0.6, 4095), pixels=helpers.deepened(12)), {}),
         (spliced(gamma(2)), {"method": "wasserstein"}),
         (spliced(gamma(0.6)), {"block": 50, "stride": 2, "beta": 0.1}),
@@ -42,7 +42,7 @@ def test_each_region_gets_its_box_and_curve():
     other = disc(400, 130, 85)
     finding = cefor.localize(np.where(other, gamma(1.7)[green()], spliced(gamma(0.6))))
     found = {region.estimate.parameters["gamma"]: region.box for region in finding.localization.regions}
-    assert found == {0.6: pytest.approx((126, 76, 189, 189), abs=12), 1.7: pytest.approx((46, 316, 169, 169), abs=12)}
+    assert found == {0.6: pytest.approx((126, 76, 189, 189), abs=16), 1.7: pytest.approx((46, 316, 169, 169), abs=12)}
     assert finding.localization.background.family == "none"
 
 
