@@ -30,15 +30,15 @@ class Witness:
     compressions: list[Compression] | None = None  # per channel, if the image has been a JPEG
     compressed_last: bool = False  # it still is one
 
-    def clearest_channel(self, region: Array, rest: Array) -> int:
-        """The channel in which the two sides' combs differ most."""
+    def clearest_channels(self, region: Array, rest: Array) -> list[int]:
+        """The channels, from the one in which the two sides' combs differ most."""
         differences = []
         for channel in self.blocks:
             counts = np.array([count(channel[cells], self.scene.top) for cells in (region, rest)])
             expected = expected_counts(counts) + 1
             ratios = (counts[:, 1:].sum(axis=1) + 1) / expected
             differences.append(np.log1p((ratios[0] - ratios[1]) ** 2 / (1 / expected).sum(axis=0)).sum())
-        return int(np.argmax(differences))
+        return sorted(range(len(differences)), key=lambda channel: -differences[channel])
 
     def criteria(self, channel: int, *sides: Array) -> list[Likelihood]:
         """One criterion per set of cells, all on the same levels."""
@@ -47,19 +47,19 @@ class Witness:
             strata = [stratify(pixels[cells], compression) for cells in sides]
             if self.compressed_last or not any(side.shows_gaps for side in strata):
                 return [CompressedLikelihood([(side, compression)]) for side in strata]
-        histograms = [count(self.blocks[channel][cells], self.scene.top)[1:].sum(axis=0) for cells in sides]
+        histograms = [count(self.blocks[channel][cells], self.scene.top).sum(axis=0) for cells in sides]
         ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
         starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
         return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 
-    def two_curves(self, channel: int, region: Array, rest: Array) -> float:
-        """The log Bayes factor of a curve for each side, the identity included, against one for both."""
+    def two_curves(self, channel: int, region: Array, rest: Array) -> tuple[float, bool]:
+        """The log Bayes factor of a curve for each side against one for both, and whether the comb is blurred."""
         parts, top = self.criteria(channel, region, rest), self.scene.top
         chains = [trace(part, top) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
         apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
         if apart == sum(nulls):
-            return 0.0
+            return 0.0, False
         ladder = tuple(sorted({chain.sigma for chain, null in zip(chains, nulls, strict=True) if chain.score > null}))
         first = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder)
         comb = typical_comb(first, top)[np.clip(parts[0].levels, 0, top)].astype(np.float32)
@@ -68,7 +68,16 @@ class Witness:
         charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
         if isinstance(parts[0], CompressedLikelihood):
             charge = FINE_JPEG_CHARGE / max(parts[0].mean_step, 1)
-        return apart - max(first.score, second.score, sum(nulls)) - charge
+        return apart - max(first.score, second.score, sum(nulls)) - charge, charge > 0
+
+    def test(self, region: Array, rest: Array, training: Array) -> tuple[float, int]:
+        """The evidence on the cells outside `training`, and its channel. A blurred comb must show in two channels."""
+        channels = self.clearest_channels(region & training, rest & training)
+        sides = region & ~training, rest & ~training
+        evidence, blurred = self.two_curves(channels[0], *sides)
+        if blurred and evidence > 0 and len(channels) > 1:
+            evidence = min(evidence, self.two_curves(channels[1], *sides)[0])
+        return evidence, channels[0]
 
     def power(self, cells: Array, sigma: float) -> float:
         """The evidence that a gamma of 0.6 would leave in these cells."""

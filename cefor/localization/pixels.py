@@ -9,7 +9,7 @@ from cefor.arrays import Array
 BLOCK = 8
 MOST_CELLS = 50_000  # the search reads one block per cell; larger images get larger cells
 # A pixel's class is set by its summed distance to four neighbours. Class 0 is flat, and class -1 does not count.
-CLASS_OF_ACTIVITY = np.array([0, 0, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
+CLASS_OF_ACTIVITY = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
 WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
 CLASSES = len(WIDTHS) + 1
 STRIP = 1 << 18

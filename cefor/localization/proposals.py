@@ -11,11 +11,11 @@ from cefor.localization.pixels import CLASSES, Scene, count
 from cefor.localization.unary import estimate_comb, expected_counts, log_weights
 
 TILE_SIZES = (6, 16, 40)  # cells
-TILE_SEEDS = 2  # per size
 MOST_TILE_LEVELS = 3_000_000  # tiles times levels; bounds the memory at high bit depths
-ROUNDS = 3
+ROUNDS = 2
 LEAST_CELLS = 12
 BOUNDARY = 2.5  # times the root of the evidence per pixel; fitted on corpus splices
+BOUNDARY_LIMITS = (0.25, 1.5)  # a higher floor loses faint regions
 AREA_COST = 0.7  # a region's area costs this many times its side in boundary, so that doubt favours the rest
 CELL_LIMIT = 25.0  # nats that one cell can contribute
 
@@ -30,7 +30,7 @@ class Proposal:
 
 def boundary_cost(strength: float) -> float:
     """Nats per pixel of boundary, when a region's pixels say `strength` nats each."""
-    return float(np.clip(BOUNDARY * np.sqrt(max(strength, 0)), 0.25, 1.5))
+    return float(np.clip(BOUNDARY * np.sqrt(max(strength, 0)), *BOUNDARY_LIMITS))
 
 
 def area_cost(boundary: float, area: float) -> float:
@@ -86,14 +86,16 @@ class Splitter:
             if not 6 <= down * across <= MOST_TILE_LEVELS / (self.top + 1):
                 continue
             tiles = (rows // side * across + columns // side)[:, None] * size
-            surprise = np.zeros(down * across)
+            surprise, holes = np.zeros((2, down * across))
             for codes, total in zip(self.codes, self.totals, strict=True):
                 counts = np.bincount((tiles + codes).ravel(), minlength=down * across * size)
                 counts = counts.reshape(down * across, CLASSES, -1)
-                expected = expected_counts(counts) * estimate_comb(total)[0]
+                comb, seen = estimate_comb(total)[0], counts.sum(axis=1)
+                expected = expected_counts(counts) * comb
+                holes += _teeth(seen / np.maximum(comb, 0.5), comb > 0.5)
                 excess = np.minimum((counts[:, 1:].sum(axis=1) - expected) ** 2 / (expected + 1), 12)
                 surprise += (excess - expected / (expected + 1))[:, 3:-3].sum(axis=1)
-            for tile in np.argsort(-surprise, kind="stable")[:TILE_SEEDS]:
+            for tile in dict.fromkeys((holes.argmax(), surprise.argmax())):
                 row, column = divmod(int(tile), across)
                 seeds.append(np.zeros_like(self.used))
                 seeds[-1][row * side : (row + 1) * side, column * side : (column + 1) * side] = True
@@ -138,6 +140,15 @@ class Splitter:
             if fresh and (proposal := self._grow(seed & self.area, found)) and self._worth(proposal) > 0:
                 found = sorted([*found, proposal], key=self._worth, reverse=True)
         return found
+
+
+def _teeth(counts: Array, reachable: Array) -> Array:
+    """Per tile, the levels that hold none, or twice, of what their neighbours suggest."""
+    left, middle, right = counts[:, 2:-4], counts[:, 3:-3], counts[:, 4:-2]
+    low, high = np.minimum(left, right), np.maximum(left, right)
+    gaps = (middle <= 0.1 * low) * np.minimum(low, 10) * (low >= 3)
+    peaks = (middle > 1.5 * high + 3 * np.sqrt(high)) * (middle < 2.6 * low) * (high < 1.5 * low) * 5
+    return ((gaps + peaks) * reachable[3:-3]).sum(axis=1)
 
 
 def _same_split(first: Array, second: Array, area: Array) -> bool:

@@ -16,13 +16,13 @@ from cefor.solver.chain import Chain
 from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
 
-CONFIRMED = 22.0  # nats for two curves; see docs/localization.md for what honest images reach
-PROMISING = 1.0  # nats that a rough proposal needs to be worth a graph cut
+CONFIRMED = 20.0  # nats for two curves; see docs/localization.md for what honest images reach
+PROMISING = 0.1  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
-TRIED = 2  # proposals tested per search
+TRIED = (5, 2)  # proposals tested in the first search, and in later ones
 MOST_NODES = 200_000  # of the graph, when the stride is left to cefor
 TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 
@@ -87,15 +87,14 @@ class _Finder:
     def test(self, region: Array, rest: Array) -> tuple[float, int]:
         if min(region.sum(), rest.sum()) < LEAST_CELLS:
             return 0.0, 0
-        channel = self.witness.clearest_channel(region & self.training, rest & self.training)
-        return self.witness.two_curves(channel, region & ~self.training, rest & ~self.training), channel
+        return self.witness.test(region, rest, self.training)
 
-    def search(self, area: Array) -> tuple[Array, Array, float, int] | None:
+    def search(self, area: Array, tried: int) -> tuple[Array, Array, float, int] | None:
         """A confirmed set of cells within `area`, the cells that it differs from, its evidence and channel."""
         if area.sum() < 4 * LEAST_CELLS:
             return None
         splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
-        for rough in splitter.proposals()[:TRIED]:
+        for rough in splitter.proposals()[:tried]:
             if self.best_guess is None:
                 self.best_guess = rough.region, area & ~rough.region
             if self.test(rough.region, area & ~rough.region)[0] < PROMISING:
@@ -110,11 +109,11 @@ class _Finder:
                 self.best_rejected = max(self.best_rejected, evidence)
         return None
 
-    def _chain(self, channel: int, cells: Array) -> Chain | None:
+    def _chain(self, channel: int, cells: Array, needed: float = PLAIN) -> Chain | None:
         """The curve that these cells show, if they show one."""
         criterion = self.witness.criteria(channel, cells)[0]
         chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
-        return chain if chain.score > criterion.untouched.sum() + PLAIN else None
+        return chain if chain.score > criterion.untouched.sum() + needed else None
 
     def _table(self, channel: int, cells: Array, chain: Chain) -> Array:
         counts, transport = count(self.witness.blocks[channel][cells], self.scene.top), self.options.transport
@@ -126,7 +125,12 @@ class _Finder:
         return log_weights(comb, own / 2)
 
     def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
-        return [[self._chain(channel, cells) for cells in (region, rest)] for channel in range(len(self.scene.codes))]
+        """Per channel, the curves of the two sides. If neither shows one plainly, the region's best guess."""
+        channels = range(len(self.scene.codes))
+        found = [[self._chain(channel, cells) for cells in (region, rest)] for channel in channels]
+        return (
+            found if any(map(any, found)) else [[self._chain(channel, region, -np.inf), None] for channel in channels]
+        )
 
     def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
         """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
@@ -150,7 +154,7 @@ class _Finder:
             per_pixel = boundary_cost(strength)
             support[taken] = -1
             gain = window_means(support, self.options.block or stride, stride) - area_cost(
-                per_pixel, region.sum() * self.scene.cell**2
+                per_pixel, max(region.sum(), region.size / 14) * self.scene.cell**2
             )
             nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
             mask = enlarge(nodes, stride, self.shape)
@@ -173,7 +177,7 @@ def find_regions(witness: Witness, options: Options, progress: Progress) -> Segm
     for _ in range(MOST_CURVES):
         progress("searching for a further region" if strengths else "searching for a second curve")
         taken, before = labels > 0, len(strengths)
-        if not (found := finder.search(_core(finder.cells(~taken)))):
+        if not (found := finder.search(_core(finder.cells(~taken)), TRIED[bool(strengths)])):
             break
         progress("cutting out the region")
         mask, own = finder.outline(found[0], found[1], taken)

@@ -25,6 +25,7 @@ TAPS = 5
 ROWS = STRATA + 1  # the strata and their sum
 FEATURES = 4 * ROWS + 6
 COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
+CAUTION = 1.35  # times the precision `p`; the network is overconfident on photographs unlike its training set
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
 
@@ -115,6 +116,7 @@ class CompressedLikelihood(Likelihood):
         self.mean_step = float(np.mean(channels[0][1].table))
         self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
         self._terms = np.array([_terms(*channel) for channel in channels], np.float32).mean(axis=0)
+        self._terms[1] *= CAUTION
 
     def step_scores(self, combs: Array, sigma: float) -> Array:
         passed = _grid_bands(combs.tobytes()) if len(combs) > 300 else bands(combs[:, 0])
@@ -126,4 +128,4 @@ class CompressedLikelihood(Likelihood):
         return by_step.reshape(len(self.steps), -1) @ _local_bands()
 
     def expected_evidence(self, curve: Array, sigma: float) -> float:
-        return float((self._terms[1] * bands(comb_of(curve)[None].astype(np.float32))[0] ** 2).sum() / 2)
+        return float((self._terms[1] * bands(comb_of(curve)[None].astype(np.float32))[0] ** 2).sum() / 2 / CAUTION**2)

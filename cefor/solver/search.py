@@ -82,7 +82,7 @@ def _score(criterion: Criterion, family: Family, rows: Array, rounding: Rounding
 
 
 def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Array:
-    """`(steps, count)` the state of `Likelihood.field`, slope · PHASES + phase, in which each curve passes each step."""
+    """`(steps, count)` each curve's state in `Likelihood.field`, as slope · PHASES + phase."""
     precision = np.float32 if family.top <= 255 else np.float64
     marks = curves.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
     marks, states = np.clip(marks, 1e-6, 1 - 1e-6).astype(precision), []
@@ -120,23 +120,26 @@ def _best(scores: Array, count: int) -> Array:
     return np.argsort(-scores, kind="stable")[:count]
 
 
+def _shortlist(criterion: Likelihood, family: Family, fields: list[Array], most: int) -> tuple[Array, Array, Array]:
+    grid, rows = _grid(family), []
+    for rounding in family.roundings:
+        sums = _look_up(fields, _grid_states(criterion, family, rounding)) if fields else ()
+        rows.append(grid[np.unique([np.argpartition(-total, most)[:most] for total in sums])] if fields else grid)
+    rules = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
+    combs = _combs(family, np.concatenate(rows), rules, criterion.levels)
+    return np.concatenate(rows), rules, _climb(criterion, combs, criterion.coarse_ladder)
+
+
 def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
-    grid = _grid(family)
-    rows, rules, fields = [], [], []
-    if len(grid) * criterion.levels.size > SMALL_SEARCH:
-        fields = [criterion.forgiving_field, *(criterion.field(sigma) for sigma in criterion.coarse_ladder[1:])]
-    for rule, rounding in enumerate(family.roundings):
-        kept = np.arange(len(grid))
-        if fields:
-            states = _grid_states(criterion, family, rounding)
-            sums = _look_up(fields, states)
-            most = min(shortlist, len(grid) // 20)
-            kept = np.unique([np.argpartition(-total, most)[:most] for total in sums])
-        rows.append(grid[kept])
-        rules.append(np.full(len(kept), rule))
-    combs = _combs(family, np.concatenate(rows), np.concatenate(rules), criterion.levels)
-    return np.concatenate(rows), np.concatenate(rules), _climb(criterion, combs, criterion.coarse_ladder)
+    size = len(_grid(family))
+    if size * criterion.levels.size <= SMALL_SEARCH:
+        return _shortlist(criterion, family, [], size)
+    fields, most = [criterion.forgiving_field], min(shortlist, size // 20)
+    found = _shortlist(criterion, family, fields, most)
+    if len(found[2]) == 1 or found[2][0].max() > max(found[2][1:].max(), criterion.untouched.sum()) + HOPELESS:
+        return found  # a sharp comb rules out noise
+    return _shortlist(criterion, family, fields + [criterion.field(s) for s in criterion.coarse_ladder[1:]], most)
 
 
 def _combs(family: Family, rows: Array, rules: Array, levels: Array) -> Array:
