@@ -13,8 +13,8 @@ from cefor.solver.curves import gamma_curve
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
-DETECTED_AFTER_JPEG = 8.0  # the scorer's nats are calibrated by training, so fewer suffice
-FINE_JPEG_EXTRA = 85.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
+DETECTED_AFTER_JPEG = 6.0  # the scorer's nats are calibrated by training, so fewer suffice
+FINE_JPEG_EXTRA = 65.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
 FREE_CURVE_EXTRA = 9.0  # a free curve also follows the ripples of scans and colour conversions
 SUSPECT = 0.6  # share of the threshold from which the absence of a trace is not claimed
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
@@ -100,10 +100,10 @@ def judge(exhibit: Exhibit, best: Candidate, rival: Candidate | None = None) -> 
                 "ambiguous", f"there is a trace, but clearly different {best.family} settings fit as well"
             )
         return Judgement("enhanced", f"The histogram shows the trace of {describe(best.estimate)}.")
-    if verdict := hidden(exhibit, subject):
-        return verdict
     hints = (c.evidence - (0 if c.fit else FREE_CURVE_EXTRA) for c in (best, rival or best))
     if max(hints) >= SUSPECT * threshold(subject):
         return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
+    if verdict := hidden(exhibit, subject):
+        return verdict
     sought = f"a {best.family} curve" if rival else "contrast enhancement"
     return Judgement("no_evidence", f"No trace of {sought} was found. {NOT_AUTHENTIC}")

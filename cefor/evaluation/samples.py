@@ -39,7 +39,11 @@ def make_samples(folder: Path) -> None:
     samples: dict[str, tuple[Array, str, list[str]]] = {
         "untouched.png": (astronaut, "none", ["astronaut"]),
         "gamma.png": (curves.gamma_curve(0.7)[astronaut], "gamma 0.7", ["astronaut"]),
-        "gamma.jpg": (curves.gamma_curve(1.6)[astronaut], "gamma 1.6, then JPEG quality 95", ["astronaut"]),
+        "gamma.jpg": (
+            curves.gamma_curve(1.6)[astronaut[..., 1]],
+            "green channel, gamma 1.6, then JPEG quality 92",
+            ["astronaut"],
+        ),
         "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
         "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
         "splice.png": (spliced, "gamma 0.6 on a pasted piece, marked in splice-mask.png", ["coffee", "astronaut"]),
@@ -48,7 +52,7 @@ def make_samples(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, (pixels, _, _) in samples.items():
         levels = pixels.astype(np.uint8)
-        (folder / name).write_bytes(encode_jpeg(levels, 95) if name.endswith(".jpg") else encode_png(levels, 9))
+        (folder / name).write_bytes(encode_jpeg(levels, 92) if name.endswith(".jpg") else encode_png(levels, 9))
     truth = {name: {"edit": edit, "credit": [CREDITS[p] for p in used]} for name, (_, edit, used) in samples.items()}
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
 

@@ -20,6 +20,7 @@ CONFIRMED = 20.0  # nats for two curves; see docs/localization.md for what hones
 PROMISING = 0.1  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
+USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 TRIED = (5, 2)  # proposals tested in the first search, and in later ones
@@ -153,9 +154,8 @@ class _Finder:
             strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
             per_pixel = boundary_cost(strength)
             support[taken] = -1
-            gain = window_means(support, self.options.block or stride, stride) - area_cost(
-                per_pixel, max(region.sum(), region.size / 14) * self.scene.cell**2
-            )
+            area = max(region.sum(), USUAL_SHARE * region.size) * self.scene.cell**2
+            gain = window_means(support, self.options.block or stride, stride) - area_cost(per_pixel, area)
             nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
             mask = enlarge(nodes, stride, self.shape)
             inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))

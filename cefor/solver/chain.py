@@ -90,7 +90,7 @@ def forward(criterion: Likelihood, sigma: float, top: int, tilt: float = 0.0) ->
     return Chain(criterion, sigma, places, moves, beliefs, gains)
 
 
-def _draw(weights: Array, rng: np.random.Generator) -> Array:
+def draw(weights: Array, rng: np.random.Generator) -> Array:
     """One index for each row of `weights`."""
     total = np.cumsum(weights, axis=1)
     return np.minimum((total < rng.random((len(total), 1)) * total[:, -1:]).sum(axis=1), weights.shape[1] - 1)
@@ -107,12 +107,12 @@ def sample(chain: Chain, count: int) -> tuple[Array, Array]:
         if linked:
             leaving = belief.take(_LEAVE)
             jitter = _PHASE_MOVES[(phases[:, node + 1] - _FIRST_HALF[after]) % PHASES]
-            boundary = _draw((slope_moves @ leaving)[after] * jitter, rng)
-            slopes[:, node] = _draw(slope_moves[after] * leaving.T[boundary], rng)
+            boundary = draw((slope_moves @ leaving)[after] * jitter, rng)
+            slopes[:, node] = draw(slope_moves[after] * leaving.T[boundary], rng)
             phases[:, node] = (boundary - _SECOND_HALF[slopes[:, node]]) % PHASES
         else:
-            slopes[:, node] = _draw(slope_moves[after] * belief.sum(axis=1), rng)
-            phases[:, node] = _draw(belief[slopes[:, node]], rng)
+            slopes[:, node] = draw(slope_moves[after] * belief.sum(axis=1), rng)
+            phases[:, node] = draw(belief[slopes[:, node]], rng)
     return slopes, phases
 
 

@@ -108,14 +108,16 @@ def _local_bands() -> Array:
 
 
 class CompressedLikelihood(Likelihood):
-    """The log-likelihood ratio of a comb against none. Channels are averaged, since they share their errors."""
+    """The log-likelihood ratio of a comb against none. Channels share their errors, so the weaker count little."""
 
     def __init__(self, channels: Sequence[tuple[Strata, Compression]]) -> None:
         super().__init__()
         self.noise_ladder = (0.0,)
         self.mean_step = float(np.mean(channels[0][1].table))
         self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
-        self._terms = np.array([_terms(*channel) for channel in channels], np.float32).mean(axis=0)
+        shares = np.array([compression.luma_share for _, compression in channels])
+        weights = (shares / shares.max()) ** 2
+        self._terms = np.tensordot(weights, [_terms(*channel) for channel in channels], 1).astype(np.float32)
         self._terms[1] *= CAUTION
 
     def step_scores(self, combs: Array, sigma: float) -> Array:

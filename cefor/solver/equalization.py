@@ -4,19 +4,27 @@ The rank falls short of the level by less than the size of the next input bin. T
 and its local mean is half the input bin, which gives the curve's slope.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
+from cefor.solver.chain import draw
 from cefor.solver.curves import curve_from_edges
-from cefor.solver.freeform import FreeCurve, band
+from cefor.solver.freeform import FreeCurve, band, table_with_comb
 from cefor.solver.model import smooth
 
 FITTING_SHARE = 0.97  # of the pixels must obey the signature
+PLAINEST_FIRST = 0.2  # levels of shortfall by which another formula must fit better than the textbook's
 SMALLEST_BIN = 0.04  # output levels; no input bin is taken to be smaller, since sampling noise hides it
-LOW_END_SHARE = 0.25  # of the unseen input levels lie below the data; the median in corpus photographs
+OPEN_ENDS = (10.0, 14.0)  # input levels; the median that corpus photographs lose in black and in white
+CLIPPED_END = 0.5  # the same at an end that was clipped
+RIPPLE = 0.7  # uncertainty of the log multiplicities
+BIN_SCATTER = 0.14  # relative difference between neighbouring input bins
+BIN_DRIFT = 0.2  # of their log size, per input level
+DRAWS = 800
 
 
 @dataclass(frozen=True)
@@ -27,17 +35,16 @@ class Equalization:
     shortfall: Array  # (top + 1,) in output levels
 
 
-def _shortfalls(histogram: Array) -> dict[str, Array]:
+def _shortfalls(histogram: Array) -> Iterator[tuple[str, Array]]:
+    """The shortfalls under each known formula. Two leave out an end bin, which may since have merged with others."""
     top, total = len(histogram) - 1, histogram.sum()
     levels, ranks = np.arange(top + 1), np.cumsum(histogram).astype(float)
-    occupied = histogram[histogram > 0]
-    step = max((total - occupied[-1]) // top, 1)
-    return {
-        "rank, rounded": levels + 0.5 - top * ranks / total,
-        "rank, truncated": levels + 1.0 - top * ranks / total,
-        "rank above the darkest level": levels + 0.5 - top * (ranks - occupied[0]) / max(total - occupied[0], 1),
-        "rank before the level": ranks / step - levels - 0.5,
-    }
+    yield "rank, rounded", levels + 0.5 - top * ranks / total
+    yield "rank, truncated", levels + 1.0 - top * ranks / total
+    for merged in np.linspace(0, 1.5, 25) * total / top:
+        darkest, brightest = np.maximum(histogram[histogram > 0][[0, -1]] - merged, 0)
+        yield "rank above the darkest level", levels + 0.5 - top * (ranks - darkest) / (total - darkest)
+        yield "rank before the level", ranks / max((total - brightest) // top, 1) - levels - 0.5
 
 
 def detect_equalization(histogram: Array, sigma: float) -> Equalization | None:
@@ -47,47 +54,83 @@ def detect_equalization(histogram: Array, sigma: float) -> Equalization | None:
     reach = int(np.ceil(3 * sigma)) + 1
     inner = slice(reach, -reach)
     weights = histogram[inner] / max(histogram[inner].sum(), 1)
-    sampling = 3 * np.sqrt(sigma * len(histogram) / histogram.sum())
+    floor = (
+        -0.01 - 0.1 * sigma - 3 * np.sqrt(sigma * len(histogram) / histogram.sum())
+    )  # noise moves the ranks a little
     best: tuple[float, Equalization] | None = None
-    for variant, shortfall in _shortfalls(histogram).items():
+    for variant, shortfall in _shortfalls(histogram):
+        if weights @ (shortfall[inner] > floor) <= FITTING_SHARE:
+            continue
         lowest = sliding_window_view(shortfall, 2 * reach + 1).min(axis=1)
-        obeys = (shortfall[inner] > -0.01 - sampling - 0.1 * sigma) & (lowest < 1 + 2.5 * sigma)
-        tightness = float(weights @ np.abs(lowest))
+        obeys = (shortfall[inner] > floor) & (lowest < 1 + 2.5 * sigma)
+        tightness = float(weights @ np.abs(lowest)) + (0 if variant == "rank, rounded" else PLAINEST_FIRST)
         if weights @ obeys > FITTING_SHARE and (best is None or tightness < best[0]):
             best = tightness, Equalization(variant, shortfall)
     return best[1] if best else None
 
 
-def _multiplicities(found: Equalization, histogram: Array, sigma: float) -> Array:
-    """Input levels per output level, leaving aside those beyond the ends."""
-    top = len(histogram) - 1
-    shortfall, edge = np.maximum(found.shortfall, 0), int(np.ceil(2 * sigma)) + 1
-    shortfall[: edge - 1], shortfall[-edge:] = shortfall[edge - 1], shortfall[-edge - 1]
-    bins = np.maximum(2 * smooth(shortfall, 1.5), SMALLEST_BIN)
-    if sigma > 0.25:
-        return 1 / (bins * 1.08)  # the mean of a reciprocal exceeds the reciprocal of the mean
-    sizes = histogram * top / histogram.sum()
-    beside_gap = np.r_[False, histogram[:-1] == 0] | (sizes > 2)
-    return np.where(histogram == 0, 0, np.where(beside_gap, 1, np.maximum(np.minimum(sizes / bins, 1 / bins + 1), 1)))
+def _counted(shortfall: Array, sizes: Array, count: int, rng: np.random.Generator) -> Array:
+    """`(count, levels)` multiplicities drawn without noise, from a Markov chain over the size of the input bins.
+
+    An output level holds a whole number of input bins, and its shortfall is less than the next one.
+    """
+    bins, occupied = np.geomspace(0.01, 8, 130), np.flatnonzero(sizes)
+    logs = np.log(bins)
+    held = np.clip(np.rint(sizes[occupied, None] / bins), 1, np.ceil(1 / bins))
+    spread = BIN_SCATTER * bins * held
+    likelihoods = np.exp(-0.5 * ((sizes[occupied, None] - held * bins) / spread) ** 2) / spread
+    likelihoods = np.where(spread > bins / 2.5, (sizes[occupied, None] < 1.1 + 2 * bins) / bins, likelihoods) + 0.02
+    likelihoods *= 0.501 + 0.5 * np.tanh(8 * (1.1 - shortfall[occupied, None] / bins))
+    widths = BIN_DRIFT / np.sqrt(np.minimum(bins, 1))
+    moves = (1 + ((logs[:, None] - logs) / widths) ** 2 / 3) ** -2
+    moves /= moves.sum(axis=0)
+    beliefs = [np.ones(len(bins))]
+    for likelihood in likelihoods:
+        belief = likelihood * (moves @ beliefs[-1])
+        beliefs.append(belief / belief.sum())
+    draws, weights = np.zeros((count, len(sizes))), np.ones((count, len(bins)))
+    for step in range(len(occupied) - 1, -1, -1):
+        state = draw(weights * beliefs[step + 1], rng)
+        draws[:, occupied[step]], weights = held[step, state], moves[state]
+    return draws
+
+
+def _guessed(shortfall: Array, sigma: float, count: int, rng: np.random.Generator) -> Array:
+    """The same under noise or at high bit depths, from the local mean of the shortfall alone."""
+    size, edge = len(shortfall), int(np.ceil(2 * sigma)) + 1
+    inner = np.pad(np.maximum(shortfall, 0)[edge - 1 : -edge], (edge - 1, edge), "edge")
+    comb = 1 / np.maximum(2 * smooth(inner, 1.5), SMALLEST_BIN)
+    ripples = smooth(rng.normal(size=(count, 64)), 1.0)[:, np.arange(size) * 64 // size]
+    doubt = np.maximum(comb - 0.5, comb / 2)
+    return np.maximum(0.93 * comb + doubt * np.expm1(0.1 * rng.normal(size=(count, 1)) + RIPPLE * ripples), 0)
+
+
+def _hidden_levels(histogram: Array, sigma: float) -> Array:
+    """How many input levels typically vanish into black and into white. Few do at an end that was clipped."""
+    sizes, reach = histogram * (len(histogram) - 1) / histogram.sum(), int(np.ceil(2 * sigma))
+    black_is_empty = sizes[: reach + 1].sum() - reach <= 0.05 - 0.6 * (reach > 0)
+    white = sizes[-reach - 1 :].sum() - reach
+    white_is_spike = white > 1 + 0.3 * reach and (reach > 0 or white > 0.5 + sizes[sizes > 0][-2])
+    return np.where([black_is_empty, white_is_spike], CLIPPED_END, OPEN_ENDS) * len(histogram) / 256
 
 
 def equalization_curve_from(found: Equalization, histogram: Array, sigma: float) -> FreeCurve:
     """The curve. Input levels that held almost no pixels leave no trace; the band spans their placings."""
-    size = len(histogram)
-    comb = _multiplicities(found, histogram, sigma)
-    rng = np.random.default_rng(0)
-    tail = max(3, size // 64)
-    low, high = comb[:tail].sum() + 0.3, comb[-tail:].sum() + 0.3
-    odds = LOW_END_SHARE / (1 - LOW_END_SHARE) * low / high
-    merged = np.maximum(comb - 1, 0)
-
-    def edges(scale: Array | float, log_odds: float) -> Array:
-        spread = comb + merged * (scale - 1)
-        if spread.sum() > size:
-            spread -= (spread.sum() - size) * (merged + 1e-3 * comb) / (merged + 1e-3 * comb).sum()
-            spread = np.maximum(spread, 0) * size / np.maximum(spread, 0).sum()
-        return np.cumsum(spread) + (size - spread.sum()) / (1 + np.exp(-log_odds))
-
-    scales = np.exp(0.25 * rng.normal(size=(200, 1)) + 1.5 * smooth(rng.normal(size=(200, size)), 6.0))
-    draws = np.array([edges(scale, np.log(odds) + 1.8 * rng.normal()) for scale in scales])
-    return band(draws, curve_from_edges(np.floor(edges(1.0, np.log(odds)) + 0.5)))
+    size, rng = len(histogram), np.random.default_rng(0)
+    count, exact = DRAWS if size <= 1024 else DRAWS // 10, sigma < 0.25 and size <= 1024
+    if exact:
+        draws = _counted(found.shortfall, histogram * (size - 1) / histogram.sum(), count, rng)
+    else:
+        draws = _guessed(found.shortfall, sigma, count, rng)
+    comb = np.median(draws, axis=0)
+    if exact:  # the chain trusts a smooth original, and the local mean does not: where levels merge, ask both
+        draws[::2] = np.where(smooth(comb, 2.0) > 1.5, _guessed(found.shortfall, 0, count // 2, rng), draws[::2])
+    doubt = draws.var(axis=0) + 1e-6
+    draws[:, [0, -1]] += _hidden_levels(histogram, sigma) * rng.lognormal(0, 1.1, (count, 2))
+    draws = draws[np.argsort(np.abs(draws.sum(axis=1) - size), kind="stable")[: count // 8]]
+    draws = np.maximum(draws + (size - draws.sum(axis=1, keepdims=True)) * doubt / doubt.sum(), 0)
+    edges = np.cumsum(draws * size / draws.sum(axis=1, keepdims=True), axis=1)
+    middle = np.median(edges, axis=0)
+    if not exact:
+        return band(edges, curve_from_edges(np.rint(middle)))
+    return band(edges, table_with_comb(middle, np.diff(np.rint(np.cumsum(comb)), prepend=0)))

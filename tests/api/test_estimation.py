@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from PIL import Image, ImageEnhance
+from PIL import Image, ImageEnhance, ImageOps
 from skimage import exposure
 
 import cefor
@@ -137,6 +137,7 @@ def test_support_ends_where_the_pixels_do():
         ("levels", np.asarray(ImageEnhance.Contrast(Image.fromarray(green())).enhance(0.7)), {"contrast": 0.7}),
         ("equalization", helpers.equalized(green())[green()], {}),
         ("equalization", noisy(helpers.equalized(green())[green()], 1), {}),
+        ("equalization", np.asarray(ImageOps.equalize(Image.fromarray(green()[100:300]))), {}),
         ("curve", helpers.wave()[green()], {}),
     ],
 )
