@@ -13,7 +13,7 @@ from cefor.arrays import Array
 from cefor.solver.criterion import PHASES, SLOPE_UNITS, SLOPES, STEP, Likelihood, local_combs
 
 # Shares and widths of the change in log slope over 4 of 256 levels; chosen on Curves-tool splines.
-DRIFT = ((0.9, 0.045), (0.09, 0.14), (0.01, 0.6))
+DRIFT = ((0.9, 0.055), (0.095, 0.14), (0.005, 0.6))
 PULL = 0.02  # share of the log slope that decays per step, so that a curve without data stays near the diagonal
 SPREAD = 0.7  # of the log slope, before any data
 JITTER = 0.2  # chance of a phase error of one position either way; the slopes are only so fine

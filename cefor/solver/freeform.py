@@ -8,7 +8,7 @@ from cefor.arrays import Array
 from cefor.solver.chain import Chain, forward, path_comb, sample
 from cefor.solver.criterion import SLOPES, Likelihood
 from cefor.solver.curves import curve_from_edges
-from cefor.solver.model import smooth
+from cefor.solver.model import convolve, smooth
 
 DRAWS = 400
 KEPT_SHARE = 0.15  # of the drawn curves: those that come closest to using every input level once
@@ -17,6 +17,8 @@ BAND_FLOOR = 1.0  # 8-bit levels added to each side, for what the chain's coarse
 END_LEVELS = 1.5  # a curve that flattens into black or white hides about this many times its slope there
 END_SPREAD = 1.2  # of the logarithm of that number
 TILT_AT = 0.04  # share of the draws that must lie on each side of the right total
+WELL_FILLED = 12  # pixels per level, from which an empty one is a gap and not chance
+GAP_REACH = 10  # levels around a gap in which the curve is taken to be steep
 CLIPPED_SHARE = 0.002  # of the pixels in an end level, for the curve to be allowed to clip there
 HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
 
@@ -59,12 +61,20 @@ def typical_comb(chain: Chain, top: int) -> Array:
     return combs[np.abs(shapes - np.median(shapes, axis=0)).sum(axis=1).argmin()]
 
 
-def _draw_edges(chain: Chain, top: int) -> Array:
+def _read_off(histogram: Array) -> Array:
+    """Multiplicities that need no model, and NaN elsewhere: among clean gaps, each occupied level holds one input."""
+    filled = smooth(histogram, 2.0) > WELL_FILLED
+    near_gap = convolve(((histogram == 0) & filled)[1:-1].astype(float), np.ones(2 * GAP_REACH + 1)) > 0
+    return np.where(np.pad(near_gap, 1) & filled, histogram > 0, np.nan)
+
+
+def _draw_edges(chain: Chain, top: int, known: Array) -> Array:
     """`(DRAWS, nodes)` input levels used up to the end of each node, tilted until they can total `top + 1`."""
     spans, tilt = np.diff(chain.places, append=top + 1), 0.0
-    rng = np.random.default_rng(0)
+    rng, counted = np.random.default_rng(0), np.add.reduceat(known, chain.places)
     for attempt in range(3):
         steps = SLOPES[sample(chain, DRAWS)[0]] * spans
+        steps = np.where(np.isnan(counted) | (np.median(steps, axis=0) > 1.1 * spans), steps, counted)
         for end in 0, -1:
             flatness = np.maximum(steps[:, end] / spans[end] - 0.7, 0.2)
             steps[:, end] += END_LEVELS * flatness * (top + 1) / 256 * np.exp(END_SPREAD * rng.normal(size=DRAWS))
@@ -113,25 +123,14 @@ def band(draws: Array, curve: Array) -> FreeCurve:
     return FreeCurve(curve, np.clip(np.minimum(lower, curve), 0, top), np.clip(np.maximum(upper, curve), 0, top))
 
 
-def _reach_occupied(comb: Array, histogram: Array) -> Array:
-    """Without noise an occupied level is reached: move a gap that was drawn one level off."""
-    comb = comb.copy()
-    for level in np.flatnonzero((comb[1:-1] == 0) & (histogram[1:-1] > 0)) + 1:
-        spare = [k for k in (level - 1, level + 1) if comb[k] > (histogram[k] > 0)]
-        if spare:
-            comb[spare[0]] -= 1
-            comb[level] = 1
-    return comb
-
-
 def recover_curve(chain: Chain, histogram: Array, exact: bool = True) -> FreeCurve:
     """The posterior median curve, given that it maps the whole input range. `exact` is False after compression."""
     top = len(histogram) - 1
-    closed = _close(_draw_edges(chain, top), histogram)
+    known = _read_off(histogram) if exact and chain.sigma == 0 else np.full(top + 1, np.nan)
+    closed = _close(_draw_edges(chain, top, known), histogram)
     ends = np.r_[chain.places[1:], top + 1]
     starts = np.maximum(2 * closed[:, :1] - closed[:, 1:2] - 0.02 * top, 0)  # more than a step's worth: clipping
     draws = np.array([np.interp(np.arange(1, top + 2), np.r_[0, ends], row) for row in np.c_[starts, closed]])
     comb = typical_comb(chain, top)
-    if exact and chain.sigma == 0:
-        comb = _reach_occupied(comb, histogram)
+    comb = np.where(np.isnan(known) | (comb > 1), comb, known)
     return band(draws, table_with_comb(np.median(draws, axis=0), comb))
