@@ -8,6 +8,7 @@ import numpy as np
 
 from cefor.api.results import Source
 from cefor.arrays import Array
+from cefor.images.content import content_notices, without_repeats
 from cefor.images.depth import Depth, plausible_depths
 from cefor.images.formats import FilePath
 from cefor.images.planes import Plane, crop, select
@@ -29,6 +30,7 @@ ImageLike = FilePath | Array
 
 CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
 FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
+LUMA = Notice("luma", "Luma mixes the colour channels, which blurs the trace of a curve applied to them.", erases=True)
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,16 @@ class Exhibit:
             self.whole, self.sha256 = read_image(image, settings.max_megapixels)
         else:
             self.whole = from_array(image)
-        self.raster: Raster = crop(self.whole, settings.region)
+        self.raster: Raster = without_repeats(crop(self.whole, settings.region))
         self.planes = select(self.raster, self.channel)
         self.noise_ladder = NOISE_LADDER if settings.noise is None else (float(settings.noise),)
         self._counts = {plane.name: plane.histogram(self.raster.top) for plane in self.planes}
         self._strata: dict[str, Strata] = {}
+
+    @cached_property
+    def limits(self) -> tuple[Notice, ...]:
+        """What the file's format, its content and the chosen channel can imitate or erase."""
+        return self.raster.notices + content_notices(self.raster) + (LUMA,) * (self.planes[0].name == "luma")
 
     @cached_property
     def depths(self) -> list[Depth]:
@@ -165,7 +172,7 @@ class Exhibit:
 
     def notices(self, subject: Subject) -> tuple[Notice, ...]:
         """What limits any conclusion from this subject."""
-        notices, total = list(self.raster.notices), int(subject.histogram.sum())
+        notices, total = list(self.limits), int(subject.histogram.sum())
         if total < FEW_PIXELS:
             notices.append(Notice("few_pixels", f"Only {total} pixels count, so a mild curve may leave no trace."))
         for level, code, name in (0, "clipped_shadows", "black"), (-1, "clipped_highlights", "white"):

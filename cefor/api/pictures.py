@@ -3,12 +3,12 @@
 import numpy as np
 
 from cefor.api.exhibit import Exhibit
-from cefor.api.results import Finding
+from cefor.api.results import Estimate, Finding
 from cefor.arrays import Array
 from cefor.images.depth import Depth
-from cefor.images.planes import COLOURS
+from cefor.images.planes import COLOURS, select
 from cefor.images.writing import with_alpha
-from cefor.solver.model import invert
+from cefor.solver.model import comb_of, invert
 
 PREVIEW_SIDE = 1600
 
@@ -17,18 +17,32 @@ def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
     return next(depth for depth in exhibit.depths if depth.bits == finding.source.bit_depth)
 
 
+def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> bool:
+    """Whether a channel that was not examined fits the curve. After JPEG it is too faint there to say otherwise."""
+    everything = np.broadcast_to(True, exhibit.raster.samples.shape[:2])
+    subject = exhibit.subject(select(exhibit.raster, channel), depth, everything)
+    comb = comb_of(estimate.curve)[np.clip(subject.criterion.levels, 0, depth.top)].astype(np.float32)
+    score = subject.criterion.adapted(comb, estimate.noise_sigma).score(comb[None], estimate.noise_sigma)[0]
+    return subject.compressed or bool(score > subject.criterion.untouched.sum())
+
+
 def restored(exhibit: Exhibit, finding: Finding) -> Array:
-    """The stored samples with the curve undone in every channel, or only within the examined rectangle."""
+    """The stored samples with the curve undone, within the examined rectangle, in each channel that shows it."""
     assert finding.estimate
     depth, samples = _depth(exhibit, finding), exhibit.whole.samples.copy()
     x, y, width, height = exhibit.settings.region or (0, 0, samples.shape[1], samples.shape[0])
     own = {} if finding.shared_curve is not False else {c.channel: c.estimate for c in finding.channels}
     levels = np.minimum(depth.levels(np.arange(exhibit.whole.top + 1)), depth.top)
-    for index in range(samples.shape[2]):
-        table = depth.stored(invert(own.get(COLOURS[index], finding.estimate).curve))[levels].astype(samples.dtype)
-        window = samples[y : y + height, x : x + width, index]
-        window[:] = table[window]
-    return with_alpha(samples, exhibit.whole.valid)
+    for index, name in enumerate(COLOURS[: samples.shape[2]]):
+        estimate, window = own.get(name, finding.estimate), samples[y : y + height, x : x + width, index]
+        if (
+            samples.shape[2] == 1
+            or own
+            or finding.source.channel in (name, "all")
+            or _shows(exhibit, depth, name, estimate)
+        ):
+            window[:] = depth.stored(invert(estimate.curve))[levels].astype(samples.dtype)[window]
+    return with_alpha(samples, exhibit.whole)
 
 
 def preview(exhibit: Exhibit) -> tuple[Array, int]:

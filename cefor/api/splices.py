@@ -88,19 +88,20 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
     evidence = max(found.evidence, default=found.best_rejected)
     if not found.evidence:
         return Localization(_without_regions(exhibit, subject, witness, evidence), evidence, (), None, empty, *maps)
-    if notice := next((n for n in exhibit.raster.notices if "curve" in n.mimics), None):
+    if notice := next((n for n in exhibit.limits if "curve" in n.mimics), None):
         return Localization(blame(notice), evidence, (), None, empty, *maps)
 
     progress("estimating each region's curve")
     mask, regions = found.labels > 0, _regions(exhibit, subject, found)
     background = _curve_within(exhibit, subject, found.channels[0], ~mask)
-    if exhibit.raster.valid is not None:
-        mask &= exhibit.raster.valid
+    mask = _on_stored_grid(exhibit, mask)
+    if exhibit.whole.valid is not None:
+        mask &= exhibit.whole.valid
     count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
     share = np.count_nonzero(mask) / empty.size
     summary = f"{count}, {share:.1%} of the image, had a different contrast enhancement from the rest."
     judgement = Judgement("inconsistent", summary)
-    return Localization(judgement, evidence, regions, background, _on_stored_grid(exhibit, mask), *maps)
+    return Localization(judgement, evidence, regions, background, mask, *maps)
 
 
 def find_splices(exhibit: Exhibit, progress: Progress, overall: Finding | None = None) -> Finding:

@@ -29,10 +29,8 @@ def inconclusive(reason: str, because: str) -> Judgement:
 
 
 def blame(notice: Notice) -> Judgement:
-    return inconclusive(
-        notice.code,
-        notice.message[0].lower() + notice.message[1:-1] if notice.message[1].islower() else notice.message[:-1],
-    )
+    text = notice.message.removesuffix(".")
+    return inconclusive(notice.code, text[0].lower() + text[1:] if text.split()[0].istitle() else text)
 
 
 def threshold(subject: Subject) -> float:
@@ -52,6 +50,12 @@ def stands_alone(candidate: Candidate) -> bool:
     return sharp or candidate.evidence >= LONE_CHANNEL
 
 
+def _is_widening(levels: Candidate) -> bool:
+    """Whether a stretch is the one from 6 bits or fewer to 8, as in RGB565."""
+    contrast, midtone = (float(levels.parameters[name]) for name in ("contrast", "midtone"))
+    return abs(midtone - 1) < 0.02 and any(abs(contrast * (2**bits - 1) / 255 - 1) < 0.04 for bits in (4, 5, 6))
+
+
 def too_little(subject: Subject) -> Judgement | None:
     """The verdict on a histogram that cannot be judged at all."""
     pixels, levels = int(subject.histogram.sum()), np.count_nonzero(subject.histogram)
@@ -66,7 +70,7 @@ def too_little(subject: Subject) -> Judgement | None:
 
 def hidden(exhibit: Exhibit, subject: Subject) -> Judgement | None:
     """The verdict on an image that could not have shown a trace."""
-    if notice := next((n for n in exhibit.raster.notices if n.erases), None):
+    if notice := next((n for n in exhibit.limits if n.erases), None):
         return blame(notice)
     if (noise := exhibit.noise_ceiling(subject.depth)) >= HEAVY_NOISE:
         return inconclusive("heavy_noise", f"noise or grain of up to {noise:.1f} levels could have erased the trace")
@@ -89,8 +93,10 @@ def judge(exhibit: Exhibit, best: Candidate, rival: Candidate | None = None) -> 
     outdone = rival is not None and detected(rival) and rival.evidence > best.evidence + UNEXPLAINED
     winner = rival if rival and outdone else best
     if detected(winner):
-        if notice := next((n for n in exhibit.raster.notices if winner.family in n.mimics), None):
+        if notice := next((n for n in exhibit.limits if winner.family in n.mimics), None):
             return blame(notice)
+        if winner.family == "levels" and _is_widening(winner):
+            return inconclusive("reduced_depth", "the levels are spaced as in an image that was stored with fewer bits")
         if outdone:
             return inconclusive(
                 "other_family", f"the histogram shows a trace that no {best.family} explains; try analyze"

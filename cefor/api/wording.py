@@ -14,7 +14,12 @@ INNOCENT_CAUSES = {
     "sigmoid": (*ANY_CURVE, "a picture style or a filter preset"),
     "levels": (*ANY_CURVE, "automatic levels or white balance", "expansion of video's 16–235 range to 0–255"),
     "equalization": (*ANY_CURVE, "equalization for display, as in medical, thermal and surveillance software"),
-    "curve": (*ANY_CURVE, "conversion between colour profiles", "two simple corrections in a row"),
+    "curve": (
+        *ANY_CURVE,
+        "conversion between colour profiles",
+        "two simple corrections in a row",
+        "reducing the number of greys or colours",
+    ),
 }
 LOCAL_CAUSES = (
     "a local correction, such as brightening a face or darkening a sky, which changes no content",

@@ -45,6 +45,26 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
     return files
 
 
+def _remove_contradicted(stem: str, report: Report, job: Job) -> None:
+    """Remove an earlier run's unchanged outputs that the new result does not replace and no longer supports."""
+    earlier = stored_report(f"{stem}.json")
+    if not earlier or all(earlier.get(key) == report.get(key) for key in ("input", "result")):
+        return
+    with suppress(LookupError, TypeError, AttributeError):  # a damaged report names nothing
+        for name in earlier["outputs"].keys() - report.get("outputs", {}).keys():
+            path = _output_path(stem, os.path.basename(name))
+            with suppress(CeforError, OSError):
+                if (
+                    os.path.realpath(path) not in job.protected
+                    and file_sha256(path) == earlier["outputs"][name]["sha256"]
+                ):
+                    os.unlink(path)
+
+
+def _output_path(stem: str, name: str) -> str:
+    return f"{stem}.{SUFFIXES.get(name, f'{name}.png')}"
+
+
 def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
     """The report comes last, so that its presence means that the rest is complete."""
     stem = output_stem(job, report["input"].get("sha256"))
@@ -55,7 +75,7 @@ def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
         write_file(path, content)
 
     def record(name: str, content: bytes) -> None:
-        path = f"{stem}.{SUFFIXES.get(name, f'{name}.png')}"
+        path = _output_path(stem, name)
         write(path, content)
         report.setdefault("outputs", {})[name] = {"path": path, "sha256": hashlib.sha256(content).hexdigest()}
 
@@ -67,6 +87,7 @@ def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
         from cefor.reports.pages import image_page
 
         record("page", image_page(report, files))
+    _remove_contradicted(stem, report, job)
     write(f"{stem}.json", to_json(report).encode() + b"\n")
 
 

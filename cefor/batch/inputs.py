@@ -1,11 +1,14 @@
 """Turn files and folders into an ordered list of images."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cefor.errors import SettingsError
-from cefor.images.formats import looks_like_image
+from cefor.images.formats import IMAGE_SUFFIXES, looks_like_image, suffix_of
+
+_OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze))\.[\w-]+\.png$")
 
 
 @dataclass
@@ -23,15 +26,30 @@ def _identity(path: str) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
+def _refuse_evidence_in(out: str) -> None:
+    """The output folder is never examined, so an image in it would be passed over in silence."""
+    for folder, _, names in os.walk(out):
+        for name in names:
+            if not _OWN_PICTURE.search(name) and suffix_of(name) in IMAGE_SUFFIXES:
+                message = (
+                    f"The output folder holds the image {os.path.join(folder, name)}, which would not be examined."
+                )
+                raise SettingsError("settings", f"{message} Choose another --out.")
+
+
 def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
     """Files by name, then subfolders by name. No folder is entered twice, which ends symlink loops."""
-    seen = {_identity(out)} if out and os.path.isdir(out) else set()
+    outputs = _identity(out) if out and os.path.isdir(out) else None
+    seen = {outputs}
     pending = [root]
     linked: list[str] = []  # a folder is listed under its own name before any link to it
     while pending or linked:
         folder = pending.pop() if pending else linked.pop(0)
         try:
-            if (identity := _identity(folder)) in seen:
+            identity = _identity(folder)
+            if out and identity == outputs:
+                _refuse_evidence_in(folder)
+            if identity in seen:
                 continue
             seen.add(identity)
             names = sorted(os.listdir(folder))

@@ -12,11 +12,11 @@ from cefor.batch.running import run_guarded
 from cefor.errors import CeforError
 from cefor.images.reading import file_sha256, read_image
 from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
-from cefor.reports.text import Report
+from cefor.reports.text import Report, local_part
 
 COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze")
 COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes")
-COMPARED_INPUT = ("format", "width", "height", "bit_depth", "channel", "pixels", "metadata")
+COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
 SCORES = ("evidence", "margin")
 SCORE_SLACK = 0.11  # nats; another processor can round the last printed digit the other way
 
@@ -55,7 +55,8 @@ def _find(name: str, places: list[str], sha256: str) -> tuple[Check, str | None]
 
 def _rerun(report: Report, image: str, mask: str | None) -> Iterator[Check]:
     settings, extras = settings_from(report["settings"])
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = scratch if report["outputs"] else None
         again = run_guarded(Job(report["command"], image, settings, replace(extras, plot=False, html=False), out))
         if again["status"] != "ok":
             yield Check("result", False, f"the new run failed: {again['error']['message']}")
@@ -63,6 +64,11 @@ def _rerun(report: Report, image: str, mask: str | None) -> Iterator[Check]:
         changed = {place for key in COMPARED for place in _differences(report[key], again[key], key)}
         for key in COMPARED_INPUT:
             changed.update(_differences(report["input"][key], again["input"][key], f"input.{key}"))
+        if report["tool"]["version"] == again["tool"]["version"]:  # then nothing may be missing either
+            changed.update(place for key in COMPARED for place in _differences(again[key], report[key], key))
+            changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
+        if local_part(report["result"] or {}).get("mask") != report["outputs"].get("mask", {}).get("path"):
+            changed.add("the mask's path")
         if (
             mask
             and read_image(mask)[0].samples.tobytes()

@@ -53,9 +53,16 @@ def _summaries(given: dict[str, Any], out: str | None, evidence: list[str]) -> l
     targets = {os.path.realpath(path) for _, path in chosen}
     if len(targets) < len(chosen):
         raise click.UsageError("Two summaries have the same path. Give each its own.")
-    existing = {path for path in targets if os.path.exists(path)}
-    if existing and (any(map(looks_like_image, existing)) or any(os.path.realpath(p) in existing for p in evidence)):
-        raise click.UsageError("A summary would overwrite an image or an input. Give it another name.")
+    folders = tuple(os.path.join(os.path.realpath(path), "") for path in given["inputs"] if os.path.isdir(path))
+    for path in targets:
+        if path.endswith(".json"):
+            raise click.UsageError("A summary's name must not end in .json, as the reports' names do.")
+        if os.path.isfile(path) and os.path.getsize(path) and not summaries.is_summary(path):
+            precious = path.startswith(folders) or looks_like_image(path) or path in map(os.path.realpath, evidence)
+            if precious or not path.lower().endswith((".csv", ".xml")):
+                raise click.UsageError(
+                    f"A summary would replace {path}, which cefor did not write. Give it another name."
+                )
     return chosen
 
 

@@ -100,5 +100,5 @@ def enhance_file(source: str, target: str, edit: Edit) -> None:
         from cefor.images.jpeg import decode_jpeg
 
         levels = decode_jpeg(content, np.inf).samples
-    samples = writing.with_alpha(depth.stored(levels).astype(raster.samples.dtype), raster.valid)
+    samples = writing.with_alpha(depth.stored(levels).astype(raster.samples.dtype), raster)
     return write_file(target, writing.encode_png(samples) if suffix == ".png" else writing.encode_tiff(samples))

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from cefor.images.raster import Raster, check_size, first_page, lossy, palette_notices, split_alpha
+from cefor.images.raster import Raster, alpha_of, check_size, first_page, lossy, palette_notices, split_alpha
 from cefor.notices import FAMILIES, Notice
 
 STRETCHED = Notice(
@@ -36,13 +36,14 @@ def decode_common(data: bytes, max_megapixels: float) -> Raster:
             name, notices = str(image.format), first_page(getattr(image, "n_frames", 1))
             metadata = {"icc_profile": "present"} if image.info.get("icc_profile") else {}
             mode = ("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * image.has_transparency_data
-            samples, valid = split_alpha(np.asarray(image.convert(mode)), 255)
+            decoded = np.asarray(image.convert(mode))
     finally:
         Image.MAX_IMAGE_PIXELS = guard
+    samples, valid = split_alpha(decoded, 255)
     if image.mode == "P":
         notices += palette_notices(samples.reshape(-1, 3))
     if name == "AVIF" or (name == "WEBP" and _is_lossy_webp(data)):
         notices += (lossy(name),)
     if name == "BMP" and data[14] >= 40 and data[28:30] == b"\x10\x00":
         notices += (STRETCHED,)
-    return Raster(samples, 255, name, valid, metadata=metadata, notices=notices)
+    return Raster(samples, 255, name, valid, alpha_of(decoded), metadata=metadata, notices=notices)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cefor.errors import ImageError
-from cefor.images.raster import Raster, check_size, first_page, palette_notices, split_alpha, truncated
+from cefor.images.raster import Raster, alpha_of, check_size, first_page, palette_notices, split_alpha, truncated
 
 PALETTE_TYPE = 3
 
@@ -50,11 +50,12 @@ def decode_png(data: bytes, max_megapixels: float) -> Raster:
         metadata["icc_profile"] = bytes(chunks[b"iCCP"][:80]).split(b"\0")[0].decode("latin-1")
     notices = first_page(int.from_bytes(chunks.get(b"acTL", b"")[:4]))
     try:
-        samples, valid = split_alpha(imagecodecs.png_decode(data), 2**bits - 1)
+        decoded = imagecodecs.png_decode(data)
     except imagecodecs.PngError as error:  # its text can come from a freed buffer, so it is not passed on
         raise ImageError("corrupt", f"The PNG file {_damage(data)}. Obtain an intact copy.") from error
+    samples, valid = split_alpha(decoded, 2**bits - 1)
     if colour_type == PALETTE_TYPE:
         bits, notices = 8, notices + palette_notices(np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3))
     elif bits < 8:
         samples = samples // (255 // (2**bits - 1))  # the decoder stretches these to 8 bits
-    return Raster(samples, 2**bits - 1, "PNG", valid, metadata=metadata, notices=notices)
+    return Raster(samples, 2**bits - 1, "PNG", valid, alpha_of(decoded), metadata=metadata, notices=notices)

@@ -50,6 +50,7 @@ class Raster:
     top: int  # the largest value that the file could hold
     format: str
     valid: Array | None = None  # (height, width) pixels that count; None for all
+    alpha: Array | None = None  # (height, width) straight alpha over the samples' whole type, for copies
     mosaic: Array | None = None  # (height, width) raw files: 0, 1 or 2 for a red, green or blue sensor site
     jpeg: JpegTables | None = None
     metadata: dict[str, str] = field(default_factory=dict)
@@ -80,6 +81,11 @@ def split_alpha(samples: Array, top: int, premultiplied: bool = False) -> tuple[
         return samples, None
     valid = samples[..., -1] == top if premultiplied else samples[..., -1] > 0
     return samples[..., :-1], None if valid.all() else valid
+
+
+def alpha_of(samples: Array) -> Array | None:
+    """The plane that `split_alpha` takes off."""
+    return samples[..., -1] if samples.ndim == 3 and samples.shape[2] in (2, 4) else None
 
 
 def palette_notices(colours: Array) -> tuple[Notice, ...]:

@@ -59,9 +59,10 @@ def _decode_page(page: Any) -> Raster:
         raise ImageError("unsupported", "The TIFF's channels differ in depth. Export it with 8 or 16 bits in each.")
     samples, top, notices = raster.to_integers(stored, page.bitspersample)
     colours = {RGB: 3, YCBCR: 3, SEPARATED: 4}.get(page.photometric, 1)
-    valid = None
+    valid = alpha = None
     if samples.shape[2] > colours and page.extrasamples and page.extrasamples[0] in (PREMULTIPLIED, ALPHA):
         valid = raster.split_alpha(samples[..., [0, colours]], top, page.extrasamples[0] == PREMULTIPLIED)[1]
+        alpha = samples[..., colours] if page.extrasamples[0] == ALPHA and top in (255, 65535) else None
     samples = samples[..., : min(colours, 3)]
     if page.photometric == PALETTE:
         samples = _palette(page, samples[..., 0])
@@ -69,7 +70,7 @@ def _decode_page(page: Any) -> Raster:
     elif page.photometric in (WHITE_IS_ZERO, SEPARATED):
         samples = top - samples
         notices += (raster.CMYK,) if page.photometric == SEPARATED else ()
-    return Raster(samples, top, "TIFF", valid, notices=notices)
+    return Raster(samples, top, "TIFF", valid, alpha, notices=notices)
 
 
 def decode_tiff(data: bytes, max_megapixels: float) -> Raster:

@@ -5,6 +5,7 @@ import io
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.images.raster import Raster
 
 LOSSLESS_SUFFIXES = (".png", ".tif", ".tiff")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
@@ -14,9 +15,12 @@ def _squeezed(samples: Array) -> Array:
     return np.ascontiguousarray(samples[..., 0] if samples.ndim == 3 and samples.shape[2] == 1 else samples)
 
 
-def with_alpha(samples: Array, valid: Array | None) -> Array:
-    """`(height, width, channels)` samples, with the pixels that do not count made transparent."""
-    return samples if valid is None else np.dstack([samples, valid * samples.dtype.type(np.iinfo(samples.dtype).max)])
+def with_alpha(samples: Array, source: Raster) -> Array:
+    """`(height, width, channels)` samples with the transparency of the image that they were made from."""
+    if source.alpha is not None and source.alpha.dtype == samples.dtype:
+        return np.dstack([samples, source.alpha])
+    opaque = samples.dtype.type(np.iinfo(samples.dtype).max)
+    return samples if source.valid is None else np.dstack([samples, source.valid * opaque])
 
 
 def encode_png(samples: Array, level: int = 3) -> bytes:

@@ -71,6 +71,15 @@ class Ledger:
         return (row for name in OUTCOMES if self.counts[name] for row in self.rows() if row["outcome"] == name)
 
 
+def is_summary(path: str) -> bool:
+    """Whether a file is the CSV, JUnit file or index of an earlier run."""
+    with open(path, "rb") as file:
+        head = file.read(500)
+    return any(
+        mark in head for mark in (b"path,sha256,command,", b'<testsuite name="cefor"', b"<title>cefor: case index")
+    )
+
+
 def write_csv(ledger: Ledger, path: str) -> None:
     """UTF-8 with a byte-order mark only if a name needs it, since spreadsheets otherwise guess the encoding."""
     import codecs

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from PIL import Image, ImageEnhance, ImageOps
+from PIL import Image, ImageDraw, ImageEnhance, ImageOps
 from skimage import exposure
 
 import cefor
@@ -170,3 +170,38 @@ def test_colour_channels_share_a_curve_or_get_their_own():
 def test_impossible_settings(settings):
     with pytest.raises(cefor.SettingsError):
         cefor.estimate_gamma(green(), **settings)
+
+
+def lettering():
+    page = Image.new("L", (520, 400), 250)
+    for line in range(22):
+        ImageDraw.Draw(page).text(
+            (5 + line, 18 * line), "The quick brown fox jumps over the lazy dog " * 2, 60, font_size=15
+        )
+    return np.asarray(page)
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [
+        np.kron(green()[100:230, 150:280], np.ones((4, 4), np.uint8)),
+        np.asarray(Image.fromarray(photo()).quantize(256).convert("RGB")),
+        np.rint((green() >> 2) * (255 / 63)).astype(np.uint8),
+        np.tile(np.linspace(0, 255, 400).astype(np.uint8), (300, 1)),
+        lettering(),
+    ],
+    ids=["enlarged", "256 colours", "6 bits", "ramp", "text"],
+)
+def test_combs_that_no_curve_made_are_no_finding(pixels):
+    assert cefor.analyze(pixels).verdict in ("no_evidence", "inconclusive")
+
+
+def test_enlarging_keeps_a_real_trace():
+    assert (
+        cefor.estimate_gamma(np.kron(gamma(0.7)[green()], np.ones((2, 2), np.uint8))).estimate.parameters["gamma"]
+        == 0.7
+    )
+
+
+def test_luma_cannot_clear_an_image():
+    assert cefor.estimate_gamma(photo(), channel="luma").judgement.reason == "luma"

@@ -142,3 +142,22 @@ def test_a_full_disk_stops_the_run(many, tmp_path):
         out, err = process.communicate()
     assert (process.returncode, len(parse_reports(out))) == (1, 1)
     assert "no room" in err and not list(tmp_path.glob("out/*.csv"))
+
+
+def test_a_summary_replaces_only_an_earlier_one(cli, edited):
+    (custody := edited.with_name("custody.csv")).write_text("who,when")
+    assert cli("estimate-gamma", edited.parent, "--csv", custody).status == 2
+    assert custody.read_text() == "who,when"
+    assert [cli("estimate-gamma", edited.parent, "--csv", edited.with_name("s.csv")).status for _ in "12"] == [0, 0]
+
+
+def test_evidence_in_the_output_folder_is_not_passed_over(cli, edited, tmp_path):
+    run = cli("estimate-gamma", "-r", tmp_path, "-o", edited.parent)
+    assert run.status == 2 and "edited.png" in run.err
+
+
+def test_a_new_result_takes_away_the_outputs_that_it_contradicts(cli, edited):
+    cli("estimate-gamma", edited, "-o", "out", "--restore")
+    save(edited, green())
+    cli("estimate-gamma", edited, "-o", "out")
+    assert not list(Path("out").glob("*.restored.png"))

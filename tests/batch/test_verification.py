@@ -52,3 +52,11 @@ def test_reports_of_format_1_still_open(cli, path):
         "checks"
     ]
     assert checks[0]["passed"] and "failed" not in checks[-1]["detail"]
+
+
+def test_a_report_with_parts_cut_out_is_not_verified(cli, edited):
+    (report,) = cli("estimate-gamma", edited, "--json").reports
+    Path("r.json").write_text(json.dumps(report))
+    assert cli("verify", "r.json").status == 0
+    Path("r.json").write_text(json.dumps(report | {"result": {}}))
+    assert failed(cli("verify", "r.json", "--json")) == ["result"]

@@ -84,3 +84,11 @@ def test_completion(cli):
     assert "_CEFOR_COMPLETE" in cli("completion", "bash").out
     words = {"_CEFOR_COMPLETE": "bash_complete", "COMP_WORDS": "cefor localize --stri", "COMP_CWORD": "2"}
     assert helpers.start(env=os.environ | words).communicate()[0] == "plain,--stride\n"
+
+
+def test_restoring_leaves_alpha_and_untouched_channels_alone(cli, tmp_path):
+    original = np.dstack([helpers.photo(), np.full_like(green(), 128)])
+    save(tmp_path / "a.png", np.dstack([gamma(0.7)[original[..., :2]], original[..., 2:]]))
+    (report,) = cli("estimate-gamma", "a.png", "--json", "--restore", "-o", "out").reports
+    errors = np.abs(imagecodecs.imread(report["outputs"]["restored"]["path"]).astype(int) - original)
+    assert errors.max(axis=(0, 1)).tolist() == [1, 1, 0, 0]

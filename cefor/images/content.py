@@ -1,0 +1,68 @@
+"""Recognise content that is not a photograph's, and so leaves gaps and peaks of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.images.raster import PALETTE, Raster
+from cefor.notices import Notice
+
+REPEATED_SHARE = 0.1  # of the rows or columns, from which exact repeats are left out
+SAMPLE = 120_000  # pixels
+RUN = 4  # pixels; a run across a strong edge almost never recurs in a photograph, and always does in text
+RECURRENCES = 5
+GRAPHIC_SHARE = 0.1  # of such runs
+
+REPEATS = Notice("repeated_pixels", "Rows or columns that repeat their neighbour, as after enlarging, were left out.")
+GRAPHICS = Notice(
+    "graphics",
+    "The image holds text or drawn graphics, which leave gaps and peaks of their own. Use --region on the photograph.",
+    mimics=("levels", "equalization", "curve"),
+)
+
+
+def _fresh_rows(samples: Array) -> Array:
+    """False for each row that equals the one above."""
+    probe = samples[:, :: max(1, samples.shape[1] // 32)]
+    fresh = np.r_[True, (probe[1:] != probe[:-1]).any(axis=(1, 2))]
+    if fresh.mean() > 1 - REPEATED_SHARE:
+        return np.ones(len(samples), bool)
+    for row in np.flatnonzero(~fresh):
+        fresh[row] = not np.array_equal(samples[row], samples[row - 1])
+    return fresh if fresh.mean() <= 1 - REPEATED_SHARE else np.ones(len(samples), bool)
+
+
+def without_repeats(raster: Raster) -> Raster:
+    """Copies of a pixel are no further evidence, and would make chance look like a comb."""
+    if raster.jpeg or raster.mosaic is not None:
+        return raster
+    rows, columns = _fresh_rows(raster.samples), _fresh_rows(raster.samples.swapaxes(0, 1))
+    if rows.all() and columns.all():
+        return raster
+    fresh = np.outer(rows, columns)
+    return replace(
+        raster, valid=fresh if raster.valid is None else fresh & raster.valid, notices=(*raster.notices, REPEATS)
+    )
+
+
+def _is_graphic(rows: Array) -> bool:
+    ranks = (np.cumsum(np.bincount(rows.ravel(), minlength=256) > 0) - 1)[rows]  # a steep curve changes no rank
+    parts = [ranks[:, k : ranks.shape[1] - RUN + k + 1] for k in range(RUN)]
+    ordered = np.maximum.reduce(parts) - np.minimum.reduce(parts) > 32
+    varied = sum(parts[k] != parts[k + 1] for k in range(RUN - 1)) >= RUN - 1
+    runs = sum(part[ordered & varied] << 8 * k for k, part in enumerate(parts))
+    counts = np.unique(runs, return_counts=True)[1]
+    return bool(counts[counts >= RECURRENCES].sum() > max(GRAPHIC_SHARE * counts.sum(), 100))
+
+
+def content_notices(raster: Raster) -> tuple[Notice, ...]:
+    """Notices for reduced colours and for graphics, judged from evenly spread rows of an 8-bit image."""
+    height, width, channels = raster.samples.shape
+    if raster.top != 255 or raster.jpeg or raster.mosaic is not None or width < 2 * RUN:
+        return ()
+    rows = raster.samples[:: -(-height * width // SAMPLE)]
+    notices: tuple[Notice, ...] = (GRAPHICS,) if _is_graphic(rows[..., channels // 2]) else ()
+    if channels == 3 and PALETTE not in raster.notices and (rows != rows[..., :1]).any():
+        notices += (PALETTE,) * (len(np.unique(rows[:, ::3] @ np.array([1, 256, 65536]))) <= 256)
+    return notices
