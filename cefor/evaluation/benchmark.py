@@ -55,15 +55,16 @@ def sizes(photo: str, folder: Path) -> None:
 
 
 def folders(photo: str, folder: Path) -> None:
-    """Throughput with one and two jobs, and memory with 1,000 and 10,000 files."""
-    print("| Files | Jobs | Seconds | Files per second | Peak MB |\n|---|---|---|---|---|")
-    _picture(photo, (200, 300), path := folder / "small.png")
-    for count, jobs in (1000, 1), (1000, 2), (10_000, 2):
+    """Throughput with one and two jobs, and memory with 1,000 and 10,000 files of which most are blank."""
+    print("| Files | Photographs | Jobs | Seconds | Peak MB |\n|---|---|---|---|---|")
+    _picture(photo, (400, 600), path := folder / "small.png")
+    (blank := folder / "blank.png").write_bytes(encode_png(np.zeros((64, 64), np.uint8)))
+    for count, every, jobs in (300, 1, 1), (300, 1, 2), (1000, 20, 2), (10_000, 20, 2):
         (case := folder / f"case-{count}-{jobs}").mkdir()
         for index in range(count):
-            os.link(path, case / f"{index}.png")
+            os.link(blank if index % every else path, case / f"{index}.png")
         seconds, peak = _cost("-m", "cefor", "estimate-gamma", "--json", "-j", jobs, "--csv", folder / "case.csv", case)
-        print(f"| {count} | {jobs} | {seconds:.1f} | {count / seconds:.1f} | {peak:.0f} |", flush=True)
+        print(f"| {count} | {count // every} | {jobs} | {seconds:.1f} | {peak:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
