@@ -1,7 +1,7 @@
 """Fit each family to a subject, and turn the fits into estimates."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -103,6 +103,14 @@ def _describe(subject: Subject, fit: Fit) -> tuple[Parameters, dict[str, tuple[f
     return {"gamma": values[0], "inverse_gamma": 1 / values[0]}, {"gamma": spans[0]}, curve
 
 
+def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
+    criterion: Criterion = Wasserstein(subject.histogram, subject.transport) if subject.transport else fit.criterion
+    values, scores = profile(criterion, fit, sigma if subject.transport else fit.sigma)
+    scores -= 0 if subject.transport else subject.criterion.untouched.sum()
+    axis = {"gamma": "gamma", "sigmoid": "alpha", "levels": "white − black"}[fit.family.name]
+    return Profile(axis, values, scores)
+
+
 def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
     parameters, ranges, curve = _describe(subject, fit)
     sigma, same_table, tables = _noise(subject, fit.sigma, curve), None, [curve]
@@ -115,14 +123,10 @@ def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
         low, high = curves.gamma_interval(curve, fit.rounding)
         same_table = min(low, fit.parameters[0]), max(min(high, 1e3), fit.parameters[0])
         ranges["gamma"] = min(same_table[0], ranges["gamma"][0]), max(same_table[1], ranges["gamma"][1])
-    criterion: Criterion = Wasserstein(subject.histogram, subject.transport) if subject.transport else fit.criterion
-    values, scores = profile(criterion, fit, sigma if subject.transport else fit.sigma)
-    scores -= 0 if subject.transport else subject.criterion.untouched.sum()
-    axis = {"gamma": "gamma", "sigmoid": "alpha", "levels": "white − black"}[fit.family.name]
     band = np.min(tables, axis=0), np.max(tables, axis=0)
     return Estimate(
         fit.family.name, parameters, fit.evidence, curve, subject.histogram, sigma, ranges, same_table, fit.rounding,
-        fit.margin, band, Profile(axis, values, scores),
+        fit.margin, band, partial(_profile, subject, fit, sigma),
     )  # fmt: skip
 
 

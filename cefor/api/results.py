@@ -1,5 +1,6 @@
 """What the public functions return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -55,7 +56,12 @@ class Estimate:
     rounding: str | None = None
     margin: float | None = None  # nats over the family's clearly different members
     band: tuple[Array, Array] | None = None  # tables below and above the curve
-    profile: Profile | None = None
+    profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        """The score along the family's first parameter, worked out when it is asked for."""
+        return self.profiler() if self.profiler else None
 
     @cached_property
     def original_histogram(self) -> Array:

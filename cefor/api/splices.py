@@ -55,10 +55,10 @@ def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[R
 def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best: float) -> Judgement:
     if verdict := hidden(exhibit, subject):
         return verdict
+    if subject.compressed:
+        return inconclusive("heavy_compression", "no region was confirmed, and JPEG compression hides most that exist")
     cells = np.random.default_rng(0).random(witness.blocks[0].shape[:2]) < REFERENCE_SHARE / 2  # half are held out
     if witness.power(cells, exhibit.settings.noise or 0.0) < CONFIRMED:
-        if subject.compressed:
-            return inconclusive("heavy_compression", "a region's trace would not survive this JPEG compression")
         return inconclusive(
             "too_few_pixels", "a region of this image would have too few textured pixels to show a trace"
         )

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict
 
@@ -122,7 +123,9 @@ def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -
 def _examine(job: Job, progress: Callable[[str], None]) -> Report:
     if job.resume and (report := _finished(job)):
         return report
-    exhibit = open_exhibit(job.command, job.path, job.settings)
+    with ThreadPoolExecutor(1) as helper:
+        helper.submit(tool)  # looks up the versions while the decoder has let go of the interpreter
+        exhibit = open_exhibit(job.command, job.path, job.settings)
     finding = examine(job.command, exhibit, progress)
     report = build_report(finding, job.extras)
     if job.extras.truth and finding.localization:

@@ -99,7 +99,7 @@ def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:
             axes.plot(list(paper), list(paper.values()), "k_", markersize=36, label="paper, other images")
         axes.set(title=TITLES[key], ylim=(-0.05, 1.05), xlim=(-0.5, len(names) - 0.5))
         axes.set_xticks(range(len(names)), [name.replace(", ", "\n") for name in names])
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=0.6)
     return figure_png(figure)
 
 

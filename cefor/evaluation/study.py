@@ -88,8 +88,8 @@ Key = tuple[str, str, str, str]
 
 
 def _rows(values: dict[Key, list[float]]) -> list[Row]:
-    """Stamm's score becomes a detection at the highest score of the untouched photographs, which favours it."""
-    limit = max(values.pop(("untouched", UNTOUCHED.name, "Stamm-style", "score"), [np.inf]))
+    """Stamm's score becomes a detection above all but 5% of the untouched photographs' scores."""
+    limit = np.quantile(values.pop(("untouched", UNTOUCHED.name, "Stamm-style", "score")), 0.95)
     rows = []
     for (experiment, condition, method, name), found in values.items():
         if name == "score":

@@ -104,14 +104,16 @@ def sample(chain: Chain, count: int) -> tuple[Array, Array]:
     slopes[:, -1], phases[:, -1] = np.divmod(rng.choice(len(last), count, p=last / last.sum()), PHASES)
     for node in range(len(chain.places) - 2, -1, -1):
         (slope_moves, linked), belief, after = chain.moves[node + 1], chain.beliefs[node], slopes[:, node + 1]
+        live = np.flatnonzero(belief.max(axis=1) > 1e4 * TINY)  # most slopes are ruled out, and drawing is costly
+        reaching = slope_moves[:, live]
         if linked:
             leaving = belief.take(_LEAVE)
             jitter = _PHASE_MOVES[(phases[:, node + 1] - _FIRST_HALF[after]) % PHASES]
             boundary = draw((slope_moves @ leaving)[after] * jitter, rng)
-            slopes[:, node] = draw(slope_moves[after] * leaving.T[boundary], rng)
+            slopes[:, node] = live[draw(reaching[after] * leaving[live].T[boundary], rng)]
             phases[:, node] = (boundary - _SECOND_HALF[slopes[:, node]]) % PHASES
         else:
-            slopes[:, node] = draw(slope_moves[after] * belief.sum(axis=1), rng)
+            slopes[:, node] = live[draw(reaching[after] * belief[live].sum(axis=1), rng)]
             phases[:, node] = draw(belief[slopes[:, node]], rng)
     return slopes, phases
 

@@ -71,6 +71,11 @@ def _grid(family: Family) -> Array:
     return family.grid()
 
 
+@lru_cache(maxsize=16)
+def _limits(family: Family) -> Array:
+    return np.array([(column.min(), column.max()) for column in _grid(family).T]).T
+
+
 def _chunks(rows: Array, width: int) -> Iterator[Array]:
     size = max(1, CHUNK // width)
     return (rows[start : start + size] for start in range(0, len(rows), size))
@@ -165,8 +170,8 @@ def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
     side = int(count ** (1 / np.count_nonzero(reach))) | 1
     axes = [c + np.linspace(-r, r, side if r else 1) for c, r in zip(centre, reach, strict=True)]
     rows = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(centre))
-    grid = _grid(family)
-    return np.clip(rows, grid.min(axis=0), grid.max(axis=0) + (0 if family.bounded else reach))
+    lowest, highest = _limits(family)
+    return np.clip(rows, lowest, highest + (0 if family.bounded else reach))
 
 
 def _slope_only_start(criterion: Likelihood, family: Family) -> Array:

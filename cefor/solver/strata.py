@@ -12,6 +12,7 @@ BUSY = ((), (3,), (6,), (5, 12), (9, 20))  # within each amplitude: counts of su
 STRATA = sum(len(cuts) + 1 for cuts in BUSY)
 TEXTURED = sum(len(cuts) + 1 for cuts in BUSY[2:])  # the last strata, whose blocks span several levels
 MOST_BLOCKS = 50_000  # larger images are sampled evenly; this is 3.2 MP
+CHUNK = 512  # blocks handled at once, so that they stay in the processor's cache
 RELIEF_LIMIT = 3.0  # levels; a pixel further than this from its neighbours is an edge, not a rounding step
 
 
@@ -60,23 +61,28 @@ def blocks_of(plane: Array, most: int = MOST_BLOCKS) -> Array:
     grid = plane[: rows * 8, : columns * 8].reshape(rows, 8, columns, 8)
     if rows * columns > most:
         grid = grid[np.linspace(0, rows - 1, max(1, most // columns)).astype(int)]
+    if plane.itemsize == 1 and grid.size:  # a block's row moves as one word, which is several times faster
+        words = np.ascontiguousarray(grid).view(np.uint64)[..., 0]
+        return np.ascontiguousarray(words.transpose(0, 2, 1)).view(plane.dtype).reshape(-1, 64)
     return grid.transpose(0, 2, 1, 3).reshape(-1, 64)
 
 
 def stratify(blocks: Array, compression: Compression) -> Strata:
     """Count the pixels of `(count, 64)` 8-bit blocks by stratum and level."""
     counts, relief = np.zeros(STRATA * 256), np.zeros(STRATA * 256)
+    detail_dct = np.ascontiguousarray(block_dct()[:, 1:])
     threshold = np.maximum(np.array(compression.table[1:], np.float32) / 2, 1.0)
     lookup = np.array([np.searchsorted(cuts, np.arange(64), side="right") for cuts in BUSY])
     lookup += np.cumsum([0] + [len(cuts) + 1 for cuts in BUSY[:-1]])[:, None]
-    for start in range(0, len(blocks), 2048):  # a chunk stays in the processor's cache
-        chunk = blocks[start : start + 2048]
+    indices, heights = np.empty((CHUNK, 64), np.intp), np.empty((CHUNK, 64))
+    for start in range(0, len(blocks), CHUNK):
+        chunk = blocks[start : start + CHUNK]
         values = chunk.astype(np.float32)
-        detail = np.abs(values @ block_dct()[:, 1:])
+        detail = np.abs(values @ detail_dct)
         amplitude = np.searchsorted(AMPLITUDES, np.sqrt(np.einsum("ij,ij->i", detail, detail) / 64))
-        stratum = lookup[amplitude, np.count_nonzero(detail > threshold, axis=1)]
-        index = (stratum[:, None] * 256 + chunk).ravel()
-        height = np.clip(values @ _relief_matrix(), -RELIEF_LIMIT, RELIEF_LIMIT)
+        stratum = lookup[amplitude, ((detail > threshold) @ np.ones(63, np.float32)).astype(np.intp)]
+        index = np.add(stratum[:, None] * 256, chunk, out=indices[: len(chunk)]).ravel()
+        height = np.clip(values @ _relief_matrix(), -RELIEF_LIMIT, RELIEF_LIMIT, out=heights[: len(chunk)])
         counts += np.bincount(index, minlength=len(counts))
         relief += np.bincount(index, height.ravel(), len(counts))
     return Strata(counts.reshape(STRATA, 256), relief.reshape(STRATA, 256))
