@@ -93,7 +93,7 @@ def _rows(values: dict[Key, list[float]]) -> list[Row]:
     rows = []
     for (experiment, condition, method, name), found in values.items():
         if name == "score":
-            name, found = "detected", [score > limit for score in found]
+            name, found = "detected", [bool(score > limit) for score in found]
         figures = (round(figure, 4) for figure in (float(np.mean(found)), *interval(found)))
         rows.append(Row(experiment, condition, method, name, *figures, len(found)))  # type: ignore[call-arg,arg-type]
     return rows

@@ -25,12 +25,16 @@ def evidence_png(local: Localization) -> bytes:
     return encode_png(enlarge(shades, MAP_STRIDE, local.mask.shape), level=1)
 
 
+def _rim(mask: Array) -> Array:
+    padded = np.pad(mask, 2, "edge")
+    return mask & ~(padded[4:, 2:-2] & padded[:-4, 2:-2] & padded[2:-2, 4:] & padded[2:-2, :-4])
+
+
 def overlay_png(local: Localization, picture: Array, step: int) -> bytes:
     """The preview with regions tinted and outlined in red, and what cannot be told hatched in blue."""
     mask, unknown, shown = local.mask[::step, ::step], local.cannot_tell[::step, ::step], picture.copy()
     shown[mask] = shown[mask] // 4 * 3 + MARK // 4
     diagonal = np.add.outer(np.arange(mask.shape[0], dtype=np.int16), np.arange(mask.shape[1], dtype=np.int16))
     shown[unknown & (diagonal % 8 == 0)] = HATCH
-    padded = np.pad(mask, 2, "edge")
-    shown[mask & ~(padded[4:, 2:-2] & padded[:-4, 2:-2] & padded[2:-2, 4:] & padded[2:-2, :-4])] = MARK
+    shown[_rim(mask)], shown[_rim(~mask)] = MARK, 255  # the white line shows on a red picture too
     return encode_png(shown, level=1)
