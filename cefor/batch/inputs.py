@@ -93,9 +93,13 @@ def gather(arguments: Iterable[str], recursive: bool = False, out: str | None = 
 
 
 def listed_paths(listing: bytes) -> list[str]:
-    """Paths from a list with one per line, or separated by NUL as `find -print0` writes them."""
+    """Paths from a list with one per line, or separated by NUL as `find -print0` writes them.
+
+    Spaces around a path are dropped only if it exists without them and not with them.
+    """
     if listing.startswith((b"\xff\xfe", b"\xfe\xff")):  # PowerShell's redirection
         listing = listing.decode("utf-16", "replace").encode()
     listing = listing.removeprefix(b"\xef\xbb\xbf")
     entries = listing.split(b"\0") if b"\0" in listing else listing.splitlines()
-    return [os.fsdecode(entry) for entry in entries if entry.strip()]
+    names = [os.fsdecode(entry) for entry in entries if entry.strip()]
+    return [name.strip() if not os.path.lexists(name) and os.path.lexists(name.strip()) else name for name in names]

@@ -38,7 +38,8 @@ def without_repeats(raster: Raster) -> Raster:
     if raster.jpeg or raster.mosaic is not None:
         return raster
     rows, columns = _fresh_rows(raster.samples), _fresh_rows(raster.samples.swapaxes(0, 1))
-    if rows.all() and columns.all():
+    blank = rows.sum() == columns.sum() == 1
+    if blank or (rows.all() and columns.all()):
         return raster
     fresh = np.outer(rows, columns)
     return replace(

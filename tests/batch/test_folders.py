@@ -161,3 +161,9 @@ def test_a_new_result_takes_away_the_outputs_that_it_contradicts(cli, edited):
     save(edited, green())
     cli("estimate-gamma", edited, "-o", "out")
     assert not list(Path("out").glob("*.restored.png"))
+
+
+def test_stray_spaces_in_a_list_are_dropped_unless_they_are_part_of_the_name(tmp_path):
+    for name in "a", "b", "b ":
+        (tmp_path / name).touch()
+    assert listed_paths(f"{tmp_path}/a \n{tmp_path}/b ".encode()) == [f"{tmp_path}/a", f"{tmp_path}/b "]
