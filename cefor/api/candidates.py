@@ -41,7 +41,7 @@ def _noise(subject: Subject, fitted: float, curve: Array) -> float:
     if not subject.compressed:
         return fitted
     plain = HistogramLikelihood(subject.histogram)
-    comb = comb_of(curve)[np.clip(plain.levels, 0, subject.top)][None].astype(np.float32)
+    comb = plain.windows(comb_of(curve))[None]
     return max(plain.noise_ladder, key=lambda sigma: plain.score(comb, sigma)[0])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from cefor.api.estimation import analyze_globally, estimate_family, estimate_free
+from cefor.api.estimation import analyze_globally, best_subject, estimate_family, estimate_free
 from cefor.api.exhibit import Exhibit, ImageLike
 from cefor.api.results import Finding
 from cefor.settings import Settings
@@ -20,12 +20,13 @@ def examine(command: str, exhibit: Exhibit, progress: Callable[[str], None] = la
         return estimate_free(exhibit)
     if command.startswith("estimate-"):
         return estimate_family(exhibit, command.removeprefix("estimate-"))
-    overall = analyze_globally(exhibit) if command == "analyze" else None
+    subject, _ = best_subject(exhibit)
+    overall = analyze_globally(exhibit, subject) if command == "analyze" else None
     if overall and not exhibit.settings.localize:
         return overall
     from cefor.api.splices import find_splices
 
-    return find_splices(exhibit, progress, overall)
+    return find_splices(exhibit, subject, progress, overall)
 
 
 def _run(command: str, image: ImageLike, settings: dict[str, Any]) -> Finding:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cefor.api.candidates import Candidate, fit_all, fit_family, fit_free
+from cefor.api.candidates import PARAMETRIC, Candidate, fit_all, fit_family, fit_free
 from cefor.api.exhibit import Exhibit, Subject
 from cefor.api.results import Alternative, ChannelResult, Finding, Judgement
 from cefor.api.verdicts import CLEAR_LEAD, detected, inconclusive, judge, stands_alone, too_little
 from cefor.api.wording import INNOCENT_CAUSES, describe
-from cefor.images.planes import Plane
 from cefor.notices import Notice
 from cefor.solver.freeform import typical_comb
 
@@ -17,9 +16,9 @@ WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of an
 SHARED_SHARE = 0.6  # of a channel's own evidence that another channel's curve must reach there, to be the same
 
 
-def best_subject(exhibit: Exhibit, planes: list[Plane], family: str = "gamma") -> tuple[Subject, Candidate | None]:
+def best_subject(exhibit: Exhibit, family: str = "gamma") -> tuple[Subject, Candidate | None]:
     """The subject at the bit depth under which `family` fits best, and that fit if one was needed to decide."""
-    subjects = [exhibit.subject(planes, depth) for depth in exhibit.depths]
+    subjects = [exhibit.subject(exhibit.planes, depth) for depth in exhibit.depths]
     if len(subjects) == 1 or too_little(subjects[0]):
         return subjects[0], None
     fits = []
@@ -61,13 +60,13 @@ def _unfit(command: str, exhibit: Exhibit, subject: Subject) -> Finding | None:
 
 def estimate_family(exhibit: Exhibit, family: str) -> Finding:
     """The best gamma or sigmoid, weighed against no curve and against any other."""
-    subject, best = best_subject(exhibit, exhibit.planes, family)
+    subject, best = best_subject(exhibit, family)
     if finding := _unfit(f"estimate-{family}", exhibit, subject):
         return finding
     best = best or fit_family(subject, family)
     rivals = fit_free(subject)
     if detected(best) and best.evidence < rivals[0].evidence + WEAK_LEAD:
-        rivals += [fit_family(subject, other) for other in ("gamma", "sigmoid", "levels") if other != family]
+        rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
     return _finding(f"estimate-{family}", exhibit, best, judge(exhibit, best, max(rivals, key=lambda c: c.evidence)))
 
 
@@ -78,7 +77,7 @@ def _settled(ranked: list[Candidate]) -> Candidate:
 
 def estimate_free(exhibit: Exhibit) -> Finding:
     """The curve itself. Where a formula explains it better than a free curve does, it is that formula's table."""
-    subject, _ = best_subject(exhibit, exhibit.planes)
+    subject, _ = best_subject(exhibit)
     if finding := _unfit("estimate-curve", exhibit, subject):
         return finding
     best = _settled(fit_free(subject) if subject.transport else fit_all(subject))
@@ -103,7 +102,7 @@ def _explains(best: Candidate, other: Candidate) -> bool:
             best.fit.sigma,
         )
     else:
-        comb = typical_comb(best.subject.chain, top)[np.clip(criterion.levels, 0, top)][None].astype(np.float32)
+        comb = criterion.windows(typical_comb(best.subject.chain, top))[None]
         sigma = best.subject.chain.sigma
     gain = criterion.adapted(comb[0], sigma).score(comb, sigma)[0] - criterion.untouched.sum()
     return bool(gain > SHARED_SHARE * max(other.evidence, 0) - 3)
@@ -133,9 +132,8 @@ def _weigh_channels(
     return ranked, judgement, shared
 
 
-def analyze_globally(exhibit: Exhibit) -> Finding:
-    """Compare the families on each channel, and on the channels together."""
-    subject, _ = best_subject(exhibit, exhibit.planes)
+def analyze_globally(exhibit: Exhibit, subject: Subject) -> Finding:
+    """Compare the families on each channel, and on `subject`, which pools the channels."""
     if finding := _unfit("analyze", exhibit, subject):
         return finding
     ranked = fit_all(subject)

@@ -58,7 +58,9 @@ class Subject:
 
     @property
     def transport(self) -> Weights | None:
-        return transport_weights(self.settings)
+        """The weights of the paper's criterion, if that is the method."""
+        settings = self.settings
+        return Weights(settings.lam, settings.rho, settings.xi) if settings.method == "wasserstein" else None
 
     @cached_property
     def chain(self) -> Chain:
@@ -68,11 +70,6 @@ class Subject:
     def any_curve_evidence(self) -> float:
         """Nats for some monotone curve against none."""
         return self.chain.score - float(self.criterion.untouched.sum())
-
-
-def transport_weights(settings: Settings) -> Weights | None:
-    """The weights of the paper's criterion, if that is the method."""
-    return Weights(settings.lam, settings.rho, settings.xi) if settings.method == "wasserstein" else None
 
 
 class Exhibit:

@@ -21,7 +21,7 @@ def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> 
     """Whether a channel that was not examined fits the curve. After JPEG it is too faint there to say otherwise."""
     everything = np.broadcast_to(True, exhibit.raster.samples.shape[:2])
     subject = exhibit.subject(select(exhibit.raster, channel), depth, everything)
-    comb = comb_of(estimate.curve)[np.clip(subject.criterion.levels, 0, depth.top)].astype(np.float32)
+    comb = subject.criterion.windows(comb_of(estimate.curve))
     score = subject.criterion.adapted(comb, estimate.noise_sigma).score(comb[None], estimate.noise_sigma)[0]
     return subject.compressed or bool(score > subject.criterion.untouched.sum())
 

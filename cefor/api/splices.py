@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.api.candidates import Candidate, fit_all
-from cefor.api.estimation import best_subject, explain
+from cefor.api.estimation import explain
 from cefor.api.exhibit import Exhibit, Subject
 from cefor.api.results import Estimate, Finding, Judgement, Localization, Region
 from cefor.api.verdicts import blame, hidden, inconclusive, too_little
@@ -104,9 +104,8 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
     return Localization(judgement, evidence, regions, background, mask, *maps)
 
 
-def find_splices(exhibit: Exhibit, progress: Progress, overall: Finding | None = None) -> Finding:
+def find_splices(exhibit: Exhibit, subject: Subject, progress: Progress, overall: Finding | None = None) -> Finding:
     """The finding of `localize`, or `overall` with the localization added."""
-    subject, _ = best_subject(exhibit, exhibit.planes)
     local = _localize(exhibit, subject, progress)
     finding = overall or Finding(
         "localize", local.judgement, exhibit.source(subject), exhibit.settings, exhibit.notices(subject)

@@ -13,8 +13,8 @@ from cefor.errors import CeforError
 from cefor.images.reading import file_sha256, read_image
 from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
 from cefor.reports.text import Report, local_part
+from cefor.settings import COMMANDS
 
-COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze")
 COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes")
 COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
 SCORES = ("evidence", "margin")

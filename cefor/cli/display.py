@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cefor.reports.summaries import Ledger
-from cefor.reports.text import OUTCOMES, Report, measurements, outcome, printable, sentence
+from cefor.reports.text import FINDINGS, OUTCOMES, Report, measurements, outcome, printable, sentence
 
 STYLES = {"inconsistent": "bold red", "enhanced": "bold red", "error": "magenta", "inconclusive": "yellow"}
 MOST_ROWS = 50
@@ -68,9 +68,7 @@ def show_closing(ledger: Ledger, unvisited: int, out: str | None, table: bool) -
         rows.add_column("Detail", overflow="fold")
         for row in islice(ledger.findings_first(), MOST_ROWS):
             detail = f"regions: {row['regions']}" if row["regions"] else row["parameters"] or row["family"]
-            detail = (
-                detail if row["outcome"] in ("enhanced", "inconsistent") else (row["reason"] or "").replace("_", " ")
-            )
+            detail = detail if row["outcome"] in FINDINGS else (row["reason"] or "").replace("_", " ")
             rows.add_row(_label(row["outcome"]), Text(printable(row["path"])), Text(detail))
         screen.print("", rows)
         if (more := ledger.counts.total() - MOST_ROWS) > 0:

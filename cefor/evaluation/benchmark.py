@@ -11,9 +11,9 @@ import numpy as np
 
 from cefor.images.reading import read_image
 from cefor.images.writing import encode_png
+from cefor.settings import COMMANDS
 from cefor.solver.curves import gamma_curve
 
-COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze")
 SHAPES = ((1265, 1897), (4000, 6000), (12650, 18970))
 DECODE = "import sys, numpy; from PIL import Image; Image.MAX_IMAGE_PIXELS = None; Image.open(sys.argv[1]).histogram()"
 # A process inherits its parent's peak memory, so each command is started from a fresh, small one.

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cefor.arrays import Array
+from cefor.arrays import Array, strips
 from cefor.errors import ImageError
 from cefor.images.raster import Raster
 
 COLOURS = ("red", "green", "blue")
 LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601, in 65536ths
-STRIP = 1 << 18  # pixels handled at once, so that temporaries stay small
 
 Region = tuple[int, int, int, int]
 
@@ -30,12 +29,6 @@ class Plane:
             strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
             counts += np.bincount(strip.ravel(), minlength=top + 1)
         return counts
-
-
-def strips(values: Array) -> list[slice]:
-    """Runs of rows that together cover an image."""
-    height = max(1, STRIP // values.shape[1])
-    return [slice(start, start + height) for start in range(0, len(values), height)]
 
 
 def crop(raster: Raster, region: Region | None) -> Raster:

@@ -16,7 +16,7 @@ from cefor.solver.strata import Compression, stratify
 
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
-FINE_JPEG_CHARGE = 40.0  # nats at a luma step of 1, for the same reason
+FINE_JPEG_CHARGE = 40.0  # nats at a luma step of 1; so fine a JPEG shows earlier colour conversions too
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
 
 
@@ -62,7 +62,7 @@ class Witness:
             return 0.0, False
         ladder = tuple(sorted({chain.sigma for chain, null in zip(chains, nulls, strict=True) if chain.score > null}))
         first = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder)
-        comb = typical_comb(first, top)[np.clip(parts[0].levels, 0, top)].astype(np.float32)
+        comb = parts[0].windows(typical_comb(first, top))
         second = best_chain(SharedCurve([part.adapted(comb, first.sigma) for part in parts]), top, (first.sigma,))
         clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
         charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0

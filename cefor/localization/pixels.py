@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cefor.arrays import Array
+from cefor.arrays import Array, strips
 
 BLOCK = 8
 MOST_CELLS = 50_000  # the search reads one block per cell; larger images get larger cells
@@ -12,7 +12,6 @@ MOST_CELLS = 50_000  # the search reads one block per cell; larger images get la
 CLASS_OF_ACTIVITY = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
 WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
 CLASSES = len(WIDTHS) + 1
-STRIP = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -34,18 +33,17 @@ class Scene:
 
 
 def _encode(levels: Array, valid: Array | None, top: int) -> Array:
-    height, width = levels.shape
+    height = len(levels)
     codes = np.empty(levels.shape, np.uint16 if CLASSES * (top + 1) <= 65536 else np.uint32)
     offsets = CLASS_OF_ACTIVITY.astype(codes.dtype) * codes.dtype.type(top + 1)
-    step = max(1, STRIP // width)
-    for start in range(0, height, step):
-        rows = np.clip(np.arange(start - 1, min(start + step, height) + 1), 0, height - 1)
+    for strip in strips(levels):
+        rows = np.clip(np.arange(strip.start - 1, min(strip.stop, height) + 1), 0, height - 1)
         padded = np.pad(levels[rows].astype(np.int16 if top < 4096 else np.int32), [(0, 0), (1, 1)], "edge")
         across, down = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1], axis=0))
         activity = across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]
-        own = levels[start : start + step]
-        counts = (own > 0) & (own < top) if valid is None else (own > 0) & (own < top) & valid[start : start + step]
-        codes[start : start + step] = (offsets.take(activity, mode="clip") + own) * counts
+        own = levels[strip]
+        counts = (own > 0) & (own < top) if valid is None else (own > 0) & (own < top) & valid[strip]
+        codes[strip] = (offsets.take(activity, mode="clip") + own) * counts
     return codes
 
 

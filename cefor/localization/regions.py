@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from cefor.arrays import Array
+from cefor.arrays import Array, strips
 from cefor.localization.confirmation import Witness
 from cefor.localization.graph import cut
-from cefor.localization.pixels import STRIP, Scene, count, enlarge, window_means
+from cefor.localization.pixels import Scene, count, enlarge, window_means
 from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
 from cefor.localization.unary import estimate_comb, log_weights, transport_weights
 from cefor.solver.chain import Chain
 from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
 
-CONFIRMED = 20.0  # nats for two curves; see docs/localization.md for what honest images reach
+CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
 PROMISING = 0.1  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
@@ -135,13 +135,13 @@ class _Finder:
 
     def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
         """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
-        total, step = np.zeros(self.shape, np.float32), max(1, STRIP // self.shape[1])
+        total = np.zeros(self.shape, np.float32)
         for channel, codes in enumerate(self.scene.codes):
             sides = zip((1, -1), (region, rest), chains[channel], strict=True)
             if tables := [sign * self._table(channel, cells, chain) for sign, cells, chain in sides if chain]:
                 table = np.sum(tables, axis=0)
-                for start in range(0, self.shape[0], step):
-                    total[start : start + step] += table.take(codes[start : start + step])
+                for rows in strips(codes):
+                    total[rows] += table.take(codes[rows])
         return total
 
     def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:

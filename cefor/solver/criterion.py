@@ -27,6 +27,10 @@ class Criterion(ABC):
     levels: Array  # (windows, width): the runs of output levels on which it wants each comb
     noise_ladder: tuple[float, ...]  # the noise levels worth trying, ascending
 
+    def windows(self, comb: Array) -> Array:
+        """A comb over all levels, as the `(windows, width)` array that is scored. Its end values continue outward."""
+        return comb.take(self.levels, mode="clip").astype(np.float32)
+
     @abstractmethod
     def score(self, combs: Array, sigma: float) -> Array:
         """`(count,)` scores for `(count, windows, width)` combs under noise `sigma`."""

@@ -48,7 +48,7 @@ def trace(criterion: Likelihood, top: int) -> Chain:
     first = best_chain(criterion, top, criterion.coarse_ladder)
     if not criterion.adapts:
         return first
-    comb = typical_comb(first, top)[np.clip(criterion.levels, 0, top)].astype(np.float32)
+    comb = criterion.windows(typical_comb(first, top))
     rung = criterion.noise_ladder.index(first.sigma)
     ladder = criterion.noise_ladder[max(rung - 1, 0) : rung + 3]
     return best_chain(criterion.adapted(comb, first.sigma), top, ladder)

@@ -182,5 +182,5 @@ class HistogramLikelihood(Likelihood):
 
     def expected_evidence(self, curve: Array, sigma: float) -> float:
         edited = HistogramLikelihood(np.rint(predict(self.histogram, curve, sigma)))
-        comb = comb_of(curve)[np.clip(edited.levels, 0, len(curve) - 1)].astype(np.float32)
+        comb = edited.windows(comb_of(curve))
         return float(np.subtract(*edited.score(np.stack([comb, np.ones_like(comb)]), sigma)))
