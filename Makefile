@@ -8,26 +8,27 @@ demo: .venv/installed
 	$(BIN)/cefor localize --html --truth sample_images/splice-mask.png sample_images/splice.png
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/installed
-	$(BIN)/python -m cefor.evaluation.benchmark sample_images/untouched.png sizes
+	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png sizes
 
 bench-folders: .venv/installed
-	$(BIN)/python -m cefor.evaluation.benchmark sample_images/untouched.png folders
+	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png folders
 
 samples: .venv/installed-dev
-	$(BIN)/python -m cefor.evaluation.samples sample_images
+	$(BIN)/python -m cefor.devtools.samples sample_images
 
 scorer: .venv/installed
 	@test -d "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<folder of untouched camera photographs>"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.evaluation.training "$(PHOTOS)" cefor/solver/scorer.npz
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.devtools.training "$(PHOTOS)" cefor/solver/scorer.npz
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

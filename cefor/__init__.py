@@ -8,8 +8,8 @@ from cefor.settings import Settings
 from cefor.version import __version__
 
 if TYPE_CHECKING:
-    from cefor.api.commands import analyze, estimate_curve, estimate_gamma, estimate_sigmoid, localize
-    from cefor.api.results import Estimate, Finding, Localization, Region
+    from cefor.api import analyze, estimate_curve, estimate_gamma, estimate_sigmoid, localize
+    from cefor.examination.results import Estimate, Finding, Localization, Region
 
 __all__ = [
     "CeforError",
@@ -33,7 +33,7 @@ def __getattr__(name: str) -> Any:
     """Import numpy only when a function or a result type is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'cefor' has no attribute {name!r}")
-    return getattr(import_module("cefor.api.results" if name[0].isupper() else "cefor.api.commands"), name)
+    return getattr(import_module("cefor.examination.results" if name[0].isupper() else "cefor.api"), name)
 
 
 def __dir__() -> list[str]:

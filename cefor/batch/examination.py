@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict
 
-from cefor.api.commands import examine, open_exhibit
-from cefor.api.exhibit import Exhibit
-from cefor.api.pictures import preview, restored
-from cefor.api.results import Finding
 from cefor.batch.jobs import Job, output_stem, stored_report
 from cefor.errors import CeforError, ImageError, OutputError
+from cefor.examination.commands import examine, open_exhibit
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.pictures import preview, restored
+from cefor.examination.results import Finding
 from cefor.images.reading import file_sha256, read_mask
 from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from cefor.api import commands
-from cefor.api.exhibit import ImageLike
+from cefor import api
 from cefor.arrays import Array
 from cefor.evaluation import baselines, cases
 from cefor.evaluation.enhancing import with_noise
+from cefor.examination.exhibit import ImageLike
 from cefor.images.reading import read_image
 from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
@@ -67,7 +67,7 @@ def _accuracy(found: float, truth: float) -> dict[str, float]:
 def _gamma(image: ImageLike, pixels: Array, truth: float, condition: Condition) -> Scores:
     scores: Scores = {}
     for method in METHODS:
-        finding = commands.estimate_gamma(image, method=method, noise=_noise_for(method, condition))
+        finding = api.estimate_gamma(image, method=method, noise=_noise_for(method, condition))
         accuracy = _accuracy(float(finding.estimate.parameters["gamma"]) if finding.estimate else np.inf, truth)
         asserted = finding.verdict == "enhanced"
         scores[method] = accuracy | {"detected": asserted, "confident and wrong": asserted and not accuracy["A0.05"]}
@@ -84,7 +84,7 @@ def _gamma(image: ImageLike, pixels: Array, truth: float, condition: Condition) 
 def _curve(image: ImageLike, truth: Array, condition: Condition) -> Scores:
     scores: Scores = {}
     for method in METHODS:
-        estimate = commands.estimate_curve(image, method=method, noise=_noise_for(method, condition)).estimate
+        estimate = api.estimate_curve(image, method=method, noise=_noise_for(method, condition)).estimate
         error = float(np.linalg.norm(estimate.curve - truth) / np.linalg.norm(truth)) if estimate else 1.0
         scores[method] = {f"within {bound}%": error <= bound / 100 for bound in (1, 5, 10)}
         if estimate and estimate.band:
@@ -101,7 +101,7 @@ def _overlap(mask: Array, truth: Array) -> dict[str, float]:
 def _splice(image: ImageLike, pixels: Array, truth: Array, condition: Condition) -> Scores:
     scores: Scores = {}
     for method in METHODS[: 1 if condition.side else None]:
-        local = commands.localize(image, method=method).localization
+        local = api.localize(image, method=method).localization
         assert local
         scores[method] = _overlap(local.mask, truth) | {"found": bool((local.mask & truth).any())}
     return scores | {"Stamm-style": _overlap(baselines.stamm_mask(pixels), truth)}
@@ -110,9 +110,9 @@ def _splice(image: ImageLike, pixels: Array, truth: Array, condition: Condition)
 def _untouched(path: str, pixels: Array) -> Scores:
     scores: Scores = {"Stamm-style": {"score": float(baselines.stamm_score(_histogram(pixels)))}}
     for method in METHODS:
-        scores[method] = {"estimate-gamma": commands.estimate_gamma(path, method=method).verdict in FINDINGS}
-    scores["likelihood"]["analyze --no-localize"] = commands.analyze(path, localize=False).verdict in FINDINGS
-    scores["likelihood"]["localize"] = commands.localize(path).verdict in FINDINGS
+        scores[method] = {"estimate-gamma": api.estimate_gamma(path, method=method).verdict in FINDINGS}
+    scores["likelihood"]["analyze --no-localize"] = api.analyze(path, localize=False).verdict in FINDINGS
+    scores["likelihood"]["localize"] = api.localize(path).verdict in FINDINGS
     return scores
 
 

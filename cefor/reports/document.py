@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cefor.api.results import Estimate, Finding, Localization
 from cefor.arrays import Array
+from cefor.examination.results import Estimate, Finding, Localization
 from cefor.reports.envelope import Extras, envelope, settings_record
 from cefor.reports.text import Report
 

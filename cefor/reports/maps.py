@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cefor.api.results import Localization
 from cefor.arrays import Array
+from cefor.examination.results import Localization
 from cefor.images.writing import encode_png
 from cefor.localization.pixels import enlarge, window_means
 

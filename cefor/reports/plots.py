@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cefor.api.results import Estimate
+from cefor.examination.results import Estimate
 
 OBSERVED, FITTED = "#8a97a3", "#c2410c"
 

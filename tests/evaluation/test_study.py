@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from cefor.devtools.training_cases import training_case
 from cefor.evaluation import baselines, study
-from cefor.evaluation.training_cases import training_case
 from cefor.evaluation.trials import Condition
 from cefor.solver.compressed import FEATURES
 from tests import helpers

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cefor.api.results import Source
 from cefor.arrays import Array
+from cefor.examination.results import Source
 from cefor.images.content import content_notices, without_repeats
 from cefor.images.depth import Depth, plausible_depths
 from cefor.images.formats import FilePath

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cefor.api.exhibit import Exhibit
-from cefor.api.results import Estimate, Finding
 from cefor.arrays import Array
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.results import Estimate, Finding
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, select
 from cefor.images.writing import with_alpha

@@ -1,4 +1,4 @@
-"""Make `sample_images/` from photographs that scikit-image ships: `python -m cefor.evaluation.samples FOLDER`."""
+"""Make `sample_images/` from photographs that scikit-image ships: `python -m cefor.devtools.samples FOLDER`."""
 
 import json
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cefor.api.commands import analyze
+from cefor.api import analyze
 from cefor.arrays import Array
 from cefor.images.writing import encode_jpeg, encode_png
 from cefor.reports.text import FINDINGS

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cefor.api.candidates import PARAMETRIC, Candidate, fit_all, fit_family, fit_free
-from cefor.api.exhibit import Exhibit, Subject
-from cefor.api.results import Alternative, ChannelResult, Finding, Judgement
-from cefor.api.verdicts import CLEAR_LEAD, detected, inconclusive, judge, stands_alone, too_little
-from cefor.api.wording import INNOCENT_CAUSES, describe
+from cefor.examination.candidates import PARAMETRIC, Candidate, fit_all, fit_family, fit_free
+from cefor.examination.exhibit import Exhibit, Subject
+from cefor.examination.results import Alternative, ChannelResult, Finding, Judgement
+from cefor.examination.verdicts import CLEAR_LEAD, detected, inconclusive, judge, stands_alone, too_little
+from cefor.examination.wording import INNOCENT_CAUSES, describe
 from cefor.notices import Notice
 from cefor.solver.freeform import typical_comb
 

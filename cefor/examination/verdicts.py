@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cefor.api.candidates import Candidate
-from cefor.api.exhibit import Exhibit, Subject
-from cefor.api.results import Judgement
-from cefor.api.wording import NOT_AUTHENTIC, describe
+from cefor.examination.candidates import Candidate
+from cefor.examination.exhibit import Exhibit, Subject
+from cefor.examination.results import Judgement
+from cefor.examination.wording import NOT_AUTHENTIC, describe
 from cefor.notices import Notice
 from cefor.solver.compressed import COARSEST_STEP
 from cefor.solver.curves import gamma_curve

@@ -1,4 +1,4 @@
-"""Train the JPEG scorer: `python -m cefor.evaluation.training FOLDER WEIGHTS`. Needs the extra `cefor[train]`."""
+"""Train the JPEG scorer: `python -m cefor.devtools.training FOLDER WEIGHTS`. Needs the extra `cefor[train]`."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.evaluation.training_cases import curve_bank, training_case
+from cefor.devtools.training_cases import curve_bank, training_case
 from cefor.solver.compressed import BANDS, DILATIONS, FEATURES, ROWS, TAPS, bands
 from cefor.solver.model import comb_of
 

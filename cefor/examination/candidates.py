@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cefor.api.exhibit import Subject
-from cefor.api.results import Estimate, Profile
 from cefor.arrays import Array
+from cefor.examination.exhibit import Subject
+from cefor.examination.results import Estimate, Profile
 from cefor.solver import curves
 from cefor.solver.criterion import Criterion
 from cefor.solver.equalization import Equalization, detect_equalization, equalization_curve_from

@@ -1,6 +1,6 @@
 """Findings in plain words."""
 
-from cefor.api.results import Estimate
+from cefor.examination.results import Estimate
 
 NOT_AUTHENTIC = "That does not show that the image is unedited."
 

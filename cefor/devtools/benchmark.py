@@ -1,4 +1,4 @@
-"""Time the commands against plain decoding: `python -m cefor.evaluation.benchmark PHOTO [sizes] [folders]`."""
+"""Time the commands against plain decoding: `python -m cefor.devtools.benchmark PHOTO [sizes] [folders]`."""
 
 import os
 import subprocess

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cefor.api.candidates import Candidate, fit_all
-from cefor.api.estimation import explain
-from cefor.api.exhibit import Exhibit, Subject
-from cefor.api.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.api.verdicts import blame, hidden, inconclusive, too_little
-from cefor.api.wording import LOCAL_CAUSES
 from cefor.arrays import Array
+from cefor.examination.candidates import Candidate, fit_all
+from cefor.examination.estimation import explain
+from cefor.examination.exhibit import Exhibit, Subject
+from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
+from cefor.examination.verdicts import blame, hidden, inconclusive, too_little
+from cefor.examination.wording import LOCAL_CAUSES
 from cefor.localization.confirmation import Witness
 from cefor.localization.pixels import prepare
 from cefor.localization.regions import CONFIRMED, Options, Progress, Segmentation, cannot_tell, find_regions

@@ -1,1 +1,0 @@
-"""One image in, one typed finding with a verdict out."""

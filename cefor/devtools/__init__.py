@@ -1,0 +1,1 @@
+"""For maintainers: training, benchmarks and sample images. Nothing else imports this package."""
