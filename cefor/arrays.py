@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 STRIP = 1 << 18  # pixels handled at once, so that temporaries stay small
+LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601, in 65536ths
 
 
 def strips(values: Array) -> list[slice]:

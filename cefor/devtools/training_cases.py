@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cefor.arrays import Array
+from cefor.arrays import LUMA_WEIGHTS, Array
 from cefor.solver import curves
 from cefor.solver.compressed import features
 from cefor.solver.strata import Compression, blocks_of, stratify
 
 SCALES = (1.0, 0.75, 0.55, 0.4, 0.28, 0.2, 0.14)  # shrinking erases the source's own compression
 FINE = 16  # sub-levels kept after shrinking, so that a change of tone leaves no comb
-LUMA_SHARES = (0.299, 0.587, 0.114)
 UNTOUCHED_SHARE = 0.15
 
 
@@ -84,6 +83,6 @@ def training_case(path: Path, seed: int) -> tuple[Array, int]:
     Image.fromarray(pixels).save(stream, "JPEG", quality=quality, subsampling=0 if grey else subsampling)
     decoded = Image.open(stream)
     table = tuple(decoded.quantization[0])  # type: ignore[attr-defined]
-    compression = Compression(table) if grey else Compression(table, LUMA_SHARES[channel], subsampling > 0)
+    compression = Compression(table) if grey else Compression(table, LUMA_WEIGHTS[channel] / 65536, subsampling > 0)
     plane = np.asarray(decoded if grey else decoded.getchannel(channel))
     return features(stratify(blocks_of(plane), compression), compression).astype(np.float16), label

@@ -14,14 +14,12 @@ from cefor.solver.equalization import Equalization, detect_equalization, equaliz
 from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid
 from cefor.solver.freeform import recover_curve
 from cefor.solver.levels import fits_range, place_black_point
-from cefor.solver.likelihood import HistogramLikelihood
-from cefor.solver.model import comb_of
-from cefor.solver.search import Fit, profile, search, search_again, untouched_fit
+from cefor.solver.search import Fit, profile, search_again, untouched_fit
 from cefor.solver.wasserstein import Wasserstein, alternate
 
 PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
-COMPRESSED_NOISE = 1.0  # levels; about what quality 90 does to the histogram of textured blocks
+SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 
 Parameters = dict[str, float | str]
 
@@ -34,15 +32,6 @@ def _members(name: str, subject: Subject) -> list[Family]:
         "levels": [Linear(top), Levels(top)],
     }
     return forms[name]
-
-
-def _noise(subject: Subject, fitted: float, curve: Array) -> float:
-    """The Gaussian noise level to report. For a JPEG it is the one that best stands in for the compression."""
-    if not subject.compressed:
-        return fitted
-    plain = HistogramLikelihood(subject.histogram)
-    comb = plain.windows(comb_of(curve))[None]
-    return max(plain.noise_ladder, key=lambda sigma: plain.score(comb, sigma)[0])
 
 
 @dataclass(frozen=True)
@@ -69,8 +58,8 @@ class Candidate:
             free = equalization_curve_from(self.signature, subject.histogram, _signature_noise(subject))
             parameters["variant"] = self.signature.variant
         else:
-            free = recover_curve(subject.chain, subject.histogram, exact=not subject.compressed)
-        curve, sigma = free.curve, _noise(subject, subject.chain.sigma, free.curve)
+            free = recover_curve(subject.chain, subject.histogram, exact=subject.history.keeps_levels)
+        curve, sigma = free.curve, subject.history.reported_noise(subject.chain.sigma, subject.histogram, free.curve)
         if subject.transport:
             curve = alternate(subject.histogram, curve, sigma, subject.transport)
         band = np.minimum(free.lower, curve), np.maximum(free.upper, curve)
@@ -113,7 +102,7 @@ def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
 
 def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
     parameters, ranges, curve = _describe(subject, fit)
-    sigma, same_table, tables = _noise(subject, fit.sigma, curve), None, [curve]
+    sigma, same_table, tables = subject.history.reported_noise(fit.sigma, subject.histogram, curve), None, [curve]
     if isinstance(fit.family, Levels):
         span, exponent = fit.parameters[:2]
         tables += [curves.levels_curve(b, b + span, exponent, subject.top, fit.rounding) for b in ranges["black"]]
@@ -132,23 +121,23 @@ def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
 
 def fit_family(subject: Subject, name: str) -> Candidate:
     """The best gamma, sigmoid or levels. The paper's method picks the member, and the likelihood weighs it."""
-    fits = [search(subject.criterion, form) for form in _members(name, subject)]
+    fits = [subject.fit(form) for form in _members(name, subject)]
     possible = [fit for fit in fits if name != "levels" or fits_range(fit, subject.histogram)]
     fit = max(possible or fits, key=lambda f: f.evidence)
     if subject.transport:
         sigma = subject.settings.noise
         if sigma is None:
-            sigma = COMPRESSED_NOISE if subject.compressed else fit.sigma
+            sigma = subject.history.working_noise(fit.sigma)
         fit = search_again(Wasserstein(subject.histogram, subject.transport), fit, sigma)
     low, high = subject.settings.gamma_range
     evidence = fit.evidence if possible else min(fit.evidence, 0.0)
-    if name == "gamma" and evidence < 0 and low <= 1 <= high and not (subject.compressed or subject.transport):
+    if name == "gamma" and evidence < 0 and low <= 1 <= high and subject.history.keeps_levels and not subject.transport:
         fit = untouched_fit(fit, np.ones(1))  # no exponent earns its charge, so the best guess is no change
     return Candidate(subject, name, evidence, fit)
 
 
 def _signature_noise(subject: Subject) -> float:
-    return 2 * COMPRESSED_NOISE if subject.compressed else subject.chain.sigma
+    return subject.history.working_noise(subject.chain.sigma, SIGNATURE_DOUBT)
 
 
 def fit_free(subject: Subject) -> list[Candidate]:

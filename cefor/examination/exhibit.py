@@ -1,12 +1,13 @@
-"""An image under examination: its planes, its compression history and its histograms."""
+"""An image under examination: its planes, its history and its histograms."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.examination.history import History, history_of
 from cefor.examination.results import Source
 from cefor.images.content import content_notices, without_repeats
 from cefor.images.depth import Depth, plausible_depths
@@ -17,13 +18,11 @@ from cefor.images.reading import from_array, read_image
 from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.chain import Chain
-from cefor.solver.compressed import CompressedLikelihood
 from cefor.solver.criterion import Likelihood
+from cefor.solver.families import Family
 from cefor.solver.freeform import trace
 from cefor.solver.grain import noise_ceiling
-from cefor.solver.lattice import Lattice, find_lattice
-from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood
-from cefor.solver.strata import Compression, Strata, blocks_of, stratify
+from cefor.solver.search import Fit, search
 from cefor.solver.wasserstein import Weights
 
 ImageLike = FilePath | Array
@@ -40,27 +39,26 @@ class Subject:
     name: str
     depth: Depth
     histogram: Array
+    history: History
     criterion: Likelihood
     settings: Settings
+    _fits: dict[Family, Fit] = field(default_factory=dict)
 
     @property
     def top(self) -> int:
         return self.depth.top
 
     @property
-    def compressed(self) -> bool:
-        return isinstance(self.criterion, CompressedLikelihood)
-
-    @property
-    def jpeg_step(self) -> float:
-        """The mean luma quantisation step of the compression after the edit; 0 without one."""
-        return self.criterion.mean_step if isinstance(self.criterion, CompressedLikelihood) else 0.0
-
-    @property
     def transport(self) -> Weights | None:
         """The weights of the paper's criterion, if that is the method."""
         settings = self.settings
         return Weights(settings.lam, settings.rho, settings.xi) if settings.method == "wasserstein" else None
+
+    def fit(self, family: Family) -> Fit:
+        """The family's likeliest member, searched once."""
+        if family not in self._fits:
+            self._fits[family] = search(self.criterion, family)
+        return self._fits[family]
 
     @cached_property
     def chain(self) -> Chain:
@@ -86,9 +84,6 @@ class Exhibit:
             self.whole = from_array(image)
         self.raster: Raster = without_repeats(crop(self.whole, settings.region))
         self.planes = select(self.raster, self.channel)
-        self.noise_ladder = NOISE_LADDER if settings.noise is None else (float(settings.noise),)
-        self._counts = {plane.name: plane.histogram(self.raster.top) for plane in self.planes}
-        self._strata: dict[str, Strata] = {}
 
     @cached_property
     def limits(self) -> tuple[Notice, ...]:
@@ -98,57 +93,21 @@ class Exhibit:
     @cached_property
     def depths(self) -> list[Depth]:
         """The plausible bit depths. A luma plane is judged by the samples that it was made from."""
-        counts = np.sum(list(self._counts.values()), axis=0)
-        if self.planes[0].name == "luma":
-            counts = np.sum([plane.histogram(self.raster.top) for plane in select(self.raster, "all")], axis=0)
+        planes = select(self.raster, "all") if self.planes[0].name == "luma" else self.planes
+        counts = np.sum([plane.counts(self.raster.top) for plane in planes], axis=0)
         return plausible_depths(counts, self.raster.format == "raw", self.settings.bit_depth)
 
     @cached_property
-    def lattice(self) -> Lattice | None:
-        """The JPEG compression that the samples last went through, from the file or else from the pixels."""
-        if self.depths[0].top != 255 or self.raster.format == "raw":
-            return None
-        if self.raster.jpeg:
-            x, y = (self.settings.region or (0, 0))[:2]
-            return Lattice((-y % 8, -x % 8), self.raster.jpeg.table)
-        return find_lattice(self.depths[0].levels(self.raster.samples))
-
-    def compression(self, plane: Plane) -> Compression:
-        """What `lattice` did to a plane. Where the file does not say, chroma is taken to be subsampled."""
-        assert self.lattice
-        subsampled = self.raster.jpeg.subsampled if self.raster.jpeg else True
-        return Compression(self.lattice.table, plane.luma_share, subsampled and plane.luma_share < 1)
-
-    def _stratify(self, plane: Plane, within: Array | None) -> Strata:
-        assert self.lattice
-        window = np.s_[self.lattice.origin[0] :, self.lattice.origin[1] :]
-        blocks = self.depths[0].levels(blocks_of(plane.values[window]))
-        if within is not None:
-            blocks = blocks[blocks_of(within[window]).all(axis=1)]
-        return stratify(blocks, self.compression(plane))
+    def history(self) -> History:
+        return history_of(self.raster, self.planes, self.depths[0], self.settings)
 
     def subject(self, planes: list[Plane], depth: Depth, within: Array | None = None) -> Subject:
         """The pooled histogram of `planes`, or of their pixels `within` a mask."""
-        strata = []
-        if within is None:
-            counts = [self._counts[plane.name] for plane in planes]
-            for plane in planes if self.lattice else ():
-                if plane.name not in self._strata:
-                    self._strata[plane.name] = self._stratify(plane, plane.valid)
-                strata.append(self._strata[plane.name])
-        else:
-            planes = [
-                Plane(p.name, p.values, within if p.valid is None else within & p.valid, p.luma_share) for p in planes
-            ]
-            counts = [plane.histogram(self.raster.top) for plane in planes]
-            strata = [self._stratify(plane, plane.valid) for plane in planes if self.lattice]
-        histogram = depth.histogram(np.sum(counts, axis=0))
-        criterion: Likelihood
-        if strata and (self.raster.jpeg or not any(part.shows_gaps for part in strata)):
-            criterion = CompressedLikelihood([(s, self.compression(p)) for s, p in zip(strata, planes, strict=True)])
-        else:
-            criterion = HistogramLikelihood(histogram, self.noise_ladder)
-        return Subject(planes[0].name if len(planes) == 1 else "all", depth, histogram, criterion, self.settings)
+        if within is not None:
+            planes = [plane.within(within) for plane in planes]
+        histogram = depth.histogram(np.sum([plane.counts(self.raster.top) for plane in planes], axis=0))
+        history, name = self.history.of(planes), planes[0].name if len(planes) == 1 else "all"
+        return Subject(name, depth, histogram, history, history.criterion(planes, histogram), self.settings)
 
     def noise_ceiling(self, depth: Depth) -> float:
         """The noise that was given, or else the most that the picture's quiet parts allow."""
@@ -177,11 +136,7 @@ class Exhibit:
                 notices.append(
                     Notice(code, f"{share:.0%} of the pixels are pure {name}. They say nothing of the curve.")
                 )
-        if self.lattice:
-            history = "is a JPEG" if self.raster.jpeg else "shows the block grid of an earlier JPEG compression"
-            effect = "Compression after an edit weakens its trace" if subject.compressed else "A curve came after it"
-            step = np.mean(self.lattice.table)
-            notices.append(Notice("jpeg_compression", f"The image {history} (mean luma step {step:.1f}). {effect}."))
+        notices += subject.history.notices
         if (self.settings.bit_depth or 0) > subject.depth.bits:
             message = f"The file holds only {subject.depth.bits} bits, so the given bit depth does not apply."
             notices.append(Notice("bit_depth_ignored", message))

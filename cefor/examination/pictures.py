@@ -19,11 +19,10 @@ def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
 
 def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> bool:
     """Whether a channel that was not examined fits the curve. After JPEG it is too faint there to say otherwise."""
-    everything = np.broadcast_to(True, exhibit.raster.samples.shape[:2])
-    subject = exhibit.subject(select(exhibit.raster, channel), depth, everything)
+    subject = exhibit.subject(select(exhibit.raster, channel), depth)
     comb = subject.criterion.windows(comb_of(estimate.curve))
     score = subject.criterion.adapted(comb, estimate.noise_sigma).score(comb[None], estimate.noise_sigma)[0]
-    return subject.compressed or bool(score > subject.criterion.untouched.sum())
+    return not subject.history.keeps_levels or bool(score > subject.criterion.untouched.sum())
 
 
 def restored(exhibit: Exhibit, finding: Finding) -> Array:

@@ -55,8 +55,8 @@ def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[R
 def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best: float) -> Judgement:
     if verdict := hidden(exhibit, subject):
         return verdict
-    if subject.compressed:
-        return inconclusive("heavy_compression", "no region was confirmed, and JPEG compression hides most that exist")
+    if notice := subject.history.hides_regions:
+        return blame(notice)
     cells = np.random.default_rng(0).random(witness.blocks[0].shape[:2]) < REFERENCE_SHARE / 2  # half are held out
     if witness.power(cells, exhibit.settings.noise or 0.0) < CONFIRMED:
         return inconclusive(
@@ -78,11 +78,10 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
         return Localization(refusal, 0.0, (), None, empty, np.zeros(stored, np.float32), ~empty)
 
     progress("coding the pixels")
-    levels, lattice = [subject.depth.levels(plane.values) for plane in planes], exhibit.lattice
-    scene = prepare(levels, [plane.valid for plane in planes], subject.top, lattice.origin if lattice else (0, 0))
-    compressions = [exhibit.compression(plane) for plane in planes] if lattice else None
+    levels = [subject.depth.levels(plane.values) for plane in planes]
+    scene = prepare(levels, [plane.valid for plane in planes], subject.top, exhibit.history.origin)
     blocks = [scene.blocks(codes) for codes in scene.codes]
-    witness = Witness(scene, blocks, exhibit.noise_ladder, compressions, exhibit.raster.jpeg is not None)
+    witness = Witness(scene, blocks, exhibit.history)
     found = find_regions(witness, Options(settings.block, settings.stride, settings.beta, subject.transport), progress)
     maps = _on_stored_grid(exhibit, found.support), _on_stored_grid(exhibit, cannot_tell(scene), True)
     evidence = max(found.evidence, default=found.best_rejected)

@@ -1,15 +1,14 @@
 """Choose a channel and a region, and count levels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cefor.arrays import Array, strips
+from cefor.arrays import LUMA_WEIGHTS, Array, strips
 from cefor.errors import ImageError
 from cefor.images.raster import Raster
 
 COLOURS = ("red", "green", "blue")
-LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601, in 65536ths
 
 Region = tuple[int, int, int, int]
 
@@ -22,13 +21,21 @@ class Plane:
     values: Array
     valid: Array | None
     luma_share: float = 1.0
+    _counted: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
-    def histogram(self, top: int) -> Array:
-        counts = np.zeros(top + 1, np.int64)
-        for rows in strips(self.values):
-            strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
-            counts += np.bincount(strip.ravel(), minlength=top + 1)
-        return counts
+    def counts(self, top: int) -> Array:
+        """Pixels per stored value."""
+        if top not in self._counted:
+            counts = np.zeros(top + 1, np.int64)
+            for rows in strips(self.values):
+                strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
+                counts += np.bincount(strip.ravel(), minlength=top + 1)
+            self._counted[top] = counts
+        return self._counted[top]
+
+    def within(self, mask: Array) -> "Plane":
+        """The same plane, in which only pixels of `mask` count."""
+        return replace(self, valid=mask if self.valid is None else mask & self.valid)
 
 
 def crop(raster: Raster, region: Region | None) -> Raster:

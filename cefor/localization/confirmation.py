@@ -1,23 +1,31 @@
 """Test a region: are two monotone curves likelier than one, on pixels that did not choose it?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.localization.pixels import Scene, count
 from cefor.localization.unary import expected_counts
-from cefor.solver.compressed import CompressedLikelihood
 from cefor.solver.criterion import Likelihood, SharedCurve
 from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, trace, typical_comb
-from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, choose_windows
-from cefor.solver.strata import Compression, stratify
+from cefor.solver.likelihood import HistogramLikelihood, choose_windows
 
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
-FINE_JPEG_CHARGE = 40.0  # nats at a luma step of 1; so fine a JPEG shows earlier colour conversions too
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
+
+
+class History(Protocol):
+    """What the localizer asks of an image's history."""
+
+    @property
+    def noise_ladder(self) -> tuple[float, ...]: ...
+
+    def side_criteria(self, scene: Scene, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]: ...
 
 
 @dataclass(frozen=True)
@@ -26,9 +34,7 @@ class Witness:
 
     scene: Scene
     blocks: list[Array]
-    noise_ladder: tuple[float, ...] = NOISE_LADDER
-    compressions: list[Compression] | None = None  # per channel, if the image has been a JPEG
-    compressed_last: bool = False  # it still is one
+    history: History
 
     def clearest_channels(self, region: Array, rest: Array) -> list[int]:
         """The channels, from the one in which the two sides' combs differ most."""
@@ -42,19 +48,20 @@ class Witness:
 
     def criteria(self, channel: int, *sides: Array) -> list[Likelihood]:
         """One criterion per set of cells, all on the same levels."""
-        if self.compressions:
-            pixels, compression = self.scene.blocks(self.scene.levels[channel]), self.compressions[channel]
-            strata = [stratify(pixels[cells], compression) for cells in sides]
-            if self.compressed_last or not any(side.shows_gaps for side in strata):
-                return [CompressedLikelihood([(side, compression)]) for side in strata]
+        return self._weigh(channel, sides)[0]
+
+    def _weigh(self, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]:
+        criteria, charge = self.history.side_criteria(self.scene, channel, sides)
+        if criteria:
+            return criteria, charge
         histograms = [count(self.blocks[channel][cells], self.scene.top).sum(axis=0) for cells in sides]
-        ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
+        ladder = tuple(sigma for sigma in self.history.noise_ladder if sigma <= MOST_NOISE) or self.history.noise_ladder
         starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
-        return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
+        return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms], 0.0
 
     def two_curves(self, channel: int, region: Array, rest: Array) -> tuple[float, bool]:
         """The log Bayes factor of a curve for each side against one for both, and whether the comb is blurred."""
-        parts, top = self.criteria(channel, region, rest), self.scene.top
+        (parts, charge), top = self._weigh(channel, (region, rest)), self.scene.top
         chains = [trace(part, top) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
         apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
@@ -65,9 +72,8 @@ class Witness:
         comb = parts[0].windows(typical_comb(first, top))
         second = best_chain(SharedCurve([part.adapted(comb, first.sigma) for part in parts]), top, (first.sigma,))
         clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
-        charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
-        if isinstance(parts[0], CompressedLikelihood):
-            charge = FINE_JPEG_CHARGE / max(parts[0].mean_step, 1)
+        if clearest.sigma > 0 and len(self.history.noise_ladder) > 1:
+            charge = BLURRED_CHARGE
         return apart - max(first.score, second.score, sum(nulls)) - charge, charge > 0
 
     def test(self, region: Array, rest: Array, training: Array) -> tuple[float, int]:

@@ -1,6 +1,7 @@
 """Code each pixel by its level and by how much it can say, and sample the image in blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Scene:
         rows, columns = plane.shape[0] // self.cell, plane.shape[1] // self.cell
         cells = plane[: rows * self.cell, : columns * self.cell].reshape(rows, self.cell, columns, self.cell)
         return cells[:, :BLOCK, :, :BLOCK].transpose(0, 2, 1, 3).reshape(rows, columns, BLOCK * BLOCK)
+
+    @cached_property
+    def sampled_levels(self) -> list[Array]:
+        return [self.blocks(levels) for levels in self.levels]
 
 
 def _encode(levels: Array, valid: Array | None, top: int) -> Array:

@@ -113,7 +113,6 @@ class CompressedLikelihood(Likelihood):
     def __init__(self, channels: Sequence[tuple[Strata, Compression]]) -> None:
         super().__init__()
         self.noise_ladder = (0.0,)
-        self.mean_step = float(np.mean(channels[0][1].table))
         self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
         shares = np.array([compression.luma_share for _, compression in channels])
         weights = (shares / shares.max()) ** 2

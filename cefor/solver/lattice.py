@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cefor.arrays import Array
+from cefor.arrays import LUMA_WEIGHTS, Array
 from cefor.solver.strata import block_dct
 
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+LUMA = np.array(LUMA_WEIGHTS, np.float32) / 65536
 PATCHES = 1200  # sampled to read the quantisation steps
 GRID_PATCHES = 150  # sampled to find the grid among its 64 offsets
 LEAST_COHERENCE = 0.45  # mean cosine on the lattice; rounding alone leaves 0.66 at step 2, and chance 0

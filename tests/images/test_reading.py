@@ -121,7 +121,7 @@ def test_transparent_pixels_do_not_count(tmp_path):
     alpha = np.full_like(GREY, 255)
     alpha[:10] = 0
     raster = read_image(helpers.save(tmp_path / "a.png", np.dstack([RGB, alpha])))[0]
-    assert np.array_equal(select(raster, "green")[0].histogram(255), helpers.counts(GREY[10:]))
+    assert np.array_equal(select(raster, "green")[0].counts(255), helpers.counts(GREY[10:]))
 
 
 def test_the_first_of_several_pages_is_read_and_said(tmp_path):
@@ -136,7 +136,7 @@ def test_raw_gives_the_sensors_green_samples(tmp_path):
     raster = read_image(helpers.write_dng(tmp_path / "a.dng", mosaic))[0]
     expected = helpers.counts(mosaic[::2, 1::2], 4095) + helpers.counts(mosaic[1::2, ::2], 4095)
     assert raster.top == 4095
-    assert np.array_equal(select(raster, "green")[0].histogram(4095), expected)
+    assert np.array_equal(select(raster, "green")[0].counts(4095), expected)
 
 
 @given(st.sampled_from([8, 10, 12, 14]), st.sampled_from(["shifted", "stretched"]), st.integers(0, 99))
