@@ -26,9 +26,10 @@ samples: .venv/installed-dev
 	$(BIN)/python -m cefor.devtools.samples sample_images
 
 scorer: .venv/installed
-	@test -d "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<folder of untouched camera photographs>"; exit 2; }
+	@test -d "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [CHARTS=<test charts>] [CASES=<.npz>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.devtools.training "$(PHOTOS)" cefor/solver/scorer.npz
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.devtools.training "$(PHOTOS)" "$(or $(CHARTS),$(PHOTOS))" \
+		cefor/solver/scorer.npz $(if $(CASES),--cases "$(CASES)")
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -9,6 +9,7 @@ from typing import Any
 
 from cefor.batch.jobs import Job, stored_report
 from cefor.batch.running import run_guarded
+from cefor.batch.versions import compare_versions
 from cefor.errors import CeforError
 from cefor.images.reading import file_sha256, read_image
 from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
@@ -29,7 +30,7 @@ class Check:
 
 
 def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
-    """Where `new` departs from `old`. Fields that only a later version writes do not count."""
+    """Where `new` departs from `old`."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old.keys() - {"mask"}:
             yield from _differences(old[key], new.get(key), f"{place}.{key}")
@@ -53,31 +54,38 @@ def _find(name: str, places: list[str], sha256: str) -> tuple[Check, str | None]
     return Check(name, True, f"{path} has the recorded SHA-256"), path
 
 
-def _rerun(report: Report, image: str, mask: str | None) -> Iterator[Check]:
+def _exact_differences(report: Report, again: Report, mask: str | None) -> set[str]:
+    """Within one version everything must be the same, and nothing may be missing."""
+    changed: set[str] = set()
+    for key in COMPARED:
+        changed.update(_differences(report[key], again[key], key), _differences(again[key], report[key], key))
+    for key in COMPARED_INPUT:
+        changed.update(_differences(report["input"][key], again["input"][key], f"input.{key}"))
+    changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
+    if mask and _pixels(mask) != _pixels(again["outputs"]["mask"]["path"]):
+        changed.add("the mask")
+    return changed
+
+
+def _pixels(path: str) -> bytes:
+    return read_image(path)[0].samples.tobytes()
+
+
+def _rerun(report: Report, image: str, mask: str | None) -> Check:
     settings, extras = settings_from(report["settings"])
+    if local_part(report["result"] or {}).get("mask") != report["outputs"].get("mask", {}).get("path"):
+        return Check("result", False, "the report names two different masks")
     with tempfile.TemporaryDirectory() as scratch:
         out = scratch if report["outputs"] else None
         again = run_guarded(Job(report["command"], image, settings, replace(extras, plot=False, html=False), out))
         if again["status"] != "ok":
-            yield Check("result", False, f"the new run failed: {again['error']['message']}")
-            return
-        changed = {place for key in COMPARED for place in _differences(report[key], again[key], key)}
-        for key in COMPARED_INPUT:
-            changed.update(_differences(report["input"][key], again["input"][key], f"input.{key}"))
-        if report["tool"]["version"] == again["tool"]["version"]:  # then nothing may be missing either
-            changed.update(place for key in COMPARED for place in _differences(again[key], report[key], key))
-            changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
-        if local_part(report["result"] or {}).get("mask") != report["outputs"].get("mask", {}).get("path"):
-            changed.add("the mask's path")
-        if (
-            mask
-            and read_image(mask)[0].samples.tobytes()
-            != read_image(again["outputs"]["mask"]["path"])[0].samples.tobytes()
-        ):
-            changed.add("the mask")
-    versions = "" if report["tool"] == tool() else " (the report was made with other versions)"
+            return Check("result", False, f"the new run failed: {again['error']['message']}")
+        if report["tool"]["version"] != again["tool"]["version"]:
+            return Check("result", *compare_versions(report, again))
+        changed = _exact_differences(report, again, mask)
+    libraries = "" if report["tool"] == tool() else " (the report was made with other versions of the libraries)"
     outcome = f"a new run differs in {', '.join(sorted(changed))}" if changed else "a new run gives the same result"
-    yield Check("result", not changed, outcome + versions)
+    return Check("result", not changed, outcome + libraries)
 
 
 def _checks(report: Report, folder: str, image: str | None) -> Iterator[Check]:
@@ -91,7 +99,7 @@ def _checks(report: Report, folder: str, image: str | None) -> Iterator[Check]:
         )
         yield check
     if found:
-        yield from _rerun(report, found, paths.get("mask"))
+        yield _rerun(report, found, paths.get("mask"))
 
 
 def verify_report(path: str, image: str | None = None) -> list[Check]:

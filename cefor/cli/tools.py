@@ -19,7 +19,8 @@ from cefor.reports.text import printable
 def verify(report: str, image: str | None, as_json: bool) -> int:
     """Check a report's hashes, and reproduce its result.
 
-    Exits 0 if everything matches, and 1 if not.
+    Exits 0 if everything matches, and 1 if not. For a report from another version of cefor, whose scores differ,
+    the verdict and the parameters must agree.
 
     \b
     Example:
@@ -34,7 +35,7 @@ def verify(report: str, image: str | None, as_json: bool) -> int:
     else:
         for check in checks:
             click.echo(printable(f"{'ok    ' if check.passed else 'FAILED'} {check.name}: {check.detail}"))
-        click.echo("The result is reproduced." if reproduced else "The report is NOT verified.")
+        click.echo("The report is verified." if reproduced else "The report is NOT verified.")
     return 0 if reproduced else 1
 
 

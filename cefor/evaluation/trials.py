@@ -21,7 +21,7 @@ from cefor.solver.curves import gamma_curve
 from cefor.solver.families import Gamma
 from cefor.solver.likelihood import HistogramLikelihood
 from cefor.solver.search import search
-from cefor.solver.strata import blocks_of
+from cefor.solver.strata import blocks_of, sampled_rows
 
 Scores = dict[str, dict[str, float]]  # method → measure → value; a bool is a rate
 
@@ -72,7 +72,7 @@ def _gamma(image: ImageLike, pixels: Array, truth: float, condition: Condition) 
         asserted = finding.verdict == "enhanced"
         scores[method] = accuracy | {"detected": asserted, "confident and wrong": asserted and not accuracy["A0.05"]}
     if condition.quality:  # the simpler treatments of JPEG that the default was chosen over
-        blocks = blocks_of(pixels)
+        blocks = blocks_of(pixels, sampled_rows(pixels.shape))
         for name, part in ("JPEG as noise", blocks), ("textured blocks", blocks[blocks.std(axis=1) >= TEXTURED_BLOCK]):
             scores[name] = _accuracy(float(search(HistogramLikelihood(_histogram(part)), Gamma()).parameters[0]), truth)
     scores["Cao-style"] = _accuracy(baselines.cao_gamma(_histogram(pixels)), truth)

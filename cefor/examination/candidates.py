@@ -1,27 +1,169 @@
-"""Fit each family to a subject, and turn the fits into estimates."""
+"""The explanations of a subject: one kind of candidate for each way in which a curve is found."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination.exhibit import Subject
-from cefor.examination.results import Estimate, Profile
-from cefor.solver import curves
-from cefor.solver.criterion import Criterion
+from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within
+from cefor.examination.results import Estimate, Step
+from cefor.solver.compressed import CompressedLikelihood
+from cefor.solver.counting import Counted, count_comb, counted_curve
 from cefor.solver.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid
-from cefor.solver.freeform import recover_curve
-from cefor.solver.levels import fits_range, place_black_point
-from cefor.solver.search import Fit, profile, search_again, untouched_fit
+from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
+from cefor.solver.levels import fits_range
+from cefor.solver.model import add_noise, comb_of, ripple
+from cefor.solver.pairs import Pair, search_pairs
+from cefor.solver.search import PLAUSIBLE, Fit, search_again, untouched_fit
+from cefor.solver.tracking import Track, tracked_curve
 from cefor.solver.wasserstein import Wasserstein, alternate
 
 PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
+LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
-Parameters = dict[str, float | str]
+
+@dataclass(frozen=True)
+class Candidate:
+    """An explanation of a subject; by itself, that of no curve. Its estimate is worked out only when needed."""
+
+    subject: Subject
+    family: str = "none"
+    evidence: float = 0.0
+
+    @property
+    def fit(self) -> Fit | None:
+        """The search's result, for a candidate that has a formula."""
+        return None
+
+    @property
+    def parameters(self) -> Parameters:
+        return {}
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        """The comb over all levels, and the noise that blurs it."""
+        return comb_of(self.estimate.curve), self.estimate.noise_sigma
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self._estimate()
+
+    def _estimate(self) -> Estimate:
+        subject = self.subject
+        return Estimate("none", {}, 0.0, np.arange(subject.top + 1), subject.histogram, subject.settings.noise or 0.0)
+
+    def tables(self, least: float) -> list[Array]:
+        """Tables that enclose this candidate's curves with at least `least` nats of evidence."""
+        return list(self.estimate.band or ()) if self.evidence >= least else []
+
+    def _free_estimate(self, free: FreeCurve, sigma: float, parameters: Parameters | None = None) -> Estimate:
+        subject, curve = self.subject, free.curve
+        sigma = subject.history.reported_noise(sigma, subject.histogram, curve)
+        if subject.transport:
+            curve = alternate(subject.histogram, curve, sigma, subject.transport)
+        band = np.minimum(free.lower, curve), np.maximum(free.upper, curve)
+        return Estimate(self.family, parameters or {}, self.evidence, curve, subject.histogram, sigma, band=band)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula(Candidate):
+    """A gamma, sigmoid or levels."""
+
+    found: Fit
+
+    @property
+    def fit(self) -> Fit:
+        return self.found
+
+    @property
+    def parameters(self) -> Parameters:
+        return describe_fit(self.found, self.subject.histogram)[0]
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        fit, levels = self.found, np.arange(self.subject.top + 1)[None]
+        return fit.family.combs(fit.parameters[None], fit.rounding, levels)[0, 0], fit.sigma
+
+    def _estimate(self) -> Estimate:
+        return formula_estimate(self.subject, self.found)
+
+    def tables(self, least: float) -> list[Array]:
+        if self.evidence < least:
+            return []
+        return tables_within(self.found, self.subject.histogram, self.evidence - least)
+
+
+@dataclass(frozen=True)
+class AnyCurve(Candidate):
+    """A smooth monotone curve of no family."""
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return typical_comb(self.subject.chain, self.subject.top), self.subject.chain.sigma
+
+    def _estimate(self) -> Estimate:
+        subject = self.subject
+        free = recover_curve(subject.chain, subject.histogram, exact=subject.history.keeps_levels)
+        return self._free_estimate(free, subject.chain.sigma)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaintCurve(AnyCurve):
+    """The same after compression."""
+
+    track: Track
+
+    def _estimate(self) -> Estimate:
+        subject = self.subject
+        assert isinstance(subject.criterion, CompressedLikelihood)
+        return self._free_estimate(tracked_curve(subject.criterion, self.track, subject.chain, subject.histogram), 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equalized(AnyCurve):
+    signature: Equalization
+
+    def _estimate(self) -> Estimate:
+        free = equalization_curve_from(self.signature, self.subject.histogram, _signature_noise(self.subject))
+        return self._free_estimate(free, self.subject.chain.sigma, {"variant": self.signature.variant})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoEdits(Candidate):
+    """Two formulas, one after the other."""
+
+    pairs: list[Pair]  # the likeliest first
+
+    def tables(self, least: float) -> list[Array]:
+        return [table for pair in self.pairs if pair.evidence >= least for table in pair.extremes]
+
+    def _estimate(self) -> Estimate:
+        best, least = self.pairs[0], self.evidence - PLAUSIBLE
+        close = [pair for pair in self.pairs if pair.evidence >= least]
+        is_clear = all(pair.first.resembles(best.first) and pair.second.resembles(best.second) for pair in close)
+        steps = tuple(Step(step.family, dict(step.parameters)) for step in (best.first, best.second) if is_clear)
+        tables = self.tables(least)
+        band = np.min(tables, axis=0), np.max(tables, axis=0)
+        return Estimate("curve", {}, self.evidence, best.curve, self.subject.histogram, 0.0, band=band, steps=steps)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeveralEdits(Candidate):
+    """A comb that no smooth curve makes, read off the counts."""
+
+    counted: Counted
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return self.counted.comb, 0.0
+
+    def _estimate(self) -> Estimate:
+        return self._free_estimate(counted_curve(self.counted), 0.0)
 
 
 def _members(name: str, subject: Subject) -> list[Family]:
@@ -32,91 +174,6 @@ def _members(name: str, subject: Subject) -> list[Family]:
         "levels": [Linear(top), Levels(top)],
     }
     return forms[name]
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One family's best explanation of a subject. Its estimate is worked out only when it is needed."""
-
-    subject: Subject
-    family: str
-    evidence: float
-    fit: Fit | None = None
-    signature: Equalization | None = None
-
-    @cached_property
-    def estimate(self) -> Estimate:
-        subject = self.subject
-        if self.fit:
-            return _parametric_estimate(subject, self.fit)
-        if self.family == "none":
-            return Estimate(
-                "none", {}, 0.0, np.arange(subject.top + 1), subject.histogram, subject.settings.noise or 0.0
-            )
-        parameters: Parameters = {}
-        if self.signature:
-            free = equalization_curve_from(self.signature, subject.histogram, _signature_noise(subject))
-            parameters["variant"] = self.signature.variant
-        else:
-            free = recover_curve(subject.chain, subject.histogram, exact=subject.history.keeps_levels)
-        curve, sigma = free.curve, subject.history.reported_noise(subject.chain.sigma, subject.histogram, free.curve)
-        if subject.transport:
-            curve = alternate(subject.histogram, curve, sigma, subject.transport)
-        band = np.minimum(free.lower, curve), np.maximum(free.upper, curve)
-        return Estimate(self.family, parameters, self.evidence, curve, subject.histogram, sigma, band=band)
-
-    @property
-    def parameters(self) -> Parameters:
-        return _describe(self.subject, self.fit)[0] if self.fit else {}
-
-
-def _describe(subject: Subject, fit: Fit) -> tuple[Parameters, dict[str, tuple[float, float]], Array]:
-    """Parameters as an examiner names them, their ranges, and the table."""
-    values, spans = fit.parameters.tolist(), [(low, high) for low, high in fit.plausible.tolist()]
-    if isinstance(fit.family, Levels):
-        place, top = place_black_point(fit, subject.histogram), subject.top
-        span, exponent = values[:2]
-        parameters: Parameters = {"black": place.black, "white": place.black + span, "midtone": 1 / exponent}
-        parameters |= {"gamma": exponent, "contrast": top / span}
-        if span > top:  # a reduction, which a Levels tool shows on its output sliders
-            ends = (np.clip((np.array([0, top]) - place.black) / span, 0, 1) * top).tolist()
-            parameters |= {"output_black": ends[0], "output_white": ends[1]}
-        ranges = {"black": (place.lowest, place.highest), "white": (place.lowest + span, place.highest + span)}
-        ranges |= {"gamma": spans[1], "contrast": (top / spans[0][1], top / spans[0][0])}
-        return parameters, ranges, curves.levels_curve(place.black, place.black + span, exponent, top, fit.rounding)
-    curve = fit.family.curve(fit.parameters, fit.rounding)
-    if isinstance(fit.family, Sigmoid):
-        form = "normalised" if fit.family.normalised else "logistic"
-        parameters = {"alpha": values[0], "mu": values[1], "contrast": 1 / values[0], "form": form}
-        return parameters, {"alpha": spans[0], "mu": spans[1]}, curve
-    return {"gamma": values[0], "inverse_gamma": 1 / values[0]}, {"gamma": spans[0]}, curve
-
-
-def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
-    criterion: Criterion = Wasserstein(subject.histogram, subject.transport) if subject.transport else fit.criterion
-    values, scores = profile(criterion, fit, sigma if subject.transport else fit.sigma)
-    scores -= 0 if subject.transport else subject.criterion.untouched.sum()
-    axis = {"gamma": "gamma", "sigmoid": "alpha", "levels": "white − black"}[fit.family.name]
-    return Profile(axis, values, scores)
-
-
-def _parametric_estimate(subject: Subject, fit: Fit) -> Estimate:
-    parameters, ranges, curve = _describe(subject, fit)
-    sigma, same_table, tables = subject.history.reported_noise(fit.sigma, subject.histogram, curve), None, [curve]
-    if isinstance(fit.family, Levels):
-        span, exponent = fit.parameters[:2]
-        tables += [curves.levels_curve(b, b + span, exponent, subject.top, fit.rounding) for b in ranges["black"]]
-    else:
-        tables += [fit.family.curve(corner, fit.rounding) for corner in fit.plausible.T]
-    if isinstance(fit.family, Gamma):
-        low, high = curves.gamma_interval(curve, fit.rounding)
-        same_table = min(low, fit.parameters[0]), max(min(high, 1e3), fit.parameters[0])
-        ranges["gamma"] = min(same_table[0], ranges["gamma"][0]), max(same_table[1], ranges["gamma"][1])
-    band = np.min(tables, axis=0), np.max(tables, axis=0)
-    return Estimate(
-        fit.family.name, parameters, fit.evidence, curve, subject.histogram, sigma, ranges, same_table, fit.rounding,
-        fit.margin, band, partial(_profile, subject, fit, sigma),
-    )  # fmt: skip
 
 
 def fit_family(subject: Subject, name: str) -> Candidate:
@@ -133,23 +190,46 @@ def fit_family(subject: Subject, name: str) -> Candidate:
     evidence = fit.evidence if possible else min(fit.evidence, 0.0)
     if name == "gamma" and evidence < 0 and low <= 1 <= high and subject.history.keeps_levels and not subject.transport:
         fit = untouched_fit(fit, np.ones(1))  # no exponent earns its charge, so the best guess is no change
-    return Candidate(subject, name, evidence, fit)
+    return Formula(subject, name, evidence, found=fit)
 
 
 def _signature_noise(subject: Subject) -> float:
     return subject.history.working_noise(subject.chain.sigma, SIGNATURE_DOUBT)
 
 
-def fit_free(subject: Subject) -> list[Candidate]:
+def fit_free(subject: Subject, thorough: bool = True) -> list[Candidate]:
     """The free curve, after equalization if the histogram has its signature."""
-    free = Candidate(subject, "curve", subject.any_curve_evidence)
+    free = AnyCurve(subject, "curve", subject.any_curve_evidence)
+    if thorough and (track := subject.history.track(subject.criterion)):
+        free = FaintCurve(subject, "curve", max(free.evidence, track.score), track=track)
     if signature := detect_equalization(subject.histogram, _signature_noise(subject)):
-        evidence = max(free.evidence, 0) + SIGNATURE_WORTH
-        return [replace(free, family="equalization", evidence=evidence, signature=signature), free]
+        return [Equalized(subject, "equalization", max(free.evidence, 0) + SIGNATURE_WORTH, signature=signature), free]
     return [free]
 
 
-def fit_all(subject: Subject) -> list[Candidate]:
-    """Every family, the likeliest first."""
-    found = [fit_family(subject, name) for name in PARAMETRIC] + fit_free(subject)
+def _leaves_a_comb(best: Candidate) -> bool:
+    comb, sigma = best.comb
+    seen, weight = ripple(best.subject.histogram, 3.0)
+    explained = ripple(add_noise(comb * 1e6, sigma), 3.0)[0]
+    return bool(weight @ (seen - explained) ** 2 > LEFT_OVER**2 * weight.sum())
+
+
+def fit_several(best: Candidate) -> list[Candidate]:
+    """Explanations by more than one edit, where the best single one has found a trace and leaves much of it."""
+    subject = best.subject
+    is_sharp = subject.history.keeps_levels and subject.top == 255 and 0 in subject.criterion.noise_ladder
+    if not is_sharp or best.family == "equalization" or best.evidence < subject.history.threshold:
+        return []
+    if not _leaves_a_comb(best) or not (counted := count_comb(subject.criterion, subject.histogram)):
+        return []
+    pairs = search_pairs(subject.criterion, subject.histogram)
+    if pairs[0].evidence > counted.evidence:
+        return [TwoEdits(subject, "curve", pairs[0].evidence, pairs=pairs)]
+    return [SeveralEdits(subject, "curve", counted.evidence, counted=counted)]
+
+
+def fit_all(subject: Subject, thorough: bool = True) -> list[Candidate]:
+    """Every explanation, the likeliest first."""
+    found = [fit_family(subject, name) for name in PARAMETRIC] + fit_free(subject, thorough)
+    found += fit_several(max(found, key=lambda candidate: candidate.evidence))
     return sorted(found, key=lambda candidate: -candidate.evidence)

@@ -15,6 +15,7 @@ from cefor.images.formats import FilePath
 from cefor.images.planes import Plane, crop, select
 from cefor.images.raster import Raster
 from cefor.images.reading import from_array, read_image
+from cefor.images.resampling import is_resampled
 from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.chain import Chain
@@ -100,6 +101,10 @@ class Exhibit:
     @cached_property
     def history(self) -> History:
         return history_of(self.raster, self.planes, self.depths[0], self.settings)
+
+    @cached_property
+    def is_resampled(self) -> bool:
+        return self.raster.mosaic is None and is_resampled(self.planes[len(self.planes) // 2].values)
 
     def subject(self, planes: list[Plane], depth: Depth, within: Array | None = None) -> Subject:
         """The pooled histogram of `planes`, or of their pixels `within` a mask."""

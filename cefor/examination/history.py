@@ -5,26 +5,29 @@ A model of another codec would be one more class here.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.images.depth import Depth
-from cefor.images.planes import Plane
+from cefor.images.planes import COLOURS, Plane, select
 from cefor.images.raster import Raster
 from cefor.localization.pixels import Scene
 from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.compressed import COARSEST_STEP, CompressedLikelihood
 from cefor.solver.criterion import Likelihood
-from cefor.solver.lattice import Lattice, find_lattice
+from cefor.solver.lattice import find_lattice
 from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood
 from cefor.solver.model import comb_of
-from cefor.solver.strata import Compression, Strata, blocks_of, stratify
+from cefor.solver.scorer import features, terms
+from cefor.solver.strata import GREEN, Blocks, Compression, blocks_of, sampled_rows, shows_gaps
+from cefor.solver.tracking import Track, track
 
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
-DETECTED_AFTER_JPEG = 6.0  # the scorer's nats are calibrated by training, so fewer suffice
+DETECTED_AFTER_JPEG = 5.0  # about 0.5% of unedited photographs that the scorer was not trained on reach this
 FINE_JPEG_EXTRA = 65.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
 FINE_JPEG_CHARGE = 40.0  # nats for a region at a luma step of 1, for the same reason
 COMPRESSED_NOISE = 1.0  # levels; about what quality 90 does to the histogram of textured blocks
@@ -37,6 +40,8 @@ class History:
     noise: float | None = None  # as the examiner gave it
 
     keeps_levels = True  # whether each pixel still has the level that the curve and the noise gave it
+    mixes_channels = False  # whether one channel's trace shows in the others
+    free_curve_extra = 9.0  # nats; a free curve also follows the ripples of scans and colour conversions
 
     @property
     def origin(self) -> tuple[int, int]:
@@ -85,6 +90,10 @@ class History:
         """The criteria of sets of cells where their histograms will not do, and the charge for a region."""
         return [], 0.0
 
+    def track(self, criterion: Likelihood) -> Track | None:
+        """The evidence for a smooth curve, where the chain is too coarse to weigh one."""
+        return None
+
     def working_noise(self, fitted: float, doubt: float = 1.0) -> float:
         """The noise to assume in a method that knows only Gaussian noise."""
         return fitted
@@ -93,31 +102,38 @@ class History:
         return fitted
 
 
+def _slot(plane: Plane) -> int:
+    return COLOURS.index(plane.name) if plane.name in COLOURS else GREEN
+
+
 @dataclass(frozen=True, kw_only=True)
 class Jpeg(History):
     """A JPEG compression with these tables on this grid."""
 
-    lattice: Lattice
-    subsampled: bool
+    compression: Compression
+    start: tuple[int, int]  # of the block grid
     depth: Depth
-    planes: list[Plane]
+    planes: list[Plane]  # those under examination
+    guide: Plane  # green or grey
     statement: str = "is a JPEG"
-    _known: dict[str, tuple[Plane, Strata]] = field(default_factory=dict)
+    _blocks: dict[tuple[str, ...], Blocks] = field(default_factory=dict)
 
     keeps_levels = False
+    mixes_channels = True
+    free_curve_extra = 0.0
 
     @property
     def origin(self) -> tuple[int, int]:
-        return self.lattice.origin
+        return self.start
 
     @property
     def step(self) -> float:
         """The mean luma quantisation step."""
-        return float(np.mean(self.lattice.table))
+        return self.compression.mean_step
 
     @property
     def threshold(self) -> float:
-        return DETECTED_AFTER_JPEG + FINE_JPEG_EXTRA / max(self.step, 1) ** 1.5
+        return DETECTED_AFTER_JPEG + FINE_JPEG_EXTRA / max(self.step, 1) ** 2
 
     def notice(self, effect: str) -> Notice:
         return Notice("jpeg_compression", f"The image {self.statement} (mean luma step {self.step:.1f}). {effect}.")
@@ -139,29 +155,39 @@ class Jpeg(History):
     def hides_regions(self) -> Notice | None:
         return Notice("heavy_compression", "No region was confirmed, and JPEG compression hides most that exist.")
 
-    def _compression(self, plane: Plane) -> Compression:
-        return Compression(self.lattice.table, plane.luma_share, self.subsampled and plane.luma_share < 1)
+    @cached_property
+    def _rows(self) -> Array:
+        return sampled_rows(self.guide.values[self.origin[0] :, self.origin[1] :].shape)
 
-    def strata(self, plane: Plane) -> Strata:
-        if plane.name not in self._known or self._known[plane.name][0] is not plane:
-            window = np.s_[self.origin[0] :, self.origin[1] :]
-            blocks = self.depth.levels(blocks_of(plane.values[window]))
-            if plane.valid is not None:
-                blocks = blocks[blocks_of(plane.valid[window]).all(axis=1)]
-            self._known[plane.name] = plane, stratify(blocks, self._compression(plane))
-        return self._known[plane.name][1]
+    def _blocks_of(self, plane: Array) -> Array:
+        return blocks_of(plane[self.origin[0] :, self.origin[1] :], self._rows)
 
-    def side_strata(self, scene: Scene, channel: int, sides: Sequence[Array]) -> list[Strata]:
-        compression = self._compression(self.planes[channel])
-        return [stratify(scene.sampled_levels[channel][cells], compression) for cells in sides]
+    def _sorted_blocks(self, planes: list[Plane]) -> Blocks:
+        """The blocks of the examined planes, or of `planes` if they are others."""
+        names = {plane.name for plane in self.planes}
+        planes = self.planes if all(plane.name in names for plane in planes) else planes
+        key = tuple(plane.name for plane in planes)
+        if key not in self._blocks:
+            values = {GREEN: self.guide.values} | {_slot(plane): plane.values for plane in planes}
+            levels = {slot: self.depth.levels(self._blocks_of(plane)) for slot, plane in values.items()}
+            columns = (self.guide.values.shape[1] - self.origin[1]) // 8
+            self._blocks[key] = Blocks(levels, columns, self.compression)
+        return self._blocks[key]
+
+    def tally(self, planes: list[Plane]) -> Array:
+        """The tally of the blocks in which every pixel counts."""
+        blocks, valid = self._sorted_blocks(planes), planes[0].valid
+        if valid is None:
+            return blocks.whole_tally
+        return blocks.tally(np.asarray(self._blocks_of(valid).all(axis=1)))
 
     def criterion(self, planes: list[Plane], histogram: Array) -> Likelihood:
-        return CompressedLikelihood([(self.strata(plane), self._compression(plane)) for plane in planes])
+        slots = tuple(_slot(plane) for plane in planes)
+        return CompressedLikelihood(terms(features(self.tally(planes), slots, self.compression)))
 
-    def side_criteria(self, scene: Scene, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]:
-        compression = self._compression(self.planes[channel])
-        strata = self.side_strata(scene, channel, sides)
-        return [CompressedLikelihood([(side, compression)]) for side in strata], FINE_JPEG_CHARGE / max(self.step, 1)
+    def track(self, criterion: Likelihood) -> Track | None:
+        assert isinstance(criterion, CompressedLikelihood)
+        return track(criterion)
 
     def working_noise(self, fitted: float, doubt: float = 1.0) -> float:
         return doubt * COMPRESSED_NOISE
@@ -188,11 +214,8 @@ class OnceJpeg(History):
         return (self.jpeg.notice("A curve came after it"),)
 
     def of(self, planes: list[Plane]) -> History:
-        return self if any(self.jpeg.strata(plane).shows_gaps for plane in planes) else self.jpeg
-
-    def side_criteria(self, scene: Scene, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]:
-        edited_since = any(side.shows_gaps for side in self.jpeg.side_strata(scene, channel, sides))
-        return ([], 0.0) if edited_since else self.jpeg.side_criteria(scene, channel, sides)
+        tally = self.jpeg.tally(planes)
+        return self if any(shows_gaps(tally[_slot(plane)]) for plane in planes) else self.jpeg
 
 
 def history_of(raster: Raster, planes: list[Plane], depth: Depth, settings: Settings) -> History:
@@ -200,12 +223,16 @@ def history_of(raster: Raster, planes: list[Plane], depth: Depth, settings: Sett
     noise = settings.noise
     if depth.top != 255 or raster.format == "raw":
         return History(noise)
+    if min(raster.samples.shape[:2]) < 16:  # it may not hold one whole block
+        return History(noise)
+    guide = select(raster, "green")[0]
+    is_grey = guide.name == "grey"
     if raster.jpeg:
         x, y = (settings.region or (0, 0))[:2]
-        stated = Lattice((-y % 8, -x % 8), raster.jpeg.table)
-        return Jpeg(noise, lattice=stated, subsampled=raster.jpeg.subsampled, depth=depth, planes=planes)
+        compression = Compression(raster.jpeg.table, is_grey, raster.jpeg.subsampled and not is_grey)
+        return Jpeg(noise, compression=compression, start=(-y % 8, -x % 8), depth=depth, planes=planes, guide=guide)
     if lattice := find_lattice(depth.levels(raster.samples)):
-        statement = "shows the block grid of an earlier JPEG compression"
-        earlier = Jpeg(noise, lattice=lattice, subsampled=True, depth=depth, planes=planes, statement=statement)
-        return OnceJpeg(noise, jpeg=earlier)
+        compression = Compression(lattice.table, is_grey, subsampled=not is_grey)  # as most colour files are
+        earlier = Jpeg(noise, compression=compression, start=lattice.origin, depth=depth, planes=planes, guide=guide)
+        return OnceJpeg(noise, jpeg=replace(earlier, statement="shows the block grid of an earlier JPEG compression"))
     return History(noise)

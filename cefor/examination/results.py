@@ -42,6 +42,14 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class Step:
+    """One of two edits in a row."""
+
+    family: str
+    parameters: dict[str, float | str]
+
+
+@dataclass(frozen=True)
 class Estimate:
     """A curve, and how well the histogram supports it."""
 
@@ -57,6 +65,7 @@ class Estimate:
     margin: float | None = None  # nats over the family's clearly different members
     band: tuple[Array, Array] | None = None  # tables below and above the curve
     profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
+    steps: tuple[Step, ...] = ()  # the edits that make up the curve, in order, where two can be told
 
     @cached_property
     def profile(self) -> Profile | None:

@@ -6,10 +6,9 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination.candidates import Candidate, fit_all
-from cefor.examination.estimation import explain
 from cefor.examination.exhibit import Exhibit, Subject
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.examination.verdicts import blame, hidden, inconclusive, too_little
+from cefor.examination.verdicts import blame, explain, hidden, inconclusive, too_little
 from cefor.examination.wording import LOCAL_CAUSES
 from cefor.localization.confirmation import Witness
 from cefor.localization.pixels import prepare
@@ -37,7 +36,7 @@ def _on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> A
 def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
     part = exhibit.subject([exhibit.planes[channel]], subject.depth, mask)
     marked = not too_little(part) and part.any_curve_evidence > WORTH_FITTING
-    return (explain(fit_all(part)) if marked else Candidate(part, "none", 0.0)).estimate
+    return (explain(fit_all(part)) if marked else Candidate(part)).estimate
 
 
 def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[Region, ...]:
@@ -53,7 +52,7 @@ def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[R
 
 
 def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best: float) -> Judgement:
-    if verdict := hidden(exhibit, subject):
+    if verdict := hidden(exhibit, subject, ["gamma"]):
         return verdict
     if notice := subject.history.hides_regions:
         return blame(notice)

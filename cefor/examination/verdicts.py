@@ -1,25 +1,26 @@
 """Decide what the evidence allows one to say. `docs/verdicts.md` gives the thresholds' basis."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from cefor.examination.candidates import Candidate
 from cefor.examination.exhibit import Exhibit, Subject
-from cefor.examination.results import Judgement
-from cefor.examination.wording import NOT_AUTHENTIC, describe
+from cefor.examination.results import Estimate, Judgement
+from cefor.examination.silence import MILDEST, would_show
+from cefor.examination.wording import describe, nothing_found, unnamed
 from cefor.notices import Notice
-from cefor.solver.curves import gamma_curve
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
-FREE_CURVE_EXTRA = 9.0  # a free curve also follows the ripples of scans and colour conversions
 SPREAD_SHARE = 0.5  # of the threshold must remain without the strongest spot of the histogram
 HINT_SHARE = 0.6  # of the threshold, from which the absence of a trace is not claimed
-SURE_TO_SHOW = 2.0  # times the threshold that a reference edit must be expected to reach
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
+LEFT_OPEN = 8.0  # nats behind the best, within which the band covers an explanation
 UNEXPLAINED = 5.0  # nats by which a free curve must beat the family asked for
 HEAVY_NOISE = 3.0  # levels; most combs are gone beyond this
-REFERENCE_GAMMAS = (0.7, 1.4)  # visible edits; an image that would hide them cannot be cleared
 
 
 def inconclusive(reason: str, because: str) -> Judgement:
@@ -33,7 +34,7 @@ def blame(notice: Notice) -> Judgement:
 
 
 def _extra(candidate: Candidate) -> float:
-    return 0.0 if candidate.fit else FREE_CURVE_EXTRA
+    return 0.0 if candidate.fit else candidate.subject.history.free_curve_extra
 
 
 def detected(candidate: Candidate) -> bool:
@@ -74,47 +75,82 @@ def too_little(subject: Subject) -> Judgement | None:
     return None
 
 
-def _edit_would_show(subject: Subject) -> bool:
-    noise = subject.history.noise or 0.0
-    references = [gamma_curve(gamma, subject.top) for gamma in REFERENCE_GAMMAS]
-    expected = np.mean([subject.criterion.expected_evidence(curve, noise) for curve in references])
-    return bool(expected >= SURE_TO_SHOW * subject.history.threshold)
-
-
-def hidden(exhibit: Exhibit, subject: Subject) -> Judgement | None:
-    """The verdict on an image that could not have shown a trace."""
+def hidden(exhibit: Exhibit, subject: Subject, families: Iterable[str]) -> Judgement | None:
+    """The verdict on an image that could not have shown a trace of each of `families`."""
     if eraser := next((notice for notice in exhibit.limits if notice.erases), None):
         return blame(eraser)
     if (noise := exhibit.noise_ceiling(subject.depth)) >= HEAVY_NOISE:
         return inconclusive("heavy_noise", f"noise or grain of up to {noise:.1f} levels could have erased the trace")
-    if not _edit_would_show(subject):
+    if not all(would_show(subject, family, HINT_SHARE * subject.history.threshold) for family in families):
         return blame(subject.history.too_faint)
+    if exhibit.is_resampled:
+        return inconclusive("resampled", "the picture has been resized, which erases the trace of any earlier curve")
     return None
 
 
-def _with_a_trace(exhibit: Exhibit, best: Candidate, winner: Candidate) -> Judgement:
-    if mimic := next((notice for notice in exhibit.limits if winner.family in notice.mimics), None):
+def _other_cause(exhibit: Exhibit, found: Candidate) -> Judgement | None:
+    """The verdict on a trace that something other than a tone curve may have made."""
+    if mimic := next((notice for notice in exhibit.limits if found.family in notice.mimics), None):
         return blame(mimic)
-    if _is_widening(winner):
+    if _is_widening(found):
         return inconclusive("reduced_depth", "the levels are spaced as in an image that was stored with fewer bits")
-    if winner is not best:
-        return inconclusive("other_family", f"the histogram shows a trace that no {best.family} explains; try analyze")
+    return None
+
+
+def _without_a_trace(exhibit: Exhibit, candidates: list[Candidate], families: Sequence[str]) -> Judgement:
+    if any(is_hint(candidate) for candidate in candidates):
+        return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
+    if verdict := hidden(exhibit, candidates[0].subject, families):
+        return verdict
+    return Judgement("no_evidence", nothing_found([MILDEST[family].words for family in families]))
+
+
+def judge_family(exhibit: Exhibit, best: Candidate, rival: Candidate) -> Judgement:
+    """The verdict on one family's `best` member. `rival` is the best explanation from outside that family."""
+    if verdict := too_little(best.subject):
+        return verdict
+    if detected(rival) and rival.evidence > best.evidence + UNEXPLAINED:
+        because = f"the histogram shows a trace that no {best.family} explains; try analyze"
+        return _other_cause(exhibit, rival) or inconclusive("other_family", because)
+    if not detected(best):
+        return _without_a_trace(exhibit, [best, rival], [best.family])
+    if verdict := _other_cause(exhibit, best):
+        return verdict
     if best.fit and best.fit.margin < CLEAR_LEAD:
         return inconclusive("ambiguous", f"there is a trace, but clearly different {best.family} settings fit as well")
     return Judgement("enhanced", f"The histogram shows the trace of {describe(best.estimate)}.")
 
 
-def judge(exhibit: Exhibit, best: Candidate, rival: Candidate | None = None) -> Judgement:
-    """The verdict on `best`. `rival` is the best explanation from outside the family that was asked for."""
+def explain(ranked: list[Candidate]) -> Candidate:
+    """The winner, which is no curve at all unless a trace counts as found."""
+    return next(filter(detected, ranked), Candidate(ranked[0].subject))
+
+
+def is_named(best: Candidate, ranked: list[Candidate]) -> bool:
+    """Whether the evidence settles which curve it was, and not only that there was one."""
+    has_close_rival = any(other.evidence > best.evidence - CLEAR_LEAD for other in ranked if other is not best)
+    has_clear_settings = best.fit is None or best.fit.margin >= CLEAR_LEAD
+    return has_clear_settings and not has_close_rival
+
+
+def with_open_band(best: Candidate, ranked: list[Candidate]) -> Estimate:
+    """The estimate of `best`, with a band around every curve of any family that the evidence leaves open."""
+    if best.estimate.band is None:
+        return best.estimate
+    least = best.evidence - LEFT_OPEN
+    tables = [*best.estimate.band, *(table for candidate in ranked for table in candidate.tables(least))]
+    return replace(best.estimate, band=(np.min(tables, axis=0), np.max(tables, axis=0)))
+
+
+def judge(exhibit: Exhibit, ranked: list[Candidate], where: str = "The histogram shows") -> Judgement:
+    """The verdict on whether any curve was applied, given every explanation."""
+    best = explain(ranked)
     if verdict := too_little(best.subject):
         return verdict
-    if rival and detected(rival) and rival.evidence > best.evidence + UNEXPLAINED:
-        return _with_a_trace(exhibit, best, winner=rival)
-    if detected(best):
-        return _with_a_trace(exhibit, best, winner=best)
-    if is_hint(best) or (rival and is_hint(rival)):
-        return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
-    if verdict := hidden(exhibit, best.subject):
+    if best.family == "none":
+        return _without_a_trace(exhibit, ranked, list(MILDEST))
+    if verdict := _other_cause(exhibit, best):
         return verdict
-    sought = f"a {best.family} curve" if rival else "contrast enhancement"
-    return Judgement("no_evidence", f"No trace of {sought} was found. {NOT_AUTHENTIC}")
+    if is_named(best, ranked):
+        return Judgement("enhanced", f"{where} the trace of {describe(best.estimate)}.")
+    return Judgement("enhanced", f"{where} the trace of a tone curve. {unnamed(best.estimate)}")

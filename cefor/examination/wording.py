@@ -1,8 +1,10 @@
 """Findings in plain words."""
 
+from collections.abc import Mapping
+
 from cefor.examination.results import Estimate
 
-NOT_AUTHENTIC = "That does not show that the image is unedited."
+NOT_AUTHENTIC = "Resizing or blurring after an edit erases its trace, so this does not show that the image is unedited."
 
 ANY_CURVE = (
     "ordinary brightness or contrast correction, which changes no content",
@@ -29,17 +31,34 @@ LOCAL_CAUSES = (
 )
 
 
+def _formula(family: str, p: Mapping[str, float | str]) -> str:
+    if family == "gamma":
+        slider = 1 / float(p["gamma"])
+        return f"a gamma correction with exponent {p['gamma']:.3g} (an editor's slider at {slider:.3g})"
+    if family == "sigmoid":
+        return f"a sigmoid contrast curve with alpha {p['alpha']:.3g} and midpoint {p['mu']:.3g}"
+    if "output_black" in p:
+        points = f"output levels about {p['output_black']:.0f} to {p['output_white']:.0f}"
+    else:
+        points = f"black point about {p['black']:.0f}, white point about {p['white']:.0f}"
+    return f"a levels adjustment with contrast × {p['contrast']:.3g} and mid-tone {p.get('midtone', 1):.2f} ({points})"
+
+
 def describe(estimate: Estimate) -> str:
     """The curve as a noun phrase."""
-    p = estimate.parameters
-    if estimate.family == "gamma":
-        return f"a gamma correction with exponent {p['gamma']:.3g} (an editor's slider at {p['inverse_gamma']:.3g})"
-    if estimate.family == "sigmoid":
-        return f"a sigmoid contrast curve with alpha {p['alpha']:.3g} and midpoint {p['mu']:.3g}"
-    if estimate.family == "levels":
-        if "output_black" in p:
-            points = f"output levels about {p['output_black']:.0f} to {p['output_white']:.0f}"
-        else:
-            points = f"black point about {p['black']:.0f}, white point about {p['white']:.0f}"
-        return f"a levels adjustment with contrast × {p['contrast']:.3g} and mid-tone {p['midtone']:.2f} ({points})"
-    return {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}[estimate.family]
+    if estimate.steps:
+        return "two edits in a row: " + ", then ".join(_formula(s.family, s.parameters) for s in estimate.steps)
+    plain = {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}
+    return plain.get(estimate.family) or _formula(estimate.family, estimate.parameters)
+
+
+def unnamed(estimate: Estimate) -> str:
+    """What can be said of a curve when others fit almost as well."""
+    likeliest = "" if estimate.family == "curve" else f" The likeliest is {describe(estimate)}."
+    return f"Which curve it was is not certain: the band covers those that fit.{likeliest}"
+
+
+def nothing_found(ruled_out: list[str]) -> str:
+    """The sentence of `no_evidence`, given the edits that would have shown."""
+    edits = ruled_out[0] if len(ruled_out) == 1 else f"{', '.join(ruled_out[:-1])}, or {ruled_out[-1]}"
+    return f"No trace was found, though {edits} would have shown. {NOT_AUTHENTIC}"

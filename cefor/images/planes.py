@@ -20,7 +20,6 @@ class Plane:
     name: str
     values: Array
     valid: Array | None
-    luma_share: float = 1.0
     _counted: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     def counts(self, top: int) -> Array:
@@ -80,4 +79,4 @@ def select(raster: Raster, channel: str) -> list[Plane]:
     chosen = [index for index, name in enumerate(COLOURS) if channel in (name, "all")]
     if raster.mosaic is not None:
         return [Plane(COLOURS[index], samples[..., 0], raster.mosaic == index) for index in chosen]
-    return [Plane(COLOURS[i], samples[..., i], raster.valid, LUMA_WEIGHTS[i] / 65536) for i in chosen]
+    return [Plane(COLOURS[i], samples[..., i], raster.valid) for i in chosen]

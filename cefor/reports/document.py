@@ -42,6 +42,7 @@ def _estimate(estimate: Estimate) -> Report:
         "rounding": estimate.rounding,
         "noise_sigma": estimate.noise_sigma,
         "supported_levels": estimate.supported_levels,
+        "steps": [asdict(step) for step in estimate.steps],
         "curve": _sampled(estimate.curve),
         "band": estimate.band and {"lower": _sampled(estimate.band[0]), "upper": _sampled(estimate.band[1])},
     }

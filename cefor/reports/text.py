@@ -53,6 +53,8 @@ def _span(pair: list[float]) -> str:
 
 
 def _curve_text(result: Report) -> str:
+    if result.get("steps"):
+        return ", then ".join(_curve_text(step) for step in result["steps"])
     if not result["parameters"] or result["family"] == "gamma":
         return parameters_text(result["parameters"]) or {"none": "no curve"}.get(result["family"], "free curve")
     return f"{result['family']}: {parameters_text(result['parameters'])}"

@@ -40,6 +40,7 @@ class Likelihood(Criterion):
     """A criterion in nats that is a sum over steps of `STEP` levels, and so can also score a curve piecemeal."""
 
     steps: Array  # the first level of each step
+    field_is_coarse = False  # whether `field` loses so much that a shortlist from it may miss the answer
     adapts = False  # whether `adapted` can change anything
 
     def __init__(self) -> None:

@@ -48,6 +48,10 @@ class Family(ABC):
     def curve(self, parameters: Array, rounding: Rounding) -> Array:
         """The look-up table for one row."""
 
+    def usual(self, rows: Array) -> Array:
+        """Which rows are settings that people mostly choose."""
+        return np.ones(len(rows), bool)
+
     def finer(self) -> "Family | None":
         """The same family on a grid that misses no table, where that is affordable."""
         return None
@@ -119,6 +123,9 @@ class Sigmoid(Family):
         alphas = np.r_[_hundredths(0.03, 1), 1 / np.arange(1, 10, 0.5), 1 / np.arange(10, 34)]
         return _pairs(np.unique(np.round(alphas, 12)), _hundredths(0, 1))
 
+    def usual(self, rows: Array) -> Array:
+        return (np.abs(rows - [0.205, 0.5]) <= [0.1451, 0.2501]).all(axis=1)  # α 0.06 to 0.35, μ 0.25 to 0.75
+
     def spacing(self, parameters: Array) -> Array:
         return np.full_like(parameters, 0.01)
 
@@ -186,6 +193,11 @@ class Linear(Levels):
         spans = np.unique(np.round(self.top * np.r_[steps, 1 / steps[20:], 1 / _hundredths(0.2, 4)], 9))
         pairs = _pairs(spans, np.arange(32) / 32)
         return np.c_[pairs[:, 0], np.ones(len(pairs)), pairs[:, 1]]
+
+    def usual(self, rows: Array) -> Array:
+        """Whole black and white points, at least 150 of 255 levels apart."""
+        span = rows[:, 0] * 255 / self.top
+        return (np.abs(span - np.rint(span)) < 1e-6) & (span >= 150) & (span < 255) & (rows[:, 2] == 0)
 
     def spacing(self, parameters: Array) -> Array:
         return np.tile([self.top / 255, 0, 0.5], (len(parameters), 1))

@@ -114,16 +114,16 @@ def table_with_comb(edges: Array, comb: Array) -> Array:
     return curve_from_edges(np.maximum.accumulate(np.clip(np.rint(own + offsets), 0, len(comb))))
 
 
-def band(draws: Array, curve: Array) -> FreeCurve:
+def band(draws: Array, curve: Array, coverage: float = COVERAGE) -> FreeCurve:
     """`curve` with the band of `(count, top + 1)` plausible edges."""
     top = len(curve) - 1
-    fewest, most = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
+    fewest, most = np.quantile(draws, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
     floor = round(BAND_FLOOR * top / 255)
     lower, upper = curve_from_edges(most - 0.5) - floor, curve_from_edges(fewest - 0.5) + floor
     return FreeCurve(curve, np.clip(np.minimum(lower, curve), 0, top), np.clip(np.maximum(upper, curve), 0, top))
 
 
-def recover_curve(chain: Chain, histogram: Array, exact: bool = True) -> FreeCurve:
+def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: float = COVERAGE) -> FreeCurve:
     """The posterior median curve, given that it maps the whole input range. `exact` is False after compression."""
     top = len(histogram) - 1
     known = _read_off(histogram) if exact and chain.sigma == 0 else np.full(top + 1, np.nan)
@@ -133,4 +133,4 @@ def recover_curve(chain: Chain, histogram: Array, exact: bool = True) -> FreeCur
     draws = np.array([np.interp(np.arange(1, top + 2), np.r_[0, ends], row) for row in np.c_[starts, closed]])
     comb = typical_comb(chain, top)
     comb = np.where(np.isnan(known) | (comb > 1), comb, known)
-    return band(draws, table_with_comb(np.median(draws, axis=0), comb))
+    return band(draws, table_with_comb(np.median(draws, axis=0), comb), coverage)

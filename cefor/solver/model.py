@@ -8,6 +8,7 @@ import numpy as np
 from cefor.arrays import Array
 
 KERNEL_REACH = 5  # standard deviations; the mass beyond is under one in a million
+HALF_WEIGHT = 200  # pixels per level, at which counting noise is about as large as a photograph's own ripple
 
 
 @lru_cache(maxsize=256)
@@ -72,6 +73,17 @@ def predict(histogram: Array, curve: Array, sigma: float) -> Array:
 def comb_of(curve: Array) -> Array:
     """`T · 1`: how many input levels land on each output level."""
     return np.bincount(curve, minlength=len(curve))
+
+
+def ripple(histogram: Array, width: float) -> tuple[Array, Array]:
+    """Each count over the mean of those around it, and a weight from 0 to 1 for how well filled the level is.
+
+    The lowest and highest occupied levels get no weight, since clipping fills them.
+    """
+    first, last = np.flatnonzero(histogram)[[0, -1]]
+    inside = (np.arange(len(histogram)) > first) & (np.arange(len(histogram)) < last)
+    envelope = smooth(histogram * inside, width) / np.maximum(smooth(inside, width), 1e-9)
+    return np.minimum(histogram / np.maximum(envelope, 1), 6), inside * envelope / (envelope + HALF_WEIGHT)
 
 
 def nearest_reachable(comb: Array) -> Array:

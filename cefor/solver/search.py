@@ -1,6 +1,5 @@
 """Find the member of a curve family that best explains a histogram (Algorithm 2, with refinement)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,11 +15,13 @@ from cefor.solver.families import Family
 SMALL_SEARCH = 500_000  # comb entries; a larger grid is screened by table look-up before it is scored
 SHORTLIST = 60  # candidates kept per rounding rule and noise level
 FINE_SHORTLIST = 6  # the same, on a grid so fine that neighbours stand in for each other
+MOST_USUAL = 2500  # usual settings that are scored outright, where the table look-up is too coarse
 FINALISTS = 250  # candidates scored on the whole noise ladder
 HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
 OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
 PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
 RARE_ROUNDING = {"round": 0.0, "floor": 0.7, "floor256": 2.5}  # nats; most editors round, and one floors to 256
+USUAL_SHARE = 0.7  # of a family's prior lies on its usual settings, and the rest on its whole grid
 LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
 CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
 _SLOPE_STATE = PHASES * np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
@@ -37,7 +38,7 @@ class Fit:
     gains: Array  # (steps,) the score, level by level
     cost: float  # the charge for having searched the family
     candidates: Array  # (count, dimensions) the other members that were scored
-    scores: Array  # (count,)
+    scores: Array  # (count,) less what each is charged beyond the best
     criterion: Likelihood  # adapted to this fit
 
     @property
@@ -74,6 +75,18 @@ def _grid(family: Family) -> Array:
 @lru_cache(maxsize=16)
 def _limits(family: Family) -> Array:
     return np.array([(column.min(), column.max()) for column in _grid(family).T]).T
+
+
+@lru_cache(maxsize=16)
+def _usual_count(family: Family) -> int:
+    return int(family.usual(_grid(family)).sum())
+
+
+def _charges(family: Family, rows: Array, rules: Array) -> Array:
+    """Minus the log prior of each row under its rounding rule."""
+    prior = USUAL_SHARE * family.usual(rows) / _usual_count(family) + (1 - USUAL_SHARE) / len(_grid(family))
+    habits = np.array([RARE_ROUNDING[rounding] for rounding in family.roundings])
+    return family.rarity - np.log(prior) + habits[rules] + np.logaddexp.reduce(-habits)
 
 
 def _chunks(rows: Array, width: int) -> Iterator[Array]:
@@ -129,7 +142,10 @@ def _shortlist(criterion: Likelihood, family: Family, fields: list[Array], most:
     grid, rows = _grid(family), []
     for rounding in family.roundings:
         sums = _look_up(fields, _grid_states(criterion, family, rounding)) if fields else ()
-        rows.append(grid[np.unique([np.argpartition(-total, most)[:most] for total in sums])] if fields else grid)
+        chosen = [np.argpartition(-total, most)[:most] for total in sums]
+        if criterion.field_is_coarse and rounding == family.roundings[0] and _usual_count(family) <= MOST_USUAL:
+            chosen.append(np.flatnonzero(family.usual(grid)))
+        rows.append(grid[np.unique(np.concatenate(chosen))] if fields else grid)
     rules = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
     combs = _combs(family, np.concatenate(rows), rules, criterion.levels)
     return np.concatenate(rows), rules, _climb(criterion, combs, criterion.coarse_ladder)
@@ -217,15 +233,15 @@ def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -
 def search(criterion: Likelihood, family: Family) -> Fit:
     """The likeliest curve, rounding rule and noise level within `family`."""
     rows, rules, coarse = _screen(criterion, family)
-    kept = _best(coarse.max(axis=0), FINALISTS if family.top <= 255 else FINALISTS // 4)
+    kept = _best(coarse.max(axis=0) - _charges(family, rows, rules), FINALISTS if family.top <= 255 else FINALISTS // 4)
     finalists, rules = rows[kept], rules[kept]
     combs = _combs(family, finalists, rules, criterion.levels)
     adapted = criterion.adapted(combs[0], criterion.coarse_ladder[coarse[:, kept[0]].argmax()])
-    habits = np.array([RARE_ROUNDING[rounding] for rounding in family.roundings])[rules]
-    table = _climb(adapted, combs, criterion.noise_ladder) - habits
+    charges = _charges(family, finalists, rules)
+    table = _climb(adapted, combs, criterion.noise_ladder) - charges
     rung, row = divmod(int(table.argmax()), len(combs))
     sigma, parameters, rule, best = criterion.noise_ladder[rung], finalists[row], rules[row], table.max()
-    cost = math.log(len(_grid(family)) * len(family.roundings)) + family.rarity
+    cost = float(charges[row])
 
     starts = [(parameters, sigma)]
     if finer := family.finer():
@@ -239,16 +255,17 @@ def search(criterion: Likelihood, family: Family) -> Fit:
     charge = OFF_GRID_COST * int(np.count_nonzero(family.spacing(parameters[None])))
     trials = [(*_refine(adapted, family, *start), start[1]) for start in starts]
     refined = max(trials, key=lambda trial: trial[0])
-    if refined[0] > best + charge:
-        (_, parameters, rule, sigma), cost = refined, cost + charge
+    charge += _charges(family, refined[1][None], np.array([refined[2]]))[0]
+    if refined[0] - charge > best:
+        (_, parameters, rule, sigma), cost = refined, charge
         comb = family.combs(parameters[None], family.roundings[rule], criterion.levels)
         adapted = criterion.adapted(comb[0], sigma)
         sigma = criterion.noise_ladder[_climb(adapted, comb, criterion.noise_ladder).argmax()]
-        table = _climb(adapted, combs, criterion.noise_ladder) - habits
+        table = _climb(adapted, combs, criterion.noise_ladder) - charges
 
     rounding = family.roundings[rule]
     gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
-    scores = table.max(axis=0) - criterion.untouched.sum()
+    scores = table.max(axis=0) + cost - criterion.untouched.sum()
     return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
 
 

@@ -1,7 +1,8 @@
 """Histograms of a JPEG, split by the kind of 8 × 8 block, since each kind distorts the comb in its own way."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,33 +12,35 @@ AMPLITUDES = (0.3, 1.5, 4.0, 10.0)  # block standard deviations, in levels, that
 BUSY = ((), (3,), (6,), (5, 12), (9, 20))  # within each amplitude: counts of surviving DCT coefficients
 STRATA = sum(len(cuts) + 1 for cuts in BUSY)
 TEXTURED = sum(len(cuts) + 1 for cuts in BUSY[2:])  # the last strata, whose blocks span several levels
+PATCH_ACTIVITY = (0.5, 1.2, 3.5)  # mean steps between neighbouring patches, in levels, that part their strata
+PATCH_STRATA = 2 * (len(PATCH_ACTIVITY) + 1)  # for patches of 4 × 4 pixels, then for those of 8 × 8
+TALLY_ROWS = 2 * STRATA + 3 * PATCH_STRATA
 MOST_BLOCKS = 50_000  # larger images are sampled evenly; this is 3.2 MP
+BAND = 16  # rows of blocks that are sampled together, so that most blocks keep their neighbours
 CHUNK = 512  # blocks handled at once, so that they stay in the processor's cache
 RELIEF_LIMIT = 3.0  # levels; a pixel further than this from its neighbours is an edge, not a rounding step
+COUNT_UNIT = 2.0**20  # above any sum of reliefs in a chunk, so that one weighted count yields both
+GREEN = 1  # the slot of the green channel, and of a grey image
 
 
 @dataclass(frozen=True)
 class Compression:
-    """What a JPEG encoder did to one channel."""
+    """What a JPEG encoder did."""
 
     table: tuple[int, ...]  # the luma quantisation steps, row by row
-    luma_share: float = 1.0  # the channel's weight in luma; 1 for a grey file
+    grey: bool = True
     subsampled: bool = False
 
-
-@dataclass(frozen=True)
-class Strata:
-    """`(STRATA, 256)` pixel counts, and sums of how far those pixels stand above their neighbours."""
-
-    counts: Array
-    relief: Array
-
     @property
-    def shows_gaps(self) -> bool:
-        """Compression never empties a level in textured blocks, so such a gap was made after it."""
-        textured = self.counts[-TEXTURED:].sum(axis=0)
-        reach = np.lib.stride_tricks.sliding_window_view(textured, 3).max(axis=1)
-        return bool((np.minimum(reach[:-4], reach[4:]) > 25 + 30 * textured[3:-3]).any())
+    def mean_step(self) -> float:
+        return float(np.mean(self.table))
+
+
+def shows_gaps(tally: Array) -> bool:
+    """Compression never empties a level in textured blocks, so such a gap in a channel's tally was made after it."""
+    textured = tally[STRATA - TEXTURED : STRATA].sum(axis=0)
+    reach = np.lib.stride_tricks.sliding_window_view(textured, 3).max(axis=1)
+    return bool((np.minimum(reach[:-4], reach[4:]) > 25 + 30 * textured[3:-3]).any())
 
 
 @cache
@@ -55,34 +58,125 @@ def _relief_matrix() -> Array:
     return (np.eye(64) - neighbours / neighbours.sum(axis=0)).astype(np.float32)
 
 
-def blocks_of(plane: Array, most: int = MOST_BLOCKS) -> Array:
-    """`(count, 64)` whole blocks of a plane whose first pixel starts a block, from evenly spread rows."""
-    rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
-    grid = plane[: rows * 8, : columns * 8].reshape(rows, 8, columns, 8)
-    if rows * columns > most:
-        grid = grid[np.linspace(0, rows - 1, max(1, most // columns)).astype(int)]
+@cache
+def _quarter_means() -> Array:
+    """`(64, 4)` matrix: a flattened block times it gives the means of its four patches."""
+    halves = np.repeat(np.eye(2), 4, axis=0) / 4
+    return np.kron(halves, halves).astype(np.float32)
+
+
+def sampled_rows(shape: tuple[int, ...], most: int = MOST_BLOCKS) -> Array:
+    """The rows of blocks that are read: all, or evenly spread bands of them."""
+    rows, columns = shape[0] // 8, shape[1] // 8
+    if rows * columns <= most or rows <= BAND:
+        return np.arange(rows)
+    starts = np.linspace(0, rows - BAND, max(1, most // (columns * BAND)) + 2)[1:-1]
+    return np.unique(starts.astype(int)[:, None] + np.arange(BAND))
+
+
+def blocks_of(plane: Array, rows: Array) -> Array:
+    """`(count, 64)` whole blocks in the given rows of a plane whose first pixel starts a block."""
+    down, across = plane.shape[0] // 8, plane.shape[1] // 8
+    grid = plane[: down * 8, : across * 8].reshape(down, 8, across, 8)
+    if len(rows) < down:
+        grid = grid[rows]
     if plane.itemsize == 1 and grid.size:  # a block's row moves as one word, which is several times faster
         words = np.ascontiguousarray(grid).view(np.uint64)[..., 0]
         return np.ascontiguousarray(words.transpose(0, 2, 1)).view(plane.dtype).reshape(-1, 64)
     return grid.transpose(0, 2, 1, 3).reshape(-1, 64)
 
 
-def stratify(blocks: Array, compression: Compression) -> Strata:
-    """Count the pixels of `(count, 64)` 8-bit blocks by stratum and level."""
-    counts, relief = np.zeros(STRATA * 256), np.zeros(STRATA * 256)
+def _block_strata(blocks: Array, table: tuple[int, ...]) -> Array:
     detail_dct = np.ascontiguousarray(block_dct()[:, 1:])
-    threshold = np.maximum(np.array(compression.table[1:], np.float32) / 2, 1.0)
+    threshold = np.maximum(np.array(table[1:], np.float32) / 2, 1.0)
     lookup = np.array([np.searchsorted(cuts, np.arange(64), side="right") for cuts in BUSY])
     lookup += np.cumsum([0] + [len(cuts) + 1 for cuts in BUSY[:-1]])[:, None]
-    indices, heights = np.empty((CHUNK, 64), np.intp), np.empty((CHUNK, 64))
+    strata = np.empty(len(blocks), np.intp)
     for start in range(0, len(blocks), CHUNK):
-        chunk = blocks[start : start + CHUNK]
-        values = chunk.astype(np.float32)
-        detail = np.abs(values @ detail_dct)
+        detail = np.abs(blocks[start : start + CHUNK].astype(np.float32) @ detail_dct)
         amplitude = np.searchsorted(AMPLITUDES, np.sqrt(np.einsum("ij,ij->i", detail, detail) / 64))
-        stratum = lookup[amplitude, ((detail > threshold) @ np.ones(63, np.float32)).astype(np.intp)]
-        index = np.add(stratum[:, None] * 256, chunk, out=indices[: len(chunk)]).ravel()
-        height = np.clip(values @ _relief_matrix(), -RELIEF_LIMIT, RELIEF_LIMIT, out=heights[: len(chunk)])
-        counts += np.bincount(index, minlength=len(counts))
-        relief += np.bincount(index, height.ravel(), len(counts))
-    return Strata(counts.reshape(STRATA, 256), relief.reshape(STRATA, 256))
+        surviving = (detail > threshold) @ np.ones(63, np.float32)
+        strata[start : start + CHUNK] = lookup[amplitude, surviving.astype(np.intp)]
+    return strata
+
+
+def _patch_means(blocks: Array) -> Array:
+    """`(count, 5)` the means of each block's four quarters, and of the whole block."""
+    means = np.empty((len(blocks), 5), np.float32)
+    weights = np.c_[_quarter_means(), np.full(64, 1 / 64, np.float32)]
+    for start in range(0, len(blocks), CHUNK):
+        means[start : start + CHUNK] = blocks[start : start + CHUNK].astype(np.float32) @ weights
+    return means
+
+
+def _among_neighbours(means: Array) -> Array:
+    """`(2, rows, columns)` each patch's stratum, and how far it stands above its eight neighbours."""
+    padded = np.pad(means, 1, "edge")
+    across, down = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1], axis=0))
+    activity = (across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]) / 4
+    threes = padded[:-2] + padded[1:-1] + padded[2:]
+    nines = threes[:, :-2] + threes[:, 1:-1] + threes[:, 2:]
+    stratum = sum((activity > cut).view(np.uint8) for cut in PATCH_ACTIVITY)
+    return np.stack([stratum, np.clip((9 * means - nines) / 8, -RELIEF_LIMIT, RELIEF_LIMIT)])
+
+
+class Blocks:
+    """The blocks of a JPEG, sorted into strata once, so that any set of them can be tallied.
+
+    `levels` maps slots (0 for red, 1 for green or grey, 2 for blue) to `(count, 64)` 8-bit blocks that lie in rows
+    of `columns`. Strata and relief come from the `GREEN` slot, whose detail is nearly the luma's.
+    """
+
+    def __init__(self, levels: Mapping[int, Array], columns: int, compression: Compression) -> None:
+        self.levels, self.compression = levels, compression
+        self.shape = rows, columns = len(levels[GREEN]) // columns, columns
+        self._strata = _block_strata(levels[GREEN], compression.table)
+        self._means = {slot: _patch_means(blocks) for slot, blocks in levels.items()}
+        means = self._means[GREEN]
+        quarters = means[:, :4].reshape(rows, columns, 2, 2).transpose(0, 2, 1, 3).reshape(2 * rows, 2 * columns)
+        fine = _among_neighbours(quarters).reshape(2, rows, 2, columns, 2).transpose(0, 1, 3, 2, 4)
+        coarse = _among_neighbours(means[:, 4].reshape(rows, columns))
+        coarse[0] += PATCH_STRATA // 2
+        strata, self._patch_relief = np.concatenate([fine.reshape(2, -1, 4), coarse.reshape(2, -1, 1)], axis=2)
+        self._patch_strata = strata.astype(np.intp)
+
+    def _pixel_sums(self, chosen: Array) -> Array:
+        """`(3, 2, STRATA · 256)` pixel counts and summed reliefs."""
+        sums = np.zeros((3, 2, STRATA * 256))
+        indices, weights = np.empty((CHUNK, 64), np.intp), np.empty((CHUNK, 64))
+        for start in range(0, len(chosen), CHUNK):
+            part = chosen[start : start + CHUNK]
+            chunks = {slot: blocks.take(part, axis=0) for slot, blocks in self.levels.items()}
+            relief = chunks[GREEN].astype(np.float32) @ _relief_matrix()
+            weight = np.clip(relief, -RELIEF_LIMIT, RELIEF_LIMIT, out=weights[: len(part)])
+            weight += COUNT_UNIT
+            first = self._strata[part, None] * 256
+            for slot, chunk in chunks.items():
+                index = np.add(first, chunk, out=indices[: len(part)])
+                both = np.bincount(index.ravel(), weight.ravel(), STRATA * 256)
+                counts = np.rint(both / COUNT_UNIT)
+                sums[slot, 0] += counts
+                sums[slot, 1] += both - counts * COUNT_UNIT
+        return sums
+
+    @cached_property
+    def whole_tally(self) -> Array:
+        return self.tally()
+
+    def tally(self, within: Array | None = None) -> Array:
+        """`(3, TALLY_ROWS, 256)` sums by slot and level, over all blocks or those `within` a mask. Tallies add up.
+
+        The rows are, by stratum: pixel counts, their relief, patch counts, their relief, and the patches' fractions
+        of a level.
+        """
+        chosen = np.arange(len(self._strata)) if within is None else np.flatnonzero(within)
+        tally = np.zeros((3, TALLY_ROWS, 256), np.float32)
+        tally[:, : 2 * STRATA] = self._pixel_sums(chosen).reshape(3, -1, 256)
+        first, relief = (values.take(chosen, axis=0).ravel() for values in (self._patch_strata, self._patch_relief))
+        for slot, every in self._means.items():
+            means = every.take(chosen, axis=0).ravel()
+            nearest = np.floor(means + 0.5)
+            index = first * 256 + nearest.astype(np.intp)
+            sums = [np.bincount(index, weight, PATCH_STRATA * 256) for weight in (None, relief, means - nearest)]
+            tally[slot, 2 * STRATA :] = np.reshape(sums, (-1, 256))
+        return tally

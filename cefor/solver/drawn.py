@@ -1,0 +1,110 @@
+"""Search the curves that people draw in a Curves tool: a cubic through three points, from black to white.
+
+Where compression hides a stretch of the comb, such a formula bridges it. Its six parameters are too many for a grid.
+So a bank of curves is ranked by how its slopes match a tracked curve's, and a population of random walks refines it.
+It seldom hits the exact table, but comes closer than the tracked curve does.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.solver.compressed import CompressedLikelihood
+from cefor.solver.criterion import STEP
+
+POINTS = np.array([63.75, 127.5, 191.25])
+SHIFT, LIFT = 18.0, 42.0  # levels by which a point may lie from its place, along the diagonal and off it
+LEAST_RISE = 12.0
+BANK = 12_000
+POPULATION = 256
+GENERATIONS = 90
+SLOPE_SLACK = 0.08  # input levels per output level, within which two slopes match
+# The search's settings were chosen on splines in photographs that the scorer was not trained on.
+SMALLEST, LARGEST = 0.02, 0.5  # levels by which a step moves the part of a curve that it holds
+FREE = 40.0  # times as far may it move a parameter on which that part hardly depends
+PARTS = (slice(None), slice(None), slice(0, 16), slice(8, 24), slice(16, 32))  # of 32 places along the curve
+HEAT = 2.0  # nats; a worse step is sometimes taken
+CULL = 8  # generations, after which copies of the best quarter replace the worst
+_INPUTS = np.arange(256, dtype=np.float32)
+
+
+def _values(rows: Array) -> Array:
+    """`(count, 256)` monotone cubics (Fritsch and Butland's) for rows of three shifts and three lifts."""
+    ends = np.ones((len(rows), 1))
+    xs = np.hstack([0 * ends, POINTS + rows[:, :3], 255 * ends])
+    ys = xs + np.hstack([0 * ends, rows[:, 3:], 0 * ends])
+    widths = np.diff(xs)
+    chords = np.maximum(np.diff(ys), 1) / widths
+    left, right = 2 * widths[:, 1:] + widths[:, :-1], widths[:, 1:] + 2 * widths[:, :-1]
+    inner = (left + right) / (left / chords[:, :-1] + right / chords[:, 1:])
+    own, beside = [0, -1], [1, -2]
+    outer = chords[:, own] + (chords[:, own] - chords[:, beside]) * widths[:, own] / (
+        widths[:, own] + widths[:, beside]
+    )
+    slopes = np.c_[np.maximum(outer[:, :1], 0), inner, np.maximum(outer[:, 1:], 0)]
+    square = (3 * chords - 2 * slopes[:, :-1] - slopes[:, 1:]) / widths
+    cube = (slopes[:, :-1] + slopes[:, 1:] - 2 * chords) / widths**2
+    lengths = np.diff(np.c_[np.ceil(xs[:, :-1]), 256 * ends]).astype(np.intp).ravel()
+    x, y, a, b, c = (
+        np.repeat(part.astype(np.float32).ravel(), lengths).reshape(-1, 256)
+        for part in (xs[:, :-1], ys[:, :-1], slopes[:, :-1], square, cube)
+    )
+    x = _INPUTS - x
+    return np.asarray(y + x * (a + x * (b + x * c)))
+
+
+def _tables(rows: Array) -> Array:
+    return np.clip(_values(rows) + np.float32(0.5), 0, 255).astype(np.intp)
+
+
+def _combs(tables: Array) -> Array:
+    places = tables + 256 * np.arange(len(tables))[:, None]
+    return np.bincount(places.ravel(), minlength=tables.size).reshape(tables.shape).astype(np.float32)
+
+
+@cache
+def _bank() -> tuple[Array, Array]:
+    """Rows, and their `(count, steps)` input levels per output level."""
+    rows = np.random.default_rng(0).uniform(-1, 1, (BANK, 6)) * np.repeat([SHIFT, LIFT], 3)
+    rows = rows[np.diff(POINTS + rows[:, :3] + rows[:, 3:], prepend=0, append=255).min(axis=1) > LEAST_RISE]
+    bounds = np.arange(0, 257, STEP) - 0.5
+    edges = np.array([np.interp(bounds, values, _INPUTS) for values in _values(rows)], np.float32)
+    return rows, np.diff(edges) / STEP
+
+
+def _moves(rows: Array, rng: np.random.Generator) -> Array:
+    """`(parts, count, 6, 6)` from white noise to steps that barely move one part of each curve."""
+    nudged = _values((rows[:, None] + 0.5 * np.eye(7, 6)).reshape(-1, 6)).reshape(len(rows), 7, 256)[..., 4::8]
+    jacobian = (nudged[:, :6] - nudged[:, 6:]).astype(float) / 0.5
+    grams = [jacobian[..., part] @ jacobian[..., part].transpose(0, 2, 1) / len(range(32)[part]) for part in PARTS]
+    return np.linalg.inv(np.linalg.cholesky(np.array(grams) + np.eye(6) / FREE**2)).transpose(0, 1, 3, 2)
+
+
+def search_drawn(criterion: CompressedLikelihood, slopes: Array, weights: Array) -> tuple[Array, Array]:
+    """`(count, 256)` tables and their scores, the best first.
+
+    It starts from the curves that match `(paths, steps)` tracked `slopes` where those have `weights` of evidence.
+    """
+    (bank, own), rng = _bank(), np.random.default_rng(0)
+    starts = []
+    for path, weight in zip(slopes, weights, strict=True):
+        closeness = (1 / (1 + ((own - path.astype(np.float32)) / SLOPE_SLACK) ** 2)) @ weight.astype(np.float32)
+        starts.append(np.argsort(-closeness, kind="stable")[: POPULATION // len(slopes)])
+    rows = bank[np.concatenate(starts)]
+    scores = criterion.quick_scores(_combs(_tables(rows)))
+    limits = np.repeat([SHIFT, LIFT], 3)
+    for generation in range(GENERATIONS):
+        if generation % CULL == 0:
+            order = np.argsort(-scores, kind="stable")
+            kept = np.r_[order[: -len(rows) // 4], order[: len(rows) // 4]] if generation else order
+            rows, scores = rows[kept], scores[kept]
+            moves = _moves(rows, rng)
+        scale = np.exp(rng.uniform(np.log(SMALLEST), np.log(LARGEST), (len(rows), 1)))
+        steps = np.einsum("ijk,ik->ij", moves[rng.integers(len(moves))], rng.normal(size=rows.shape))
+        trials = np.clip(rows + scale * steps, -limits, limits)
+        found = criterion.quick_scores(_combs(_tables(trials)))
+        better = found > scores + HEAT * np.log(rng.random(len(rows)))
+        rows[better], scores[better] = trials[better], found[better]
+    order = np.argsort(-scores, kind="stable")
+    return _tables(rows[order]), scores[order]
