@@ -13,7 +13,8 @@ from cefor.examination.commands import examine, open_exhibit
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.pictures import preview, restored
 from cefor.examination.results import Finding
-from cefor.images.reading import file_sha256, read_mask
+from cefor.images.files import file_sha256
+from cefor.images.reading import read_mask
 from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask
 from cefor.reports import maps
@@ -128,6 +129,7 @@ def _examine(job: Job, progress: Callable[[str], None]) -> Report:
         exhibit = open_exhibit(job.command, job.path, job.settings)
     finding = examine(job.command, exhibit, progress)
     report = build_report(finding, job.extras)
+    report["input"]["size"] = os.path.getsize(job.path)
     if job.extras.truth and finding.localization:
         _compare_with_truth(job.extras.truth, job, finding, report)
     if job.out is not None:
@@ -135,11 +137,13 @@ def _examine(job: Job, progress: Callable[[str], None]) -> Report:
     return report
 
 
-def record_failure(job: Job, code: str, message: str, progress: Callable[[str], None] | None = None) -> Report:
+def record_failure(
+    job: Job, code: str, message: str, detail: str = "", progress: Callable[[str], None] | None = None
+) -> Report:
     """An error report, stored unless it would replace the result of an earlier run."""
-    report = job.failure(code, message)
+    os.chdir(job.directory)
+    report = job.failure(code, message, detail)
     if job.out is not None and code != "not_found":
-        os.chdir(job.directory)
         earlier = stored_report(f"{output_stem(job, None)}.json")
         if not earlier or earlier.get("status") != "ok":
             with suppress(OutputError):

@@ -1,7 +1,9 @@
 """Turn files and folders into an ordered list of images."""
 
+import glob
 import os
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -21,9 +23,21 @@ class Inputs:
     unvisited: int = 0  # subfolders that were left alone because the run is not recursive
 
 
-def _identity(path: str) -> tuple[int, int]:
+def _identity(path: str) -> tuple[int, int] | str:
+    """Some network drives number every file 0."""
     status = os.stat(path)
-    return status.st_dev, status.st_ino
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))
+
+
+def expand_wildcards(arguments: Iterable[str]) -> list[str]:
+    """What a Unix shell has done already, and Windows leaves to the program. Only `*` and `?` are special."""
+    if sys.platform != "win32":
+        return list(arguments)
+    expanded = []
+    for argument in arguments:
+        matches = [] if os.path.lexists(argument) else sorted(glob.glob(argument.replace("[", "[[]")))
+        expanded += matches or [argument]
+    return expanded
 
 
 def _refuse_evidence_in(out: str) -> None:
@@ -90,16 +104,3 @@ def gather(arguments: Iterable[str], recursive: bool = False, out: str | None = 
         except ValueError:  # different drives
             found.base = os.sep
     return found
-
-
-def listed_paths(listing: bytes) -> list[str]:
-    """Paths from a list with one per line, or separated by NUL as `find -print0` writes them.
-
-    Spaces around a path are dropped only if it exists without them and not with them.
-    """
-    if listing.startswith((b"\xff\xfe", b"\xfe\xff")):  # PowerShell's redirection
-        listing = listing.decode("utf-16", "replace").encode()
-    listing = listing.removeprefix(b"\xef\xbb\xbf")
-    entries = listing.split(b"\0") if b"\0" in listing else listing.splitlines()
-    names = [os.fsdecode(entry) for entry in entries if entry.strip()]
-    return [name.strip() if not os.path.lexists(name) and os.path.lexists(name.strip()) else name for name in names]

@@ -1,21 +1,22 @@
 """Run calls in worker processes that may crash or hang without harming the run.
 
-Each calling thread keeps one worker. Workers are fresh interpreters, never forks, which LibRaw's OpenMP needs,
-and they use one thread each, so that results do not depend on the machine's cores.
+Each calling thread keeps a loky executor with one worker, so that a crash costs only its own call. Workers are
+fresh interpreters, never forks, which LibRaw's OpenMP needs. They use one thread each, so that results do not
+depend on the machine's cores.
 """
 
 import atexit
 import os
-import pickle
 import signal
-import subprocess
-import sys
+import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
-from importlib import import_module
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, wait
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from cefor.batch import worker
 from cefor.errors import CeforError
 
 ONE_THREAD = dict.fromkeys(
@@ -23,106 +24,104 @@ ONE_THREAD = dict.fromkeys(
 )
 # glibc otherwise hands each array's memory back to the system, and pays to fault it in again.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
-_START = "import sys; sys.path[:] = sys.argv[1:]; from cefor.batch.isolation import serve; serve()"
+GLANCE = 0.1  # seconds between looks at a worker's progress
+LAST_WORDS = 4000  # bytes of a lost worker's output that its report keeps
 
 _own = threading.local()
 _workers: set["_Worker"] = set()
+_starting = threading.Lock()
 
 
 class WorkerLost(CeforError):
     """The worker crashed or ran out of time."""
 
+    detail = ""  # what it printed during the call
 
-def serve() -> None:
-    """The worker's loop: `module:function` and arguments in, progress and a result out."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # lets a half-written file be removed
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # libraries print
 
-    def send(kind: str, value: Any) -> None:
-        pickle.dump((kind, value), replies)
-        replies.flush()
-
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            target, arguments = pickle.load(sys.stdin.buffer)
-            module, name = target.split(":")
-            try:
-                send("result", getattr(import_module(module), name)(*arguments, lambda stage: send("progress", stage)))
-            except Exception as error:
-                send("error", error if isinstance(error, CeforError) else CeforError("internal_error", repr(error)))
-    os._exit(0)
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process that starts within this block cannot be interrupted before it has learnt to ignore Ctrl-C."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class _Worker:
     def __init__(self) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *(os.path.abspath(entry) for entry in sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | ONE_THREAD | KEEP_MEMORY,
-            start_new_session=True,  # Ctrl-C is for the parent to handle
-        )
-        self.expired = False
-        _workers.add(self)
+        import multiprocessing
 
-    def expire(self) -> None:
-        self.expired = True
-        self.stop()
+        from loky import ProcessPoolExecutor
+
+        multiprocessing.current_process().daemon = False  # as Dask's workers are, and those may have no children
+        descriptor, self.log = tempfile.mkstemp(prefix="cefor-", suffix=".log")
+        os.close(descriptor)
+        self.line, far_end = multiprocessing.Pipe()
+        with _starting:
+            self.executor = ProcessPoolExecutor(
+                1, initializer=worker.begin, initargs=(far_end, self.log), env=ONE_THREAD | KEEP_MEMORY
+            )
+            with _deaf_to_ctrl_c():
+                self.executor.submit(os.getpid)  # the first call starts the process
+            self.processes = list(self.executor._processes.values())  # loky can only kill them outright
+            _workers.add(self)
+        far_end.close()
 
     def stop(self) -> None:
-        _workers.discard(self)
-        self.process.terminate()
+        with _starting:
+            if self not in _workers:
+                return
+            _workers.discard(self)
+        for process in self.processes:
+            process.terminate()  # lets it remove a half-written file
+            process.join(0.5)
+        self.executor.shutdown(kill_workers=True)
+        with suppress(OSError):
+            os.unlink(self.log)
+
+    def _lost(self, code: str, message: str, printed_before: int) -> WorkerLost:
+        error = WorkerLost(code, message)
+        with suppress(OSError), open(self.log, "rb") as log:
+            log.seek(printed_before)
+            error.detail = log.read()[-LAST_WORDS:].decode(errors="replace").strip()
+        self.stop()
+        return error
+
+    def call(self, target: str, arguments: tuple[Any, ...], timeout: float, progress: Callable[[str], None]) -> Any:
+        deadline, printed = time.monotonic() + timeout, 0
         try:
-            self.process.wait(0.5)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-
-    def call(self, target: str, arguments: tuple[Any, ...], progress: Callable[[str], None] | None) -> Any:
-        assert self.process.stdin and self.process.stdout
-        self.process.stdin.write(pickle.dumps((target, arguments)))
-        self.process.stdin.flush()
-        while True:
-            kind, value = pickle.load(self.process.stdout)
-            if kind == "result":
-                return value
-            if kind == "error":
-                raise value
-            if progress:
-                progress(value)
-
-    def __del__(self) -> None:
-        for pipe in self.process.stdin, self.process.stdout:
-            with suppress(OSError):
-                pipe.close()  # type: ignore[union-attr]
+            printed = os.path.getsize(self.log)
+            future = self.executor.submit(worker.call, target, arguments)
+            while not future.done():
+                if (left := deadline - time.monotonic()) <= 0:
+                    raise self._lost("timeout", f"The examination took over {timeout:g} s. Raise --timeout.", printed)
+                wait([future], min(left, GLANCE))
+                while self.line.poll():
+                    progress(self.line.recv())
+            return future.result()
+        except (BrokenExecutor, CancelledError, RuntimeError, EOFError, OSError) as error:
+            message = "The worker ended: a decoder crashed, or memory ran out. Check the file, or use fewer --jobs."
+            raise self._lost("worker_crashed", message, printed) from error
 
 
 def call_isolated(
     target: str, arguments: tuple[Any, ...], timeout: float | None = None, progress: Callable[[str], None] | None = None
 ) -> Any:
     """`module:function`(*arguments, progress) in this thread's worker. Raises `WorkerLost` if that ends."""
-    worker = getattr(_own, "worker", None)
-    if worker not in _workers or worker.process.poll() is not None:
-        worker = _own.worker = _Worker()
-    timer = threading.Timer(timeout or 0, worker.expire)
-    if timeout:
-        timer.start()
-    try:
-        return worker.call(target, arguments, progress)
-    except (EOFError, OSError, pickle.UnpicklingError) as error:
-        worker.stop()
-        if worker.expired:
-            raise WorkerLost("timeout", f"The examination took over {timeout:g} s. Raise --timeout.") from error
-        message = f"The worker ended with status {worker.process.returncode}: a decoder crashed, or memory ran out."
-        raise WorkerLost("worker_crashed", f"{message} Check the file, or use fewer --jobs.") from error
-    finally:
-        timer.cancel()
+    own = getattr(_own, "worker", None)
+    if own in _workers and not all(process.is_alive() for process in own.processes):
+        own.stop()
+    if own not in _workers:
+        own = _own.worker = _Worker()
+    return own.call(target, arguments, timeout or float("inf"), progress or (lambda stage: None))
 
 
 @atexit.register
 def stop_workers() -> None:
     """End every worker of this process."""
-    for worker in list(_workers):
-        worker.stop()
+    for running in list(_workers):
+        running.stop()

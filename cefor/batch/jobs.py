@@ -3,8 +3,11 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+from cefor.errors import CeforError
+from cefor.images.files import file_sha256
 from cefor.reports.envelope import Extras, error_report, settings_record
 from cefor.reports.text import Report
 from cefor.settings import Settings
@@ -26,8 +29,15 @@ class Job:
     resume: bool = False
     directory: str = field(default_factory=os.getcwd)
 
-    def failure(self, code: str, message: str) -> Report:
-        return error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
+    def failure(self, code: str, message: str, detail: str = "") -> Report:
+        """An error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
+        report = error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
+        with suppress(CeforError, OSError):
+            path = os.path.join(self.directory, self.path)
+            report["input"] |= {"sha256": file_sha256(path), "size": os.path.getsize(path)}
+        if detail:
+            report["error"]["detail"] = detail
+        return report
 
 
 def stored_report(path: str) -> Report | None:

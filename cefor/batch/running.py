@@ -20,6 +20,10 @@ AHEAD = 8  # jobs in flight per worker: enough to ride out one slow image, few e
 _stopping = threading.Event()
 
 
+class ExecutorLost(CeforError):
+    """No further job can run, so the run ends."""
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -59,8 +63,9 @@ def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str]
         return dict(call_isolated("cefor.batch.examination:run_job", (job,), timeout, progress))
     except WorkerLost as error:
         if job.out is None or _stopping.is_set():
-            return job.failure(error.code, error.message)
-        return dict(call_isolated("cefor.batch.examination:record_failure", (job, error.code, error.message)))
+            return job.failure(error.code, error.message, error.detail)
+        failure = job, error.code, error.message, error.detail
+        return dict(call_isolated("cefor.batch.examination:record_failure", failure))
 
 
 def run_jobs(
@@ -74,6 +79,8 @@ def run_jobs(
     for job, future in in_order(lambda job: executor.submit(run_guarded, job, timeout, progress), jobs, workers):
         try:
             yield future.result()
+        except ExecutorLost:
+            raise
         except CeforError as error:
             yield job.failure(error.code, error.message)
         except Exception as error:  # the executor lost the job

@@ -11,7 +11,8 @@ from cefor.batch.jobs import Job, stored_report
 from cefor.batch.running import run_guarded
 from cefor.batch.versions import compare_versions
 from cefor.errors import CeforError
-from cefor.images.reading import file_sha256, read_image
+from cefor.images.files import file_sha256
+from cefor.images.reading import read_image
 from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
 from cefor.reports.text import Report, local_part
 from cefor.settings import COMMANDS

@@ -1,5 +1,6 @@
 """Options and presentation. `run` is the one place that handles errors, Ctrl-C and closed pipes."""
 
+import errno
 import io
 import os
 import signal
@@ -63,7 +64,8 @@ def invoke(arguments: list[str]) -> int:
         return _fail("Interrupted. Finished reports are kept; with --out, --resume goes on from here.", INTERRUPTED)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try to flush it again
-        if isinstance(error, BrokenPipeError):
+        is_windows_pipe = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if isinstance(error, BrokenPipeError) or is_windows_pipe:
             return PIPE_CLOSED
         return _fail(f"Error: {error.filename or 'cannot write the output'}: {error.strerror or error}.", 1)
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
-from cefor.batch.inputs import Inputs, gather, listed_paths
+from cefor.batch.inputs import Inputs, expand_wildcards, gather
 from cefor.batch.jobs import Job
+from cefor.batch.listing import listed_paths
 from cefor.batch.running import local_executor, run_jobs, usable_cores
 from cefor.cli import options
 from cefor.cli.progress import Meter
@@ -90,6 +91,7 @@ def _show(report: Report, as_json: bool, alone: bool) -> None:
 
 
 def _examine(command: str, **given: Any) -> int:
+    given["inputs"] = expand_wildcards(given["inputs"])
     settings, out = _pick(Settings, given), given["out"] or None
     if given["timeout"] is not None:
         require("timeout", given["timeout"], 0.001, 1e6)

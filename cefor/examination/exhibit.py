@@ -96,7 +96,7 @@ class Exhibit:
         """The plausible bit depths. A luma plane is judged by the samples that it was made from."""
         planes = select(self.raster, "all") if self.planes[0].name == "luma" else self.planes
         counts = np.sum([plane.counts(self.raster.top) for plane in planes], axis=0)
-        return plausible_depths(counts, self.raster.format == "raw", self.settings.bit_depth)
+        return plausible_depths(counts, self.raster.format == "raw", self.settings.bit_depth, self.raster.widened_from)
 
     @cached_property
     def history(self) -> History:

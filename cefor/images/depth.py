@@ -56,8 +56,11 @@ def _widened(occupied: Array, container: int, bits: int) -> Depth | None:
     return None
 
 
-def plausible_depths(counts: Array, declared: bool, bits: int | None = None) -> list[Depth]:
-    """The depths that a histogram of stored values allows, likeliest first. `bits` is the user's choice."""
+def plausible_depths(counts: Array, declared: bool, bits: int | None = None, stated: int | None = None) -> list[Depth]:
+    """The depths that a histogram of stored values allows, likeliest first.
+
+    `bits` is the user's choice, and `stated` the depth from which the file says that it was widened.
+    """
     container, occupied = len(counts) - 1, np.flatnonzero(counts)
     largest = int(occupied[-1]) if len(occupied) else 0
     if bits is not None and bits < container.bit_length():
@@ -71,6 +74,8 @@ def plausible_depths(counts: Array, declared: bool, bits: int | None = None) -> 
         )
     if bits is not None and 2**bits - 1 == container:
         return [Depth(container, "given")]
+    if stated and (widened := _widened(occupied, container, stated)):
+        return [Depth(widened.top, f"stated by the file; {widened.basis}", widened.scale)]
     if declared or container != 65535 or len(occupied) < LEAST_LEVELS:
         return [Depth(container, "stated by the file")]
     for candidate in PLAUSIBLE_BITS[:-1]:

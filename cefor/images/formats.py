@@ -2,31 +2,73 @@
 
 import os
 import re
+from typing import NamedTuple
 
 FilePath = str | os.PathLike[str]
 
-HEAD = 32  # bytes that tell the formats apart
-# Name, signature, and the module of `cefor.images` whose `decode_<module>` reads it.
-FORMATS: tuple[tuple[str, bytes, str | None], ...] = (
-    ("PNG", rb"\x89PNG\r\n\x1a\n", "png"),
-    ("JPEG", rb"\xff\xd8\xff", "jpeg"),
-    ("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff"),
-    ("PGM or PPM", rb"P[1-6]\s+[#\d]", "netpbm"),
-    ("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "common"),
-    ("GIF", rb"GIF8[79]a", "common"),
-    ("WebP", rb"RIFF.{4}WEBP", "common"),
-    ("AVIF", rb".{4}ftypavi[fs]", "common"),
-    ("raw", rb"II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\x00|\x00MRM|FOVb|IIII|.{4}ftypcrx ", "raw"),
-    ("HEIF", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", None),
-    ("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", None),
-    ("JPEG 2000", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", None),
-    ("Photoshop", rb"8BPS", None),
+HEAD = 272  # bytes that tell the formats apart
+UNPACK = "Unpack it, which changes no file in it, and examine the pictures"
+
+
+class Format(NamedTuple):
+    name: str
+    signature: bytes
+    decoder: str | None = None  # the module of `cefor.images` whose `decode_<module>` reads it
+    remedy: str = "Export a copy to PNG or TIFF at the same depth"  # without a decoder
+    is_picture: bool = True
+
+
+def _container(name: str, signature: bytes, remedy: str) -> Format:
+    return Format(name, signature, None, remedy, is_picture=False)
+
+
+FORMATS = (
+    Format(
+        "Apple's CgBI variant of PNG",
+        rb"\x89PNG\r\n\x1a\n.{4}CgBI",
+        remedy="Turn a copy into a standard PNG with Xcode's `pngcrush -revert-iphone-optimizations`",
+    ),
+    Format("PNG", rb"\x89PNG\r\n\x1a\n", "png"),
+    Format("JPEG", rb"\xff\xd8(\xff|.{1,64}\xff[\xdb\xe0\xe1])", "jpeg"),
+    Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff"),
+    Format("PGM or PPM", rb"P[1-6](\s+[#\d]|#)", "netpbm"),
+    Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "common"),
+    Format("GIF", rb"GIF8[79]a", "common"),
+    Format("WebP", rb"RIFF.{4}WEBP", "common"),
+    Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,4}avi[fs])", "common"),
+    Format("HEIC", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", "common"),
+    Format("raw", rb"II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\x00|\x00MRM|FOVb|IIII|.{4}ftypcrx ", "raw"),
+    Format("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "successors"),
+    Format("JPEG 2000", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", "successors"),
+    Format("Photoshop files", rb"8BPS"),
+    Format("PAM or PFM", rb"P7\n[A-Z#]|P[Ff]\s+\d"),
+    Format("JPEG XR", rb"II\xbc\x01"),
+    Format("OpenEXR", rb"v/1\x01"),
+    _container(
+        "a PDF",
+        rb"\s*%PDF-",
+        "Take its pictures out as they are stored with `pdfimages -all FILE.pdf picture`. "
+        "A screenshot or an export encodes them again",
+    ),
+    _container("a ZIP archive or an office document", rb"PK\x03\x04", UNPACK),
+    _container("an archive", rb"7z\xbc\xaf|Rar!\x1a|\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\(\xb5/\xfd|.{257}ustar", UNPACK),
+    _container(
+        "a video",
+        rb".{4}(ftyp|moov|mdat)|RIFF.{4}AVI |\x1a\x45\xdf\xa3|\x00\x00\x01[\xba\xb3]|FLV\x01|0&\xb2\x75|G[@\0].{186}G",
+        "Copy Motion JPEG frames out with `ffmpeg -i FILE -c:v copy %04d.jpg`. "
+        "Save any other frame without loss, with `ffmpeg -i FILE %04d.png`; its compression is not modelled",
+    ),
+    _container(
+        "an AppleDouble file, in which macOS keeps another file's attributes",
+        rb"\x00\x05\x16\x07",
+        "Examine the file of the same name without the leading ._",
+    ),
 )
 RAW_SUFFIXES = frozenset(
     "3fr arw bay cr2 cr3 crw dcr dng erf iiq k25 kdc mdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f".split()  # noqa: E501, SIM905
 )
 IMAGE_SUFFIXES = RAW_SUFFIXES | frozenset(
-    "avif bmp gif heic heif jfif jp2 jpe jpeg jpg jxl pbm pgm png pnm ppm psd tif tiff webp".split()  # noqa: SIM905
+    "avif bmp gif heic heif hif j2k jfif jp2 jpe jpeg jpg jxl mpo pbm pgm png pnm ppm psd tif tiff webp".split()  # noqa: SIM905
 )
 
 
@@ -34,18 +76,18 @@ def suffix_of(path: FilePath) -> str:
     return os.path.splitext(path)[1][1:].lower()
 
 
-def recognise(head: bytes) -> tuple[str, str | None] | None:
-    return next(((name, decoder) for name, magic, decoder in FORMATS if re.match(magic, head, re.DOTALL)), None)
+def recognise(head: bytes) -> Format | None:
+    return next((known for known in FORMATS if re.match(known.signature, head[:HEAD], re.DOTALL)), None)
 
 
 def looks_like_image(path: FilePath) -> bool:
     """True if the name or the content says so. A file that cannot be opened counts, so that it is reported."""
-    if suffix_of(path) in IMAGE_SUFFIXES:
-        return True
-    if not os.path.isfile(path):  # a pipe, a device or a dangling link
-        return False
+    is_named_so = suffix_of(path) in IMAGE_SUFFIXES
+    if not os.path.isfile(path) or (is_named_so and not os.path.basename(path).startswith("._")):
+        return is_named_so  # a pipe or a device is never opened
     try:
         with open(path, "rb") as file:
-            return recognise(file.read(HEAD)) is not None
+            known = recognise(file.read(HEAD))
     except OSError:
         return True
+    return known.is_picture if known else is_named_so

@@ -1,103 +1,98 @@
 """JPEG, with the quantisation table that the compression model needs."""
 
-import struct
-import warnings
-from collections.abc import Iterator
+import re
 
 from cefor.arrays import Array
 from cefor.errors import ImageError
-from cefor.images.raster import CMYK, JpegTables, Raster, check_size, lossy, truncated
-from cefor.notices import Notice
+from cefor.images.exif import exif_fields
+from cefor.images.jpeg_stream import ARITHMETIC, LOSSLESS, Stream, parse, tidied
+from cefor.images.jpeg_tail import ends_in_filler
+from cefor.images.raster import CMYK, JpegTables, Raster, check_size, first_page, lossy, odd, truncated, unsupported
+from cefor.notices import FAMILIES, Notice
 
-FRAMES = {0xC0, 0xC1, 0xC2, 0xC3, 0xC5, 0xC6, 0xC7, 0xC9, 0xCA, 0xCB}
-LOSSLESS_FRAMES = {0xC3, 0xC7, 0xCB}
-SCAN, TABLES, EXIF, ICC = 0xDA, 0xDB, 0xE1, 0xE2
-EXIF_FIELDS = {0x10F: "make", 0x110: "model", 0x131: "software", 0x112: "orientation"}
-_ZIGZAG = sorted(range(64), key=lambda k: (k // 8 + k % 8, k // 8 if (k // 8 + k % 8) % 2 else k % 8))
-HARMLESS = ("extraneous bytes", "unknown JFIF revision", "Invalid SOS parameters", "Unknown Adobe color")
-
-
-def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """The header's segments, up to the first scan."""
-    position = 2
-    while 0 <= (position := data.find(b"\xff", position)) <= len(data) - 4:
-        marker, length = struct.unpack_from(">BH", data, position + 1)
-        if marker in (0x00, 0xFF):
-            position += 1
-            continue
-        if marker == SCAN:
-            if data.find(b"\xff\xd9", position) < 0:
-                break
-            return
-        yield marker, data[position + 4 : position + 2 + length]
-        position += 2 + length
-    raise truncated("JPEG")
+DOUBTFUL = Notice(
+    "doubtful_scan",
+    "The JPEG's scan holds bytes that its picture does not need. Part of it may have been decoded out of step.",
+    mimics=FAMILIES,
+    erases=True,
+)
+PADDING = 2  # bytes; some cameras put this many before a restart marker
 
 
-def _tables(segment: bytes) -> Iterator[tuple[int, tuple[int, ...]]]:
-    while segment:
-        wide, index = divmod(segment[0], 16)
-        steps = dict(zip(_ZIGZAG, struct.unpack_from(">64H" if wide else "64B", segment, 1), strict=True))
-        yield index, tuple(steps[k] for k in range(64))
-        segment = segment[1 + 64 * (1 + wide) :]
+def _judge_warning(warning: str, stream: Stream) -> tuple[Notice, ...]:
+    """What libjpeg's complaint about a tidied stream means. Raises if pixels are missing or wrong."""
+    if "premature end" in warning.lower():
+        message = "The JPEG scan comes to a premature end, so part of the picture is missing or wrong."
+        raise ImageError("truncated", f"{message} Obtain a complete copy.")
+    if extra := re.search(r"(\d+) extraneous bytes before marker 0x(..)", warning):
+        is_filler = ends_in_filler(stream) if extra[2] == "d9" else None if int(extra[1]) <= PADDING else False
+        if is_filler is not False:
+            return odd("JPEG", ["filler bytes after its scan"]) if is_filler else (DOUBTFUL,)
+        warning = "it holds more data than the picture has room for"
+    raise ImageError("corrupt", f"The JPEG data is damaged: {warning.rstrip('.')}. Obtain an intact copy.")
 
 
-def _exif(segment: bytes) -> dict[str, str]:
-    from PIL import Image
+def _decode_rare(stream: Stream, variant: str) -> Array:
+    """With a decoder that knows more kinds, but keeps its warnings to itself."""
+    import imagecodecs
 
-    exif = Image.Exif()
+    if not stream.is_closed:
+        raise truncated("JPEG")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            exif.load(segment)
-            return {name: str(exif[tag]).strip("\0 ")[:200] for tag, name in EXIF_FIELDS.items() if tag in exif}
-    except Exception:  # damaged metadata says nothing about the pixels
-        return {"exif": "unreadable"}
+        return imagecodecs.jpeg8_decode(tidied(stream))
+    except imagecodecs.Jpeg8Error as error:
+        raise unsupported(variant) from error
 
 
-def _decode_strictly(data: bytes, components: int) -> tuple[Array, tuple[Notice, ...]]:
-    """libjpeg paints over damaged data and only warns, so its warnings count as errors here."""
+def decode_stream(stream: Stream) -> tuple[Array, tuple[Notice, ...]]:
+    """The samples of a lossy 8-bit stream, if they all arrived."""
     import simplejpeg
 
-    space = {1: "GRAY", 4: "CMYK"}.get(components, "RGB")
+    if stream.kind in ARITHMETIC and not stream.is_closed:  # this coding pads a short scan without a warning
+        raise truncated("JPEG")
+    data, space = tidied(stream), {1: "GRAY", 4: "CMYK"}.get(len(stream.components), "RGB")
     try:
         return simplejpeg.decode_jpeg(data, space, strict=True), ()
     except ValueError as error:
         if "subsampling" in str(error):  # a layout that this decoder has no name for
-            import imagecodecs
+            return _decode_rare(stream, "a JPEG with this chroma layout"), ()
+        notices = _judge_warning(str(error), stream)
+    return simplejpeg.decode_jpeg(data, space, strict=False), notices
 
-            return imagecodecs.jpeg8_decode(data), ()
-        if not any(text in str(error) for text in HARMLESS):
-            raise
-        notice = Notice("decoder_warning", f"The decoder reported “{error}”. Check that the whole picture shows.")
-        return simplejpeg.decode_jpeg(data, space, strict=False), (notice,)
+
+def tables_of(stream: Stream) -> JpegTables:
+    luma, *chroma = stream.components.values()
+    if luma.table not in stream.steps:
+        raise ImageError("corrupt", "The JPEG file lacks its quantisation table. Obtain an intact copy.")
+    return JpegTables(stream.steps[luma.table], any((c.across, c.down) != (luma.across, luma.down) for c in chroma))
+
+
+def _picture_count(stream: Stream) -> int:
+    """As the index of a multi-picture (MPO) file gives it."""
+    for index in stream.note(0xE2, b"MPF\0"):
+        if found := re.search(rb"(?s)\xb0\x01\0\x04\0\0\0\x01(.{4})|\x01\xb0\x04\0\x01\0\0\0(.{4})", index):
+            return int.from_bytes(found[1]) if found[1] else int.from_bytes(found[2], "little")
+    return 1
 
 
 def decode_jpeg(data: bytes, max_megapixels: float) -> Raster:
     """Decode a JPEG on its stored pixel grid: the EXIF orientation is recorded and never applied."""
-    tables: dict[int, tuple[int, ...]] = {}
-    metadata: dict[str, str] = {}
-    kind, frame = 0, b""
-    for marker, segment in _segments(data):
-        if marker == TABLES:
-            tables.update(_tables(segment))
-        elif marker in FRAMES:
-            kind, frame = marker, segment
-        elif marker == EXIF and segment.startswith(b"Exif"):
-            metadata |= _exif(segment)
-        elif marker == ICC and segment.startswith(b"ICC_PROFILE"):
-            metadata["icc_profile"] = "present"
-    if len(frame) < 9:
-        raise ImageError("corrupt", "The JPEG file has no frame header. Obtain an intact copy.")
-    bits, height, width, components = struct.unpack_from(">BHHB", frame)
-    check_size(width, height, max_megapixels)
-    if bits != 8 or kind in LOSSLESS_FRAMES:
-        import imagecodecs
-
-        samples = imagecodecs.jpeg8_decode(data).reshape(height, width, -1)[..., :3]
-        notes = () if kind in LOSSLESS_FRAMES else (lossy(f"{bits}-bit JPEG"),)
-        return Raster(samples, 2**bits - 1, "JPEG", metadata=metadata, notices=notes)
-    samples, notices = _decode_strictly(data, components)
-    if components == 4:
-        return Raster(samples[..., :3], 255, "JPEG", metadata=metadata, notices=(*notices, CMYK, lossy("CMYK JPEG")))
-    jpeg = JpegTables(tables[frame[8]], subsampled=components == 3 and frame[7] != frame[10])
-    return Raster(samples.reshape(height, width, -1), 255, "JPEG", jpeg=jpeg, metadata=metadata, notices=notices)
+    stream = parse(data)
+    check_size(stream.width, stream.height, max_megapixels)
+    metadata = next((exif_fields(b"Exif" + block) for block in stream.note(0xE1, b"Exif")), {})
+    if stream.note(0xE2, b"ICC_PROFILE"):
+        metadata["icc_profile"] = "present"
+    notices = odd("JPEG", stream.oddities) + first_page(_picture_count(stream))
+    shape = stream.height, stream.width, -1
+    if stream.bits != 8 or stream.kind in LOSSLESS:
+        variant = "lossless JPEG" if stream.kind in LOSSLESS else f"{stream.bits}-bit JPEG"
+        samples = _decode_rare(stream, f"this {variant}").reshape(shape)[..., :3]
+        notices += () if stream.kind in LOSSLESS else (lossy(variant),)
+        return Raster(samples, 2**stream.bits - 1, "JPEG", metadata=metadata, notices=notices)
+    if len(stream.components) not in (1, 3, 4):
+        raise unsupported(f"a JPEG with {len(stream.components)} components")
+    tables, (samples, doubts) = tables_of(stream), decode_stream(stream)
+    if len(stream.components) == 4:
+        notices += (*doubts, CMYK, lossy("CMYK JPEG"))
+        return Raster(samples[..., :3], 255, "JPEG", metadata=metadata, notices=notices)
+    return Raster(samples.reshape(shape), 255, "JPEG", jpeg=tables, metadata=metadata, notices=notices + doubts)

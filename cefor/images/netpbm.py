@@ -7,6 +7,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.raster import Raster, check_size, truncated
+from cefor.notices import Notice
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 
@@ -24,7 +25,9 @@ def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
     values: Array
     if kind <= 3:
         tokens = re.findall(rb"\d" if bitmap else rb"\S+", re.sub(rb"#[^\r\n]*", b"", body))
-        values = np.array(tokens[:count]).astype(np.int64)
+        if not all(token.isdigit() and len(token) < 11 for token in tokens[:count]):
+            raise ImageError("corrupt", "The PGM or PPM file holds text that is no sample. Obtain an intact copy.")
+        values = np.array([int(token) for token in tokens[:count]], np.int64)
     elif bitmap:
         stride = (width + 7) // 8
         rows = np.frombuffer(body, np.uint8, min(height, len(body) // stride) * stride).reshape(-1, stride)
@@ -37,4 +40,7 @@ def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
     if not 0 < top < 65536 or values.max() > top or values.min() < 0:
         raise ImageError("corrupt", f"The samples do not fit the header's maxval of {top}. Obtain an intact copy.")
     samples = (1 - values if bitmap else values).astype(np.uint8 if top < 256 else np.uint16)
-    return Raster(samples.reshape(height, width, channels), top, "PNM")
+    row_bytes = (width + 7) // 8 if bitmap else width * channels * (1 + (top > 255))
+    has_more = kind > 3 and re.match(rb"\s*P[1-6][\s#]", body[height * row_bytes :][:16])
+    notices = (Notice("multiple_pages", "The file holds more than one picture. The first was read."),)
+    return Raster(samples.reshape(height, width, channels), top, "PNM", notices=notices if has_more else ())

@@ -31,7 +31,14 @@ def lossy(name: str) -> Notice:
 
 def first_page(count: int) -> tuple[Notice, ...]:
     """The notice for a file with `count` pages or frames."""
-    return (Notice("multiple_pages", f"The file has {count} pages or frames. Page 1 was read."),) if count > 1 else ()
+    message = f"The file has {count} pages, frames or pictures. The first was read."
+    return (Notice("multiple_pages", message),) if count > 1 else ()
+
+
+def odd(name: str, oddities: list[str]) -> tuple[Notice, ...]:
+    """The notice for a file that departs from its standard, though every pixel is there."""
+    message = f"The {name} file has {' and '.join(dict.fromkeys(oddities))}. Every pixel is there."
+    return (Notice("decoder_warning", message),) if oddities else ()
 
 
 @dataclass(frozen=True)
@@ -51,10 +58,11 @@ class Raster:
     format: str
     valid: Array | None = None  # (height, width) pixels that count; None for all
     alpha: Array | None = None  # (height, width) straight alpha over the samples' whole type, for copies
-    mosaic: Array | None = None  # (height, width) raw files: 0, 1 or 2 for a red, green or blue sensor site
+    mosaic: Array | None = None  # (height, width) raw files: 0, 1 or 2 for a red, green or blue sensor site; else 3
     jpeg: JpegTables | None = None
     metadata: dict[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    widened_from: int | None = None  # bits that the file says its samples had before they were scaled up
 
 
 def check_size(width: int, height: int, max_megapixels: float) -> None:
@@ -72,6 +80,11 @@ def check_size(width: int, height: int, max_megapixels: float) -> None:
 def truncated(name: str) -> ImageError:
     """The error for a file that ends early."""
     return ImageError("truncated", f"The {name} file ends before its image data does. Obtain a complete copy.")
+
+
+def unsupported(variant: str, remedy: str = "Export a copy to PNG or TIFF at the same depth") -> ImageError:
+    """The error for a valid file of a kind that cefor has no decoder for."""
+    return ImageError("unsupported", f"cefor cannot read {variant}. {remedy}.")
 
 
 def split_alpha(samples: Array, top: int, premultiplied: bool = False) -> tuple[Array, Array | None]:

@@ -1,12 +1,16 @@
 """Camera raw files: the sensor's own samples, never demosaiced."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 
+from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.raster import Raster, check_size, truncated
 from cefor.notices import FAMILIES, Notice
+
+STRAY_SHARE = 0.001  # of the samples may lie above the white level
 
 COMPANDED = Notice(
     "camera_comb",
@@ -21,6 +25,24 @@ SCALED = Notice(
 )
 
 
+def _top(samples: Array, white: int) -> int:
+    """The range that the white level implies, unless more than a few hot pixels pass it."""
+    top = 2 ** max(white, 1).bit_length() - 1
+    if samples.max() > top and np.count_nonzero(samples > top) > STRAY_SHARE * samples.size:
+        top = 2 ** int(samples.max()).bit_length() - 1
+    return min(top, 65535)
+
+
+def with_filters(raster: Raster, sites: Array, names: str) -> Raster:
+    """The raster of a sensor whose `sites` index the filter colours `names`, such as RGBG or GMCY."""
+    if set("RGB") <= set(names):
+        colours = np.array([{"R": 0, "G": 1, "B": 2}.get(name, 3) for name in names.ljust(8)], np.uint8)
+        return replace(raster, mosaic=colours[sites])
+    index = max(names.find("G"), 0)
+    message = f"The sensor's filters are {names}, not red, green and blue. Only its {names[index]} sites were examined."
+    return replace(raster, valid=sites == index, notices=(*raster.notices, Notice("sensor_colours", message)))
+
+
 def decode_raw(data: bytes, max_megapixels: float) -> Raster:
     """Decode any format that LibRaw knows."""
     import rawpy
@@ -32,16 +54,16 @@ def decode_raw(data: bytes, max_megapixels: float) -> Raster:
             raw.unpack()
             samples = raw.raw_image_visible.copy()
             names = raw.color_desc.decode("ascii", "replace")
-            colours = np.array([{"R": 0, "B": 2}.get(name, 1) for name in names.ljust(8)], np.uint8)
-            mosaic = colours[raw.raw_colors_visible] if samples.ndim == 2 and raw.num_colors > 1 else None
+            sites = raw.raw_colors_visible.copy() if samples.ndim == 2 and raw.num_colors > 1 else None
             white, black = int(raw.white_level), [int(level) for level in raw.black_level_per_channel]
             curve = np.array(raw.tone_curve[: white + 1])
     except rawpy.LibRawFileUnsupportedError as error:
-        raise ImageError("unsupported", "LibRaw does not know this kind of raw file.") from error
+        raise ImageError("unsupported", "LibRaw does not know this kind of raw file. Convert a copy to DNG.") from error
     except rawpy.LibRawIOError as error:
         raise truncated("raw") from error
     samples = samples[..., :3] if samples.ndim == 3 else samples[..., None]
-    top = 2 ** max(white, int(samples.max()), 1).bit_length() - 1
+    top = _top(samples, white)
     notice = SCALED if np.array_equal(curve, np.arange(len(curve))) else COMPANDED
     metadata = {"white_level": str(white), "black_level": " ".join(map(str, black))}
-    return Raster(samples, min(top, 65535), "raw", mosaic=mosaic, metadata=metadata, notices=(notice,))
+    raster = Raster(np.minimum(samples, top, out=samples), top, "raw", metadata=metadata, notices=(notice,))
+    return raster if sites is None else with_filters(raster, sites, names)

@@ -2,19 +2,20 @@
 
 import hashlib
 import logging
-import os
 import re
-import stat
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import CeforError, ImageError
-from cefor.images.formats import HEAD, RAW_SUFFIXES, FilePath, recognise, suffix_of
-from cefor.images.raster import Raster, split_alpha, to_integers
+from cefor.images.files import require_regular, unreadable
+from cefor.images.formats import HEAD, RAW_SUFFIXES, FilePath, Format, recognise, suffix_of
+from cefor.images.raster import Raster, split_alpha, to_integers, unsupported
+from cefor.notices import Notice
 from cefor.settings import MAX_MEGAPIXELS
 
 Decoder = Callable[[bytes, float], Raster]
@@ -26,62 +27,49 @@ for _library in "tifffile", "imagecodecs":  # they log what they also raise, or 
 def _decoder_for(head: bytes, path: FilePath) -> tuple[str, Decoder]:
     if not head:
         raise ImageError("empty", "The file is empty. Obtain a complete copy.")
-    unnamed = ("raw", "raw") if suffix_of(path) in RAW_SUFFIXES else None  # some raw formats have no signature
-    if not (found := recognise(head) or unnamed):
+    known = recognise(head)
+    if suffix_of(path) in RAW_SUFFIXES and not known:  # some raw formats have no signature
+        known = Format("raw", b"", "raw")
+    if not known:
         raise ImageError(
             "unsupported",
-            "The content is not an image that cefor knows, or its first bytes are damaged. "
-            "cefor reads PNG, TIFF, JPEG, BMP, WebP, GIF, AVIF, PGM, PPM and camera raw.",
+            "The content is not an image that cefor knows, or its first bytes are damaged. cefor reads PNG, TIFF, "
+            "JPEG, HEIC, WebP, AVIF, JPEG 2000, JPEG XL, BMP, GIF, PGM, PPM and camera raw.",
         )
-    if unnamed and found[0] == "JPEG":
+    if not known.is_picture:
+        raise ImageError("unsupported", f"The file is {known.name}, not an image. {known.remedy}.")
+    if not known.decoder:
+        raise unsupported(known.name, known.remedy)
+    return known.name, getattr(import_module(f"cefor.images.{known.decoder}"), f"decode_{known.decoder}")
+
+
+def _with_name_checked(raster: Raster, path: FilePath) -> Raster:
+    if suffix_of(path) not in RAW_SUFFIXES or raster.format == "raw":
+        return raster
+    if raster.format == "JPEG" and "make" in raster.metadata and suffix_of(path) != "dng":  # phones do misname DNG
         raise ImageError(
             "unsupported",
-            "The name says camera raw but the content is a JPEG, perhaps only a preview of the sensor data. "
+            "The name says camera raw but the content is a camera's JPEG, perhaps only a preview of the sensor data. "
             "Obtain the raw file, or examine a copy named .jpg.",
         )
-    if found[1] is None:
-        raise ImageError(
-            "unsupported", f"cefor cannot read {found[0]}. Export a copy to PNG or TIFF at the same depth."
-        )
-    return found[0], getattr(import_module(f"cefor.images.{found[1]}"), f"decode_{found[1]}")
-
-
-def _unreadable(error: OSError | ValueError) -> ImageError:
-    if isinstance(error, FileNotFoundError):
-        return ImageError("not_found", "There is no such file. Check the path.")
-    reason = getattr(error, "strerror", None) or error
-    return ImageError("unreadable", f"The file cannot be opened: {reason}. Check its path and permissions.")
-
-
-def _require_regular(path: FilePath) -> None:
-    if not stat.S_ISREG(os.stat(path).st_mode):  # opening a pipe or a device could block for ever
-        raise ImageError("unreadable", "This is not a regular file. Give the path of an image file.")
-
-
-def file_sha256(path: FilePath) -> str:
-    """The hash of a file's bytes."""
-    try:
-        _require_regular(path)
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError) as error:
-        raise _unreadable(error) from error
+    message = f"The name says camera raw, but the content is a {raster.format}."
+    return replace(raster, notices=(*raster.notices, Notice("content_mismatch", message)))
 
 
 def read_image(path: FilePath, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[Raster, str]:
     """The file's samples, and the SHA-256 of the very bytes that they came from. The file is only ever read."""
     try:
-        _require_regular(path)
+        require_regular(path)
         with open(path, "rb", buffering=0) as file:
             name, decoder = _decoder_for(file.read(HEAD), path)
             file.seek(0)
             data = file.readall()
     except (OSError, ValueError) as error:
-        raise _unreadable(error) from error
+        raise unreadable(error) from error
     with ThreadPoolExecutor(1) as helper:
         digest = helper.submit(hashlib.sha256, data)
         try:
-            return decoder(data, max_megapixels), digest.result().hexdigest()
+            return _with_name_checked(decoder(data, max_megapixels), path), digest.result().hexdigest()
         except (CeforError, MemoryError, ImportError):
             raise
         except Exception as error:  # decoders signal damage with many types

@@ -1,7 +1,9 @@
 """TIFF and BigTIFF, and the raw formats that are built on them."""
 
 import io
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,32 +12,49 @@ from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images import raster
 from cefor.images.common import decode_common
+from cefor.images.exif import EXIF_FOLDER, FIELDS, field_text
 from cefor.images.raster import Raster
 from cefor.images.raw import decode_raw
+from cefor.images.tiff_codecs import JPEG, PERHAPS_LOSSY, check_jpeg, loss_notices
+from cefor.notices import Notice
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR = 0, 1, 2, 3, 5, 6
 SENSOR_DATA = {32803, 34892}  # colour filter array, and linear raw
-OLD_JPEG, JPEG = 6, 7
+OLD_JPEG = 6
+DECODED_TO_RGB = {*JPEG, *PERHAPS_LOSSY}  # compressions whose decoder undoes YCbCr
 RAW_TAGS = {50706, 50740, 33421}  # DNGVersion, DNGPrivateData, CFARepeatPatternDim
 RAW_COMPRESSIONS = {32767, 32769, 32770, 34713, 65000, 65535}  # makers' own
-FIELDS = {271: "make", 272: "model", 305: "software", 274: "orientation"}
 ICC_PROFILE, PREMULTIPLIED, ALPHA = 34675, 1, 2
+MAKE, REDUCED, MASK = 271, 1, 4
+MOST_PAGES = 16  # searched for the picture
+
+PREVIEW_FIRST = Notice("preview_skipped", "The file opens with a small preview. The full picture was examined.")
+ONLY_PREVIEW = Notice("only_preview", "The file holds only a reduced copy of its picture.", erases=True)
+DEVELOPED = Notice("content_mismatch", "The file has a raw file's tags, but holds a developed picture.")
 
 
-def _all_pages(page: Any) -> list[Any]:
-    return [page, *(page.pages or ())]
+def _all_pages(file: Any) -> list[Any]:
+    """The first pages, each followed by its SubIFDs."""
+    return [part for page in islice(file.pages, MOST_PAGES) for part in (page, *(page.pages or ()))]
 
 
-def _is_raw(page: Any, data: bytes) -> bool:
-    """Raw files often open with a small preview, which must not be taken for the image."""
-    return (
-        data[8:10] == b"CR"
-        or (271 in page.tags and bool(page.subfiletype & 1))
-        or any(
-            p.photometric in SENSOR_DATA or p.compression in RAW_COMPRESSIONS or any(t in p.tags for t in RAW_TAGS)
-            for p in _all_pages(page)
-        )
+def _is_preview(page: Any, pages: list[Any]) -> bool:
+    """Whether it says so, is a mask, or is a much smaller copy of another page's shape."""
+    width, height = page.imagewidth, page.imagelength
+    return bool(page.subfiletype & (REDUCED | MASK)) or any(
+        other.imagewidth >= 2 * width and abs(other.imagelength * width / other.imagewidth - height) <= 1 + height / 50
+        for other in pages
+        if other.imagewidth
     )
+
+
+def _holds_sensor_data(pages: list[Any], data: bytes) -> bool:
+    return data[8:10] == b"CR" or any(p.photometric in SENSOR_DATA or p.compression in RAW_COMPRESSIONS for p in pages)
+
+
+def _may_hide_sensor_data(pages: list[Any], data: bytes) -> bool:
+    """Some makers' raw files describe only a preview, and keep the rest where only LibRaw finds it."""
+    return MAKE in pages[0].tags and 2 * sum(sum(page.databytecounts) for page in pages) < len(data)
 
 
 def _check_complete(page: Any, size: int) -> None:
@@ -73,32 +92,61 @@ def _decode_page(page: Any) -> Raster:
     return Raster(samples, top, "TIFF", valid, alpha, notices=notices)
 
 
+def _decode_picture(page: Any, data: bytes, max_megapixels: float) -> Raster:
+    import tifffile
+
+    raster.check_size(page.imagewidth, page.imagelength, max_megapixels)
+    if page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR):
+        space = getattr(page.photometric, "name", page.photometric)
+        raise ImageError("unsupported", f"The TIFF's colour space, {space}, has no RGB or grey levels to examine.")
+    if page.compression == OLD_JPEG or (page.photometric == YCBCR and page.compression not in DECODED_TO_RGB):
+        return replace(decode_common(data, max_megapixels), notices=(raster.lossy("YCbCr TIFF"),))
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise raster.unsupported(f"a TIFF with the compression {getattr(page.compression, 'name', page.compression)}")
+    _check_complete(page, len(data))
+    tables, notices = check_jpeg(page, data) if page.compression in JPEG else (None, ())
+    decoded = _decode_page(page)
+    return replace(decoded, jpeg=tables, notices=decoded.notices + notices + loss_notices(page, data, decoded.samples))
+
+
+def _decode_sensor_data(pages: list[Any], data: bytes, max_megapixels: float) -> Raster | None:
+    if _holds_sensor_data(pages, data):
+        for page in pages:
+            if page.photometric in SENSOR_DATA:
+                _check_complete(page, len(data))
+        return decode_raw(data, max_megapixels)
+    if _may_hide_sensor_data(pages, data):
+        with suppress(ImageError):
+            decoded = decode_raw(data, max_megapixels)
+            return decoded if decoded.samples.shape[1] > max(page.imagewidth for page in pages) else None
+    return None
+
+
+def _metadata(page: Any) -> dict[str, str]:
+    metadata = {name: field_text(page.tags[tag].value) for tag, name in FIELDS.items() if tag in page.tags}
+    if isinstance(exif := page.tags.valueof(EXIF_FOLDER), dict) and "DateTimeOriginal" in exif:
+        metadata["captured"] = field_text(exif["DateTimeOriginal"])
+    return metadata | ({"icc_profile": "present"} if ICC_PROFILE in page.tags else {})
+
+
 def decode_tiff(data: bytes, max_megapixels: float) -> Raster:
-    """Decode the first page, or the sensor data of a raw file."""
+    """Decode the first picture that is no preview, or the sensor data of a raw file."""
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
-        if not len(file.pages):
+        if not (pages := _all_pages(file)):
             raise raster.truncated("TIFF")
-        page = file.pages.first
-        metadata = {name: str(page.tags[tag].value)[:200] for tag, name in FIELDS.items() if tag in page.tags}
-        if ICC_PROFILE in page.tags:
-            metadata["icc_profile"] = "present"
-        if _is_raw(page, data):
-            for part in _all_pages(page):
-                if part.photometric in SENSOR_DATA:
-                    _check_complete(part, len(data))
-            decoded = decode_raw(data, max_megapixels)
+        metadata = _metadata(pages[0])
+        if decoded := _decode_sensor_data(pages, data, max_megapixels):
             return replace(decoded, metadata=metadata | decoded.metadata)
-        raster.check_size(page.imagewidth, page.imagelength, max_megapixels)
-        if page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR):
-            space = getattr(page.photometric, "name", page.photometric)
-            raise ImageError("unsupported", f"The TIFF's colour space, {space}, has no RGB or grey levels to examine.")
-        if page.compression == OLD_JPEG or (page.photometric == YCBCR and page.compression != JPEG):
-            decoded = decode_common(data, max_megapixels)
-            decoded = replace(decoded, notices=(raster.lossy("YCbCr TIFF"),))
-        else:
-            _check_complete(page, len(data))
-            decoded = _decode_page(page)
-        notices = decoded.notices + raster.first_page(len(file.pages))
-        return replace(decoded, metadata=metadata, notices=notices)
+        pictures = [page for page in pages if not _is_preview(page, pages)]
+        page = pictures[0] if pictures else max(pages, key=lambda page: page.imagewidth)
+        decoded = _decode_picture(page, data, max_megapixels)
+        notices = raster.first_page(len(pictures) + max(len(file.pages) - MOST_PAGES, 0))
+        if not pictures:
+            notices += (ONLY_PREVIEW,)
+        elif page is not pages[0]:
+            notices += (PREVIEW_FIRST,)
+        if any(tag in pages[0].tags for tag in RAW_TAGS):
+            notices += (DEVELOPED,)
+        return replace(decoded, metadata=metadata | _metadata(page), notices=decoded.notices + notices)

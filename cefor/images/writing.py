@@ -1,6 +1,6 @@
 """Encode samples without changing them."""
 
-import io
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +23,16 @@ def with_alpha(samples: Array, source: Raster) -> Array:
     return samples if source.valid is None else np.dstack([samples, source.valid * opaque])
 
 
+def _encode(samples: Array, extension: str, plugin: str, **options: Any) -> bytes:
+    import imageio.v3 as iio
+
+    return bytes(iio.imwrite("<bytes>", _squeezed(samples), extension=extension, plugin=plugin, **options))
+
+
 def encode_png(samples: Array, level: int = 3) -> bytes:
-    """8- or 16-bit samples with one to four channels."""
+    """8- or 16-bit samples with one to four channels. imageio cannot write 16-bit colour."""
+    if samples.dtype == np.uint8:
+        return _encode(samples, ".png", "pillow", compress_level=level, is_batch=False)
     import imagecodecs
 
     return bytes(imagecodecs.png_encode(_squeezed(samples), level=level, filter=imagecodecs.PNG.FILTER.UP))
@@ -32,18 +40,11 @@ def encode_png(samples: Array, level: int = 3) -> bytes:
 
 def encode_tiff(samples: Array) -> bytes:
     """`(height, width, channels)` 8- or 16-bit samples; a second or fourth channel is alpha."""
-    import tifffile
-
-    stream, channels = io.BytesIO(), samples.shape[2]
+    channels = samples.shape[2]
     photometric, extra = "rgb" if channels > 2 else "minisblack", ["unassalpha"] if channels % 2 == 0 else None
-    tifffile.imwrite(stream, _squeezed(samples), photometric=photometric, extrasamples=extra, compression="zlib")
-    return stream.getvalue()
+    return _encode(samples, ".tif", "tifffile", photometric=photometric, extrasamples=extra, compression="zlib")
 
 
 def encode_jpeg(samples: Array, quality: int) -> bytes:
     """8-bit grey or RGB samples, with libjpeg's tables and 4:2:0 chroma."""
-    from PIL import Image
-
-    stream = io.BytesIO()
-    Image.fromarray(_squeezed(samples)).save(stream, "JPEG", quality=quality)
-    return stream.getvalue()
+    return _encode(samples, ".jpg", "pillow", quality=quality, is_batch=False)

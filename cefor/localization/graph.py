@@ -1,9 +1,9 @@
-"""Minimum cuts of the Potts energy (Eq. 23). The only module that imports PyMaxflow, which is under the GPL."""
+"""Minimum cuts of the Potts energy (Eq. 23)."""
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.errors import CeforError
+from cefor.localization.flow import minimum_cut
 
 EDGE_DISCOUNT = 0.9  # share of the boundary cost that a strong edge in the picture waives
 FRAME_COST = 0.5  # share of the boundary cost along the frame; were it free, a region would flood flat corners
@@ -17,11 +17,6 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
 
     A boundary is cheaper along edges of `guide`. Where `free` is False the label is fixed to `gain > 0`.
     """
-    try:
-        import maxflow
-    except ImportError as error:
-        raise CeforError("missing_library", "Localization needs PyMaxflow. Run: pip install PyMaxflow") from error
-
     height, width = gain.shape
     labels = gain > 0
     places = np.arange(gain.size) if free is None else np.flatnonzero(free)
@@ -30,8 +25,7 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
     rows, columns = np.divmod(places, width)
     nodes, unary = np.arange(len(places)), gain[rows, columns].astype(float)
     unary -= FRAME_COST * beta * ((rows == 0) | (rows == height - 1) | (columns == 0) | (columns == width - 1))
-    graph = maxflow.Graph[float](len(places), 4 * len(places))
-    graph.add_nodes(len(places))
+    edges = []
     for down, right, weight in NEIGHBOURS:
         for sign in (1,) if free is None else (1, -1):
             row, column = rows + sign * down, columns + sign * right
@@ -46,9 +40,7 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
                 fixed = ~free[row, column]
                 unary[own[fixed]] += np.where(labels[row[fixed], column[fixed]], cost[fixed], -cost[fixed])
                 own, other, cost = own[~fixed], np.searchsorted(places, other[~fixed]), cost[~fixed]
-            if sign == 1 and len(own):
-                graph.add_edges(own, other, cost, cost)
-    graph.add_grid_tedges(nodes, np.maximum(-unary, 0), np.maximum(unary, 0))
-    graph.maxflow()
-    labels[rows, columns] = graph.get_grid_segments(nodes)
+            if sign == 1:
+                edges.append((own, other, cost))
+    labels[rows, columns] = minimum_cut(unary, *(np.concatenate(part) for part in zip(*edges, strict=True)))
     return labels

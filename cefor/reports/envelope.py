@@ -12,7 +12,18 @@ from cefor.settings import Settings
 from cefor.version import __version__
 
 SCHEMA_VERSION = 1
-LIBRARIES = ("numpy", "scipy", "imagecodecs", "tifffile", "simplejpeg", "Pillow", "rawpy", "PyMaxflow")
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "imagecodecs",
+    "tifffile",
+    "simplejpeg",
+    "imageio",
+    "Pillow",
+    "pi-heif",
+    "rawpy",
+    "PyMaxflow",
+)
 AUTOMATIC = ("noise", "bit_depth", "block", "stride", "beta", "channel")
 
 

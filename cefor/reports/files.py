@@ -8,6 +8,8 @@ from typing import BinaryIO
 
 from cefor.errors import OutputError
 
+_unfinished: set[str] = set()
+
 
 def output_error(path: str, error: OSError) -> OutputError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -20,6 +22,7 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is complete. A link there is replaced, never followed."""
     folder = os.path.dirname(path)
     partial = os.path.join(folder, f".cefor-{os.urandom(6).hex()}.part")
+    _unfinished.add(partial)
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             raise OSError(errno.EEXIST, "it is not a regular file")
@@ -30,6 +33,14 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     except OSError as error:
         raise output_error(path, error) from error
     finally:
+        with suppress(OSError):
+            os.unlink(partial)
+        _unfinished.discard(partial)
+
+
+def discard_unfinished() -> None:
+    """Remove the half-written files of a process that is about to be ended."""
+    for partial in list(_unfinished):
         with suppress(OSError):
             os.unlink(partial)
 

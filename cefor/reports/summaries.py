@@ -81,10 +81,10 @@ def is_summary(path: str) -> bool:
 
 
 def write_csv(ledger: Ledger, path: str) -> None:
-    """UTF-8 with a byte-order mark only if a name needs it, since spreadsheets otherwise guess the encoding."""
+    """UTF-8 with a byte-order mark only if a cell needs it, since spreadsheets otherwise guess the encoding."""
     import codecs
 
-    plain = all(printable(row["path"]).isascii() for row in ledger.rows())
+    plain = all(printable(row[name]).isascii() for row in ledger.rows() for name in COLUMNS)
     with replacing(path) as file:
         writer = csv.writer(codecs.getwriter("utf-8" if plain else "utf-8-sig")(file))
         writer.writerow(COLUMNS)
@@ -106,7 +106,8 @@ def write_junit(ledger: Ledger, path: str) -> None:
         for row in ledger.rows():
             case = ElementTree.Element("testcase", classname=f"cefor.{row['command']}", name=printable(row["path"]))
             if row["outcome"] in tags:
-                ElementTree.SubElement(case, tags[row["outcome"]], message=row["summary"])
+                facts = (f"{name}: {printable(row[name])}" for name in COLUMNS if row[name] not in (None, ""))
+                ElementTree.SubElement(case, tags[row["outcome"]], message=row["summary"]).text = "\n".join(facts)
             file.write(ElementTree.tostring(case, "unicode").encode() + b"\n")
         if cut_short:
             file.write(b'<testcase classname="cefor" name="run"><error message="The run ended early."/></testcase>\n')

@@ -1,17 +1,19 @@
 import json
+import pickle
 import subprocess
 import sys
 import time
 
 import pytest
 
+import cefor
 from cefor.batch import cluster
 from tests.helpers import start
 
 
 @pytest.fixture
 def dask(tmp_path):
-    """A scheduler's address and its two workers, all on loopback."""
+    """A scheduler's address and the processes of it and its two workers, all on loopback."""
     processes, record = [], tmp_path / "scheduler.json"
 
     def launch(*arguments):
@@ -31,7 +33,7 @@ def dask(tmp_path):
 
         with Client(address) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -39,12 +41,29 @@ def dask(tmp_path):
 
 
 def test_a_cluster_gives_a_local_runs_results_also_when_a_worker_dies(cli, many, dask):
-    address, workers = dask
+    address, (_, *workers) = dask
     with start("estimate-gamma", "many", "--json", "-o", "out", "--scheduler", address) as process:
         first = process.stdout.readline()
         workers[0].kill()
         rest, status = process.stdout.read(), process.wait()
     assert (first + rest, status) == (cli("estimate-gamma", "many", "--json", "-o", "out").out, 0)
+
+
+def test_losing_the_scheduler_is_one_message_and_the_run_resumes(cli, many, dask):
+    address, (scheduler, *_) = dask
+    with start("analyze", "many", "--json", "--no-localize", "--scheduler", address) as process:
+        process.stdout.readline()
+        scheduler.kill()
+        out, err = process.communicate()
+    assert process.returncode == 1 and '"error"' not in out
+    assert len(err.splitlines()) == 1 and "--resume" in err
+    assert cli("analyze", "many/00.png", "--json", "--no-localize", "--resume").status == 0
+
+
+def test_each_job_checks_its_workers_version():
+    call = pickle.dumps(int)
+    assert cluster._on_this_version(cefor.__version__)(call) == (True, 0)
+    assert cluster._on_this_version("0.0.1")(call) == (False, cefor.__version__)
 
 
 def test_no_scheduler(cli, edited, monkeypatch):

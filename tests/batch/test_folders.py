@@ -1,3 +1,4 @@
+import hashlib
 import io
 import json
 import os
@@ -7,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from cefor.batch.inputs import listed_paths
 from cefor.batch.isolation import WorkerLost, call_isolated, stop_workers
 from tests.helpers import gamma, green, parse_reports, save, start
 
 
 def crash(progress):
+    os.write(2, b"decoder: bad pointer\n")
     os.kill(os.getpid(), signal.SIGSEGV)
 
 
@@ -67,19 +68,6 @@ def test_results_do_not_depend_on_the_jobs(cli, many):
     assert gammas(one.reports) == pytest.approx([0.4 + index / 50 for index in range(24)])
 
 
-@pytest.mark.parametrize(
-    "listing",
-    [
-        b"a b.png\n\nc.png",
-        b"\xef\xbb\xbfa b.png\r\nc.png\r\n",
-        b"a b.png\0c.png\0",
-        "a b.png\r\nc.png".encode("utf-16"),
-    ],
-)
-def test_lists_of_files(listing):
-    assert listed_paths(listing) == ["a b.png", "c.png"]
-
-
 def test_files_from_stdin(cli, edited, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(f"{edited}\nmissing.png\n".encode())))
     run = cli("estimate-gamma", "--files-from", "-", "--json")
@@ -87,8 +75,9 @@ def test_files_from_stdin(cli, edited, monkeypatch):
 
 
 def test_a_crash_costs_only_its_own_call():
-    with pytest.raises(WorkerLost, match="crashed"):
+    with pytest.raises(WorkerLost, match="crashed") as caught:
         call_isolated("tests.batch.test_folders:crash", ())
+    assert "decoder: bad pointer" in caught.value.detail
     assert call_isolated("tests.batch.test_folders:echo", (7,)) == 7
     stop_workers()
 
@@ -102,6 +91,7 @@ def test_a_killed_run_resumes(cli, many, tmp_path):
     with start("estimate-gamma", many, "--json", "-j", 1, "-o", "out") as process:
         early = parse_reports("".join(process.stdout.readline() for _ in range(3)))
         process.kill()
+        process.communicate()  # returns once no orphan holds the pipes
     kept, redone = (tmp_path / "out" / f"0{index}.png.estimate-gamma.json" for index in (0, 1))
     stamp = kept.stat().st_ino, kept.stat().st_mtime_ns
     save(many / "01.png", gamma(2)[green()])
@@ -115,13 +105,22 @@ def test_a_killed_run_resumes(cli, many, tmp_path):
 
 
 def test_ctrl_c_keeps_what_was_finished(many, tmp_path):
-    with start("analyze", many, "--json", "-j", 1, "-o", tmp_path / "out", "--junit", tmp_path / "s.xml") as process:
+    """It reaches the whole process group, as in a terminal. A test run in the background inherits it as ignored."""
+    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    outputs = "-o", tmp_path / "out", "--junit", tmp_path / "s.xml"
+    with start("analyze", many, "--json", "-j", 2, *outputs, **as_in_a_terminal) as process:
         process.stdout.readline()
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGINT)
         err = process.communicate()[1]
-    assert process.returncode == 130 and "Traceback" not in err
+    assert process.returncode == 130 and err.startswith("Interrupted.") and len(err.splitlines()) == 1
     assert "00.png" in (summary := (tmp_path / "s.xml").read_text()) and "ended early" in summary
     assert all(parse_reports(path.read_text())[0]["status"] == "ok" for path in tmp_path.glob("out/*.json"))
+
+
+def test_a_refused_file_is_still_identified(cli, tmp_path):
+    (tmp_path / "a.png").write_bytes(b"%PDF-1.7")
+    (report,) = cli("estimate-gamma", "a.png", "--json").reports
+    assert (report["input"]["sha256"], report["input"]["size"]) == (hashlib.sha256(b"%PDF-1.7").hexdigest(), 8)
 
 
 @pytest.mark.parametrize("form", [["--json"], []])
@@ -161,9 +160,3 @@ def test_a_new_result_takes_away_the_outputs_that_it_contradicts(cli, edited):
     save(edited, green())
     cli("estimate-gamma", edited, "-o", "out")
     assert not list(Path("out").glob("*.restored.png"))
-
-
-def test_stray_spaces_in_a_list_are_dropped_unless_they_are_part_of_the_name(tmp_path):
-    for name in "a", "b", "b ":
-        (tmp_path / name).touch()
-    assert listed_paths(f"{tmp_path}/a \n{tmp_path}/b ".encode()) == [f"{tmp_path}/a", f"{tmp_path}/b "]

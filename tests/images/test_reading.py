@@ -100,8 +100,7 @@ def test_jpeg_samples_and_table_agree_with_pillow(tmp_path):
         ("a.png", b"<html>Not found</html>", "unsupported"),
         ("a.png", helpers.png_header(20_000, 20_000), "too_large"),
         ("a.pgm", b"P5 90000 90000 255\n", "too_large"),
-        ("a.heic", b"\0\0\0\x18ftypheic" + bytes(40), "unsupported"),
-        ("preview.nef", b"\xff\xd8\xff\xe0" + bytes(40), "unsupported"),
+        ("a.heic", b"\0\0\0\x18ftypheic" + bytes(40), "corrupt"),
     ],
 )
 def test_the_error_names_the_cause(name, data, code, tmp_path):

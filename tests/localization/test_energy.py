@@ -1,4 +1,6 @@
 import itertools
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -29,6 +31,16 @@ def test_the_cut_is_as_good_as_trying_every_labelling(seed, beta, partly):
     every = (np.where(free, np.reshape(bits, (3, 3)), gain > 0) for bits in itertools.product([False, True], repeat=9))
     best = max(worth(labels, gain, beta) for labels in every)
     assert worth(graph.cut(gain, beta, free=free if partly else None), gain, beta) == pytest.approx(best)
+
+
+@given(st.integers(0, 10_000), st.floats(0, 3), st.sampled_from([1e-3, 1, 1e4]))
+def test_scipy_stands_in_for_pymaxflow_at_the_same_cost(seed, beta, scale):
+    pytest.importorskip("maxflow")
+    gain = scale * np.random.default_rng(seed).normal(size=(12, 15))
+    expected = worth(graph.cut(gain, scale * beta), gain, scale * beta)
+    with mock.patch.dict(sys.modules, maxflow=None):
+        found = worth(graph.cut(gain, scale * beta), gain, scale * beta)
+    assert found == pytest.approx(expected, rel=1e-4, abs=1e-3)
 
 
 def test_window_means_agree_with_a_box_filter():

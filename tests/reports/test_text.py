@@ -1,5 +1,7 @@
+import codecs
 import csv
 import html.parser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from cefor.errors import OutputError
 from cefor.reports.files import replacing
 from cefor.reports.text import printable, spreadsheet_cell
-from tests.helpers import gamma, green, save
+from tests.helpers import gamma, green, save, table
 
 NAME = "=1+1 <img src=x>[red]:smile: \x1b[31m\n\u202e证.png"
 SHOWN = "=1+1 <img src=x>[red]:smile: \\x1b[31m\\n\\u202e证.png"
@@ -50,6 +52,13 @@ def test_a_hostile_name_stays_text_everywhere(cli, tmp_path):
     page = Page(tmp_path / "out" / unquote(index.links[0]))
     assert SHOWN in index.text and SHOWN in page.text and "innocent causes" in page.text
     assert page.links and all(link.startswith("data:image/png") for link in page.links)
+
+
+def test_summaries_of_a_plain_name(cli):
+    save(Path("a.png"), table(lambda u: (u - 0.1) / 0.8)[green()])
+    cli("analyze", "a.png", "--no-localize", "--csv", "s.csv", "--junit", "s.xml")
+    assert Path("s.csv").read_bytes().startswith(codecs.BOM_UTF8)  # for the × in its summary
+    assert "family: levels" in ElementTree.parse("s.xml").find(".//failure").text
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
