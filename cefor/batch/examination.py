@@ -1,6 +1,5 @@
 """Carry out one job: examine the image, and write what was asked for."""
 
-import hashlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,22 +7,36 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from cefor.batch.jobs import Job, output_stem, stored_report
+from cefor.batch.storing import note_inputs, store
 from cefor.errors import CeforError, ImageError, OutputError
 from cefor.examination.commands import examine, open_exhibit
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.pictures import preview, restored
-from cefor.examination.results import Finding
+from cefor.examination.results import Estimate, Finding
+from cefor.examination.wording import in_rectangle
 from cefor.images.files import file_sha256
 from cefor.images.reading import read_mask
 from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask
 from cefor.reports import maps
 from cefor.reports.document import build_report, curve_table, histogram_table
-from cefor.reports.envelope import settings_record, to_json, tool
-from cefor.reports.files import write_file
-from cefor.reports.text import Report, local_part
+from cefor.reports.envelope import settings_record, tool
+from cefor.reports.text import FINDINGS, Report, local_part
 
-SUFFIXES = {"curve": "curve.csv", "histogram": "histogram.csv", "page": "html"}  # all others are <name>.png
+
+def _plotted(finding: Finding) -> tuple[Estimate | None, bool]:
+    """The estimate to draw, and whether it is the first region's."""
+    regions = finding.localization.regions if finding.localization else ()
+    if regions and (regions[0].estimate.family != "none" or not finding.estimate):
+        return regions[0].estimate, True
+    return finding.estimate, False
+
+
+def _plot_title(finding: Finding, of_region: bool) -> str:
+    remark = "; the plots show region 1" if of_region else ""
+    if finding.verdict not in FINDINGS:
+        remark = "; the best fit shown here is no finding"
+    return in_rectangle(f"Verdict: {finding.verdict.replace('_', ' ')}{remark}.", finding.settings.region)
 
 
 def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict[str, bytes]:
@@ -31,14 +44,13 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
     if finding.estimate:
         files |= {"curve": curve_table(finding.estimate), "histogram": histogram_table(finding.estimate)}
     if local := finding.localization:
-        files["mask"] = maps.mask_png(local, job.extras.mask_polarity)
-        files |= {"evidence": maps.evidence_png(local), "overlay": maps.overlay_png(local, *preview(exhibit))}
-    shown = local.regions[0].estimate if local and local.regions else finding.estimate
+        files["mask"], files["evidence"] = maps.mask_png(local, job.extras.mask_polarity), maps.evidence_png(local)
+        files["overlay"] = maps.overlay_png(local, *preview(exhibit), job.settings.region)
+    shown, of_region = _plotted(finding)
     if shown and (job.extras.plot or job.extras.html):
         from cefor.reports.plots import estimate_png
 
-        subject = "" if shown is finding.estimate else "; the plots show region 1"
-        files["plot"] = estimate_png(shown, job.settings.method, finding.verdict + subject)
+        files["plot"] = estimate_png(shown, job.settings.method, _plot_title(finding, of_region))
     if job.extras.restore and finding.verdict == "enhanced":
         files["restored"] = encode_png(restored(exhibit, finding))
     elif job.extras.restore:
@@ -47,50 +59,15 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
     return files
 
 
-def _remove_contradicted(stem: str, report: Report, job: Job) -> None:
-    """Remove an earlier run's unchanged outputs that the new result does not replace and no longer supports."""
-    earlier = stored_report(f"{stem}.json")
-    if not earlier or all(earlier.get(key) == report.get(key) for key in ("input", "result")):
-        return
-    with suppress(LookupError, TypeError, AttributeError):  # a damaged report names nothing
-        for name in earlier["outputs"].keys() - report.get("outputs", {}).keys():
-            path = _output_path(stem, os.path.basename(name))
-            with suppress(CeforError, OSError):
-                if (
-                    os.path.realpath(path) not in job.protected
-                    and file_sha256(path) == earlier["outputs"][name]["sha256"]
-                ):
-                    os.unlink(path)
+def _figures(exhibit: Exhibit, finding: Finding) -> dict[str, bytes]:
+    """The pictures of the page."""
+    from cefor.reports.photographs import page_photographs
+    from cefor.reports.plots import page_png
 
-
-def _output_path(stem: str, name: str) -> str:
-    return f"{stem}.{SUFFIXES.get(name, f'{name}.png')}"
-
-
-def _save(job: Job, report: Report, files: dict[str, bytes]) -> None:
-    """The report comes last, so that its presence means that the rest is complete."""
-    stem = output_stem(job, report["input"].get("sha256"))
-
-    def write(path: str, content: bytes) -> None:
-        if os.path.realpath(path) in job.protected:
-            raise OutputError("would_overwrite", f"The output {path} is also an input. Choose another --out.")
-        write_file(path, content)
-
-    def record(name: str, content: bytes) -> None:
-        path = _output_path(stem, name)
-        write(path, content)
-        report.setdefault("outputs", {})[name] = {"path": path, "sha256": hashlib.sha256(content).hexdigest()}
-
-    for name, content in files.items():
-        record(name, content)
-    if "mask" in files:
-        local_part(report["result"])["mask"] = report["outputs"]["mask"]["path"]
-    if job.extras.html:
-        from cefor.reports.pages import image_page
-
-        record("page", image_page(report, files))
-    _remove_contradicted(stem, report, job)
-    write(f"{stem}.json", to_json(report).encode() + b"\n")
+    figures, (shown, of_region) = page_photographs(finding, *preview(exhibit)), _plotted(finding)
+    if shown and (finding.verdict != "inconsistent" or shown.family != "none"):
+        figures["curve"] = page_png(shown, finding.verdict in FINDINGS)
+    return figures | ({"of_region": b""} if of_region else {})
 
 
 def _finished(job: Job) -> Report | None:
@@ -123,6 +100,7 @@ def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -
 
 def _examine(job: Job, progress: Callable[[str], None]) -> Report:
     if job.resume and (report := _finished(job)):
+        note_inputs(job, report)
         return report
     with ThreadPoolExecutor(1) as helper:
         helper.submit(tool)  # looks up the versions while the decoder has let go of the interpreter
@@ -133,7 +111,7 @@ def _examine(job: Job, progress: Callable[[str], None]) -> Report:
     if job.extras.truth and finding.localization:
         _compare_with_truth(job.extras.truth, job, finding, report)
     if job.out is not None:
-        _save(job, report, _files(job, exhibit, finding, report))
+        store(job, report, _files(job, exhibit, finding, report), _figures(exhibit, finding) if job.extras.html else {})
     return report
 
 
@@ -143,11 +121,11 @@ def record_failure(
     """An error report, stored unless it would replace the result of an earlier run."""
     os.chdir(job.directory)
     report = job.failure(code, message, detail)
-    if job.out is not None and code != "not_found":
-        earlier = stored_report(f"{output_stem(job, None)}.json")
-        if not earlier or earlier.get("status") != "ok":
-            with suppress(OutputError):
-                _save(job, report, {})
+    with suppress(OutputError):
+        if job.out is not None and code == "not_found":
+            note_inputs(job, report)
+        elif job.out is not None:
+            store(job, report, {}, {})
     return report
 
 

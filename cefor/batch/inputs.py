@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from cefor.errors import SettingsError
 from cefor.images.formats import IMAGE_SUFFIXES, looks_like_image, suffix_of
 
-_OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze))\.[\w-]+\.png$")
+_OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze|compare))\.[\w-]+\.png$")
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Inputs:
 
     paths: list[str] = field(default_factory=list)
     base: str = ""  # the folder that the output folder mirrors
-    skipped: int = 0  # files in folders that are not images
+    skipped: list[str] = field(default_factory=list)  # files in folders that are not images
     unvisited: int = 0  # subfolders that were left alone because the run is not recursive
 
 
@@ -81,7 +81,7 @@ def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
             elif looks_like_image(path):
                 found.paths.append(path)
             else:
-                found.skipped += 1
+                found.skipped.append(path)
         pending += reversed(inner)
 
 

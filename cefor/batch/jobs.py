@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from cefor.errors import CeforError
 from cefor.images.files import file_sha256
 from cefor.reports.envelope import Extras, error_report, settings_record
+from cefor.reports.rates import Rates
 from cefor.reports.text import Report
 from cefor.settings import Settings
 
@@ -27,6 +28,9 @@ class Job:
     base: str = ""  # the folder that `out` mirrors
     protected: frozenset[str] = frozenset()  # real paths of the inputs that lie under `out`
     resume: bool = False
+    run: int = 0  # its number in the manifest of `out`
+    started: str | None = None  # the time of the run
+    rates: Rates | None = None  # a lab's own, for the page
     directory: str = field(default_factory=os.getcwd)
 
     def failure(self, code: str, message: str, detail: str = "") -> Report:

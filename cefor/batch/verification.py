@@ -4,11 +4,15 @@ import math
 import os
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from cefor.batch.jobs import Job, stored_report
+from cefor.batch.manifest import MANIFEST, Manifest, hash_or_none, name_in
 from cefor.batch.running import run_guarded
+from cefor.batch.storing import DATED_PAGE
 from cefor.batch.versions import compare_versions
 from cefor.errors import CeforError
 from cefor.images.files import file_sha256
@@ -19,6 +23,7 @@ from cefor.settings import COMMANDS
 
 COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes")
 COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
+EXACT_PICTURES = ("mask", "overlay", "restored")
 SCORES = ("evidence", "margin")
 SCORE_SLACK = 0.11  # nats; another processor can round the last printed digit the other way
 
@@ -55,7 +60,7 @@ def _find(name: str, places: list[str], sha256: str) -> tuple[Check, str | None]
     return Check(name, True, f"{path} has the recorded SHA-256"), path
 
 
-def _exact_differences(report: Report, again: Report, mask: str | None) -> set[str]:
+def _exact_differences(report: Report, again: Report, paths: dict[str, str | None]) -> set[str]:
     """Within one version everything must be the same, and nothing may be missing."""
     changed: set[str] = set()
     for key in COMPARED:
@@ -63,8 +68,9 @@ def _exact_differences(report: Report, again: Report, mask: str | None) -> set[s
     for key in COMPARED_INPUT:
         changed.update(_differences(report["input"][key], again["input"][key], f"input.{key}"))
     changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
-    if mask and _pixels(mask) != _pixels(again["outputs"]["mask"]["path"]):
-        changed.add("the mask")
+    for name in EXACT_PICTURES:
+        if (path := paths.get(name)) and _pixels(path) != _pixels(again["outputs"][name]["path"]):
+            changed.add(f"the {name}")
     return changed
 
 
@@ -72,7 +78,7 @@ def _pixels(path: str) -> bytes:
     return read_image(path)[0].samples.tobytes()
 
 
-def _rerun(report: Report, image: str, mask: str | None) -> Check:
+def _rerun(report: Report, image: str, paths: dict[str, str | None]) -> Check:
     settings, extras = settings_from(report["settings"])
     if local_part(report["result"] or {}).get("mask") != report["outputs"].get("mask", {}).get("path"):
         return Check("result", False, "the report names two different masks")
@@ -83,13 +89,29 @@ def _rerun(report: Report, image: str, mask: str | None) -> Check:
             return Check("result", False, f"the new run failed: {again['error']['message']}")
         if report["tool"]["version"] != again["tool"]["version"]:
             return Check("result", *compare_versions(report, again))
-        changed = _exact_differences(report, again, mask)
+        changed = _exact_differences(report, again, paths)
     libraries = "" if report["tool"] == tool() else " (the report was made with other versions of the libraries)"
     outcome = f"a new run differs in {', '.join(sorted(changed))}" if changed else "a new run gives the same result"
     return Check("result", not changed, outcome + libraries)
 
 
-def _checks(report: Report, folder: str, image: str | None) -> Iterator[Check]:
+def _against_manifest(path: str) -> Iterator[Check]:
+    """A report's own hashes can be falsified along with its files, so the nearest manifest is asked too."""
+    folder = next((str(parent) for parent in Path(path).resolve().parents if _has_manifest(parent)), None)
+    if folder and (name := name_in(folder, os.path.realpath(path))) in (files := Manifest(folder).files):
+        own = [other for other in (name, name.removesuffix("json") + DATED_PAGE) if other in files]
+        changed = [other for other in own if hash_or_none(os.path.join(folder, other)) != files[other]["sha256"]]
+        yield Check("manifest", not changed, f"{changed[0]} has changed" if changed else "it lists this very report")
+
+
+def _has_manifest(folder: Path) -> bool:
+    with suppress(OSError), open(folder / MANIFEST, "rb") as file:
+        return b'"manifest_version"' in file.read(40)
+    return False
+
+
+def _checks(report: Report, path: str, image: str | None) -> Iterator[Check]:
+    folder = os.path.dirname(path)
     source = report["input"]
     check, found = _find("input", [image] if image else [source["absolute_path"], source["path"]], source["sha256"])
     yield check if found or image else replace(check, detail=f"{check.detail}; --image names another copy")
@@ -99,14 +121,15 @@ def _checks(report: Report, folder: str, image: str | None) -> Iterator[Check]:
             name, [os.path.join(folder, os.path.basename(file["path"])), file["path"]], file["sha256"]
         )
         yield check
+    yield from _against_manifest(path)
     if found:
-        yield _rerun(report, found, paths.get("mask"))
+        yield _rerun(report, found, paths)
 
 
 def verify_report(path: str, image: str | None = None) -> list[Check]:
     """Every check of the report at `path`. `image` names the input, if it has moved."""
     if not os.path.isfile(path):
-        raise CeforError("not_found", f"There is no file {path}. Give the path of a JSON report.")
+        raise CeforError("not_found", f"There is no file {path}. Give a JSON report, or an output folder.")
     report = stored_report(path)
     if not report or report.get("command") not in COMMANDS:
         raise CeforError("not_a_report", f"{path} does not hold one cefor report. Give a .json file from --out.")
@@ -115,6 +138,6 @@ def verify_report(path: str, image: str | None = None) -> list[Check]:
     if report.get("status") != "ok":
         raise CeforError("error_report", f"{path} records a failure, so it holds no result to reproduce.")
     try:
-        return list(_checks(report, os.path.dirname(path), image))
+        return list(_checks(report, path, image))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise CeforError("not_a_report", f"{path} is incomplete or has been altered ({error}).") from error

@@ -38,6 +38,7 @@ def main() -> None:
       1  some input failed
       2  wrong usage
       3  a finding, with --fail-on-finding
+      4  an inconclusive verdict, with --fail-on-inconclusive
     """
 
 

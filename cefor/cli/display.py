@@ -8,11 +8,26 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from cefor.batch.storing import DATED_PAGE
+from cefor.cli.sketch import curve_sketch, histogram_sketch
+from cefor.reports.advice import meaning
 from cefor.reports.summaries import Ledger
-from cefor.reports.text import FINDINGS, OUTCOMES, Report, measurements, outcome, printable, sentence
+from cefor.reports.text import (
+    FINDINGS,
+    OUTCOMES,
+    Report,
+    has_curve,
+    local_part,
+    measurements,
+    outcome,
+    printable,
+    sentence,
+    weighings,
+)
 
 STYLES = {"inconsistent": "bold red", "enhanced": "bold red", "error": "magenta", "inconclusive": "yellow"}
 MOST_ROWS = 50
+INDENT = 19  # columns for a label
 
 
 class Screen(Console):
@@ -31,35 +46,53 @@ def _label(name: str) -> Text:
     return Text(name.replace("_", " "), STYLES.get(name, "bold"))
 
 
-def show_line(report: Report) -> None:
+def show_line(report: Report, advise: bool = True) -> None:
     """One line, for a run over many images."""
     text = sentence(report).removeprefix("Inconclusive")
+    text += f" {report['next_step']}" if advise and report.get("next_step") else ""
     joint = "" if outcome(report) == "inconclusive" else ". "
     line = Text.assemble(printable(report["input"]["path"]), ": ", _label(outcome(report)), joint, text)
     Screen(stderr=report["status"] == "error").print(line, soft_wrap=True)
 
 
+def _sketches(report: Report, blocks: bool) -> list[tuple[str, list[str]]]:
+    result = report["result"] or {}
+    regions = [r["estimate"] for r in local_part(result).get("regions", ()) if r["estimate"]["family"] != "none"]
+    drawn = [("Histogram", histogram_sketch(result["observed_histogram"], blocks))] if "family" in result else []
+    top = 2 ** report["input"]["bit_depth"] - 1
+    if has_curve(report):
+        drawn.append(("Shape", curve_sketch(result["curve"], top, blocks)))
+    elif regions:
+        drawn.append(("Region's curve", curve_sketch(regions[0]["curve"], top, blocks)))
+    return drawn
+
+
 def show_report(report: Report) -> None:
     """The verdict, the numbers behind it, and what limits it."""
-    show_line(report)
+    show_line(report, advise=False)
     if report["status"] == "error":
         return
-    source, lines = report["input"], measurements(report)
+    source, screen = report["input"], Screen()
+    lines = [("Meaning", " ".join(meaning(report)))]
+    lines += [("Next", report["next_step"])] if report.get("next_step") else []
+    lines += [("Evidence", f"{ask} {nats:.1f} nats; {needed:.1f} needed") for ask, nats, needed in weighings(report)]
+    lines += measurements(report)
     depth = f"{source['bit_depth']} bits ({source['bit_depth_basis']})"
     channel = source["metadata"].get("samples") or f"channel {source['channel']}"
     lines.append(("Image", f"{source['format']}, {source['width']} × {source['height']}, {depth}, {channel}"))
     lines += [("Warning", warning["message"]) for warning in report["warnings"]]
     if report["innocent_causes"]:
         lines.append(("Innocent causes", "; ".join(report["innocent_causes"])))
-    screen, indent = Screen(), max(len(label) for label, _ in lines) + 4
-    for label, value in lines:
-        wrapped = ("\n" + " " * indent).join(textwrap.wrap(printable(value), max(screen.width - indent, 30)))
-        screen.print(Text.assemble((f"  {label}".ljust(indent), "dim"), wrapped), soft_wrap=True)
+    blocks = [(label, textwrap.wrap(printable(value), max(screen.width - INDENT, 30))) for label, value in lines]
+    for label, rows in blocks + _sketches(report, screen.encoding.startswith("utf")):
+        text = ("\n" + " " * INDENT).join(rows)
+        screen.print(Text.assemble((f"  {label}".ljust(INDENT), "dim"), text), soft_wrap=True)
     for name, file in report["outputs"].items():
-        screen.print(Text(f"  Wrote {name}: {printable(file['path'])}", "dim"), soft_wrap=True)
+        path = file["path"].removesuffix("html") + DATED_PAGE if name == "page" else file["path"]
+        screen.print(Text(f"  Wrote {name}: {printable(path)}", "dim"), soft_wrap=True)
 
 
-def show_closing(ledger: Ledger, unvisited: int, out: str | None, table: bool) -> None:
+def show_closing(ledger: Ledger, skipped: list[str], unvisited: int, out: str | None, table: bool) -> None:
     """The counts, after a table with findings first. Without the table they go to stderr."""
     screen = Screen(stderr=not table)
     if table:
@@ -74,6 +107,10 @@ def show_closing(ledger: Ledger, unvisited: int, out: str | None, table: bool) -
         if (more := ledger.counts.total() - MOST_ROWS) > 0:
             screen.print(f" … and {more} more; --csv lists them all.")
     parts = [f"{ledger.counts[name]} {name.replace('_', ' ')}" for name in OUTCOMES if ledger.counts[name]]
-    parts += [f"{ledger.skipped} skipped as not images"] * bool(ledger.skipped)
+    parts += [f"{len(skipped)} skipped as not images"] * bool(skipped)
+    for path in skipped[:MOST_ROWS]:
+        screen.print(Text(f"Skipped, not an image: {printable(path)}"), soft_wrap=True)
+    if len(skipped) > MOST_ROWS:
+        screen.print(f"… and {len(skipped) - MOST_ROWS} more, which the manifest under --out lists.")
     parts += [f"{unvisited} subfolders left alone without -r"] * bool(unvisited)
     screen.print(", ".join(parts) + (f". Outputs are in {printable(out)}" if out else "."), soft_wrap=True)

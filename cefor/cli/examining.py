@@ -1,27 +1,30 @@
-"""The five commands that examine images."""
+"""The commands that examine images."""
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
 import click
 
+from cefor.batch.case import CASE, INDEX, Run
 from cefor.batch.inputs import Inputs, expand_wildcards, gather
 from cefor.batch.jobs import Job
 from cefor.batch.listing import listed_paths
+from cefor.batch.manifest import MANIFEST
 from cefor.batch.running import local_executor, run_jobs, usable_cores
 from cefor.cli import options
 from cefor.cli.progress import Meter
 from cefor.errors import CeforError, OutputError
 from cefor.images.formats import looks_like_image
 from cefor.reports import summaries
-from cefor.reports.envelope import Extras, to_json
-from cefor.reports.files import output_error
-from cefor.reports.text import FINDINGS, Report
+from cefor.reports.envelope import Extras, settings_record, to_json
+from cefor.reports.rates import lab_rates
+from cefor.reports.text import FINDINGS, Report, printable
 from cefor.settings import Settings, require
 
 DEFAULT_OUT = "cefor-out"
@@ -38,21 +41,17 @@ def _inputs(given: dict[str, Any], out: str | None) -> Inputs:
     inputs = gather(arguments, given["recursive"], out)
     if not inputs.paths:
         hint = " Add -r to look in the subfolders." if inputs.unvisited else ""
-        raise CeforError("no_images", f"No images were found ({inputs.skipped} other files were skipped).{hint}")
+        raise CeforError("no_images", f"No images were found ({len(inputs.skipped)} other files were skipped).{hint}")
     return inputs
 
 
 def _summaries(given: dict[str, Any], out: str | None, evidence: list[str]) -> list[tuple[Any, str]]:
-    """The summary files to write at the end, refused now if one would replace evidence."""
-    index = os.path.join(out, "index.html") if out and given["html"] else None
-    wanted = (
-        (summaries.write_csv, given["csv"]),
-        (summaries.write_junit, given["junit"]),
-        (summaries.write_index, index),
-    )
+    """The summary files to write at the end, refused now if one of them or a case document would replace evidence."""
+    wanted = (summaries.write_csv, given["csv"]), (summaries.write_junit, given["junit"])
     chosen = [(write, path) for write, path in wanted if path]
-    targets = {os.path.realpath(path) for _, path in chosen}
-    if len(targets) < len(chosen):
+    paths = [path for _, path in chosen] + [os.path.join(out, name) for name in (INDEX, CASE) if out and given["html"]]
+    targets = {os.path.realpath(path) for path in paths}
+    if len(targets) < len(paths):
         raise click.UsageError("Two summaries have the same path. Give each its own.")
     folders = tuple(os.path.join(os.path.realpath(path), "") for path in given["inputs"] if os.path.isdir(path))
     for path in targets:
@@ -67,17 +66,11 @@ def _summaries(given: dict[str, Any], out: str | None, evidence: list[str]) -> l
     return chosen
 
 
-def _jobs(command: str, given: dict[str, Any], settings: Settings, inputs: Inputs, out: str | None) -> Iterator[Job]:
-    extras, protected = _pick(Extras, given), frozenset[str]()
-    if out:
-        try:
-            os.makedirs(out, exist_ok=True)
-        except OSError as error:
-            raise output_error(out, error) from error
-        inside = os.path.join(os.path.realpath(out), "")
-        named = (os.path.realpath(path) for path in (*inputs.paths, extras.truth) if path and "\0" not in path)
-        protected = frozenset(path for path in named if path.startswith(inside) and f".{command}." in path)
-    return (Job(command, path, settings, extras, out, inputs.base, protected, given["resume"]) for path in inputs.paths)
+def _protected(command: str, paths: list[str], out: str | None) -> frozenset[str]:
+    """The inputs that an output could replace."""
+    inside = os.path.join(os.path.realpath(out or ""), "")
+    named = (os.path.realpath(path) for path in paths if out and path and "\0" not in path)
+    return frozenset(path for path in named if path.startswith(inside) and f".{command}." in path)
 
 
 def _show(report: Report, as_json: bool, alone: bool) -> None:
@@ -90,52 +83,84 @@ def _show(report: Report, as_json: bool, alone: bool) -> None:
         (display.show_report if alone else display.show_line)(report)
 
 
-def _examine(command: str, **given: Any) -> int:
-    given["inputs"] = expand_wildcards(given["inputs"])
-    settings, out = _pick(Settings, given), given["out"] or None
+def _check_usage(given: dict[str, Any], out: str | None) -> None:
     if given["timeout"] is not None:
         require("timeout", given["timeout"], 0.001, 1e6)
-    if not out and command in ("localize", "analyze"):
-        out = DEFAULT_OUT
     for flag in "plot", "html", "restore", "resume":
         if given.get(flag) and not out:
             raise click.UsageError(f"--{flag} needs a folder to write to. Add --out DIR.")
-    if given.get("truth") and not settings.localize:
+    if given.get("truth") and not given.get("localize", True):
         raise click.UsageError("--truth scores the localization, which --no-localize turns off.")
-    inputs = _inputs(given, out)
+
+
+def _run(jobs: Iterator[Job], count: int, given: dict[str, Any], ledger: summaries.Ledger) -> None:
+    with ExitStack() as stack:
+        meter = stack.enter_context(Meter(count))
+        if given["scheduler"]:
+            from cefor.batch.cluster import cluster_executor
+
+            executor, workers = stack.enter_context(cluster_executor(given["scheduler"]))
+        else:
+            workers = given["jobs"] or usable_cores()
+            executor = stack.enter_context(local_executor(workers))
+        stages = meter.describe if count == 1 and not given["scheduler"] else None
+        for report in run_jobs(executor, jobs, workers, given["timeout"], stages):
+            ledger.add(report)
+            with meter.advancing():
+                _show(report, given["as_json"], alone=count == 1)
+            if report.get("error", {}).get("code") == "disk_full":
+                raise OutputError("disk_full", report["error"]["message"])
+    ledger.complete = True
+
+
+def _finish(run: Run | None, ledger: summaries.Ledger, writers: list[tuple[Any, str]], html: bool) -> str | None:
+    """Write the summaries, and return the manifest's hash if there is an output folder."""
+    wanted = [(path, partial(write, ledger)) for write, path in writers if ledger.counts]
+    if run:
+        return run.finish(ledger.complete, html, wanted)
+    for path, write in wanted:
+        write(path)
+    return None
+
+
+def _exit_status(counts: Counter[str], given: dict[str, Any]) -> int:
+    if counts["error"]:
+        return 1
+    if given["fail_on_finding"] and any(counts[name] for name in FINDINGS):
+        return 3
+    return 4 if given["fail_on_inconclusive"] and counts["inconclusive"] else 0
+
+
+def _examine(command: str, **given: Any) -> int:
+    given["inputs"] = expand_wildcards(given["inputs"])
+    settings, extras = _pick(Settings, given), _pick(Extras, given)
+    out = given["out"] or (None if command.startswith("estimate") else DEFAULT_OUT)
+    _check_usage(given, out)
+    rates, inputs = extras.rates and lab_rates(extras.rates), _inputs(given, out)
     listing = [str(getattr(given["files_from"], "name", ""))] if given["files_from"] else []
     writers = _summaries(given, out, inputs.paths + listing)
-    jobs, alone = _jobs(command, given, settings, inputs, out), len(inputs.paths) == 1
+    own = {os.path.realpath(path) for _, path in writers}
+    skipped = [path for path in inputs.skipped if os.path.realpath(path) not in own]
 
-    with closing(summaries.Ledger(inputs.skipped)) as ledger:
+    facts = {"command": command, "case_id": extras.case_id, "examiner": extras.examiner}
+    run = Run(out, facts | {"settings": settings_record(settings, extras)}, skipped) if out else None
+    protected = _protected(command, [*inputs.paths, extras.truth], out)
+    job = Job(command, "", settings, extras, out, inputs.base, protected, given["resume"], rates=rates or None)
+    job = replace(job, run=run.number, started=run.started) if run else job
+    with closing(summaries.Ledger()) as ledger:
         try:
-            with ExitStack() as stack:
-                meter = stack.enter_context(Meter(len(inputs.paths)))
-                if given["scheduler"]:
-                    from cefor.batch.cluster import cluster_executor
-
-                    executor, workers = stack.enter_context(cluster_executor(given["scheduler"]))
-                else:
-                    workers = given["jobs"] or usable_cores()
-                    executor = stack.enter_context(local_executor(workers))
-                stages = meter.describe if alone and not given["scheduler"] else None
-                for report in run_jobs(executor, jobs, workers, given["timeout"], stages):
-                    ledger.add(report)
-                    with meter.advancing():
-                        _show(report, given["as_json"], alone)
-                    if report.get("error", {}).get("code") == "disk_full":
-                        raise OutputError("disk_full", report["error"]["message"])
-            ledger.complete = True
+            _run((replace(job, path=path) for path in inputs.paths), len(inputs.paths), given, ledger)
         finally:
-            for write, path in writers if ledger.counts else ():
-                write(ledger, path)
-        if not (alone or given["as_json"]) or inputs.skipped or inputs.unvisited:
+            digest = _finish(run, ledger, writers, given["html"])
+        has_table = len(inputs.paths) > 1 and not given["as_json"]
+        if has_table or skipped or inputs.unvisited:
             from cefor.cli import display
 
-            display.show_closing(ledger, inputs.unvisited, out, table=not (alone or given["as_json"]))
-    if ledger.counts["error"]:
-        return 1
-    return 3 if given["fail_on_finding"] and any(ledger.counts[name] for name in FINDINGS) else 0
+            display.show_closing(ledger, skipped, inputs.unvisited, out, has_table)
+    if out:
+        where = printable(os.path.join(out, MANIFEST))
+        click.echo(f"For your notes, the SHA-256 of {where}: {digest}", err=given["as_json"])
+    return _exit_status(ledger.counts, given)
 
 
 def _command(name: str, text: str, examples: list[str], *extra: click.Parameter) -> click.Command:

@@ -63,10 +63,14 @@ SHARED: list[click.Parameter] = [
         "-o", "--out", type=click.Path(file_okay=False), metavar="DIR", help="Write reports and pictures under DIR."
     ),
     _flag("--plot", help="Write a plot of each estimate under --out."),
-    _flag("--html", help="Write a page per image and index.html under --out."),
+    _flag("--html", help="Write a page per image, index.html, and case.html to print, under --out."),
     _option("--csv", type=FILE, help="Write one row per image."),
     _option("--junit", type=FILE, help="Write a JUnit XML summary."),
     _flag("--fail-on-finding", help="Exit 3 if a verdict is enhanced or inconsistent."),
+    _flag("--fail-on-inconclusive", help="Exit 4 if a verdict is inconclusive."),
+    _option("--case-id", metavar="TEXT", help="Show this case number on every page, and record it."),
+    _option("--examiner", metavar="TEXT", help="Show this name on every page, and record it."),
+    _option("--rates", type=FILE, help="Show the error rates of this evaluation.json on the pages."),
     _option(
         "--method", type=click.Choice(settings.METHODS), default="likelihood", show_default=True, help="The criterion."
     ),

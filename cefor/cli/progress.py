@@ -1,15 +1,20 @@
-"""A progress bar on stderr, for terminals only."""
+"""Progress on stderr."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+LOG_INTERVAL = 10.0  # seconds
+
 
 class Meter:
-    """Counts finished items. It does nothing, and imports nothing, when stderr is not a terminal."""
+    """Counts finished items. Where stderr is no terminal it prints a line now and then if `in_logs`, or nothing."""
 
-    def __init__(self, total: int, activity: str = "examining") -> None:
+    def __init__(self, total: int, activity: str = "examining", in_logs: bool = False) -> None:
+        self._total, self._done, self._activity, self._in_logs = total, 0, activity, in_logs
+        self._last_line = -LOG_INTERVAL
         self._bar: Any = None
         if sys.stderr.isatty():
             from rich import progress
@@ -37,6 +42,11 @@ class Meter:
     def advance(self) -> None:
         if self._bar:
             self._bar.advance(self._task)
+        elif self._in_logs:
+            self._done += 1
+            if self._done == self._total or time.monotonic() - self._last_line >= LOG_INTERVAL:
+                self._last_line = time.monotonic()
+                print(f"{self._activity}: {self._done} of {self._total}", file=sys.stderr, flush=True)
 
     @contextmanager
     def advancing(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -12,31 +13,52 @@ from cefor.cli.progress import Meter
 from cefor.reports.text import printable
 
 
+def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    """A hash from someone's notes may be in capitals, or in groups."""
+    digits = text and re.sub(r"[\s:-]", "", text.lower().strip().removeprefix("sha256").removeprefix("sha-256"))
+    if digits is not None and not re.fullmatch("[0-9a-f]{64}", digits):
+        raise click.BadParameter("A SHA-256 is 64 hexadecimal digits.")
+    return digits
+
+
 @click.command()
-@click.argument("report", type=FILE)
-@click.option("--image", type=FILE, help="The examined image, if it has moved.")
+@click.argument("target", type=click.Path(readable=False), metavar="REPORT|FOLDER")
+@click.option("--image", type=FILE, help="A report's examined image, if it has moved.")
+@click.option(
+    "--manifest-sha256", "noted", metavar="HASH", callback=_noted_hash, help="The hash that the last run printed."
+)
+@click.option("--outputs-only", is_flag=True, help="Check a folder without its evidence files.")
+@click.option("--rerun", is_flag=True, help="Also reproduce every result of a folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the checks as JSON.")
-def verify(report: str, image: str | None, as_json: bool) -> int:
-    """Check a report's hashes, and reproduce its result.
+def verify(target: str, image: str | None, noted: str | None, outputs_only: bool, rerun: bool, as_json: bool) -> int:
+    """Check a report and reproduce its result, or check an output folder against its manifest.
 
     Exits 0 if everything matches, and 1 if not. For a report from another version of cefor, whose scores differ,
     the verdict and the parameters must agree.
 
     \b
-    Example:
+    Examples:
       cefor verify cefor-out/photo.png.analyze.json
+      cefor verify cefor-out --manifest-sha256 HASH
     """
+    from cefor.batch.folder_verification import verify_folder
     from cefor.batch.verification import verify_report
 
-    checks = verify_report(report, image)
-    reproduced = all(check.passed for check in checks)
+    folder = os.path.dirname(target) or "." if os.path.basename(target) == "manifest.json" else target
+    kind = "folder" if os.path.isdir(folder) else "report"
+    if image and kind == "folder":
+        raise click.UsageError("--image belongs to one report. Give that report's path.")
+    if (noted or outputs_only) and kind == "report":
+        raise click.UsageError("--manifest-sha256 and --outputs-only belong to a folder. Give the output folder.")
+    checks = verify_folder(folder, noted, not outputs_only, rerun) if kind == "folder" else verify_report(target, image)
+    passed = all(check.passed for check in checks)
     if as_json:
-        click.echo(json.dumps({"report": report, "reproduced": reproduced, "checks": [asdict(c) for c in checks]}))
+        click.echo(json.dumps({"report": target, "reproduced": passed, "checks": [asdict(c) for c in checks]}))
     else:
         for check in checks:
             click.echo(printable(f"{'ok    ' if check.passed else 'FAILED'} {check.name}: {check.detail}"))
-        click.echo("The report is verified." if reproduced else "The report is NOT verified.")
-    return 0 if reproduced else 1
+        click.echo(f"The {kind} is verified." if passed else f"The {kind} is NOT verified.")
+    return 0 if passed else 1
 
 
 @click.command()
@@ -77,6 +99,14 @@ def enhance(source: str, target: str, **edit: Any) -> None:
 )
 @click.option("--cases", type=click.IntRange(1), metavar="N", help="Cases per row, instead of the preset's.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seeds the edits.")
+@click.option(
+    "--part",
+    type=click.Choice(("all", "colour", "paper")),
+    default="all",
+    show_default=True,
+    help="Verdicts on colour files, the paper's experiments on one channel, or both.",
+)
+@click.option("--resume", is_flag=True, help="Reuse the cases that an earlier run finished under --out.")
 @click.option("-r", "--recursive", is_flag=True, help="Also use the folders within FOLDER.")
 @click.option("-o", "--out", type=click.Path(file_okay=False), metavar="DIR", help="Write tables, JSON and plots here.")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
@@ -85,6 +115,8 @@ def evaluate(
     preset: str,
     cases: int | None,
     seed: int,
+    part: str,
+    resume: bool,
     recursive: bool,
     out: str | None,
     as_json: bool,
@@ -92,7 +124,8 @@ def evaluate(
 ) -> int:
     """Measure error rates on a folder of untouched photographs.
 
-    Applies seeded, known edits to copies in memory, and runs both methods and three baselines on them.
+    Applies seeded, known edits to copies, and scores the verdicts on them. The paper's experiments also run both
+    methods and three baselines. Give the evaluation.json under --out to --rates, to show these rates on reports.
 
     \b
     Example:
@@ -101,17 +134,22 @@ def evaluate(
     from cefor.batch.inputs import gather
     from cefor.batch.running import usable_cores
     from cefor.evaluation import presentation, study
+    from cefor.evaluation.journal import Journal
     from cefor.reports.files import write_file
 
+    if resume and not out:
+        raise click.UsageError("--resume needs the folder of the earlier run. Add --out DIR.")
     workers = jobs or usable_cores()
     with Meter(1, "reading the photographs"):
         photos, refused = study.readable(gather([folder], recursive, out).paths, workers)
     for path, message in refused.items():
         click.echo(printable(f"Left out {path}: {message}"), err=True)
-    trials = study.plan(photos, preset, cases, seed)
-    with Meter(len(trials), "evaluating") as meter:
-        rows = study.measure(trials, workers, meter.advance)
-    results = presentation.results(rows, photos, refused, {"preset": preset, "cases": cases, "seed": seed})
+    trials = study.plan(photos, preset, cases, seed, part)
+    with Meter(len(trials), "evaluating", in_logs=True) as meter:
+        rows = study.measure(trials, workers, meter.advance, Journal(out, resume))
+    results = presentation.results(
+        rows, photos, refused, {"preset": preset, "cases": cases, "seed": seed, "part": part}
+    )
     click.echo(json.dumps(results, allow_nan=False) if as_json else presentation.tables(results))
     for name, content in presentation.files(results).items() if out else ():
         write_file(os.path.join(out or "", name), content)

@@ -13,17 +13,27 @@ SMALLEST_SIDE = 192
 SPLICE_FAMILIES = ("gamma", "sigmoid", "equalization", "curve")
 
 
-def green_levels(path: str) -> Array:
-    """The middle of a photograph's green channel, at 8 bits."""
+def colour_levels(path: str) -> Array:
+    """The middle of a photograph, cut on its own block grid, as 8-bit RGB."""
     raster = read_image(path)[0]
     if raster.format == "raw" or raster.top < 255 or min(raster.samples.shape[:2]) < SMALLEST_SIDE:
         message = f"An evaluation needs developed photographs of at least 8 bits and {SMALLEST_SIDE} pixels a side."
         raise ImageError("unsuitable", message)
-    green = raster.samples[..., raster.samples.shape[2] // 2]
-    top, left = (max(have - want, 0) // 16 * 8 for have, want in zip(green.shape, LARGEST, strict=True))
-    green = green[top : top + LARGEST[0], left : left + LARGEST[1]]
-    depth = plausible_depths(np.bincount(green.ravel(), minlength=raster.top + 1), declared=False)[0]
-    return (depth.levels(green) >> max(depth.bits - 8, 0)).astype(np.uint8)
+    top, left = (max(have - want, 0) // 32 * 16 for have, want in zip(raster.samples.shape, LARGEST, strict=False))
+    middle = raster.samples[top : top + LARGEST[0], left : left + LARGEST[1]]
+    depth = plausible_depths(np.bincount(middle.ravel(), minlength=raster.top + 1), declared=False)[0]
+    levels = (depth.levels(middle) >> max(depth.bits - 8, 0)).astype(np.uint8)
+    return np.repeat(levels, 3 // levels.shape[2], axis=2)
+
+
+def green_levels(path: str) -> Array:
+    return np.ascontiguousarray(colour_levels(path)[..., 1])
+
+
+def fitted(donor: Array, shape: tuple[int, ...]) -> Array:
+    """The donor, mirrored out or cut to `shape`."""
+    padding = [(0, max(want - have, 0)) for want, have in zip(shape, donor.shape, strict=True)]
+    return np.pad(donor, padding, "symmetric")[: shape[0], : shape[1]]
 
 
 def random_curve(family: str, pixels: Array, rng: np.random.Generator) -> Array:
@@ -32,6 +42,8 @@ def random_curve(family: str, pixels: Array, rng: np.random.Generator) -> Array:
         return curves.gamma_curve(round(float(rng.uniform(1.2, 2.4) ** rng.choice([-1, 1])), 2))
     if family == "sigmoid":
         return curves.sigmoid_curve(round(rng.uniform(0.08, 0.3), 2), round(rng.uniform(0.3, 0.7), 2))
+    if family == "levels":
+        return curves.levels_curve(int(rng.integers(5, 40)), int(rng.integers(200, 250)))
     if family == "equalization":
         return curves.equalization_curve(np.bincount(pixels.ravel(), minlength=256))
     while True:
@@ -56,7 +68,6 @@ def random_region(shape: tuple[int, ...], rng: np.random.Generator, side: int = 
 def splice(host: Array, donor: Array, rng: np.random.Generator, side: int = 0) -> tuple[Array, Array]:
     """`host` with an enhanced piece of `donor` in it, and where that piece is."""
     region = random_region(host.shape, rng, side)
-    padding = [(0, max(want - have, 0)) for want, have in zip(host.shape, donor.shape, strict=True)]
-    donor = np.pad(donor, padding, "symmetric")[: host.shape[0], : host.shape[1]]
+    donor = fitted(donor, host.shape)
     curve = random_curve(str(rng.choice(SPLICE_FAMILIES)), donor[region], rng)
     return np.where(region, curve[donor], host).astype(np.uint8), region

@@ -18,7 +18,13 @@ PAPER = {
     ("splice", "detection ratio"): {"clean": 0.723},
     ("splice", "false positive ratio"): {"clean": 0.242},
 }  # fmt: skip
-TITLES = {
+BY_VERDICT = {  # a column per measure
+    ("edit", "*"): "Colour files with one edit, by the verdict of analyze",
+    ("unedited", "*"): "Colour files that were only saved again",
+    ("paste", "*"): "Colour files with an edited region",
+    ("step", "*"): "Colour files with a curve and one more step, both over the whole frame",
+}
+TITLES = BY_VERDICT | {
     ("gamma", "A0.05"): "Gamma within 0.05 (Eq. 21)",
     ("gamma", "A0.01"): "Gamma within 0.01",
     ("gamma", "A0"): "Gamma exact",
@@ -36,6 +42,7 @@ TITLES = {
     ("untouched", ""): "False alarms on the untouched photographs",
 }
 PLOTTED = {
+    "verdicts": [("edit", "*"), ("paste", "*")],
     "gamma": [("gamma", "A0.05"), ("gamma by exponent", "A0.05")],
     "curve": [("curve", "within 5%")],
     "splice": [("splice", "mcc")],
@@ -57,8 +64,9 @@ def results(rows: list[Row], photos: list[str], refused: dict[str, str], setting
 
 def _grid(results: Results, key: tuple[str, str]) -> tuple[list[str], list[str], dict[tuple[str, str], Any]]:
     """Row names, methods and cells of one table. The false alarms have a row per command."""
-    rows = [row for row in results["rows"] if row["experiment"] == key[0] and key[1] in ("", row["measure"])]
-    cells = {(row["condition" if key[1] else "measure"], row["method"]): row for row in rows}
+    rows = [row for row in results["rows"] if row["experiment"] == key[0] and key[1] in ("", "*", row["measure"])]
+    down, across = {"": ("measure", "method"), "*": ("condition", "measure")}.get(key[1], ("condition", "method"))
+    cells = {(row[down], row[across]): row for row in rows}
     names, methods = (list(dict.fromkeys(pair[axis] for pair in cells)) for axis in (0, 1))
     return sorted(names) if key[0] == "gamma by exponent" else names, methods, cells
 
@@ -105,7 +113,9 @@ def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:
 
 def files(results: Results) -> dict[str, bytes]:
     """Everything that `--out` gets, by file name."""
-    written = {f"evaluation.{name}.png": _plot(results, keys) for name, keys in PLOTTED.items()}
+    written = {
+        f"evaluation.{name}.png": _plot(results, keys) for name, keys in PLOTTED.items() if _grid(results, keys[0])[0]
+    }
     return written | {
         "evaluation.json": json.dumps(results, indent=1, allow_nan=False).encode() + b"\n",
         "evaluation.md": tables(results).encode() + b"\n",

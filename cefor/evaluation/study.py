@@ -9,7 +9,8 @@ import numpy as np
 from cefor.batch.isolation import call_isolated
 from cefor.batch.running import in_order, local_executor
 from cefor.errors import CeforError
-from cefor.evaluation.trials import Condition, Trial
+from cefor.evaluation.journal import Journal
+from cefor.evaluation.trials import Condition, Scores, Trial
 
 PRESETS = {"quick": 8, "full": 60}  # cases per row; splices get half as many
 Z = 1.96  # for 95% intervals
@@ -30,6 +31,16 @@ CONDITIONS = (
     *(Condition("splice", f"{side} × {side} pixels", side=side) for side in (128, 96, 64)),
 )
 UNTOUCHED = Condition("untouched", "as given")
+COLOUR_CONDITIONS = tuple(
+    Condition(experiment, f"JPEG {quality}" if quality else "lossless", quality=quality)
+    for experiment, qualities in (
+        ("edit", (0, 95, 90, 85, 75)),
+        ("unedited", (0, 95, 90, 85, 75)),
+        ("paste", (0, 100, 95, 90)),
+        ("step", (0, 95)),
+    )
+    for quality in qualities
+)
 
 
 @dataclass(frozen=True)
@@ -70,10 +81,12 @@ def readable(paths: list[str], workers: int) -> tuple[list[str], dict[str, str]]
     return [path for path in paths if path not in refused], refused
 
 
-def plan(photos: list[str], preset: str, cases: int | None, seed: int) -> list[Trial]:
+def plan(photos: list[str], preset: str, cases: int | None, seed: int, part: str = "all") -> list[Trial]:
     """Every row draws photographs without repeats until it has used them all."""
     count, trials = cases or PRESETS[preset], []
-    for row, condition in enumerate((*CONDITIONS, UNTOUCHED)):
+    for row, condition in enumerate((*CONDITIONS, UNTOUCHED, *COLOUR_CONDITIONS)):
+        if part != "all" and (condition in COLOUR_CONDITIONS) != (part == "colour"):
+            continue
         order = [photos[index] for index in np.random.default_rng([seed, row]).permutation(len(photos))]
         sizes = {
             "splice": -(-count // 2),
@@ -89,7 +102,7 @@ Key = tuple[str, str, str, str]
 
 def _rows(values: dict[Key, list[float]]) -> list[Row]:
     """Stamm's score becomes a detection above all but 5% of the untouched photographs' scores."""
-    limit = np.quantile(values.pop(("untouched", UNTOUCHED.name, "Stamm-style", "score")), 0.95)
+    limit = np.quantile(values.pop(("untouched", UNTOUCHED.name, "Stamm-style", "score"), [0]), 0.95)
     rows = []
     for (experiment, condition, method, name), found in values.items():
         if name == "score":
@@ -99,12 +112,18 @@ def _rows(values: dict[Key, list[float]]) -> list[Row]:
     return rows
 
 
-def measure(trials: list[Trial], workers: int, advance: Callable[[], None]) -> list[Row]:
-    """Run the trials. The figures do not depend on the number of workers."""
+def measure(trials: list[Trial], workers: int, advance: Callable[[], None], journal: Journal) -> list[Row]:
+    """Run the trials that the journal lacks. The figures do not depend on the number of workers."""
     values: dict[Key, list[float]] = defaultdict(list)
+
+    def outcome(trial: Trial) -> Scores:
+        if (scores := journal.get(trial)) is None:
+            scores = call_isolated("cefor.evaluation.trials:run_trial", (trial,))
+            journal.add(trial, scores)
+        return dict(scores)
+
     with local_executor(workers) as executor:
-        target = "cefor.evaluation.trials:run_trial"
-        for trial, future in in_order(lambda trial: executor.submit(call_isolated, target, (trial,)), trials, workers):
+        for trial, future in in_order(lambda trial: executor.submit(outcome, trial), trials, workers):
             for method, scores in future.result().items():
                 gamma = scores.pop("gamma", None)
                 for name, value in scores.items():

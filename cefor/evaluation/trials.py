@@ -1,7 +1,5 @@
 """One case of one experiment, put to every method."""
 
-import os
-import tempfile
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
@@ -9,31 +7,25 @@ import numpy as np
 
 from cefor import api
 from cefor.arrays import Array
-from cefor.evaluation import baselines, cases
+from cefor.evaluation import baselines, cases, colour
 from cefor.evaluation.enhancing import with_noise
 from cefor.examination.exhibit import ImageLike
 from cefor.images.reading import read_image
-from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
 from cefor.reports.text import FINDINGS
 from cefor.settings import METHODS
 from cefor.solver.curves import gamma_curve
-from cefor.solver.families import Gamma
-from cefor.solver.likelihood import HistogramLikelihood
-from cefor.solver.search import search
-from cefor.solver.strata import blocks_of, sampled_rows
 
 Scores = dict[str, dict[str, float]]  # method → measure → value; a bool is a rate
 
 PAPER_GAMMAS = np.arange(2, 51) / 20
-TEXTURED_BLOCK = 4.0  # levels of standard deviation
 
 
 @dataclass(frozen=True)
 class Condition:
     """One row of the tables."""
 
-    experiment: str  # gamma, curve, splice or untouched
+    experiment: str  # gamma, curve, splice, untouched, or one of `colour.EXPERIMENTS`
     name: str
     noise: float = 0.0
     quality: int = 0
@@ -71,10 +63,6 @@ def _gamma(image: ImageLike, pixels: Array, truth: float, condition: Condition) 
         accuracy = _accuracy(float(finding.estimate.parameters["gamma"]) if finding.estimate else np.inf, truth)
         asserted = finding.verdict == "enhanced"
         scores[method] = accuracy | {"detected": asserted, "confident and wrong": asserted and not accuracy["A0.05"]}
-    if condition.quality:  # the simpler treatments of JPEG that the default was chosen over
-        blocks = blocks_of(pixels, sampled_rows(pixels.shape))
-        for name, part in ("JPEG as noise", blocks), ("textured blocks", blocks[blocks.std(axis=1) >= TEXTURED_BLOCK]):
-            scores[name] = _accuracy(float(search(HistogramLikelihood(_histogram(part)), Gamma()).parameters[0]), truth)
     scores["Cao-style"] = _accuracy(baselines.cao_gamma(_histogram(pixels)), truth)
     scores["Farid-style"] = _accuracy(baselines.farid_gamma(pixels), truth)
     scores["Stamm-style"] = {"score": float(baselines.stamm_score(_histogram(pixels)))}
@@ -123,7 +111,11 @@ def check_photo(path: str, progress: Callable[[str], None]) -> None:
 
 def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
     """Make the case and score every method on it."""
-    condition, rng, original = trial.condition, np.random.default_rng(trial.seed), cases.green_levels(trial.photo)
+    condition, rng = trial.condition, np.random.default_rng(trial.seed)
+    if experiment := colour.EXPERIMENTS.get(condition.experiment):
+        photo, donor = cases.colour_levels(trial.photo), cases.colour_levels(trial.donor)
+        return {"likelihood": experiment(photo, donor, condition.quality, trial.seed[-1], rng)}
+    original = cases.green_levels(trial.photo)
     if condition.experiment == "untouched":
         return _untouched(trial.photo, original)
     if condition.experiment == "splice":
@@ -137,12 +129,8 @@ def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
         )
         pixels = truth[original].astype(np.uint8)
     pixels = with_noise(pixels, condition.noise, rng)
-    image: ImageLike = pixels
-    with tempfile.TemporaryDirectory() as folder:
-        if condition.quality:
-            image = os.path.join(folder, "case.jpg")
-            with open(image, "wb") as file:
-                file.write(encode_jpeg(pixels, condition.quality))
+    with colour.saved(pixels, condition.quality) as image:
+        if isinstance(image, str):
             pixels = read_image(image)[0].samples[..., 0]
         if condition.experiment == "gamma":
             scores = _gamma(image, pixels, gamma, condition)

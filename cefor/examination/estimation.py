@@ -14,6 +14,7 @@ from cefor.examination.verdicts import (
     inconclusive,
     judge,
     judge_family,
+    needed,
     stands_alone,
     too_little,
     with_open_band,
@@ -57,7 +58,10 @@ def _finding(command: str, exhibit: Exhibit, best: Candidate, ranked: list[Candi
         warnings += (Notice("levels_position", message),)
     causes = INNOCENT_CAUSES[best.family] if judgement.verdict == "enhanced" else ()
     source, estimate = exhibit.source(best.subject), with_open_band(best, ranked) if detected(best) else best.estimate
-    return Finding(command, judgement, source, exhibit.settings, warnings, estimate, innocent_causes=causes)
+    threshold = needed(ranked[0] if best.family == "none" else best)
+    return Finding(
+        command, judgement, source, exhibit.settings, warnings, estimate, innocent_causes=causes, threshold=threshold
+    )
 
 
 def _unfit(command: str, exhibit: Exhibit, subject: Subject) -> Finding | None:

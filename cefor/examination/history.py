@@ -19,7 +19,7 @@ from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.compressed import COARSEST_STEP, CompressedLikelihood
 from cefor.solver.criterion import Likelihood
-from cefor.solver.lattice import find_lattice
+from cefor.solver.lattice import find_lattice, nearest_quality
 from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood
 from cefor.solver.model import comb_of
 from cefor.solver.scorer import features, terms
@@ -30,6 +30,7 @@ DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 5.0  # about 0.5% of unedited photographs that the scorer was not trained on reach this
 FINE_JPEG_EXTRA = 65.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
 FINE_JPEG_CHARGE = 40.0  # nats for a region at a luma step of 1, for the same reason
+HEAVY_STEP = 20.0  # the mean luma step of quality 82; a finer compression is not called heavy
 COMPRESSED_NOISE = 1.0  # levels; about what quality 90 does to the histogram of textured blocks
 
 
@@ -60,6 +61,11 @@ class History:
     @property
     def notices(self) -> tuple[Notice, ...]:
         return ()
+
+    @property
+    def record(self) -> dict[str, str | int]:
+        """The kind of file, as error rates are measured."""
+        return {"kind": "noisy" if self.noise else "lossless"}
 
     @property
     def beyond_model(self) -> Notice | None:
@@ -135,8 +141,14 @@ class Jpeg(History):
     def threshold(self) -> float:
         return DETECTED_AFTER_JPEG + FINE_JPEG_EXTRA / max(self.step, 1) ** 2
 
+    @property
+    def record(self) -> dict[str, str | int]:
+        return {"kind": "jpeg", "quality": nearest_quality(self.compression.table)}
+
     def notice(self, effect: str) -> Notice:
-        return Notice("jpeg_compression", f"The image {self.statement} (mean luma step {self.step:.1f}). {effect}.")
+        return Notice(
+            "jpeg_compression", f"The image {self.statement} (about quality {self.record['quality']}). {effect}."
+        )
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -149,7 +161,8 @@ class Jpeg(History):
 
     @property
     def too_faint(self) -> Notice:
-        return Notice("heavy_compression", "Too little of a trace would survive this image's JPEG compression.")
+        code = "heavy_compression" if self.step >= HEAVY_STEP else "jpeg_compression"
+        return Notice(code, "Too little of a mild edit's trace would survive in this JPEG.")
 
     @property
     def hides_regions(self) -> Notice | None:

@@ -164,6 +164,8 @@ class Finding:
     localization: Localization | None = None
     whole_image: Judgement | None = None  # for `analyze`: the verdict before any region is considered
     innocent_causes: tuple[str, ...] = ()
+    threshold: float | None = None  # the evidence that a curve needed
+    history: dict[str, str | int] | None = None  # its `kind`, lossless or jpeg, and a JPEG's approximate `quality`
 
     @property
     def verdict(self) -> Verdict:

@@ -37,11 +37,15 @@ def _extra(candidate: Candidate) -> float:
     return 0.0 if candidate.fit else candidate.subject.history.free_curve_extra
 
 
+def needed(candidate: Candidate) -> float:
+    """The evidence from which this explanation counts as found."""
+    return candidate.subject.history.threshold + _extra(candidate)
+
+
 def detected(candidate: Candidate) -> bool:
     """True for enough evidence, if it does not all come from one spot of the histogram."""
-    needed = candidate.subject.history.threshold + _extra(candidate)
-    is_spread = candidate.fit is None or candidate.fit.spread_evidence >= SPREAD_SHARE * needed
-    return candidate.evidence >= needed and is_spread
+    is_spread = candidate.fit is None or candidate.fit.spread_evidence >= SPREAD_SHARE * needed(candidate)
+    return candidate.evidence >= needed(candidate) and is_spread
 
 
 def is_hint(candidate: Candidate) -> bool:

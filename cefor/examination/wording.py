@@ -1,6 +1,6 @@
 """Findings in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from cefor.examination.results import Estimate
 
@@ -33,8 +33,8 @@ LOCAL_CAUSES = (
 
 def _formula(family: str, p: Mapping[str, float | str]) -> str:
     if family == "gamma":
-        slider = 1 / float(p["gamma"])
-        return f"a gamma correction with exponent {p['gamma']:.3g} (an editor's slider at {slider:.3g})"
+        inverse = 1 / float(p["gamma"])
+        return f"a gamma correction with exponent {p['gamma']:.3g} (1/gamma {inverse:.3g})"
     if family == "sigmoid":
         return f"a sigmoid contrast curve with alpha {p['alpha']:.3g} and midpoint {p['mu']:.3g}"
     if "output_black" in p:
@@ -50,6 +50,15 @@ def describe(estimate: Estimate) -> str:
         return "two edits in a row: " + ", then ".join(_formula(s.family, s.parameters) for s in estimate.steps)
     plain = {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}
     return plain.get(estimate.family) or _formula(estimate.family, estimate.parameters)
+
+
+def rectangle(box: Sequence[int]) -> str:
+    return "x {}, y {}, {} × {}".format(*box)
+
+
+def in_rectangle(sentence: str, region: Sequence[int] | None) -> str:
+    """A verdict's sentence, limited to the rectangle that was examined."""
+    return sentence if region is None else f"{sentence} Only the rectangle {rectangle(region)} was examined."
 
 
 def unnamed(estimate: Estimate) -> str:

@@ -7,7 +7,7 @@ EXIF_FOLDER, CAPTURED = 0x8769, 0x9003
 
 
 def field_text(value: object) -> str:
-    return str(value).strip("\0 ")[:200]
+    return str(int(value) if isinstance(value, int) else value).strip("\0 ")[:200]
 
 
 def exif_fields(block: bytes) -> dict[str, str]:

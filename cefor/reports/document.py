@@ -7,6 +7,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination.results import Estimate, Finding, Localization
+from cefor.reports.advice import next_step
 from cefor.reports.envelope import Extras, envelope, settings_record
 from cefor.reports.text import Report
 
@@ -26,6 +27,10 @@ def _nats(value: float | None) -> float | None:
 
 def _sampled(table: Array) -> list[int]:
     return list(table[np.rint(np.linspace(0, len(table) - 1, 256)).astype(int)].tolist())
+
+
+def _grouped(counts: Array) -> list[int]:
+    return list(np.rint(np.bincount(np.arange(len(counts)) * 256 // len(counts), counts, 256)).astype(int).tolist())
 
 
 def _estimate(estimate: Estimate) -> Report:
@@ -73,10 +78,9 @@ def _result(finding: Finding) -> Report | None:
         return _localization(finding.localization)
     result = _estimate(finding.estimate) if finding.estimate else {}
     if finding.estimate:
-        original, groups = finding.estimate.original_histogram, len(finding.estimate.curve)
-        result["original_histogram"] = (
-            np.rint(np.bincount(np.arange(groups) * 256 // groups, original, 256)).astype(int).tolist()
-        )
+        result["original_histogram"] = _grouped(finding.estimate.original_histogram)
+        result["observed_histogram"] = _grouped(finding.estimate.observed_histogram)
+        result["threshold"] = _nats(finding.threshold)
     if finding.command == "analyze":
         result["alternatives"] = [
             asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}
@@ -100,6 +104,8 @@ def build_report(finding: Finding, extras: Extras | None = None) -> Report:
         report
         | asdict(finding.judgement)
         | {
+            "next_step": next_step(finding.verdict, finding.judgement.reason),
+            "history": finding.history,
             "result": _plain(_result(finding)),
             "innocent_causes": list(finding.innocent_causes),
             "warnings": [{"code": notice.code, "message": notice.message} for notice in finding.warnings],

@@ -36,6 +36,9 @@ class Extras:
     restore: bool = False
     mask_polarity: str = "white"
     truth: str | None = None
+    case_id: str | None = None
+    examiner: str | None = None
+    rates: str | None = None  # the path of a lab's evaluation
 
 
 @cache
@@ -72,6 +75,22 @@ def settings_from(record: dict[str, Any]) -> tuple[Settings, Extras]:
     }
     settings, extras = ({f.name: known[f.name] for f in fields(kind) if f.name in known} for kind in (Settings, Extras))
     return Settings(**settings), Extras(**extras)
+
+
+def command_line(report: Report) -> list[str]:
+    """The command that gives this report's result again."""
+    defaults, words = settings_record(Settings(), Extras()), ["cefor", report["command"]]
+    for name in (field.name for field in fields(Settings)):
+        value = report["settings"].get(name, defaults[name])
+        if value is False:
+            words.append(f"--no-{name}")
+        elif value != defaults[name]:
+            flag = "lambda" if name == "lam" else name.replace("_", "-")
+            words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    if report.get("original"):
+        words += ["--original", report["original"]["path"]]
+    path = str(report["input"]["path"])
+    return [*words, *["--"] * path.startswith("-"), path]
 
 
 def envelope(command: str, status: str, path: str | None, settings: dict[str, Any]) -> Report:

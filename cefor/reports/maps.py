@@ -1,5 +1,7 @@
 """The pictures of a localization: mask, evidence map and overlay."""
 
+from typing import Literal
+
 import numpy as np
 
 from cefor.arrays import Array
@@ -11,6 +13,9 @@ MAP_WINDOW, MAP_STRIDE = 16, 4  # pixels; a single pixel's evidence is mostly ch
 MAP_SCALE = 0.25  # nats per pixel at which the map reaches 76% of its range
 MARK = np.array([255, 40, 40], np.uint8)
 HATCH = np.array([90, 170, 255], np.uint8)
+FRAME = np.array([255, 220, 0], np.uint8)
+
+Rectangle = tuple[int, int, int, int]
 
 
 def mask_png(local: Localization, polarity: str) -> bytes:
@@ -25,16 +30,31 @@ def evidence_png(local: Localization) -> bytes:
     return encode_png(enlarge(shades, MAP_STRIDE, local.mask.shape), level=1)
 
 
-def _rim(mask: Array) -> Array:
-    padded = np.pad(mask, 2, "edge")
-    return mask & ~(padded[4:, 2:-2] & padded[:-4, 2:-2] & padded[2:-2, 4:] & padded[2:-2, :-4])
+def _rim(mask: Array, beyond: Literal["edge", "constant"] = "edge") -> Array:
+    """The mask's outermost pixels, in a line that stays visible when the picture is printed small."""
+    width = max(2, max(mask.shape) // 300)
+    padded, inner = np.pad(mask, width, beyond), slice(width, -width)
+    after, before = slice(2 * width, None), slice(None, -2 * width)
+    return mask & ~(padded[after, inner] & padded[before, inner] & padded[inner, after] & padded[inner, before])
 
 
-def overlay_png(local: Localization, picture: Array, step: int) -> bytes:
-    """The preview with regions tinted and outlined in red, and what cannot be told hatched in blue."""
-    mask, unknown, shown = local.mask[::step, ::step], local.cannot_tell[::step, ::step], picture.copy()
-    shown[mask] = shown[mask] // 4 * 3 + MARK // 4
-    diagonal = np.add.outer(np.arange(mask.shape[0], dtype=np.int16), np.arange(mask.shape[1], dtype=np.int16))
-    shown[unknown & (diagonal % 8 == 0)] = HATCH
-    shown[_rim(mask)], shown[_rim(~mask)] = MARK, 255  # the white line shows on a red picture too
-    return encode_png(shown, level=1)
+def marked(picture: Array, step: int, local: Localization | None, rectangle: Rectangle | None) -> Array:
+    """The preview with regions in red, what cannot be told hatched in blue, and the examined rectangle in yellow."""
+    shown = picture.copy()
+    if local:
+        mask, unknown = local.mask[::step, ::step], local.cannot_tell[::step, ::step]
+        shown[mask] = shown[mask] // 4 * 3 + MARK // 4
+        diagonal = np.add.outer(np.arange(mask.shape[0], dtype=np.int16), np.arange(mask.shape[1], dtype=np.int16))
+        shown[unknown & (diagonal % 8 == 0)] = HATCH
+        if local.regions:
+            shown[_rim(mask)], shown[_rim(~mask)] = MARK, 255  # the white line shows on a red picture too
+    if rectangle:
+        x, y, width, height = (-(-value // step) for value in rectangle)
+        inside = np.zeros(shown.shape[:2], bool)
+        inside[y : y + height, x : x + width] = True
+        shown[_rim(inside, "constant")] = FRAME
+    return shown
+
+
+def overlay_png(local: Localization, picture: Array, step: int, rectangle: Rectangle | None) -> bytes:
+    return encode_png(marked(picture, step, local, rectangle), level=1)

@@ -1,45 +1,114 @@
-"""Self-contained HTML: a page for each image, and the index of a case."""
+"""Self-contained HTML: a page for each image, the index of a folder, and the document of a whole case."""
 
 import base64
+import re
+import shlex
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from cefor.reports.text import Report, measurements, outcome, printable, sentence
+from cefor.reports.advice import meaning
+from cefor.reports.envelope import command_line
+from cefor.reports.rates import Rates, own_rates, rates_for
+from cefor.reports.text import OUTCOMES, Report, local_part, measurements, outcome, printable, sentence, weighings
 from cefor.version import __version__
 
-CAPTIONS = {
-    "overlay": "Red marks regions whose enhancement differs from the rest. Blue hatching marks where the method "
-    "cannot tell: flat, clipped or left out. The picture is shown as stored, without rotation.",
-    "evidence": "Bright areas fit the comb of a region, and dark areas that of the rest. Mid-grey says nothing. "
-    "Without a confirmed region, this shows only the best rejected guess.",
-    "plot": "Where the fit is right, the predicted gaps and peaks fall on the observed ones.",
-}
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    """What an output folder holds."""
+
+    exhibits: list[Row]
+    superseded: list[Row]
+    unreported: list[Row]  # inputs without a report
+    runs: list[Row]
+    is_abridged: bool  # only the findings get a section
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counts = Counter(row["outcome"] for row in self.exhibits)
+        return {name: counts[name] for name in OUTCOMES if counts[name]}
+
+    def field(self, name: str) -> str:
+        """A case field, as the runs gave it."""
+        return ", ".join(dict.fromkeys(run[name] for run in self.runs if run.get(name)))
+
+
+def _css_text(text: object) -> Markup:
+    """Text for a CSS string, in which nothing but letters and digits stands for itself."""
+    return Markup(re.sub(r"[^A-Za-z0-9]", lambda found: f"\\{ord(found[0]):06x}", printable(text)))
+
+
+def _data(content: bytes) -> Markup:
+    kind = "jpeg" if content.startswith(b"\xff\xd8") else "png"
+    return Markup(f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
 
 
 @cache
 def _templates() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader("cefor.reports"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
+    environment.filters |= {
+        "css": _css_text,
+        "data": _data,
+        "words": lambda name: name.replace("_", " "),
+        "link": lambda name: quote(name.encode(errors="surrogateescape")),
+        "moment": lambda time: time.replace("T", " ").replace("Z", " UTC"),
+    }
+    return environment
 
 
-def image_page(report: Report, files: dict[str, bytes]) -> bytes:
-    """The page for one report, with the pictures among `files` embedded."""
-    figures = [(base64.b64encode(files[name]).decode(), name, text) for name, text in CAPTIONS.items() if name in files]
+def image_page(report: Report, figures: dict[str, bytes], time: str | None = None, rates: Rates | None = None) -> bytes:
+    """The page for one report, with `figures` embedded. Without the `time` of the run it is reproducible."""
+    rates, result = rates or own_rates(), report.get("result") or {}
     page = _templates().get_template("image.html")
-    facts = {"outcome": outcome(report), "sentence": sentence(report), "measurements": measurements(report)}
-    return page.render(report=report, figures=figures, **facts).encode()
+    return page.render(
+        report=report,
+        result=result,
+        regions=local_part(result).get("regions", []),
+        metadata=report["input"].get("metadata", {}),
+        case_id=report["settings"].get("case_id"),
+        examiner=report["settings"].get("examiner"),
+        time=time,
+        figures=figures,
+        outcome=outcome(report),
+        sentence=sentence(report),
+        meaning=meaning(report),
+        weighings=weighings(report),
+        measurements=measurements(report),
+        rates=rates_for(report, rates),
+        rates_source=rates.source,
+        command=shlex.join(command_line(report)),
+    ).encode()
 
 
-def index_page(rows: Iterable[dict[str, Any]], counts: dict[str, int], skipped: int, complete: bool) -> Iterator[str]:
-    """The index, piece by piece, so that a large case is never held in memory."""
-    page = _templates().get_template("index.html")
-    return page.generate(rows=rows, counts=counts, skipped=skipped, complete=complete, version=__version__)
+def _of_case(template: str, case: Case, **more: object) -> Iterator[str]:
+    fields = {"case_id": case.field("case_id"), "examiner": case.field("examiner"), "version": __version__}
+    return _templates().get_template(template).generate(case=case, **fields, **more)
+
+
+def index_page(case: Case) -> Iterator[str]:
+    """The index, piece by piece."""
+    return _of_case("index.html", case)
+
+
+def case_document(case: Case, pages: Iterable[tuple[Row, bytes | None]]) -> Iterator[str]:
+    """The whole case for printing, piece by piece. Each exhibit's section is the article of its own page."""
+
+    def article(page: bytes) -> Markup:
+        return Markup(page[page.index(b"<article>") : page.rindex(b"</article>")].decode() + "</article>")
+
+    return _of_case("case.html", case, sections=((row, page and article(page)) for row, page in pages))

@@ -1,13 +1,11 @@
-"""Summaries of a run: CSV, JUnit XML and the HTML index. Rows wait on disk, so memory stays flat."""
+"""Summaries of a run: CSV and JUnit XML. Rows wait on disk, so memory stays flat."""
 
 import csv
 import json
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import quote
 
 from cefor.reports.files import output_error, replacing
 from cefor.reports.text import (
@@ -26,7 +24,7 @@ Row = dict[str, Any]
 
 COLUMNS = (
     "path", "sha256", "command", "status", "verdict", "reason", "family", "gamma", "alpha", "mu", "parameters",
-    "evidence", "noise_sigma", "regions", "width", "height", "bit_depth", "warnings", "summary",
+    "evidence", "noise_sigma", "regions", "width", "height", "bit_depth", "warnings", "summary", "examined_rectangle",
 )  # fmt: skip
 
 
@@ -41,16 +39,16 @@ def _row(report: Report) -> Row:
         "warnings": " ".join(warning["code"] for warning in report["warnings"]),
         "summary": sentence(report),
         "outcome": outcome(report),
-        "page": report.get("outputs", {}).get("page", {}).get("path"),
+        "examined_rectangle": ",".join(map(str, report["settings"].get("region") or ())),
     }
 
 
 class Ledger:
     """One row per report, in input order."""
 
-    def __init__(self, skipped: int = 0) -> None:
+    def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.skipped, self.complete = skipped, False
+        self.complete = False
         self._spool = tempfile.SpooledTemporaryFile(1 << 18, "w+", encoding="ascii")  # noqa: SIM115
 
     def add(self, report: Report) -> None:
@@ -75,9 +73,7 @@ def is_summary(path: str) -> bool:
     """Whether a file is the CSV, JUnit file or index of an earlier run."""
     with open(path, "rb") as file:
         head = file.read(500)
-    return any(
-        mark in head for mark in (b"path,sha256,command,", b'<testsuite name="cefor"', b"<title>cefor: case index")
-    )
+    return any(mark in head for mark in (b"path,sha256,command,", b'<testsuite name="cefor"', b"<title>cefor: case "))
 
 
 def write_csv(ledger: Ledger, path: str) -> None:
@@ -112,17 +108,3 @@ def write_junit(ledger: Ledger, path: str) -> None:
         if cut_short:
             file.write(b'<testcase classname="cefor" name="run"><error message="The run ended early."/></testcase>\n')
         file.write(b"</testsuite></testsuites>\n")
-
-
-def write_index(ledger: Ledger, path: str) -> None:
-    """The case's front page, with findings first."""
-    from cefor.reports.pages import index_page
-
-    def entry(row: Row) -> Row:
-        link = row["page"] and os.path.relpath(row["page"], os.path.dirname(path)).replace(os.sep, "/")
-        return row | {"link": link and quote(os.fsencode(link)), "sentence": row["summary"]}
-
-    counts = {name: ledger.counts[name] for name in OUTCOMES if ledger.counts[name]}
-    with replacing(path) as file:
-        for piece in index_page(map(entry, ledger.findings_first()), counts, ledger.skipped, ledger.complete):
-            file.write(piece.encode())

@@ -60,39 +60,58 @@ def _curve_text(result: Report) -> str:
     return f"{result['family']}: {parameters_text(result['parameters'])}"
 
 
+def weighings(report: Report) -> list[tuple[str, float, float]]:
+    """Each question that was weighed, its evidence, and the evidence that a finding needed."""
+    result, rows = report.get("result") or {}, []
+    if "family" in result and result.get("threshold") is not None:
+        others = [other["evidence"] for other in result.get("alternatives", ())]
+        evidence = max(others) if result["family"] == "none" and others else result["evidence"]
+        rows.append(("Was a tone curve applied?", evidence, result["threshold"]))
+    local = local_part(result)
+    if "regions" in local and local.get("threshold") is not None:
+        found = [(f"Does region {n} differ from the rest?", r["evidence"]) for n, r in enumerate(local["regions"], 1)]
+        rows += [(*row, local["threshold"]) for row in found or [("Does any region differ?", local["evidence"])]]
+    return rows
+
+
+def _curve_lines(result: Report) -> list[tuple[str, str]]:
+    lines = [("Curve", _curve_text(result))]
+    if result["ranges"]:
+        lines.append(("Fits as well", ", ".join(f"{name} {_span(pair)}" for name, pair in result["ranges"].items())))
+    if result["rounding"]:
+        lines.append(("Noise", f"{result['noise_sigma']:g} levels, rounding rule {result['rounding']}"))
+    if result["supported_levels"]:
+        lines.append(("Supported", f"input levels {_span(result['supported_levels'])}"))
+    if behind := [f"{other['family']} {other['margin']:.1f}" for other in result.get("alternatives", ())]:
+        lines.append(("Nats behind", ", ".join(behind)))
+    if result.get("shared_curve") is False:
+        lines += [(part["channel"].capitalize(), _curve_text(part)) for part in result["channels"]]
+    return lines
+
+
+def has_curve(report: Report) -> bool:
+    """Whether the result's curve is a finding, and not just the best fit."""
+    result = report.get("result") or {}
+    return "family" in result and (result.get("whole_image") or report)["verdict"] == "enhanced"
+
+
 def measurements(report: Report) -> list[tuple[str, str]]:
-    """The numbers behind a verdict, as labelled lines."""
+    """The numbers behind a verdict, as labelled lines. A fit that is no finding is left out."""
     result, lines = report.get("result") or {}, []
     if result.get("whole_image") and report["verdict"] == "inconsistent":
         lines.append(("Whole image", result["whole_image"]["summary"]))
-    if "family" in result:
-        lines.append(("Best fit", _curve_text(result)))
-    if result.get("family", "none") != "none":
-        lead = "" if result.get("margin") is None else f"; {result['margin']:.1f} over clearly different settings"
-        lines.append(("Evidence", f"{result['evidence']:.1f} nats over no enhancement{lead}"))
-        if result["ranges"]:
-            lines.append(
-                ("Fits as well", ", ".join(f"{name} {_span(pair)}" for name, pair in result["ranges"].items()))
-            )
-        rounding = f", rounding rule {result['rounding']}" if result["rounding"] else ""
-        lines.append(("Noise", f"{result['noise_sigma']:g} levels{rounding}"))
-        if result["supported_levels"]:
-            lines.append(("Supported", f"input levels {_span(result['supported_levels'])}"))
-        if result.get("alternatives"):
-            behind = ", ".join(f"{other['family']} {other['margin']:.1f}" for other in result["alternatives"])
-            lines.append(("Nats behind", behind))
-    if result.get("shared_curve") is False:
-        lines += [(part["channel"].capitalize(), _curve_text(part)) for part in result["channels"]]
+    if has_curve(report):
+        lines += _curve_lines(result)
     local = local_part(result)
     for number, region in enumerate(local.get("regions", ()), 1):
         place = "x {}, y {}, {} × {}".format(*region["box"])
-        facts = f"{place}; {region['area']} pixels; {region['evidence']:.1f} nats; {_curve_text(region['estimate'])}"
-        lines.append((f"Region {number}", facts))
+        curve = "other content" if region.get("kind") == "content" else _curve_text(region["estimate"])
+        lines.append((f"Region {number}", f"{place}; {region['area']} pixels; {curve}"))
     if local.get("background"):
         lines.append(("The rest", _curve_text(local["background"])))
-    elif local is not result:
+    elif local is not result and not local["regions"]:
         lines.append(("Regions", local["summary"]))
-    if "cannot_tell_share" in local:
+    if "cannot_tell_share" in local and local.get("verdict") != "inconclusive":
         lines.append(("Cannot tell", f"{local['cannot_tell_share']:.1%} of the image is flat, clipped or left out"))
     if "truth" in local:
         lines.append(("Against truth", parameters_text(local["truth"]).replace("_", " ")))

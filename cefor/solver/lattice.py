@@ -28,6 +28,14 @@ class Lattice:
     table: tuple[int, ...]
 
 
+def nearest_quality(table: tuple[int, ...]) -> int:
+    """The libjpeg quality whose luma steps are most like these."""
+    qualities = np.arange(1, 101)
+    percent = np.where(qualities < 50, 5000 // qualities, 200 - 2 * qualities)
+    tables = np.clip((percent[:, None] * STANDARD_TABLE + 50) // 100, 1, 255)
+    return int(qualities[(np.log(tables / np.maximum(table, 1)) ** 2).sum(axis=1).argmin()])
+
+
 def _patches(samples: Array) -> Array:
     """`(count, 15, 15)` luma patches on the 8-pixel grid that are neither flat nor clipped."""
     rows, columns = (samples.shape[0] - 7) // 8, (samples.shape[1] - 7) // 8

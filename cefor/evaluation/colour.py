@@ -1,0 +1,96 @@
+"""The experiments on colour files, scored by the verdict that a user gets."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import ndimage
+
+from cefor import api
+from cefor.arrays import Array
+from cefor.evaluation import cases
+from cefor.evaluation.steps import STEPS, apply_step
+from cefor.examination.exhibit import ImageLike
+from cefor.examination.results import Finding
+from cefor.images.writing import encode_jpeg
+from cefor.localization.scoring import score_mask
+from cefor.reports.text import FINDINGS
+
+Measures = dict[str, float]
+
+EDITS = ("gamma", "sigmoid", "levels", "curve")
+CLOSE = 4.0  # levels, as the root mean square over the pixels
+SHIFTS = np.arange(-40, 41)  # of the input, which no trace can fix
+BAND_SLACK, BAND_SHARE = 3, 0.25  # a band misses if it is this many levels off, on this share of the pixels
+FOUND, MISPLACED = 0.5, 0.2  # Matthews correlations
+
+
+@contextmanager
+def saved(pixels: Array, quality: int) -> Iterator[ImageLike]:
+    """The pixels as a JPEG file, or as they are for a quality of 0."""
+    if not quality:
+        yield pixels.astype(np.uint8)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with open(path := os.path.join(folder, "case.jpg"), "wb") as file:
+            file.write(encode_jpeg(pixels.astype(np.uint8), quality))
+        yield path
+
+
+def _analyze(pixels: Array, quality: int) -> Finding:
+    with saved(pixels, quality) as image:
+        return api.analyze(image)
+
+
+def level_shares(pixels: Array) -> Array:
+    return np.bincount(pixels[..., 1].ravel(), minlength=256) / pixels[..., 1].size
+
+
+def _curve(photo: Array, number: int, rng: np.random.Generator) -> Array:
+    return cases.random_curve(EDITS[number % len(EDITS)], photo, rng).astype(np.uint8)
+
+
+def edit(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+    truth, shares = _curve(photo, number, rng), level_shares(photo)
+    finding = _analyze(truth[photo], quality)
+    is_close, misses = False, finding.verdict == "inconsistent"
+    if finding.verdict == "enhanced" and finding.estimate and finding.estimate.band:
+        shifted = finding.estimate.curve.take(np.arange(256) + SHIFTS[:, None], mode="clip")
+        is_close = bool(((shifted - truth.astype(float)) ** 2 @ shares).min() <= CLOSE**2)
+        lower, upper = (side.astype(int) for side in finding.estimate.band)
+        misses = bool(shares @ ((truth < lower - BAND_SLACK) | (truth > upper + BAND_SLACK)) > BAND_SHARE)
+    found, cleared = finding.verdict == "enhanced", finding.verdict == "no_evidence"
+    return {"found": found, "within 4 levels": is_close, "band misses": misses, "cleared": cleared}
+
+
+def unedited(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+    return {"false alarm": _analyze(photo, quality).verdict in FINDINGS}
+
+
+def retouched(photo: Array, inside: Array, region: Array) -> Array:
+    """`inside` laid into a region of the photograph, with a soft edge."""
+    alpha = ndimage.gaussian_filter(region.astype(np.float32), 1.5)[..., None]
+    return np.rint(alpha * inside + (1 - alpha) * photo).astype(np.uint8)
+
+
+def paste(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+    """Half of the regions come from another photograph, and half are retouched in place."""
+    source = cases.fitted(donor[5:, 3:], photo.shape) if number // len(EDITS) % 2 else photo
+    region = cases.random_region(photo.shape[:2], rng)
+    with saved(retouched(photo, _curve(source, number, rng)[source], region), quality) as image:
+        local = api.localize(image).localization
+    assert local
+    mcc = score_mask(local.mask, region).mcc
+    return {"found": bool(mcc > FOUND), "wrong place": bool(local.regions and mcc < MISPLACED), "mcc": mcc}
+
+
+def step(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+    """A curve over the whole frame, then one more step over the whole frame."""
+    edited = _curve(photo, int(rng.integers(len(EDITS))), rng)[photo]
+    with saved(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), quality) as image:
+        return {"false region": api.localize(image).verdict == "inconsistent"}
+
+
+EXPERIMENTS = {"edit": edit, "unedited": unedited, "paste": paste, "step": step}

@@ -1,0 +1,47 @@
+"""The finished trials of an evaluation, kept so that a stopped one can go on."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import astuple
+from functools import cache
+
+from cefor.evaluation.trials import Scores, Trial
+from cefor.images.files import file_sha256
+from cefor.reports.envelope import tool
+from cefor.reports.files import output_error
+
+TRIALS = "evaluation.trials.jsonl"
+
+
+class Journal:
+    """One line per trial in the output folder. A line is reused only for the same case, photographs and versions."""
+
+    def __init__(self, out: str | None, resume: bool) -> None:
+        self.path = os.path.join(out, TRIALS) if out else None
+        self._hash = cache(file_sha256)
+        self._known: dict[str, Scores] = {}
+        if self.path and resume:
+            with suppress(FileNotFoundError), open(self.path, "rb") as file:
+                for line in file:
+                    with suppress(ValueError, TypeError):  # a line that was cut short
+                        self._known.update(json.loads(line))
+
+    def _key(self, trial: Trial) -> str:
+        facts = astuple(trial.condition), trial.seed, self._hash(trial.photo), self._hash(trial.donor), tool()
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+    def get(self, trial: Trial) -> Scores | None:
+        return self._known.get(self._key(trial)) if self._known else None
+
+    def add(self, trial: Trial, scores: Scores) -> None:
+        if not self.path:
+            return
+        line = json.dumps({self._key(trial): scores}, default=lambda number: number.item())
+        try:
+            os.makedirs(os.path.dirname(self.path), exist_ok=True)
+            with open(self.path, "a", encoding="ascii") as file:
+                file.write(f"\n{line}")
+        except OSError as error:
+            raise output_error(self.path, error) from error

@@ -1,0 +1,49 @@
+"""What a verdict does and does not mean, and what to try when there is none."""
+
+from cefor.reports.text import Report, outcome
+
+SAME_PICTURE = "The picture has the tones of the given original, and no area differs from it."
+EARLIER = "an earlier or larger copy"
+COMPARE = "If you have the original, `cefor compare --original` measures the curve directly."
+USUAL_STEP = f"Look for {EARLIER}, or the camera's raw file. {COMPARE}"
+NEXT_STEPS = {
+    "other_family": "Run `cefor analyze`, which tries every family of curves.",
+    "ambiguous": f"Run `cefor analyze` for a band around the curves that fit. {COMPARE}",
+    "graphics": f"Examine only the photograph, with --region. {COMPARE}",
+    "luma": "Examine the colour channels, without --channel luma.",
+    "doubtful_scan": "Look at the picture for shifted or discoloured bands, and look for another copy of the file.",
+    "only_preview": "Look for the file that holds the full picture.",
+    "camera_comb": "Develop the raw file, and use the result as the original in `cefor compare --original`.",
+    "camera_scaling": "Examine an untouched raw file from the same camera, to see whether it shows the same.",
+    "not_aligned": f"Check that the two files show the same picture, or look for {EARLIER}.",
+    "little_overlap": f"Look for an original that covers more of this picture, or for {EARLIER}.",
+    "raw_file": "Develop the raw file with the camera's own settings, and compare with the result.",
+}
+MEANINGS: dict[str, tuple[str, ...]] = {
+    "enhanced": (
+        "The brightness levels were remapped by a tone curve at some time after the picture was first stored.",
+        "It does not show who did so or why, or that anything in the picture is false.",
+    ),
+    "inconsistent": (
+        "The marked area was processed differently from the rest of the picture.",
+        "It does not show that the area was pasted in, which side was edited, or who did so and why.",
+    ),
+    "no_evidence": (
+        "This file could have shown the trace of an ordinary tone curve, and shows none.",
+        "It does not show that the picture is unedited, or that its content is true.",
+    ),
+    "inconclusive": (
+        "This method cannot tell whether the picture was enhanced.",
+        "It counts neither for nor against the picture.",
+    ),
+}
+
+
+def meaning(report: Report) -> tuple[str, ...]:
+    """What the verdict means, and what it does not. Nothing for an error."""
+    both = MEANINGS.get(outcome(report), ())
+    return (SAME_PICTURE, both[1]) if (report["command"], outcome(report)) == ("compare", "no_evidence") else both
+
+
+def next_step(verdict: str, reason: str | None) -> str | None:
+    return NEXT_STEPS.get(reason or "", USUAL_STEP) if verdict == "inconclusive" else None

@@ -1,0 +1,88 @@
+"""The measured error rates that a page shows: cefor's own, or those of a lab's `cefor evaluate`."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import resources
+from typing import Any
+
+from cefor.errors import SettingsError
+from cefor.reports.text import Report
+
+# Experiment, measure and wording, by the question that a command answers.
+WHOLE_FRAME = (
+    ("edit", "found", "Edited pictures that were reported as enhanced"),
+    ("edit", "band misses", "Edited pictures whose reported band missed the true curve"),
+    ("edit", "cleared", "Edited pictures that were reported as showing no evidence"),
+    ("unedited", "false alarm", "Unedited pictures that got a finding (false alarms)"),
+)
+REGIONS = (
+    ("paste", "found", "Edited regions that were found"),
+    ("paste", "wrong place", "Pictures in which a region was marked in the wrong place"),
+    ("step", "false region", "Pictures processed only as a whole in which a region was marked"),
+)
+COMPARISON = (
+    ("comparison", "curve measured", "Edited copies whose curve was measured to within 1.5 levels"),
+    ("comparison", "region found", "Retouched regions that were found"),
+    ("comparison", "false alarm", "Unedited copies that got a finding (false alarms)"),
+)
+SHOWN = {"analyze": WHOLE_FRAME + REGIONS, "localize": REGIONS + WHOLE_FRAME[-1:], "compare": COMPARISON}
+FIGURES = ("value", "low", "high", "cases")
+NEAR = 8  # steps of JPEG quality, beyond which a measurement says too little of a file
+
+
+@dataclass(frozen=True)
+class Rates:
+    source: str  # who measured them, on what
+    rows: list[dict[str, Any]]
+
+
+def _parse(content: bytes, owner: str) -> Rates:
+    results = json.loads(content)
+    wanted = {experiment for shown in SHOWN.values() for experiment, _, _ in shown}
+    rows = [
+        {"experiment": row["experiment"], "condition": str(row["condition"]), "measure": row["measure"]}
+        | {name: float(row[name]) for name in FIGURES}
+        for row in results["rows"]
+        if row["experiment"] in wanted
+    ]
+    count = results.get("photo_count") or len(results["photos"])
+    return Rates(f"Measured with cefor {results['tool']['version']} on {count} {owner}.", rows)
+
+
+@lru_cache(maxsize=1)
+def own_rates() -> Rates:
+    content = resources.files("cefor.reports").joinpath("rates.json").read_bytes()
+    return _parse(content, "colour photographs from public collections, on which it was neither trained nor tuned")
+
+
+def lab_rates(path: str) -> Rates:
+    """The rates in an `evaluation.json`."""
+    try:
+        with open(path, "rb") as file:
+            rates = _parse(file.read(), "photographs, in the examining laboratory's own evaluation")
+    except OSError as error:
+        raise SettingsError("settings", f"--rates cannot read {path}: {error.strerror}.") from error
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise SettingsError("settings", f"{path} is no evaluation.json. Make one with cefor evaluate -o.") from error
+    if not rates.rows:
+        raise SettingsError("settings", f"{path} has no rates by verdict. Run cefor evaluate with its colour part.")
+    return rates
+
+
+def _distance(condition: str, history: Report) -> float:
+    """How unlike a file a measured condition is."""
+    quality = condition.removeprefix("JPEG ")
+    if quality.isdigit() and history.get("kind") == "jpeg":
+        return float(abs(int(quality) - history["quality"] + 0.1))  # a tie goes to the lower quality
+    return 0 if condition in ("any copy", history.get("kind")) else float("inf")
+
+
+def rates_for(report: Report, rates: Rates) -> list[dict[str, Any]]:
+    """The rows for this command, each from the measured condition that is most like the file."""
+    history, chosen = report.get("history") or {}, []
+    for experiment, measure, words in SHOWN.get(report["command"], WHOLE_FRAME):
+        rows = [row for row in rates.rows if (row["experiment"], row["measure"]) == (experiment, measure)]
+        if alike := [row for row in rows if _distance(row["condition"], history) <= NEAR]:
+            chosen.append(min(alike, key=lambda row: _distance(row["condition"], history)) | {"words": words})
+    return chosen
