@@ -8,7 +8,7 @@ from cefor.settings import Settings
 from cefor.version import __version__
 
 if TYPE_CHECKING:
-    from cefor.api import analyze, estimate_curve, estimate_gamma, estimate_sigmoid, localize
+    from cefor.api import analyze, compare, estimate_curve, estimate_gamma, estimate_sigmoid, localize
     from cefor.examination.results import Estimate, Finding, Localization, Region
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "SettingsError",
     "__version__",
     "analyze",
+    "compare",
     "estimate_curve",
     "estimate_gamma",
     "estimate_sigmoid",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cefor.examination.commands import examine, open_exhibit
+from cefor.examination.commands import compare_with, examine, open_exhibit
 from cefor.examination.exhibit import ImageLike
 from cefor.examination.results import Finding
 from cefor.settings import Settings
@@ -63,3 +63,11 @@ def localize(image: ImageLike, **settings: Any) -> Finding:
 def analyze(image: ImageLike, **settings: Any) -> Finding:
     """Name the edit that best explains the image, and `localize`. The arguments are those of `estimate_gamma`."""
     return _run("analyze", image, settings)
+
+
+def compare(image: ImageLike, original: ImageLike, **settings: Any) -> Finding:
+    """Measure the curve from a known `original` to `image`, and find the regions that depart from it.
+
+    Both are paths or arrays. Of the settings, `region`, `bit_depth` and `max_megapixels` apply.
+    """
+    return compare_with(open_exhibit("compare", image, Settings(**settings)), original)

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from cefor.errors import SettingsError
 
-COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze")
+COMMANDS = ("estimate-gamma", "estimate-sigmoid", "estimate-curve", "localize", "analyze", "compare")
 METHODS = ("likelihood", "wasserstein")
 CHANNELS = ("green", "red", "blue", "luma", "all")
 GAMMA_RANGE = (0.1, 2.5)

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from cefor.batch.jobs import Job, output_stem, stored_report
 from cefor.batch.storing import note_inputs, store
 from cefor.errors import CeforError, ImageError, OutputError
-from cefor.examination.commands import examine, open_exhibit
+from cefor.examination.commands import compare_with, examine, open_exhibit
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.pictures import preview, restored
 from cefor.examination.results import Estimate, Finding
@@ -70,6 +70,10 @@ def _figures(exhibit: Exhibit, finding: Finding) -> dict[str, bytes]:
     return figures | ({"of_region": b""} if of_region else {})
 
 
+def _has_original(report: Report, path: str) -> bool:
+    return (report["original"]["path"], report["original"]["sha256"]) == (path, file_sha256(path))
+
+
 def _finished(job: Job) -> Report | None:
     """The stored report, if its input, settings and version match and its outputs are intact."""
     digest = file_sha256(job.path)
@@ -81,6 +85,7 @@ def _finished(job: Job) -> Report | None:
             and (report["tool"], report["settings"]) == (tool(), settings_record(job.settings, job.extras))
             and all(file_sha256(file["path"]) == file["sha256"] for file in report["outputs"].values())
             and report["input"].get("truth_sha256") == (job.extras.truth and file_sha256(job.extras.truth))
+            and (job.command != "compare" or _has_original(report, job.original()))
             and {"verdict", "summary", "warnings", "result"} <= report.keys()
         ):
             return report
@@ -105,7 +110,10 @@ def _examine(job: Job, progress: Callable[[str], None]) -> Report:
     with ThreadPoolExecutor(1) as helper:
         helper.submit(tool)  # looks up the versions while the decoder has let go of the interpreter
         exhibit = open_exhibit(job.command, job.path, job.settings)
-    finding = examine(job.command, exhibit, progress)
+    if job.command == "compare":
+        finding = compare_with(exhibit, job.original(), progress)
+    else:
+        finding = examine(job.command, exhibit, progress)
     report = build_report(finding, job.extras)
     report["input"]["size"] = os.path.getsize(job.path)
     if job.extras.truth and finding.localization:

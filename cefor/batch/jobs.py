@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from cefor.errors import CeforError
+from cefor.errors import CeforError, ImageError
 from cefor.images.files import file_sha256
 from cefor.reports.envelope import Extras, error_report, settings_record
 from cefor.reports.rates import Rates
@@ -31,6 +31,7 @@ class Job:
     run: int = 0  # its number in the manifest of `out`
     started: str | None = None  # the time of the run
     rates: Rates | None = None  # a lab's own, for the page
+    originals: tuple[str, ...] = ()  # for `compare`: the files that may be its original
     directory: str = field(default_factory=os.getcwd)
 
     def failure(self, code: str, message: str, detail: str = "") -> Report:
@@ -42,6 +43,15 @@ class Job:
         if detail:
             report["error"]["detail"] = detail
         return report
+
+    def original(self) -> str:
+        if not self.originals:
+            message = "The folder of originals holds no image of this name. Add one, or give --original a file."
+            raise ImageError("no_original", message)
+        if len(self.originals) > 1:
+            message = f"Several originals have this name: {', '.join(self.originals)}. Give --original one of them."
+            raise ImageError("ambiguous_original", message)
+        return self.originals[0]
 
 
 def stored_report(path: str) -> Report | None:

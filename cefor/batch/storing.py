@@ -78,6 +78,8 @@ def _contents(
         add(name, content)
     if "mask" in files:
         local_part(report["result"])["mask"] = report["outputs"]["mask"]["path"]
+        if "mask" in report["result"]:
+            report["result"]["mask"] = report["outputs"]["mask"]["path"]
     if job.extras.html:
         from cefor.reports.pages import image_page
 

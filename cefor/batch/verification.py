@@ -21,7 +21,7 @@ from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
 from cefor.reports.text import Report, local_part
 from cefor.settings import COMMANDS
 
-COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes")
+COMPARED = ("verdict", "reason", "summary", "result", "warnings", "innocent_causes", "next_step", "history")
 COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
 EXACT_PICTURES = ("mask", "overlay", "restored")
 SCORES = ("evidence", "margin")
@@ -84,7 +84,8 @@ def _rerun(report: Report, image: str, paths: dict[str, str | None]) -> Check:
         return Check("result", False, "the report names two different masks")
     with tempfile.TemporaryDirectory() as scratch:
         out = scratch if report["outputs"] else None
-        again = run_guarded(Job(report["command"], image, settings, replace(extras, plot=False, html=False), out))
+        job = Job(report["command"], image, settings, replace(extras, plot=False, html=False), out)
+        again = run_guarded(replace(job, originals=tuple(filter(None, [paths.get("original")]))))
         if again["status"] != "ok":
             return Check("result", False, f"the new run failed: {again['error']['message']}")
         if report["tool"]["version"] != again["tool"]["version"]:
@@ -110,12 +111,17 @@ def _has_manifest(folder: Path) -> bool:
     return False
 
 
-def _checks(report: Report, path: str, image: str | None) -> Iterator[Check]:
+def _checks(report: Report, path: str, image: str | None, original: str | None) -> Iterator[Check]:
     folder = os.path.dirname(path)
     source = report["input"]
     check, found = _find("input", [image] if image else [source["absolute_path"], source["path"]], source["sha256"])
     yield check if found or image else replace(check, detail=f"{check.detail}; --image names another copy")
     paths = {}
+    if known := report.get("original"):
+        places = [original] if original else [known["absolute_path"], known["path"]]
+        check, paths["original"] = _find("original", places, known["sha256"])
+        found = paths["original"] and found
+        yield check if check.passed or original else replace(check, detail=f"{check.detail}; --original names a copy")
     for name, file in report["outputs"].items():
         check, paths[name] = _find(
             name, [os.path.join(folder, os.path.basename(file["path"])), file["path"]], file["sha256"]
@@ -126,8 +132,8 @@ def _checks(report: Report, path: str, image: str | None) -> Iterator[Check]:
         yield _rerun(report, found, paths)
 
 
-def verify_report(path: str, image: str | None = None) -> list[Check]:
-    """Every check of the report at `path`. `image` names the input, if it has moved."""
+def verify_report(path: str, image: str | None = None, original: str | None = None) -> list[Check]:
+    """Every check of the report at `path`. `image` and `original` name the inputs, if they have moved."""
     if not os.path.isfile(path):
         raise CeforError("not_found", f"There is no file {path}. Give a JSON report, or an output folder.")
     report = stored_report(path)
@@ -138,6 +144,6 @@ def verify_report(path: str, image: str | None = None) -> list[Check]:
     if report.get("status") != "ok":
         raise CeforError("error_report", f"{path} records a failure, so it holds no result to reproduce.")
     try:
-        return list(_checks(report, path, image))
+        return list(_checks(report, path, image, original))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise CeforError("not_a_report", f"{path} is incomplete or has been altered ({error}).") from error

@@ -16,6 +16,7 @@ from cefor.batch.inputs import Inputs, expand_wildcards, gather
 from cefor.batch.jobs import Job
 from cefor.batch.listing import listed_paths
 from cefor.batch.manifest import MANIFEST
+from cefor.batch.pairing import Originals
 from cefor.batch.running import local_executor, run_jobs, usable_cores
 from cefor.cli import options
 from cefor.cli.progress import Meter
@@ -138,18 +139,24 @@ def _examine(command: str, **given: Any) -> int:
     _check_usage(given, out)
     rates, inputs = extras.rates and lab_rates(extras.rates), _inputs(given, out)
     listing = [str(getattr(given["files_from"], "name", ""))] if given["files_from"] else []
-    writers = _summaries(given, out, inputs.paths + listing)
+    originals = Originals(given["original"], given["recursive"], out) if command == "compare" else None
+    evidence = inputs.paths + (originals.paths if originals else [])
+    writers = _summaries(given, out, evidence + listing)
     own = {os.path.realpath(path) for _, path in writers}
     skipped = [path for path in inputs.skipped if os.path.realpath(path) not in own]
 
     facts = {"command": command, "case_id": extras.case_id, "examiner": extras.examiner}
     run = Run(out, facts | {"settings": settings_record(settings, extras)}, skipped) if out else None
-    protected = _protected(command, [*inputs.paths, extras.truth], out)
+    protected = _protected(command, [*evidence, extras.truth], out)
     job = Job(command, "", settings, extras, out, inputs.base, protected, given["resume"], rates=rates or None)
     job = replace(job, run=run.number, started=run.started) if run else job
+    jobs = (
+        replace(job, path=path, originals=originals.candidates(path, inputs.base) if originals else ())
+        for path in inputs.paths
+    )
     with closing(summaries.Ledger()) as ledger:
         try:
-            _run((replace(job, path=path) for path in inputs.paths), len(inputs.paths), given, ledger)
+            _run(jobs, len(inputs.paths), given, ledger)
         finally:
             digest = _finish(run, ledger, writers, given["html"])
         has_table = len(inputs.paths) > 1 and not given["as_json"]
@@ -166,7 +173,8 @@ def _examine(command: str, **given: Any) -> int:
 def _command(name: str, text: str, examples: list[str], *extra: click.Parameter) -> click.Command:
     shown = "\n".join(f"  cefor {name} {example}" for example in examples)
     text += f"\n\nAn INPUT is an image file or a folder of them.\n\n\b\nExamples:\n{shown}"
-    return click.Command(name, callback=partial(_examine, name), params=[*options.SHARED, *extra], help=text)
+    shared = [option for option in options.SHARED if name != "compare" or option.name not in options.OF_THE_COMB]
+    return click.Command(name, callback=partial(_examine, name), params=[*shared, *extra], help=text)
 
 
 COMMANDS = [
@@ -201,5 +209,13 @@ COMMANDS = [
         f"Mark regions that were enhanced differently from the rest.\n\nOutputs go to ./{DEFAULT_OUT} by default.",
         ["photo.png", "--truth mask.png photo.png", "--block 50 --stride 2 --beta 0.1 photo.png"],
         *options.LOCAL,
+    ),
+    _command(
+        "compare",
+        "Measure the curve from a known original to a questioned picture, and mark where they differ.\n\n"
+        f"The picture may be cropped, scaled, turned or compressed. Outputs go to ./{DEFAULT_OUT} by default.",
+        ["--original camera.jpg posted.jpg", "--original originals/ --html -o findings/ posted/"],
+        options.ORIGINAL,
+        *options.MASKS,
     ),
 ]

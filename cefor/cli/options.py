@@ -101,10 +101,7 @@ SHARED: list[click.Parameter] = [
     _option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, over shared storage."),
 ]
 RESTORE = _flag("--restore", help="Write the image with the curve undone under --out.")
-LOCAL: list[click.Parameter] = [
-    _auto("--block", "PIXELS", int, "Side of the window whose pixels vote for a label."),
-    _auto("--stride", "PIXELS", int, "Distance between the windows."),
-    _auto("--beta", "COST", float, "Cost of a boundary between neighbouring windows."),
+MASKS: list[click.Parameter] = [
     _option(
         "--mask-polarity",
         type=click.Choice(("white", "nist")),
@@ -116,4 +113,18 @@ LOCAL: list[click.Parameter] = [
         "--truth", type=click.Path(exists=True, dir_okay=False), metavar="MASK", help="Score against this true mask."
     ),
 ]
+LOCAL: list[click.Parameter] = [
+    _auto("--block", "PIXELS", int, "Side of the window whose pixels vote for a label."),
+    _auto("--stride", "PIXELS", int, "Distance between the windows."),
+    _auto("--beta", "COST", float, "Cost of a boundary between neighbouring windows."),
+    *MASKS,
+]
+ORIGINAL = _option(
+    "--original",
+    type=click.Path(exists=True),
+    required=True,
+    metavar="FILE_OR_FOLDER",
+    help="The known original, or a folder in which each input's original has the same stem.",
+)
+OF_THE_COMB = ("method", "noise", "channel", "gamma_range", "lam", "rho", "xi")  # options that `compare` has no use for
 NO_LOCALIZE = _option("--localize/--no-localize", default=True, help="Also look for differently enhanced regions.")

@@ -24,13 +24,22 @@ def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | 
 @click.command()
 @click.argument("target", type=click.Path(readable=False), metavar="REPORT|FOLDER")
 @click.option("--image", type=FILE, help="A report's examined image, if it has moved.")
+@click.option("--original", type=FILE, help="A comparison's original, if it has moved.")
 @click.option(
     "--manifest-sha256", "noted", metavar="HASH", callback=_noted_hash, help="The hash that the last run printed."
 )
 @click.option("--outputs-only", is_flag=True, help="Check a folder without its evidence files.")
 @click.option("--rerun", is_flag=True, help="Also reproduce every result of a folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the checks as JSON.")
-def verify(target: str, image: str | None, noted: str | None, outputs_only: bool, rerun: bool, as_json: bool) -> int:
+def verify(
+    target: str,
+    image: str | None,
+    original: str | None,
+    noted: str | None,
+    outputs_only: bool,
+    rerun: bool,
+    as_json: bool,
+) -> int:
     """Check a report and reproduce its result, or check an output folder against its manifest.
 
     Exits 0 if everything matches, and 1 if not. For a report from another version of cefor, whose scores differ,
@@ -46,11 +55,15 @@ def verify(target: str, image: str | None, noted: str | None, outputs_only: bool
 
     folder = os.path.dirname(target) or "." if os.path.basename(target) == "manifest.json" else target
     kind = "folder" if os.path.isdir(folder) else "report"
-    if image and kind == "folder":
-        raise click.UsageError("--image belongs to one report. Give that report's path.")
+    if (image or original) and kind == "folder":
+        raise click.UsageError("--image and --original belong to one report. Give that report's path.")
     if (noted or outputs_only) and kind == "report":
         raise click.UsageError("--manifest-sha256 and --outputs-only belong to a folder. Give the output folder.")
-    checks = verify_folder(folder, noted, not outputs_only, rerun) if kind == "folder" else verify_report(target, image)
+    checks = (
+        verify_folder(folder, noted, not outputs_only, rerun)
+        if kind == "folder"
+        else verify_report(target, image, original)
+    )
     passed = all(check.passed for check in checks)
     if as_json:
         click.echo(json.dumps({"report": target, "reproduced": passed, "checks": [asdict(c) for c in checks]}))

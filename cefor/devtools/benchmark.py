@@ -48,7 +48,7 @@ def sizes(photo: str, folder: Path) -> None:
         floor = min(_cost("-c", DECODE, path) for _ in range(runs))
         costs = {"decoding alone": floor} | {
             name: min(_cost("-m", "cefor", name, "--json", "-o", folder / "out", path) for _ in range(runs))
-            for name in COMMANDS
+            for name in COMMANDS[:-1]
         }
         for name, (seconds, peak) in costs.items():
             print(f"| {np.prod(shape) / 1e6:.3g} | {name} | {seconds:.2f} | {seconds / floor[0]:.1f} | {peak:.0f} |")

@@ -83,7 +83,8 @@ class Exhibit:
             self.whole, self.sha256 = read_image(image, settings.max_megapixels)
         else:
             self.whole = from_array(image)
-        self.raster: Raster = without_repeats(crop(self.whole, settings.region))
+        self.cropped = crop(self.whole, settings.region)
+        self.raster: Raster = without_repeats(self.cropped)
         self.planes = select(self.raster, self.channel)
 
     @cached_property
@@ -122,14 +123,25 @@ class Exhibit:
             return 0.0
         return noise_ceiling(self.planes[len(self.planes) // 2].values, self.raster.top) / depth.scale
 
-    def source(self, subject: Subject) -> Source:
+    def histogram(self) -> Array:
+        """Of all examined planes, at the likeliest depth."""
+        return self.depths[0].histogram(np.sum([plane.counts(self.raster.top) for plane in self.planes], axis=0))
+
+    def _source(self, name: str, depth: Depth, pixels: int) -> Source:
         height, width = self.whole.samples.shape[:2]
-        depth, pixels = subject.depth, int(subject.histogram.sum())
-        metadata = dict(self.whole.metadata, **({"samples": "grey"} if subject.name == "grey" else {}))
-        channel = (self.settings.channel or "green") if subject.name == "grey" else subject.name
+        metadata = dict(self.whole.metadata, **({"samples": "grey"} if name == "grey" else {}))
+        channel = (self.settings.channel or "green") if name == "grey" else name
         return Source(
             self.path, self.sha256, self.whole.format, width, height, depth.bits, depth.basis, channel, pixels, metadata
         )
+
+    def source(self, subject: Subject) -> Source:
+        return self._source(subject.name, subject.depth, int(subject.histogram.sum()))
+
+    def plain_source(self) -> Source:
+        """The same where no subject is needed."""
+        name = self.planes[0].name if len(self.planes) == 1 else "all"
+        return self._source(name, self.depths[0], int(self.histogram().sum()))
 
     def notices(self, subject: Subject) -> tuple[Notice, ...]:
         """What limits any conclusion from this subject."""

@@ -18,17 +18,22 @@ from cefor.solver.wasserstein import Wasserstein
 Parameters = dict[str, float | str]
 
 
+def levels_parameters(black: float, span: float, exponent: float, top: int) -> Parameters:
+    parameters: Parameters = {"black": black, "white": black + span, "midtone": 1 / exponent}
+    parameters |= {"gamma": exponent, "contrast": top / span}
+    if span > top:  # a reduction, which a Levels tool shows on its output sliders
+        ends = (np.clip((np.array([0, top]) - black) / span, 0, 1) * top).tolist()
+        parameters |= {"output_black": ends[0], "output_white": ends[1]}
+    return parameters
+
+
 def describe_fit(fit: Fit, histogram: Array) -> tuple[Parameters, dict[str, tuple[float, float]], Array]:
     """Parameters as an examiner names them, their ranges, and the table."""
     values, spans = fit.parameters.tolist(), [(low, high) for low, high in fit.plausible.tolist()]
     if isinstance(fit.family, Levels):
         place, top = place_black_point(fit, histogram), fit.family.top
         span, exponent = values[:2]
-        parameters: Parameters = {"black": place.black, "white": place.black + span, "midtone": 1 / exponent}
-        parameters |= {"gamma": exponent, "contrast": top / span}
-        if span > top:  # a reduction, which a Levels tool shows on its output sliders
-            ends = (np.clip((np.array([0, top]) - place.black) / span, 0, 1) * top).tolist()
-            parameters |= {"output_black": ends[0], "output_white": ends[1]}
+        parameters = levels_parameters(place.black, span, exponent, top)
         ranges = {"black": (place.lowest, place.highest), "white": (place.lowest + span, place.highest + span)}
         ranges |= {"gamma": spans[1], "contrast": (top / spans[0][1], top / spans[0][0])}
         return parameters, ranges, curves.levels_curve(place.black, place.black + span, exponent, top, fit.rounding)

@@ -13,6 +13,16 @@ from cefor.solver.model import comb_of, invert
 PREVIEW_SIDE = 1600
 
 
+def on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
+    """A map of the examined rectangle, placed in the whole image."""
+    if exhibit.settings.region is None:
+        return values
+    x, y, width, height = exhibit.settings.region
+    whole = np.full(exhibit.whole.samples.shape[:2], outside, values.dtype)
+    whole[y : y + height, x : x + width] = values
+    return whole
+
+
 def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
     return next(depth for depth in exhibit.depths if depth.bits == finding.source.bit_depth)
 

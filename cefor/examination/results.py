@@ -133,6 +133,8 @@ class Region:
     evidence: float  # nats for two curves against one
     channel: str
     estimate: Estimate
+    summary: str = ""  # what differs, in a sentence
+    kind: str = "tone"  # or, against an original, content
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,30 @@ class Localization:
     mask: Array  # True in the regions; all False unless the verdict is inconsistent
     evidence_map: Array  # nats per pixel for a region's comb over the rest's
     cannot_tell: Array  # True where the image is flat, clipped, transparent or outside the examined rectangle
+    threshold: float | None = None  # the evidence that a region needed
+
+
+@dataclass(frozen=True)
+class Transform:
+    """How a questioned picture lies in its original."""
+
+    matrix: list[list[float]]  # 3 × 3, from its pixel centres (x, y, 1) to the original's
+    scale: float  # its pixels per pixel of the original
+    rotation: float  # degrees clockwise by which the original was turned, before any mirroring
+    mirrored: bool
+    matches: int  # points that fit
+    error: float  # their root mean square distance, in its pixels
+    overlap: float  # the share of it that was compared
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The original, and how the two were aligned if they could be. The pictures are 8-bit, and may be reduced."""
+
+    original: Source
+    transform: Transform | None = None
+    aligned: Array | None = None  # the original, laid over the examined part of the questioned picture
+    difference: Array | None = None  # the brightness that the curve leaves unexplained; 128 is none
 
 
 @dataclass(frozen=True)
@@ -166,6 +192,7 @@ class Finding:
     innocent_causes: tuple[str, ...] = ()
     threshold: float | None = None  # the evidence that a curve needed
     history: dict[str, str | int] | None = None  # its `kind`, lossless or jpeg, and a JPEG's approximate `quality`
+    comparison: Comparison | None = None
 
     @property
     def verdict(self) -> Verdict:

@@ -7,6 +7,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.examination.candidates import Candidate, fit_all
 from cefor.examination.exhibit import Exhibit, Subject
+from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
 from cefor.examination.verdicts import blame, explain, hidden, inconclusive, too_little
 from cefor.examination.wording import LOCAL_CAUSES
@@ -22,15 +23,6 @@ NOTHING_FOUND = (
     "No region was found whose enhancement differs from the rest. "
     "A splice without such a difference is invisible to this method."
 )
-
-
-def _on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
-    if exhibit.settings.region is None:
-        return values
-    x, y, width, height = exhibit.settings.region
-    whole = np.full(exhibit.whole.samples.shape[:2], outside, values.dtype)
-    whole[y : y + height, x : x + width] = values
-    return whole
 
 
 def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
@@ -82,7 +74,7 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
     blocks = [scene.blocks(codes) for codes in scene.codes]
     witness = Witness(scene, blocks, exhibit.history)
     found = find_regions(witness, Options(settings.block, settings.stride, settings.beta, subject.transport), progress)
-    maps = _on_stored_grid(exhibit, found.support), _on_stored_grid(exhibit, cannot_tell(scene), True)
+    maps = on_stored_grid(exhibit, found.support), on_stored_grid(exhibit, cannot_tell(scene), True)
     evidence = max(found.evidence, default=found.best_rejected)
     if not found.evidence:
         return Localization(_without_regions(exhibit, subject, witness, evidence), evidence, (), None, empty, *maps)
@@ -92,7 +84,7 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
     progress("estimating each region's curve")
     mask, regions = found.labels > 0, _regions(exhibit, subject, found)
     background = _curve_within(exhibit, subject, found.channels[0], ~mask)
-    mask = _on_stored_grid(exhibit, mask)
+    mask = on_stored_grid(exhibit, mask)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
     count = "One region" if len(regions) == 1 else f"{len(regions)} regions"

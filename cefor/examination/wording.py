@@ -29,6 +29,13 @@ LOCAL_CAUSES = (
     "a collage or panorama whose parts were corrected separately",
     "local blurring or denoising of an image that was corrected as a whole",
 )
+COMPARED_CAUSES = (ANY_CURVE[0], "a different development of the same raw file", "conversion between colour profiles")
+COMPARED_LOCAL_CAUSES = (
+    LOCAL_CAUSES[0],
+    "a caption, logo or watermark",
+    "the removal of dust, or the hiding of a face or a number plate",
+    "an original that is another shot of the same scene, or was itself edited",
+)
 
 
 def _formula(family: str, p: Mapping[str, float | str]) -> str:

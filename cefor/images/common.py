@@ -55,4 +55,7 @@ def decode_common(data: bytes, max_megapixels: float) -> Raster:
         notices += (lossy(name),)
     if name == "BMP" and data[14] >= 40 and data[28:30] == b"\x10\x00":
         notices += (STRETCHED,)
-    return Raster(samples, 255, name.upper(), valid, alpha_of(decoded), metadata=metadata, notices=notices)
+    profile = facts.get("icc_profile") or None
+    return Raster(
+        samples, 255, name.upper(), valid, alpha_of(decoded), metadata=metadata, notices=notices, profile=profile
+    )

@@ -95,4 +95,7 @@ def decode_jpeg(data: bytes, max_megapixels: float) -> Raster:
     if len(stream.components) == 4:
         notices += (*doubts, CMYK, lossy("CMYK JPEG"))
         return Raster(samples[..., :3], 255, "JPEG", metadata=metadata, notices=notices)
-    return Raster(samples.reshape(shape), 255, "JPEG", jpeg=tables, metadata=metadata, notices=notices + doubts)
+    profile = b"".join(chunk[2:] for chunk in sorted(stream.note(0xE2, b"ICC_PROFILE\0"))) or None
+    return Raster(
+        samples.reshape(shape), 255, "JPEG", jpeg=tables, metadata=metadata, notices=notices + doubts, profile=profile
+    )

@@ -13,6 +13,7 @@ from cefor.images.raster import Raster, alpha_of, check_size, first_page, odd, p
 from cefor.notices import FAMILIES, Notice
 
 PALETTE_TYPE = 3
+LARGEST_PROFILE = 1 << 24  # bytes
 END_CHUNK = b"\0\0\0\0IEND\xaeB`\x82"
 WIDENED = Notice("widened_samples", "The file says that its samples were widened from fewer bits, which makes a comb.")
 
@@ -43,6 +44,13 @@ def _damage(data: bytes, is_closed: bool) -> ImageError:
 def _significant_bits(chunk: bytes, colour_type: int, bits: int) -> set[int]:
     """The depths under `bits` from which an `sBIT` chunk says that the colour channels were widened."""
     return {stated for stated in chunk[: 3 if colour_type & 2 else 1] if 0 < stated < bits}
+
+
+def _profile(chunk: bytes) -> bytes | None:
+    try:
+        return zlib.decompressobj().decompress(chunk.partition(b"\0")[2][1:], LARGEST_PROFILE) or None
+    except zlib.error:
+        return None
 
 
 def decode_png(data: bytes, max_megapixels: float) -> Raster:
@@ -83,4 +91,4 @@ def decode_png(data: bytes, max_megapixels: float) -> Raster:
     if stated:
         notices += (WIDENED if len(stated) == 1 else replace(WIDENED, mimics=FAMILIES, erases=True),)
     raster = Raster(samples, 2**bits - 1, "PNG", valid, alpha_of(decoded), metadata=metadata, notices=notices)
-    return replace(raster, widened_from=max(stated, default=None))
+    return replace(raster, widened_from=max(stated, default=None), profile=_profile(bytes(chunks.get(b"iCCP", b""))))

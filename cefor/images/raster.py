@@ -62,6 +62,7 @@ class Raster:
     jpeg: JpegTables | None = None
     metadata: dict[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    profile: bytes | None = None  # ICC
     widened_from: int | None = None  # bits that the file says its samples had before they were scaled up
 
 

@@ -149,4 +149,5 @@ def decode_tiff(data: bytes, max_megapixels: float) -> Raster:
             notices += (PREVIEW_FIRST,)
         if any(tag in pages[0].tags for tag in RAW_TAGS):
             notices += (DEVELOPED,)
-        return replace(decoded, metadata=metadata | _metadata(page), notices=decoded.notices + notices)
+        profile = profile if isinstance(profile := page.tags.valueof(ICC_PROFILE), bytes) else None
+        return replace(decoded, metadata=metadata | _metadata(page), notices=decoded.notices + notices, profile=profile)

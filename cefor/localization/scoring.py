@@ -25,3 +25,9 @@ def score_mask(found: Array, truth: Array) -> MaskScores:
         1 - hits / marked if marked else 0.0,
         (hits * found.size - marked * true) / spread if spread else 0.0,
     )
+
+
+def box_of(mask: Array) -> tuple[int, int, int, int]:
+    """The x, y, width and height that enclose a mask."""
+    (x, last_x), (y, last_y) = (np.flatnonzero(mask.any(axis=axis))[[0, -1]].tolist() for axis in (0, 1))
+    return x, y, last_x - x + 1, last_y - y + 1

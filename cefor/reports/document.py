@@ -1,5 +1,6 @@
 """A finding as the report that `report.schema.json` describes."""
 
+import os
 from dataclasses import asdict
 from typing import Any
 
@@ -60,12 +61,15 @@ def _localization(local: Localization) -> Report:
             "area": r.area,
             "evidence": _nats(r.evidence),
             "channel": r.channel,
+            "kind": r.kind,
+            "summary": r.summary,
             "estimate": _estimate(r.estimate),
         }
         for r in local.regions
     ]
     return asdict(local.judgement) | {
         "evidence": _nats(local.evidence),
+        "threshold": _nats(local.threshold),
         "regions": regions,
         "background": local.background and _estimate(local.background),
         "cannot_tell_share": round(np.count_nonzero(local.cannot_tell) / local.cannot_tell.size, 4),
@@ -86,6 +90,7 @@ def _result(finding: Finding) -> Report | None:
             asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}
             for other in finding.alternatives
         ]
+    if finding.command in ("analyze", "compare"):
         result["channels"] = [
             {"channel": c.channel} | asdict(c.judgement) | _estimate(c.estimate) for c in finding.channels
         ]
@@ -93,6 +98,8 @@ def _result(finding: Finding) -> Report | None:
         result["whole_image"] = asdict(finding.whole_image or finding.judgement)
     if finding.localization:
         result["localization"] = _localization(finding.localization)
+    if finding.comparison:
+        result |= {"mask": None, "alignment": finding.comparison.transform and asdict(finding.comparison.transform)}
     return result or None
 
 
@@ -100,6 +107,9 @@ def build_report(finding: Finding, extras: Extras | None = None) -> Report:
     """The report, before any files are written."""
     report = envelope(finding.command, "ok", finding.source.path, settings_record(finding.settings, extras or Extras()))
     report["input"] |= asdict(finding.source)
+    if finding.comparison:
+        path = finding.comparison.original.path
+        report["original"] = asdict(finding.comparison.original) | {"absolute_path": path and os.path.abspath(path)}
     return (
         report
         | asdict(finding.judgement)

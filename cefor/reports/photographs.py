@@ -35,4 +35,7 @@ def page_photographs(finding: Finding, picture: Array, step: int) -> dict[str, b
         figures["marked"] = page_picture(marked(picture, step, found, finding.settings.region), orientation)
     if found and found.cannot_tell.any():
         figures["hatched"] = b""
+    if finding.comparison and finding.comparison.aligned is not None and finding.comparison.difference is not None:
+        figures["original"] = page_picture(finding.comparison.aligned.squeeze(), orientation)
+        figures["difference"] = page_picture(finding.comparison.difference, orientation)
     return figures

@@ -89,6 +89,11 @@ def _curve_lines(result: Report) -> list[tuple[str, str]]:
     return lines
 
 
+def _alignment_text(fit: Report) -> str:
+    changes = f"scale {fit['scale']:.3g}, turned by {round(fit['rotation'], 1) + 0:g}°{', mirrored' * fit['mirrored']}"
+    return f"{changes}; {fit['matches']} points fit to {fit['error']:.2f} pixels; {fit['overlap']:.0%} was compared"
+
+
 def has_curve(report: Report) -> bool:
     """Whether the result's curve is a finding, and not just the best fit."""
     result = report.get("result") or {}
@@ -102,16 +107,19 @@ def measurements(report: Report) -> list[tuple[str, str]]:
         lines.append(("Whole image", result["whole_image"]["summary"]))
     if has_curve(report):
         lines += _curve_lines(result)
+    if fit := result.get("alignment"):
+        lines.append(("Alignment", _alignment_text(fit)))
     local = local_part(result)
     for number, region in enumerate(local.get("regions", ()), 1):
         place = "x {}, y {}, {} × {}".format(*region["box"])
         curve = "other content" if region.get("kind") == "content" else _curve_text(region["estimate"])
+        curve = "no single curve" if curve == "no curve" and report["command"] == "compare" else curve
         lines.append((f"Region {number}", f"{place}; {region['area']} pixels; {curve}"))
     if local.get("background"):
         lines.append(("The rest", _curve_text(local["background"])))
-    elif local is not result and not local["regions"]:
+    elif local is not result and not local["regions"] and local["summary"] not in report["summary"]:
         lines.append(("Regions", local["summary"]))
-    if "cannot_tell_share" in local and local.get("verdict") != "inconclusive":
+    if "cannot_tell_share" in local and local.get("verdict") != "inconclusive" and report["command"] != "compare":
         lines.append(("Cannot tell", f"{local['cannot_tell_share']:.1%} of the image is flat, clipped or left out"))
     if "truth" in local:
         lines.append(("Against truth", parameters_text(local["truth"]).replace("_", " ")))

@@ -1,0 +1,1 @@
+"""Two pictures: their alignment, the curve between them, and where they depart from it. Arrays in."""

@@ -1,0 +1,217 @@
+"""From two aligned pictures to the curves between them, and the regions that depart from those."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.comparison import departures
+from cefor.comparison.departures import Yardstick
+from cefor.comparison.overlay import Overlay, brightness, soften
+from cefor.comparison.tones import LEVELS, TILES, Pairs, Tones, agreement, measure, rough_curve
+
+SAMPLES = 120_000  # pixels that measure a curve
+BUSY = 5.0  # levels of local contrast, at which a pixel counts half
+LEAST_PIXELS = 2500
+CHANNELS_DIFFER = 2.5  # levels from the shared curve; compression alone moves blue by up to 2
+MIXED = 0.08  # change in the strength or hue of colours, from which it is reported
+OWN_CURVE_SHARE = 0.55  # of a region must follow one curve, for that to be called its own
+MOST_REGIONS = 12
+GREY_WITHIN = 1.5  # levels of mean colour
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A region, on the grid."""
+
+    mask: Array
+    kind: str  # tone or content
+    tones: Tones | None  # its own curve, if it has one
+    shift: float  # levels by which it is brighter than predicted
+    evidence: float
+
+
+@dataclass(frozen=True)
+class Match:
+    overlay: Overlay
+    shared: Tones
+    channels: list[Tones]
+    channels_differ: bool
+    colours_mixed: bool
+    regions: list[Departure]
+    compared: Array  # (height, width) the overlap, without borders
+    has_border: bool
+    difference: Array  # (height, width, channels) the questioned picture less the prediction
+    surprise: Array
+    same_details: float  # share of the pixels with details, outside the regions, at which they agree
+
+
+def is_grey(picture: Array) -> bool:
+    return picture.shape[2] == 1 or float(np.ptp(picture[::4, ::4], axis=2).mean()) < GREY_WITHIN
+
+
+def _thinned(usable: Array, most: int) -> Array:
+    places = np.flatnonzero(usable)
+    return places[:: max(1, len(places) // most) | 1]
+
+
+def _at(picture: Array, places: Array) -> Array:
+    return picture.reshape(-1, *picture.shape[2:])[places]
+
+
+class _Matcher:
+    def __init__(self, overlay: Overlay) -> None:
+        self.overlay, plain = overlay, overlay.original()
+        self.before, self.contrast = soften(plain), departures.local_contrast(plain)
+
+    def pairs(self, usable: Array, after: Array) -> list[Pairs]:
+        """One set for each channel."""
+        places, (height, width) = _thinned(usable, SAMPLES), usable.shape
+        tile = places // width * TILES // height * TILES + places % width * TILES // width
+        weight = 1 / (1 + (_at(self.contrast, places) / BUSY) ** 2)
+        sides = zip(_at(self.before, places).T, _at(after, places).T, strict=True)
+        return [Pairs(first.clip(0, 255), second, weight, tile) for first, second in sides]
+
+    def apply(self, curves: Array) -> Array:
+        """The curves on the softened original, which is quick, and right except at edges."""
+        planes = [np.interp(np.arange(1021) / 4, LEVELS, curve).astype(np.float32) for curve in curves]
+        index = (4 * self.before + 0.5).astype(np.uint16)
+        return np.dstack([planes[k % len(planes)].take(index[..., k], mode="clip") for k in range(index.shape[2])])
+
+    def rough(self, usable: Array) -> Array:
+        """`(channels, 256)`: one curve for all, unless a curve for each explains clearly more."""
+        each = self.pairs(usable, self.overlay.soft)
+        shared = rough_curve(_pooled(each))
+        if min(agreement(pairs, shared) for pairs in each) > 0.6:
+            return np.array([shared] * len(each))
+        own = [(pairs, rough_curve(pairs)) for pairs in each]
+        return np.array([c if agreement(p, c) > 1.3 * agreement(p, shared) else shared for p, c in own])
+
+
+def _pooled(each: list[Pairs]) -> Pairs:
+    """Green counts most, since compression keeps it best."""
+    weights = [
+        pairs.weight * share for pairs, share in zip(each, (0.5, 1, 0.25) if len(each) > 1 else (1,), strict=True)
+    ]
+    before, after, tile = (np.concatenate([getattr(p, name) for p in each]) for name in ("before", "after", "tile"))
+    return Pairs(before, after, np.concatenate(weights), tile)
+
+
+def _colour_terms(predicted: Array) -> Array:
+    """`(..., terms)` what saturation, vibrance, a channel mixer or a profile conversion depend on."""
+    light = predicted.mean(axis=-1)
+    red, blue = predicted[..., 0] - light, predicted[..., 2] - light
+    strength, shade = np.hypot(red, blue) / 64, light / 128 - 1
+    return np.stack([red, blue, red * strength, blue * strength, red * shade, blue * shade], axis=-1)
+
+
+def _colour_mix(difference: Array, predicted: Array, usable: Array) -> tuple[Array | float, bool]:
+    """The part of the difference that colour alone explains over the whole frame, and whether that is much."""
+    if predicted.shape[2] == 1:
+        return 0.0, False
+    places = _thinned(usable, SAMPLES // 4)
+    terms, wanted = _colour_terms(_at(predicted, places)).astype(float), _at(difference, places)
+    mix = np.zeros((terms.shape[1], 3))
+    for within in 20.0, 8.0, 4.0, 3.0:
+        weighted = terms / (1 + ((wanted - terms @ mix) ** 2).sum(axis=1, keepdims=True) / within**2) ** 2
+        mix = np.linalg.solve(weighted.T @ terms + len(places) * 0.5 * np.eye(len(mix)), weighted.T @ wanted)
+    moved, colour = (float(np.sqrt(np.mean(values**2))) for values in (terms @ mix, terms[:, :2]))
+    if moved < max(MIXED * colour, 1.0):
+        return 0.0, False
+    return np.clip(predicted + _colour_terms(predicted) @ mix.astype(np.float32), 0, 255) - predicted, True
+
+
+def _grown(mask: Array, pixels: int) -> Array:
+    return cv2.dilate(mask.astype(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)) > 0
+
+
+def _own_curve(matcher: _Matcher, piece: Array) -> tuple[Tones, float]:
+    """A piece's curve, and the share of it that follows that."""
+    core = ~_grown(~piece, 3)
+    pairs = _pooled(matcher.pairs(core if core.sum() > 50 else piece, matcher.overlay.soft))
+    tones = measure(pairs, rough_curve(pairs))
+    return tones, agreement(pairs, tones.curve)
+
+
+def _describe(matcher: _Matcher, piece: Array, state: Match, stick: Yardstick, details: Array) -> list[Departure]:
+    """A departing piece as a region of tone, of content, or one of each."""
+
+    def region(mask: Array, kind: str, tones: Tones | None) -> Departure:
+        evidence = float(np.minimum(state.surprise[mask], 50).sum() / 2 / (2 * departures.STRIDE) ** 2)
+        return Departure(mask, kind, tones, float(brightness(state.difference)[mask].mean()), evidence)
+
+    tones, share = _own_curve(matcher, piece)
+    own = stick.surprise(matcher.overlay.soft - matcher.apply(tones.curve[None]))
+    content = departures.other_content(piece, details, own)
+    if content.sum() > 0.6 * piece.sum():
+        return [region(piece, "content", None)]
+    found = [region(part, "content", None) for part in departures.pieces(content)]
+    for part in found:
+        piece = piece & ~part.mask
+    if found:
+        tones, share = _own_curve(matcher, piece)
+    if share < OWN_CURVE_SHARE:
+        return [*found, region(piece, "tone", None)]
+    wider = departures.better_explained(own, state.surprise, state.compared)
+    joined = [part for part in departures.pieces(wider) if (part & piece).any()]
+    return [*found, region(np.any([piece, *joined], axis=0), "tone", tones)]
+
+
+def _regions(matcher: _Matcher, mask: Array, state: Match, stick: Yardstick, details: Array) -> list[Departure]:
+    regions: list[Departure] = []
+    taken = np.zeros_like(mask)
+    for piece in departures.pieces(mask)[:MOST_REGIONS]:
+        if (piece & taken).sum() < 0.5 * piece.sum():
+            for part in _describe(matcher, piece & ~taken, state, stick, details):
+                if (fresh := part.mask & ~taken).any():
+                    regions.append(replace(part, mask=fresh))
+                    taken |= fresh
+    return regions
+
+
+def _aligned(overlay: Overlay) -> tuple[_Matcher, Array] | None:
+    """The overlay refined twice, with rough curves."""
+    if overlay.shared.sum() < LEAST_PIXELS:
+        return None
+    curves = _Matcher(overlay).rough(overlay.shared)
+    for _ in range(2):
+        if not (refined := overlay.refined(curves)) or refined.shared.sum() < LEAST_PIXELS:
+            return None
+        overlay = refined
+    matcher = _Matcher(overlay)
+    return matcher, matcher.rough(overlay.shared)
+
+
+def match(overlay: Overlay) -> Match | None:
+    """Alternate between the curves and the regions. None if the two pictures' details do not line up."""
+    if not (found := _aligned(overlay)):
+        return None
+    (matcher, curves), overlay = found, found[0].overlay
+    usable, after = overlay.shared, overlay.soft
+    for _ in range(3):
+        each = matcher.pairs(usable, after)
+        shared = measure(_pooled(each), curves[len(curves) // 2])
+        channels = [measure(pairs, curve) for pairs, curve in zip(each, curves, strict=True)]
+        differ = any(tones.distance(shared.curve) > CHANNELS_DIFFER for tones in channels)
+        curves = np.array([(tones if differ else shared).curve for tones in channels])
+        sharp = overlay.original(curves)
+        predicted = soften(sharp)
+        mix, mixed = _colour_mix(overlay.soft - predicted, predicted, usable)
+        difference = overlay.soft - predicted - mix
+        contrast = departures.local_contrast(sharp)
+        stick = departures.yardstick(difference, contrast, usable)
+        surprise = stick.surprise(difference)
+        mask = departures.departing(surprise, overlay.shared)
+        if (rest := overlay.shared & ~_grown(mask, 4)).sum() < LEAST_PIXELS:
+            return None
+        usable, after = rest, matcher.apply(curves) + difference
+
+    borders = [
+        piece for piece in departures.pieces(mask | ~overlay.shared) if departures.is_border(piece, overlay.questioned)
+    ]
+    compared = overlay.shared & ~np.any([np.zeros_like(mask), *borders], axis=0)
+    details = departures.detail_match(overlay.questioned, sharp) * compared
+    same = float((details[usable] > 0).sum() / max(np.count_nonzero(details[usable]), 1))
+    state = Match(overlay, shared, channels, differ, mixed, [], compared, bool(borders), difference, surprise, same)
+    return replace(state, regions=_regions(matcher, mask & compared, state, stick, details))

@@ -1,0 +1,78 @@
+"""A curve that was measured against an original, as an estimate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.comparison.naming import Named, is_equalization, name_curve
+from cefor.comparison.tones import LEVELS, Tones
+from cefor.examination.formulas import Parameters, levels_parameters
+from cefor.examination.results import Estimate
+from cefor.solver.families import Gamma, Sigmoid
+
+BANDS = 16  # of levels, each of which counts as one observation
+CHANGED = 10.0  # nats; unedited copies of training photographs stay under 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured(Estimate):
+    """Its support and its original histogram are known, and need not be inferred."""
+
+    support: tuple[int, int]
+    counted: Array
+
+    @cached_property
+    def original_histogram(self) -> Array:
+        return self.counted
+
+    @property
+    def supported_levels(self) -> tuple[int, int]:
+        return self.support
+
+
+def evidence_of_change(tones: Tones) -> float:
+    """Nats against the identity, with the band's half width as the deviation."""
+    squares = tones.filled * ((tones.curve - LEVELS) / tones.doubt) ** 2
+    return float(squares.sum() / 2 / (256 / BANDS))
+
+
+def _parameters(named: Named, top: int) -> Parameters:
+    values = [float(f"{value:.4g}") for value in named.parameters]
+    if isinstance(named.family, Gamma):
+        return {"gamma": values[0], "inverse_gamma": 1 / values[0]}
+    if isinstance(named.family, Sigmoid):
+        return {"alpha": values[0], "mu": values[1], "contrast": 1 / values[0], "form": "normalised"}
+    return levels_parameters(values[2] * top / 255, values[0] * top / 255, values[1], top)
+
+
+def measured_estimate(tones: Tones, observed: Array, is_changed: bool | None = None) -> Measured:
+    """On the levels of the questioned picture, whose histogram is `observed`."""
+    top, evidence = len(observed) - 1, evidence_of_change(tones)
+    family, parameters, curve = "curve", Parameters(), tones.curve
+    if not (evidence >= CHANGED if is_changed is None else is_changed):
+        family, curve = "none", LEVELS
+    elif named := name_curve(tones):
+        family, parameters, curve = named.family.name, _parameters(named, top), named.curve
+    elif is_equalization(tones):
+        family = "equalization"
+
+    def stretched(values: Array) -> Array:
+        return np.interp(np.arange(top + 1) * 255 / top, LEVELS, values)
+
+    def table(values: Array) -> Array:
+        return np.rint(stretched(values) * top / 255).astype(np.int64)
+
+    (lower, upper), (first, last), shares = tones.band, tones.support, stretched(tones.shares)
+    return Measured(
+        family=family,
+        parameters=parameters,
+        evidence=evidence,
+        curve=table(curve),
+        observed_histogram=observed,
+        noise_sigma=0.0,
+        band=(table(np.minimum(lower, curve)), table(np.maximum(upper, curve))),
+        support=(first * top // 255, last * top // 255),
+        counted=shares * observed.sum() / shares.sum(),
+    )
