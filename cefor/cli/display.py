@@ -76,6 +76,7 @@ def show_report(report: Report) -> None:
     lines = [("Meaning", " ".join(meaning(report)))]
     lines += [("Next", report["next_step"])] if report.get("next_step") else []
     lines += [("Evidence", f"{ask} {nats:.1f} nats; {needed:.1f} needed") for ask, nats, needed in weighings(report)]
+    lines += [("Differs", region["summary"]) for region in local_part(report["result"] or {}).get("regions", ())]
     lines += measurements(report)
     depth = f"{source['bit_depth']} bits ({source['bit_depth_basis']})"
     channel = source["metadata"].get("samples") or f"channel {source['channel']}"

@@ -109,7 +109,7 @@ def scorer_input(jpeg: bytes) -> Array:
     compression = Compression(table, grey, not grey and JpegImagePlugin.get_sampling(image) != 0)
     rows = sampled_rows((image.height, image.width))
     levels = {slot: blocks_of(np.asarray(band), rows) for slot, band in enumerate(image.split(), GREEN if grey else 0)}
-    return features(Blocks(levels, image.width // 8, compression).tally(), tuple(levels), compression)
+    return features(Blocks(levels, image.width // 8, compression).whole_tally, tuple(levels), compression)
 
 
 def training_case(path: Path, camera_tables: Tables, seed: int) -> tuple[Array, int]:

@@ -81,7 +81,9 @@ def _region(exhibit: Exhibit, found: Match, departure: Departure, observed: Arra
         direction = "brighter" if departure.shift > 0 else "darker"
         what = f"shows the same scene as the original, {abs(departure.shift):.0f} levels {direction} on average"
     summary = f"The area at {rectangle(box_of(mask))} {what}."
-    return Region(box_of(mask), np.count_nonzero(mask), departure.evidence, "all", estimate, summary, departure.kind)
+    return Region(
+        box_of(mask), int(np.count_nonzero(mask)), departure.evidence, "all", estimate, summary, departure.kind
+    )
 
 
 def _localization(exhibit: Exhibit, found: Match, observed: Array) -> Localization:

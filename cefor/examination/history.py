@@ -4,7 +4,6 @@ A history hands out the criterion for any set of pixels, the evidence that a fin
 A model of another codec would be one more class here.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,7 +13,6 @@ from cefor.arrays import Array
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, Plane, select
 from cefor.images.raster import Raster
-from cefor.localization.pixels import Scene
 from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.compressed import COARSEST_STEP, CompressedLikelihood
@@ -24,12 +22,14 @@ from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood
 from cefor.solver.model import comb_of
 from cefor.solver.scorer import features, terms
 from cefor.solver.strata import GREEN, Blocks, Compression, blocks_of, sampled_rows, shows_gaps
+from cefor.solver.tiling import Tiling
 from cefor.solver.tracking import Track, track
 
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 5.0  # about 0.5% of unedited photographs that the scorer was not trained on reach this
 FINE_JPEG_EXTRA = 65.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
-FINE_JPEG_CHARGE = 40.0  # nats for a region at a luma step of 1, for the same reason
+REGION_AFTER_JPEG = 6.0  # nats, after the charges for its place and outline; set on the same photographs
+FINE_JPEG_CHARGE = 14.0  # nats for a region at a luma step of 1, for the same reason
 HEAVY_STEP = 20.0  # the mean luma step of quality 82; a finer compression is not called heavy
 COMPRESSED_NOISE = 1.0  # levels; about what quality 90 does to the histogram of textured blocks
 
@@ -80,8 +80,8 @@ class History:
         return Notice("sparse_histogram", "The histogram is too sparse or too narrow to show a trace.")
 
     @property
-    def hides_regions(self) -> Notice | None:
-        """Why finding no region means nothing, if so."""
+    def faint_regions(self) -> tuple[Tiling, float] | None:
+        """Where a region's trace may be too faint for single pixels: tiles to score, and the evidence it needs."""
         return None
 
     def of(self, planes: list[Plane]) -> "History":
@@ -91,10 +91,6 @@ class History:
     def criterion(self, planes: list[Plane], histogram: Array) -> Likelihood:
         """The criterion for the pixels that count in `planes`, whose pooled `histogram` is given."""
         return HistogramLikelihood(histogram, self.noise_ladder)
-
-    def side_criteria(self, scene: Scene, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]:
-        """The criteria of sets of cells where their histograms will not do, and the charge for a region."""
-        return [], 0.0
 
     def track(self, criterion: Likelihood) -> Track | None:
         """The evidence for a smooth curve, where the chain is too coarse to weigh one."""
@@ -165,15 +161,20 @@ class Jpeg(History):
         return Notice(code, "Too little of a mild edit's trace would survive in this JPEG.")
 
     @property
-    def hides_regions(self) -> Notice | None:
-        return Notice("heavy_compression", "No region was confirmed, and JPEG compression hides most that exist.")
+    def faint_regions(self) -> tuple[Tiling, float] | None:
+        return self.tiling, REGION_AFTER_JPEG + FINE_JPEG_CHARGE / max(self.step, 1)
 
     @cached_property
     def _rows(self) -> Array:
         return sampled_rows(self.guide.values[self.origin[0] :, self.origin[1] :].shape)
 
-    def _blocks_of(self, plane: Array) -> Array:
-        return blocks_of(plane[self.origin[0] :, self.origin[1] :], self._rows)
+    def _blocks_of(self, plane: Array, rows: Array) -> Array:
+        return blocks_of(plane[self.origin[0] :, self.origin[1] :], rows)
+
+    def _sort(self, planes: list[Plane], rows: Array) -> Blocks:
+        values = {GREEN: self.guide.values} | {_slot(plane): plane.values for plane in planes}
+        levels = {slot: self.depth.levels(self._blocks_of(plane, rows)) for slot, plane in values.items()}
+        return Blocks(levels, (self.guide.values.shape[1] - self.origin[1]) // 8, self.compression)
 
     def _sorted_blocks(self, planes: list[Plane]) -> Blocks:
         """The blocks of the examined planes, or of `planes` if they are others."""
@@ -181,18 +182,27 @@ class Jpeg(History):
         planes = self.planes if all(plane.name in names for plane in planes) else planes
         key = tuple(plane.name for plane in planes)
         if key not in self._blocks:
-            values = {GREEN: self.guide.values} | {_slot(plane): plane.values for plane in planes}
-            levels = {slot: self.depth.levels(self._blocks_of(plane)) for slot, plane in values.items()}
-            columns = (self.guide.values.shape[1] - self.origin[1]) // 8
-            self._blocks[key] = Blocks(levels, columns, self.compression)
+            self._blocks[key] = self._sort(planes, self._rows)
         return self._blocks[key]
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        """Of every block, also where the picture as a whole is judged on a sample."""
+        every = np.arange((self.guide.values.shape[0] - self.origin[0]) // 8)
+        blocks = self._sorted_blocks(self.planes) if len(every) == len(self._rows) else self._sort(self.planes, every)
+        valid = (
+            np.ones(blocks.shape, bool)
+            if self.guide.valid is None
+            else self._blocks_of(self.guide.valid, every).all(axis=1)
+        )
+        return Tiling(blocks, tuple(map(_slot, self.planes)), np.asarray(valid))
 
     def tally(self, planes: list[Plane]) -> Array:
         """The tally of the blocks in which every pixel counts."""
         blocks, valid = self._sorted_blocks(planes), planes[0].valid
         if valid is None:
             return blocks.whole_tally
-        return blocks.tally(np.asarray(self._blocks_of(valid).all(axis=1)))
+        return blocks.tally(np.flatnonzero(self._blocks_of(valid, self._rows).all(axis=1)))
 
     def criterion(self, planes: list[Plane], histogram: Array) -> Likelihood:
         slots = tuple(_slot(plane) for plane in planes)

@@ -9,89 +9,113 @@ from cefor.examination.candidates import Candidate, fit_all
 from cefor.examination.exhibit import Exhibit, Subject
 from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.examination.verdicts import blame, explain, hidden, inconclusive, too_little
-from cefor.examination.wording import LOCAL_CAUSES
-from cefor.localization.confirmation import Witness
-from cefor.localization.pixels import prepare
-from cefor.localization.regions import CONFIRMED, Options, Progress, Segmentation, cannot_tell, find_regions
+from cefor.examination.verdicts import HINT_SHARE, blame, erased, explain, inconclusive, too_little, with_open_band
+from cefor.examination.wording import INVISIBLE, LOCAL_CAUSES, region_sentence, smallest_region
+from cefor.localization.confirmation import CONFIRMED, Witness
+from cefor.localization.pixels import Scene, prepare
+from cefor.localization.regions import Options, Progress, Segmentation, cannot_tell, find_faint_region, find_regions
+from cefor.localization.scoring import box_of
+from cefor.notices import Notice
 
 LEAST_SIDE = 64  # pixels
-WORTH_FITTING = 8.0  # nats for any curve, below which no family is searched
 LEAST_AREA = 128 * 128
-REFERENCE_SHARE = 0.1  # of the frame; an image that would hide an edited region this large cannot be cleared
-NOTHING_FOUND = (
-    "No region was found whose enhancement differs from the rest. "
-    "A splice without such a difference is invisible to this method."
+WORTH_FITTING = 8.0  # nats for any curve, below which no family is searched
+FOLLOWS_CONTENT = Notice(
+    "varies_with_content",
+    "The trace varies with colour or texture, or fades gradually, and does not stop at the edge of any region. "
+    "A step over the whole picture does that, such as more saturation, sharpening or a vignette.",
 )
 
 
 def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
-    part = exhibit.subject([exhibit.planes[channel]], subject.depth, mask)
-    marked = not too_little(part) and part.any_curve_evidence > WORTH_FITTING
-    return (explain(fit_all(part)) if marked else Candidate(part)).estimate
+    planes = exhibit.planes if exhibit.history.mixes_channels else [exhibit.planes[channel]]
+    part = exhibit.subject(planes, subject.depth, mask)
+    if too_little(part) or (part.history.keeps_levels and part.any_curve_evidence < WORTH_FITTING):
+        return Candidate(part).estimate
+    ranked = fit_all(part)
+    return with_open_band(explain(ranked), ranked)
 
 
-def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation) -> tuple[Region, ...]:
+def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation, around: Estimate) -> tuple[Region, ...]:
     regions = []
-    left, top = (exhibit.settings.region or (0, 0))[:2]
     for label, (evidence, channel) in enumerate(zip(found.evidence, found.channels, strict=True), 1):
         mask = found.labels == label
-        (x, last_x), (y, last_y) = (np.flatnonzero(mask.any(axis=axis))[[0, -1]].tolist() for axis in (0, 1))
-        box = left + x, top + y, last_x - x + 1, last_y - y + 1
-        estimate = _curve_within(exhibit, subject, channel, mask)
-        regions.append(Region(box, int(np.count_nonzero(mask)), evidence, exhibit.planes[channel].name, estimate))
+        box, estimate = box_of(on_stored_grid(exhibit, mask)), _curve_within(exhibit, subject, channel, mask)
+        name = subject.name if exhibit.history.mixes_channels else exhibit.planes[channel].name
+        area, summary = int(np.count_nonzero(mask)), region_sentence(box, estimate, around)
+        regions.append(Region(box, area, evidence, name, estimate, summary))
     return tuple(sorted(regions, key=lambda region: -region.evidence))
 
 
-def _without_regions(exhibit: Exhibit, subject: Subject, witness: Witness, best: float) -> Judgement:
-    if verdict := hidden(exhibit, subject, ["gamma"]):
+def _without_regions(exhibit: Exhibit, subject: Subject, found: Segmentation, needed: float) -> Judgement:
+    if found.follows_content:
+        return blame(FOLLOWS_CONTENT)
+    if verdict := erased(exhibit, subject):
         return verdict
-    if notice := subject.history.hides_regions:
-        return blame(notice)
-    cells = np.random.default_rng(0).random(witness.blocks[0].shape[:2]) < REFERENCE_SHARE / 2  # half are held out
-    if witness.power(cells, exhibit.settings.noise or 0.0) < CONFIRMED:
-        return inconclusive(
-            "too_few_pixels", "a region of this image would have too few textured pixels to show a trace"
-        )
-    if best >= 0.6 * CONFIRMED:
+    if found.smallest_share is None:
+        reason = "too_few_pixels" if subject.history.keeps_levels else subject.history.too_faint.code
+        return inconclusive(reason, "a region of this image would hold too little of a trace to show")
+    if found.best_rejected >= HINT_SHARE * needed:
         return inconclusive("weak_trace", "one area hints at a curve of its own, but too weakly to be confirmed")
-    return Judgement("no_evidence", NOTHING_FOUND)
+    limit = smallest_region(found.smallest_share, exhibit.raster.samples.shape)
+    if not subject.history.keeps_levels:
+        because = f"no region was confirmed, but JPEG compression hides many. {limit}"
+        return inconclusive(subject.history.too_faint.code, because)
+    return Judgement(
+        "no_evidence", f"No region was found whose enhancement differs from the rest. {limit}. {INVISIBLE}"
+    )
+
+
+def _search(exhibit: Exhibit, subject: Subject, scene: Scene, progress: Progress) -> tuple[Segmentation, float]:
+    """The regions, and the evidence that they needed. A file that once was a JPEG is searched in both ways."""
+    settings, faint = exhibit.settings, subject.history.faint_regions
+    if exhibit.history.keeps_levels:
+        witness = Witness(scene, [scene.blocks(codes) for codes in scene.codes], exhibit.history.noise_ladder)
+        options = Options(settings.block, settings.stride, settings.beta, subject.transport)
+        found = find_regions(witness, options, settings.noise or 0.0, progress)
+        if found.evidence or found.follows_content or not faint:
+            return found, CONFIRMED
+    assert faint
+    return find_faint_region(faint[0], scene, faint[1], progress), faint[1]
 
 
 def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localization:
-    shape, settings, planes = exhibit.raster.samples.shape[:2], exhibit.settings, exhibit.planes
-    stored = exhibit.whole.samples.shape[:2]
-    empty = np.zeros(stored, bool)
+    shape, planes, stored = exhibit.raster.samples.shape[:2], exhibit.planes, exhibit.whole.samples.shape[:2]
+    empty, no_support = np.zeros(stored, bool), np.zeros(stored, np.float32)
     refusal = too_little(subject)
     if min(shape) < LEAST_SIDE or shape[0] * shape[1] < LEAST_AREA:
         refusal = inconclusive("too_small", f"{shape[1]} × {shape[0]} pixels are too few to split into regions")
     if refusal:
-        return Localization(refusal, 0.0, (), None, empty, np.zeros(stored, np.float32), ~empty)
+        return Localization(refusal, 0.0, (), None, empty, no_support, ~empty)
 
     progress("coding the pixels")
     levels = [subject.depth.levels(plane.values) for plane in planes]
     scene = prepare(levels, [plane.valid for plane in planes], subject.top, exhibit.history.origin)
-    blocks = [scene.blocks(codes) for codes in scene.codes]
-    witness = Witness(scene, blocks, exhibit.history)
-    found = find_regions(witness, Options(settings.block, settings.stride, settings.beta, subject.transport), progress)
-    maps = on_stored_grid(exhibit, found.support), on_stored_grid(exhibit, cannot_tell(scene), True)
+    found, needed = _search(exhibit, subject, scene, progress)
     evidence = max(found.evidence, default=found.best_rejected)
+    if not found.evidence and found.smallest_share is None:
+        unknown, smallest = ~empty, None
+    else:
+        unknown = on_stored_grid(exhibit, cannot_tell(scene), True)
+        smallest = round((found.smallest_share or 0) * shape[0] * shape[1])
     if not found.evidence:
-        return Localization(_without_regions(exhibit, subject, witness, evidence), evidence, (), None, empty, *maps)
+        judgement = _without_regions(exhibit, subject, found, needed)
+        return Localization(judgement, evidence, (), None, empty, no_support, unknown, needed, smallest or None)
     if notice := next((n for n in exhibit.limits if "curve" in n.mimics), None):
-        return Localization(blame(notice), evidence, (), None, empty, *maps)
+        return Localization(blame(notice), evidence, (), None, empty, no_support, ~empty, needed)
 
     progress("estimating each region's curve")
-    mask, regions = found.labels > 0, _regions(exhibit, subject, found)
-    background = _curve_within(exhibit, subject, found.channels[0], ~mask)
-    mask = on_stored_grid(exhibit, mask)
+    background = _curve_within(exhibit, subject, found.channels[0], found.labels == 0)
+    regions, mask = _regions(exhibit, subject, found, background), on_stored_grid(exhibit, found.labels > 0)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
     count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
     share = np.count_nonzero(mask) / empty.size
     summary = f"{count}, {share:.1%} of the image, had a different contrast enhancement from the rest."
-    judgement = Judgement("inconsistent", summary)
-    return Localization(judgement, evidence, regions, background, mask, *maps)
+    support = on_stored_grid(exhibit, found.support)
+    return Localization(
+        Judgement("inconsistent", summary), evidence, regions, background, mask, support, unknown, needed
+    )
 
 
 def find_splices(exhibit: Exhibit, subject: Subject, progress: Progress, overall: Finding | None = None) -> Finding:
@@ -102,4 +126,8 @@ def find_splices(exhibit: Exhibit, subject: Subject, progress: Progress, overall
     )
     if local.judgement.verdict == "inconsistent":
         finding = replace(finding, judgement=local.judgement, innocent_causes=LOCAL_CAUSES)
+    elif overall and local.judgement.reason == FOLLOWS_CONTENT.code:
+        finding = replace(finding, warnings=(*finding.warnings, FOLLOWS_CONTENT))
+        if overall.verdict == "no_evidence":
+            finding = replace(finding, judgement=local.judgement)
     return replace(finding, localization=local)

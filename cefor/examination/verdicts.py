@@ -1,6 +1,6 @@
 """Decide what the evidence allows one to say. `docs/verdicts.md` gives the thresholds' basis."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -79,14 +79,12 @@ def too_little(subject: Subject) -> Judgement | None:
     return None
 
 
-def hidden(exhibit: Exhibit, subject: Subject, families: Iterable[str]) -> Judgement | None:
-    """The verdict on an image that could not have shown a trace of each of `families`."""
+def erased(exhibit: Exhibit, subject: Subject) -> Judgement | None:
+    """The verdict on an image that went through something which removes a trace."""
     if eraser := next((notice for notice in exhibit.limits if notice.erases), None):
         return blame(eraser)
     if (noise := exhibit.noise_ceiling(subject.depth)) >= HEAVY_NOISE:
         return inconclusive("heavy_noise", f"noise or grain of up to {noise:.1f} levels could have erased the trace")
-    if not all(would_show(subject, family, HINT_SHARE * subject.history.threshold) for family in families):
-        return blame(subject.history.too_faint)
     if exhibit.is_resampled:
         return inconclusive("resampled", "the picture has been resized, which erases the trace of any earlier curve")
     return None
@@ -104,8 +102,11 @@ def _other_cause(exhibit: Exhibit, found: Candidate) -> Judgement | None:
 def _without_a_trace(exhibit: Exhibit, candidates: list[Candidate], families: Sequence[str]) -> Judgement:
     if any(is_hint(candidate) for candidate in candidates):
         return inconclusive("weak_trace", "the histogram hints at a trace, but untouched images sometimes do so too")
-    if verdict := hidden(exhibit, candidates[0].subject, families):
+    subject = candidates[0].subject
+    if verdict := erased(exhibit, subject):
         return verdict
+    if not all(would_show(subject, family, HINT_SHARE * subject.history.threshold) for family in families):
+        return blame(subject.history.too_faint)
     return Judgement("no_evidence", nothing_found([MILDEST[family].words for family in families]))
 
 

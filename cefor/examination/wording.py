@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from cefor.examination.results import Estimate
 
 NOT_AUTHENTIC = "Resizing or blurring after an edit erases its trace, so this does not show that the image is unedited."
+INVISIBLE = "A splice without such a difference is invisible to this method."
 
 ANY_CURVE = (
     "ordinary brightness or contrast correction, which changes no content",
@@ -66,6 +67,18 @@ def rectangle(box: Sequence[int]) -> str:
 def in_rectangle(sentence: str, region: Sequence[int] | None) -> str:
     """A verdict's sentence, limited to the rectangle that was examined."""
     return sentence if region is None else f"{sentence} Only the rectangle {rectangle(region)} was examined."
+
+
+def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
+    def trace(estimate: Estimate) -> str:
+        return "no curve that can be named" if estimate.family == "none" else f"the trace of {describe(estimate)}"
+
+    return f"The area at {rectangle(box)} shows {trace(own)}, while the rest shows {trace(around)}."
+
+
+def smallest_region(share: float, shape: Sequence[int]) -> str:
+    side = round((share * shape[0] * shape[1]) ** 0.5)
+    return f"A region with a clear gamma would usually show from about {side} × {side} pixels, {100 * share:g}% of the image"
 
 
 def unnamed(estimate: Estimate) -> str:

@@ -1,8 +1,6 @@
 """Test a region: are two monotone curves likelier than one, on pixels that did not choose it?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -14,18 +12,12 @@ from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, trace, typical_comb
 from cefor.solver.likelihood import HistogramLikelihood, choose_windows
 
+CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
+REFERENCE_GAMMA = 0.6  # the edit for which the smallest visible region is given
+SIZES = (0.005, 0.02, 0.05, 0.1)  # shares of the frame; an image that would hide the last cannot be cleared
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
-
-
-class History(Protocol):
-    """What the localizer asks of an image's history."""
-
-    @property
-    def noise_ladder(self) -> tuple[float, ...]: ...
-
-    def side_criteria(self, scene: Scene, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +26,7 @@ class Witness:
 
     scene: Scene
     blocks: list[Array]
-    history: History
+    noise_ladder: tuple[float, ...]
 
     def clearest_channels(self, region: Array, rest: Array) -> list[int]:
         """The channels, from the one in which the two sides' combs differ most."""
@@ -48,20 +40,14 @@ class Witness:
 
     def criteria(self, channel: int, *sides: Array) -> list[Likelihood]:
         """One criterion per set of cells, all on the same levels."""
-        return self._weigh(channel, sides)[0]
-
-    def _weigh(self, channel: int, sides: Sequence[Array]) -> tuple[list[Likelihood], float]:
-        criteria, charge = self.history.side_criteria(self.scene, channel, sides)
-        if criteria:
-            return criteria, charge
         histograms = [count(self.blocks[channel][cells], self.scene.top).sum(axis=0) for cells in sides]
-        ladder = tuple(sigma for sigma in self.history.noise_ladder if sigma <= MOST_NOISE) or self.history.noise_ladder
+        ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
         starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
-        return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms], 0.0
+        return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 
     def two_curves(self, channel: int, region: Array, rest: Array) -> tuple[float, bool]:
         """The log Bayes factor of a curve for each side against one for both, and whether the comb is blurred."""
-        (parts, charge), top = self._weigh(channel, (region, rest)), self.scene.top
+        parts, top = self.criteria(channel, region, rest), self.scene.top
         chains = [trace(part, top) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
         apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
@@ -72,8 +58,7 @@ class Witness:
         comb = parts[0].windows(typical_comb(first, top))
         second = best_chain(SharedCurve([part.adapted(comb, first.sigma) for part in parts]), top, (first.sigma,))
         clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
-        if clearest.sigma > 0 and len(self.history.noise_ladder) > 1:
-            charge = BLURRED_CHARGE
+        charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
         return apart - max(first.score, second.score, sum(nulls)) - charge, charge > 0
 
     def test(self, region: Array, rest: Array, training: Array) -> tuple[float, int]:
@@ -85,7 +70,16 @@ class Witness:
             evidence = min(evidence, self.two_curves(channels[1], *sides)[0])
         return evidence, channels[0]
 
-    def power(self, cells: Array, sigma: float) -> float:
-        """The evidence that a gamma of 0.6 would leave in these cells."""
-        channel = len(self.blocks) // 2
-        return self.criteria(channel, cells)[0].expected_evidence(gamma_curve(0.6, self.scene.top), sigma)
+    def smallest_share(self, sigma: float) -> float | None:
+        """The share of the frame from which a region with the reference gamma would usually be confirmed."""
+        rows, columns = shape = self.blocks[0].shape[:2]
+        curve, held_out = gamma_curve(REFERENCE_GAMMA, self.scene.top), np.indices(shape).sum(axis=0) % 2 == 1
+        for share in SIZES:
+            expected = []
+            for down, across in (0.25, 0.25), (0.5, 0.5), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25):
+                near = np.abs(np.arange(rows) / rows - down)[:, None], np.abs(np.arange(columns) / columns - across)
+                cells = held_out & (np.maximum(*near) <= share**0.5 / 2)
+                expected.append(self.criteria(len(self.blocks) // 2, cells)[0].expected_evidence(curve, sigma))
+            if np.median(expected) >= 2 * CONFIRMED:  # the search for a free curve takes about half
+                return share
+        return None

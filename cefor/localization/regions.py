@@ -7,23 +7,28 @@ import numpy as np
 from scipy import ndimage
 
 from cefor.arrays import Array, strips
-from cefor.localization.confirmation import Witness
+from cefor.localization.confirmation import CONFIRMED, REFERENCE_GAMMA, Witness
 from cefor.localization.graph import cut
+from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene, count, enlarge, window_means
+from cefor.localization.place import faint_follows_place, follows_place
 from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
 from cefor.localization.unary import estimate_comb, log_weights, transport_weights
+from cefor.localization.windows import Tiles, WindowSearch
 from cefor.solver.chain import Chain
+from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
 
-CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
 PROMISING = 0.1  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
-TRIED = (5, 2)  # proposals tested in the first search, and in later ones
+MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
+FAINT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
+TRIED = (4, 2)  # proposals tested in the first search, and in later ones
 MOST_NODES = 200_000  # of the graph, when the stride is left to cefor
 TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 
@@ -49,6 +54,8 @@ class Segmentation:
     channels: list[int]  # per region: where it shows best
     support: Array  # (height, width) nats per pixel for a region's comb over the rest's
     best_rejected: float  # the strongest evidence that did not suffice
+    follows_content: bool  # a split had enough evidence, but follows colour or texture and not place
+    smallest_share: float | None  # of the frame, for a region to show; None if none would, or one was found
 
 
 def cannot_tell(scene: Scene) -> Array:
@@ -80,7 +87,7 @@ class _Finder:
         self.stride = options.stride or min(automatic, options.block or automatic)
         self.guide = self.scene.levels[len(self.scene.levels) // 2]
         self.best_rejected = 0.0
-        self.best_guess: tuple[Array, Array] | None = None
+        self.looks, self.doubts = Looks(self.scene), 0
 
     def cells(self, mask: Array) -> Array:
         return np.asarray(self.scene.blocks(mask).all(axis=2))
@@ -96,8 +103,8 @@ class _Finder:
             return None
         splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
         for rough in splitter.proposals()[:tried]:
-            if self.best_guess is None:
-                self.best_guess = rough.region, area & ~rough.region
+            if self.doubts >= MOST_DOUBTS:
+                break
             if self.test(rough.region, area & ~rough.region)[0] < PROMISING:
                 continue
             proposal = splitter.settle(rough)
@@ -105,9 +112,14 @@ class _Finder:
             pieces = _pieces(proposal.region, proposal.gain, 2)
             for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):
                 evidence, channel = self.test(_core(piece), rest)
-                if evidence >= CONFIRMED:
-                    return _core(piece), rest, evidence, channel
-                self.best_rejected = max(self.best_rejected, evidence)
+                if evidence < CONFIRMED:
+                    self.best_rejected = max(self.best_rejected, evidence)
+                    continue
+                found = _core(piece), rest, evidence, channel
+                if follows_place(self.witness, self.looks, found, self.training):
+                    return found
+                self.doubts += 1
+                break
         return None
 
     def _chain(self, channel: int, cells: Array, needed: float = PLAIN) -> Chain | None:
@@ -168,7 +180,7 @@ class _Finder:
         return cut(gain, per_pixel, self.guide, band) & ~taken, support
 
 
-def find_regions(witness: Witness, options: Options, progress: Progress) -> Segmentation:
+def find_regions(witness: Witness, options: Options, noise: float, progress: Progress) -> Segmentation:
     """Peel off one differently enhanced set of regions after another, until the rest shows a single comb."""
     finder = _Finder(witness, options)
     labels, support = np.zeros(finder.shape, np.uint8), None
@@ -195,6 +207,31 @@ def find_regions(witness: Witness, options: Options, progress: Progress) -> Segm
             break
         support = own if support is None else np.where(mask, own, support)
     if support is None:
-        guess = finder.best_guess
-        support = finder.support(*guess, finder.chains(*guess)) if guess else np.zeros(finder.shape, np.float32)
-    return Segmentation(labels, strengths, channels, support, finder.best_rejected)
+        support = np.zeros(finder.shape, np.float32)
+    smallest = None if strengths else witness.smallest_share(noise)
+    return Segmentation(labels, strengths, channels, support, finder.best_rejected, finder.doubts > 0, smallest)
+
+
+def _on_pixels(tiles: Tiles, scene: Scene, values: Array) -> Array:
+    """Values of tiles, interpolated between their middles."""
+    for axis, size in enumerate(scene.levels[0].shape):
+        place = np.clip((np.arange(size) - scene.origin[axis] + 0.5) / tiles.side - 0.5, 0, values.shape[axis] - 1)
+        weights = np.maximum(1 - np.abs(place[:, None] - np.arange(values.shape[axis])), 0).astype(np.float32)
+        values = weights @ values.astype(np.float32) if axis == 0 else values @ weights.T
+    return values
+
+
+def find_faint_region(tiles: Tiles, scene: Scene, needed: float, progress: Progress) -> Segmentation:
+    """The same where only sets of tiles can be scored. It finds one region at most."""
+    progress("searching the picture's windows for a second curve")
+    search, shape = WindowSearch(tiles), scene.levels[0].shape
+    outline = search.best(needed)
+    evidence = max(outline.evidence, 0.0) if outline else 0.0
+    if outline and evidence >= needed:
+        mask = _on_pixels(tiles, scene, ndimage.gaussian_filter(outline.tiles.astype(float), 0.5, mode="nearest")) > 0.5
+        if mask.any() and faint_follows_place(tiles, Looks(scene), outline, np.asarray(scene.blocks(mask).all(axis=2))):
+            support = _on_pixels(tiles, scene, FAINT_SCALE * outline.gain)
+            return Segmentation(mask.view(np.uint8), [evidence], [len(scene.levels) // 2], support, 0.0, False, None)
+    nothing, is_doubted = np.zeros(shape, np.uint8), evidence >= needed
+    smallest = search.smallest_share(needed, gamma_curve(REFERENCE_GAMMA))
+    return Segmentation(nothing, [], [], np.zeros(shape, np.float32), evidence * (not is_doubted), is_doubted, smallest)

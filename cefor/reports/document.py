@@ -70,6 +70,7 @@ def _localization(local: Localization) -> Report:
     return asdict(local.judgement) | {
         "evidence": _nats(local.evidence),
         "threshold": _nats(local.threshold),
+        "smallest_region": local.smallest_region,
         "regions": regions,
         "background": local.background and _estimate(local.background),
         "cannot_tell_share": round(np.count_nonzero(local.cannot_tell) / local.cannot_tell.size, 4),

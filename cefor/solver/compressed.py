@@ -63,6 +63,11 @@ class CompressedLikelihood(Likelihood):
         linear, precision = self.terms[:, 1:].reshape(2, -1)
         return passed @ (gains * linear) - (passed * passed) @ (0.5 * gains**2 * precision)
 
+    def strength(self, comb: Array) -> float:
+        """The likeliest multiple of a comb: about 1 where it is present, and 0 where it is not."""
+        passed = bands(comb[None])[0]
+        return float((self.terms[0] * passed).sum() / max((self.terms[1] * passed**2).sum(), 1e-9))
+
     def scores_at(self, step: int, combs: Array) -> Array:
         """`(count,)` one step's exact scores, for `(2 · SIGHT + STEP, count)` stretches of comb around it."""
         logs = np.log(_stretch_blurs() @ combs + np.float32(FLOOR))

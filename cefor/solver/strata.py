@@ -161,15 +161,14 @@ class Blocks:
 
     @cached_property
     def whole_tally(self) -> Array:
-        return self.tally()
+        return self.tally(np.arange(len(self._strata)))
 
-    def tally(self, within: Array | None = None) -> Array:
-        """`(3, TALLY_ROWS, 256)` sums by slot and level, over all blocks or those `within` a mask. Tallies add up.
+    def tally(self, chosen: Array) -> Array:
+        """`(3, TALLY_ROWS, 256)` sums by slot and level, over the blocks with the `chosen` indices. Tallies add up.
 
         The rows are, by stratum: pixel counts, their relief, patch counts, their relief, and the patches' fractions
         of a level.
         """
-        chosen = np.arange(len(self._strata)) if within is None else np.flatnonzero(within)
         tally = np.zeros((3, TALLY_ROWS, 256), np.float32)
         tally[:, : 2 * STRATA] = self._pixel_sums(chosen).reshape(3, -1, 256)
         first, relief = (values.take(chosen, axis=0).ravel() for values in (self._patch_strata, self._patch_relief))

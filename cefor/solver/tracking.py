@@ -39,6 +39,13 @@ class Track:
     score: float  # the log-likelihood averaged over all smooth curves
     edges: Array  # (PATHS, steps) input positions at the end of each step, along curves from the posterior
 
+    @property
+    def comb(self) -> Array:
+        """`(256,)` multiplicities along the first curve."""
+        edges = self.edges[0]
+        bounds = np.interp(np.arange(257), np.arange(0, 257, STEP), np.r_[2 * edges[0] - edges[1], edges])
+        return np.diff(np.ceil(bounds)).astype(np.float32)
+
 
 def _resample(weights: Array, count: int) -> Array:
     """Systematic resampling."""
@@ -85,9 +92,7 @@ def _slopes(found: Track) -> Array:
 
 
 def _local_evidence(criterion: CompressedLikelihood, found: Track) -> Array:
-    edges = found.edges[0]
-    bounds = np.interp(np.arange(257), np.arange(0, 257, STEP), np.r_[2 * edges[0] - edges[1], edges])
-    gains = criterion.step_scores(np.diff(np.ceil(bounds)).astype(np.float32)[None, None], 0.0)[0]
+    gains = criterion.step_scores(found.comb[None, None], 0.0)[0]
     return np.maximum(smooth(gains, 2.0), 0) + 0.05
 
 

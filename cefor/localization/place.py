@@ -1,0 +1,122 @@
+"""Does the trace vary with place, or only with colour, level and texture?
+
+A step over the whole frame, such as more saturation, sharpening or a vignette, wipes a comb from some pixels, shifts
+it on others, and leaves it on the rest. A region that was edited by itself differs also from the cells that look like
+it, and its comb stops at its edge. The limits were chosen on such steps and on splices in training photographs.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from cefor.arrays import Array
+from cefor.localization.confirmation import CONFIRMED, Witness
+from cefor.localization.likeness import Looks
+from cefor.localization.pixels import count
+from cefor.localization.unary import estimate_comb, expected_counts
+from cefor.localization.windows import Outline, Tiles, perimeter
+from cefor.solver.freeform import best_chain
+from cefor.solver.model import smooth
+
+LEAST_MATCHED = 80  # cells on each side, for a comparison by colour
+KEPT_SHARE = 0.15  # of the evidence must remain among cells that look alike
+RAGGED = 9.0  # perimeter over the root of the area; a disc has 4.5
+# The comb's strength on the other side, where 1 is its strength on its own side. A shifted comb counts as negative.
+SPILL = 0.15
+RAGGED_SPILL = 0.05
+CENTRED_SPILL = 0.04  # just outside a region in the very middle, which is where a vignette leaves one
+CENTRED = 0.05  # of the frame
+RING = (5, 12)  # cells beyond the edge
+COLOURED = 6.0  # levels between channels
+SAME_STRENGTH = 0.75  # in each channel of coloured cells; no step that mixes the channels leaves that
+OWN_CURVE = 50.0  # nats, from which the other side has a comb of its own, which may resemble any other
+ROUGH_COUNT = 400  # pixels per level, beyond which a histogram's own roughness outweighs counting noise
+FAINT_CONTRAST = 0.45  # between the strengths on the two sides, among cells that look alike, after compression
+
+
+def _strength(blocks: Array, comb: Array) -> tuple[float, float]:
+    """How strongly coded cells show a comb, and the standard error of that."""
+    counts = count(blocks, len(comb) - 1)
+    seen, expected = counts[1:].sum(axis=0), expected_counts(counts)
+    teeth = comb / np.maximum(smooth(comb, 2.0), 0.05) - 1
+    teeth[:3] = teeth[-3:] = 0
+    weight = expected / (1 + expected / ROUGH_COUNT)
+    information = max(float(weight @ teeth**2), 1e-9)
+    return float((weight * teeth) @ ((seen - expected) / np.maximum(expected, 1))) / information, information**-0.5
+
+
+def _is_centred(region: Array, within: float = CENTRED) -> bool:
+    return bool(np.abs(np.add(ndimage.center_of_mass(region), 0.5) / region.shape - 0.5).max() < within)
+
+
+class _Sides:
+    """A split of the cells, seen from the side with the plainer comb."""
+
+    def __init__(self, witness: Witness, region: Array, rest: Array, channel: int, training: Array) -> None:
+        self.witness, self.channel, self.training, self.region = witness, channel, training, region
+        blocks, top, plainness = witness.blocks[channel], witness.scene.top, []
+        combs = [estimate_comb(count(blocks[side & training], top))[0] for side in (region, rest)]
+        for side, comb in zip((region, rest), combs, strict=True):
+            filled = np.minimum(count(blocks[side], top).sum(axis=0), ROUGH_COUNT) + 1e-9
+            plainness.append(np.average((comb - 1) ** 2, weights=filled))
+        self.comb = combs[int(np.argmax(plainness))]
+        self.marked, self.other = (region, rest) if plainness[0] >= plainness[1] else (rest, region)
+
+    def strength(self, cells: Array, channel: int | None = None) -> tuple[float, float]:
+        return _strength(
+            self.witness.blocks[self.channel if channel is None else channel][cells & ~self.training], self.comb
+        )
+
+    def spills(self, cells: Array, limit: float) -> bool:
+        strength, error = self.strength(cells)
+        return abs(strength) > limit + 2 * error
+
+    def evidence(self, first: Array, second: Array) -> float:
+        if min(first.sum(), second.sum()) < LEAST_MATCHED / 3:
+            return 0.0
+        return self.witness.two_curves(self.channel, first & ~self.training, second & ~self.training)[0]
+
+    def other_has_own_curve(self) -> bool:
+        criterion = self.witness.criteria(self.channel, self.other)[0]
+        chain = best_chain(criterion, self.witness.scene.top, criterion.noise_ladder[:1])
+        return bool(chain.score > criterion.untouched.sum() + OWN_CURVE)
+
+    def is_unmixed(self, looks: Looks) -> bool:
+        coloured = self.marked & (np.abs(looks.colour).max(axis=0, initial=0) > COLOURED)
+        channels = range(len(self.witness.blocks))
+        return len(channels) == 1 or all(self.strength(coloured, c)[0] > SAME_STRENGTH for c in channels)
+
+
+def follows_place(witness: Witness, looks: Looks, found: tuple[Array, Array, float, int], training: Array) -> bool:
+    """For a confirmed region, the rest, their evidence and its channel."""
+    region, rest, evidence, channel = found
+    sides = _Sides(witness, region, rest, channel, training)
+    alike = looks.matched(sides.marked, sides.other)
+    if alike[0].sum() < LEAST_MATCHED or sides.evidence(*alike) < max(KEPT_SHARE * evidence, CONFIRMED / 2):
+        if sides.spills(alike[1], SPILL) or not sides.is_unmixed(looks):
+            return False
+        alike = looks.matched(sides.marked, sides.other, by_colour=False)
+        if sides.evidence(*alike) < max(KEPT_SHARE * evidence, CONFIRMED / 2):
+            return False
+    is_ragged = perimeter(region) > RAGGED * np.sqrt(region.sum())
+    near, far = (ndimage.binary_dilation(sides.marked, iterations=reach) for reach in RING)
+    limit = RAGGED_SPILL if is_ragged else SPILL
+    spills = sides.spills(sides.other, limit) or sides.spills(alike[1], limit)
+    fades = sides.spills(sides.other & far & ~near, CENTRED_SPILL if _is_centred(region) else limit)
+    return not (spills or fades) or (not is_ragged and sides.other_has_own_curve())
+
+
+def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Array) -> bool:
+    """The same for an outline of tiles, which covers the cells of `region`. Its comb is too faint to see it fade."""
+    if _is_centred(region, CENTRED / 2):
+        return False
+    rest = ~ndimage.binary_dilation(region, iterations=tiles.side // looks.scene.cell)
+    alike = looks.matched(region, rest)
+    if alike[0].sum() < KEPT_SHARE * region.sum():
+        alike = looks.matched(region, rest, by_colour=False)
+    if alike[0].sum() < LEAST_MATCHED:
+        return False
+    marked = int(np.ptp(outline.combs[0]) == 0)  # the side that has a comb
+    own, other = (
+        tiles.of_cells(alike[k], looks.scene.cell).strength(outline.combs[marked]) for k in (marked, 1 - marked)
+    )
+    return other < (1 - FAINT_CONTRAST) * own
