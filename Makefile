@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/cefor estimate-gamma sample_images/gamma.png
 	$(BIN)/cefor localize --html --truth sample_images/splice-mask.png sample_images/splice.png
+	$(BIN)/cefor localize sample_images/splice.jpg
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2

@@ -15,6 +15,7 @@ SAMPLES = 120_000  # pixels that measure a curve
 BUSY = 5.0  # levels of local contrast, at which a pixel counts half
 LEAST_PIXELS = 2500
 CHANNELS_DIFFER = 2.5  # levels from the shared curve; compression alone moves blue by up to 2
+OWN_CURVES_GAIN = 0.8  # of the error of one curve with mixed colours, below which each channel has its own
 MIXED = 0.08  # change in the strength or hue of colours, from which it is reported
 OWN_CURVE_SHARE = 0.55  # of a region must follow one curve, for that to be called its own
 MOST_REGIONS = 12
@@ -122,6 +123,16 @@ def _colour_mix(difference: Array, predicted: Array, usable: Array) -> tuple[Arr
     return np.clip(predicted + _colour_terms(predicted) @ mix.astype(np.float32), 0, 255) - predicted, True
 
 
+def _need_own_curves(matcher: _Matcher, usable: Array, shared: Tones, channels: list[Tones]) -> bool:
+    """A change of saturation also moves each channel's mean curve, so it gets its chance first."""
+    left_over = []
+    for curves in np.array([tones.curve for tones in channels]), shared.curve[None]:
+        predicted = matcher.apply(curves)
+        difference = matcher.overlay.soft - predicted
+        left_over.append(np.abs(difference - _colour_mix(difference, predicted, usable)[0])[usable].mean())
+    return bool(left_over[0] < OWN_CURVES_GAIN * left_over[1])
+
+
 def _grown(mask: Array, pixels: int) -> Array:
     return cv2.dilate(mask.astype(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)) > 0
 
@@ -194,6 +205,7 @@ def match(overlay: Overlay) -> Match | None:
         shared = measure(_pooled(each), curves[len(curves) // 2])
         channels = [measure(pairs, curve) for pairs, curve in zip(each, curves, strict=True)]
         differ = any(tones.distance(shared.curve) > CHANNELS_DIFFER for tones in channels)
+        differ = differ and _need_own_curves(matcher, usable, shared, channels)
         curves = np.array([(tones if differ else shared).curve for tones in channels])
         sharp = overlay.original(curves)
         predicted = soften(sharp)

@@ -16,6 +16,7 @@ CREDITS = {
     "astronaut": "Eileen Collins, by NASA; public domain",
     "coffee": "Rachel Michetti, courtesy of Pikolo Espresso Bar; CC0",
 }
+QUALITIES = {"gamma.jpg": 92, "splice.jpg": 100, "posted.jpg": 75}
 SPLINE = [(0, 0), (60, 85), (128, 140), (200, 190), (255, 255)]
 
 
@@ -25,6 +26,18 @@ def _splice(host: Array, donor: Array) -> tuple[Array, Array]:
     mask = np.hypot((rows - 415) / 90, (columns - 112) / 102) < 1
     moved = donor[np.clip(2 * (rows - 415) + 200, 0, 399), np.clip(2 * (columns - 112) + 280, 0, 599)]
     return np.where(mask[..., None], curves.gamma_curve(0.6)[moved], host), mask
+
+
+def _posted(original: Array) -> Array:
+    """A copy as a web site might show it."""
+    from PIL import Image
+
+    rows, columns = np.indices(original.shape[:2])
+    flag = np.hypot((rows - 130) / 105, (columns - 70) / 48) < 1
+    edited = np.where(flag[..., None], curves.gamma_curve(1.6)[original], curves.gamma_curve(0.8)[original])
+    return np.asarray(
+        Image.fromarray(edited.astype(np.uint8)).resize((360, 330), Image.Resampling.LANCZOS, (12, 8, 492, 448))
+    )
 
 
 def make_samples(folder: Path) -> None:
@@ -47,12 +60,20 @@ def make_samples(folder: Path) -> None:
         "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
         "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
         "splice.png": (spliced, "gamma 0.6 on a pasted piece, marked in splice-mask.png", ["coffee", "astronaut"]),
+        "splice.jpg": (spliced, "splice.png, then JPEG quality 100", ["coffee", "astronaut"]),
+        "posted.jpg": (
+            _posted(astronaut),
+            "untouched.png with gamma 0.8 and its flag darkened; cropped, scaled by 0.75, then JPEG quality 75",
+            ["astronaut"],
+        ),
         "splice-mask.png": (mask * 255, "the true mask of splice.png", []),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, (pixels, _, _) in samples.items():
         levels = pixels.astype(np.uint8)
-        (folder / name).write_bytes(encode_jpeg(levels, 92) if name.endswith(".jpg") else encode_png(levels, 9))
+        (folder / name).write_bytes(
+            encode_jpeg(levels, QUALITIES[name]) if name in QUALITIES else encode_png(levels, 9)
+        )
     truth = {name: {"edit": edit, "credit": [CREDITS[p] for p in used]} for name, (_, edit, used) in samples.items()}
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
 

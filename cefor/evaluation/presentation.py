@@ -113,9 +113,8 @@ def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:
 
 def files(results: Results) -> dict[str, bytes]:
     """Everything that `--out` gets, by file name."""
-    written = {
-        f"evaluation.{name}.png": _plot(results, keys) for name, keys in PLOTTED.items() if _grid(results, keys[0])[0]
-    }
+    measured = {name: [key for key in keys if _grid(results, key)[0]] for name, keys in PLOTTED.items()}
+    written = {f"evaluation.{name}.png": _plot(results, keys) for name, keys in measured.items() if keys}
     return written | {
         "evaluation.json": json.dumps(results, indent=1, allow_nan=False).encode() + b"\n",
         "evaluation.md": tables(results).encode() + b"\n",

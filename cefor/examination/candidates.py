@@ -229,7 +229,8 @@ def fit_several(best: Candidate) -> list[Candidate]:
 
 
 def fit_all(subject: Subject, thorough: bool = True) -> list[Candidate]:
-    """Every explanation, the likeliest first."""
+    """Every explanation, the likeliest first. Unless `thorough`, the costly ones for rare cases are left out."""
     found = [fit_family(subject, name) for name in PARAMETRIC] + fit_free(subject, thorough)
-    found += fit_several(max(found, key=lambda candidate: candidate.evidence))
+    if thorough:
+        found += fit_several(max(found, key=lambda candidate: candidate.evidence))
     return sorted(found, key=lambda candidate: -candidate.evidence)

@@ -139,7 +139,7 @@ def analyze_globally(exhibit: Exhibit, subject: Subject) -> Finding:
         return finding
     ranked = fit_all(subject)
     subjects = [exhibit.subject([plane], subject.depth) for plane in exhibit.planes if len(exhibit.planes) > 1]
-    each = [fit_all(part, thorough=False) for part in subjects if not too_little(part)]
+    each = [fit_all(part, thorough=part.history.keeps_levels) for part in subjects if not too_little(part)]
     channels = tuple(ChannelResult(r[0].subject.name, judge(exhibit, r), with_open_band(explain(r), r)) for r in each)
     if each:
         ranked, judgement, shared = _weigh_channels(exhibit, ranked, each)

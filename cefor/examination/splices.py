@@ -27,12 +27,13 @@ FOLLOWS_CONTENT = Notice(
 )
 
 
-def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array) -> Estimate:
+def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array, is_plain: bool = False) -> Estimate:
     planes = exhibit.planes if exhibit.history.mixes_channels else [exhibit.planes[channel]]
     part = exhibit.subject(planes, subject.depth, mask)
-    if too_little(part) or (part.history.keeps_levels and part.any_curve_evidence < WORTH_FITTING):
+    is_sharp = exhibit.history.keeps_levels
+    if is_plain or too_little(part) or (is_sharp and part.any_curve_evidence < WORTH_FITTING):
         return Candidate(part).estimate
-    ranked = fit_all(part)
+    ranked = fit_all(part, thorough=not is_sharp)
     return with_open_band(explain(ranked), ranked)
 
 
@@ -59,7 +60,8 @@ def _without_regions(exhibit: Exhibit, subject: Subject, found: Segmentation, ne
         return inconclusive("weak_trace", "one area hints at a curve of its own, but too weakly to be confirmed")
     limit = smallest_region(found.smallest_share, exhibit.raster.samples.shape)
     if not subject.history.keeps_levels:
-        because = f"no region was confirmed, but JPEG compression hides many. {limit}"
+        because = "no region was confirmed, but JPEG compression hides many"
+        because += "" if exhibit.history.keeps_levels else f". {limit}"
         return inconclusive(subject.history.too_faint.code, because)
     return Judgement(
         "no_evidence", f"No region was found whose enhancement differs from the rest. {limit}. {INVISIBLE}"
@@ -67,16 +69,13 @@ def _without_regions(exhibit: Exhibit, subject: Subject, found: Segmentation, ne
 
 
 def _search(exhibit: Exhibit, subject: Subject, scene: Scene, progress: Progress) -> tuple[Segmentation, float]:
-    """The regions, and the evidence that they needed. A file that once was a JPEG is searched in both ways."""
-    settings, faint = exhibit.settings, subject.history.faint_regions
-    if exhibit.history.keeps_levels:
-        witness = Witness(scene, [scene.blocks(codes) for codes in scene.codes], exhibit.history.noise_ladder)
-        options = Options(settings.block, settings.stride, settings.beta, subject.transport)
-        found = find_regions(witness, options, settings.noise or 0.0, progress)
-        if found.evidence or found.follows_content or not faint:
-            return found, CONFIRMED
-    assert faint
-    return find_faint_region(faint[0], scene, faint[1], progress), faint[1]
+    """The regions, and the evidence that they needed."""
+    settings = exhibit.settings
+    if faint := exhibit.history.faint_regions:
+        return find_faint_region(faint[0], scene, faint[1], progress), faint[1]
+    witness = Witness(scene, [scene.blocks(codes) for codes in scene.codes], exhibit.history.noise_ladder)
+    options = Options(settings.block, settings.stride, settings.beta, subject.transport)
+    return find_regions(witness, options, settings.noise or 0.0, progress), CONFIRMED
 
 
 def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localization:
@@ -105,7 +104,7 @@ def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localiz
         return Localization(blame(notice), evidence, (), None, empty, no_support, ~empty, needed)
 
     progress("estimating each region's curve")
-    background = _curve_within(exhibit, subject, found.channels[0], found.labels == 0)
+    background = _curve_within(exhibit, subject, found.channels[0], found.labels == 0, found.rest_is_plain)
     regions, mask = _regions(exhibit, subject, found, background), on_stored_grid(exhibit, found.labels > 0)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid

@@ -78,7 +78,7 @@ def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
 
 def smallest_region(share: float, shape: Sequence[int]) -> str:
     side = round((share * shape[0] * shape[1]) ** 0.5)
-    return f"A region with a clear gamma would usually show from about {side} × {side} pixels, {100 * share:g}% of the image"
+    return f"A clear gamma would usually show in a region of {side} × {side} pixels, {100 * share:g}% of the image"
 
 
 def unnamed(estimate: Estimate) -> str:

@@ -13,7 +13,9 @@ LINES = 384  # sampled in each direction
 LEAST_SIDE = 128  # pixels
 FREQUENCIES = 4096
 SLOWEST = 0.04  # cycles per pixel; slower changes of roughness are the picture's own
-PROMINENCE = 14.0  # times the power around it, in both directions; untouched corpus photographs stay under 9
+PROMINENCE = 100.0  # times the power around it, in both directions; set on cameras' own JPEGs
+HALVED_PROMINENCE = 14.0  # the same at the one frequency of a halved block grid
+LEAKAGE = 0.1  # of a block grid's strongest peak shows beside it
 GRID_PROMINENCE = 4.0  # the same, for an unscaled block grid to count as present
 
 
@@ -38,7 +40,10 @@ def is_resampled(values: Array) -> bool:
         return np.abs(cycles - frequency) < 3 / min(height, width)
 
     on_block_grid = near(np.rint(16 * cycles) / 16)  # JPEG's blocks and a sensor's mosaic repeat like this too
-    if (both[(cycles > SLOWEST) & ~on_block_grid] > PROMINENCE).any():
+    if (
+        both[(cycles > SLOWEST) & ~on_block_grid]
+        > max(PROMINENCE, LEAKAGE * both[on_block_grid & (cycles > SLOWEST)].max())
+    ).any():
         return True
     has_whole_blocks = both[near(1 / 8) | near(3 / 8)].max() > GRID_PROMINENCE
-    return bool(both[near(1 / 4)].max() > PROMINENCE and not has_whole_blocks)
+    return bool(both[near(1 / 4)].max() > HALVED_PROMINENCE and not has_whole_blocks)

@@ -20,11 +20,13 @@ from cefor.solver.model import smooth
 LEAST_MATCHED = 80  # cells on each side, for a comparison by colour
 KEPT_SHARE = 0.15  # of the evidence must remain among cells that look alike
 RAGGED = 9.0  # perimeter over the root of the area; a disc has 4.5
+NEAT, PLAIN = 6.0, 100.0  # that ratio and the nats, from which a region of unmatched colours needs no other sign
+RAGGED_CHARGE = 10.0  # nats that a region needs for each unit of that ratio beyond
 # The comb's strength on the other side, where 1 is its strength on its own side. A shifted comb counts as negative.
 SPILL = 0.15
+SHIFTED = 0.03  # the most below 0; a loose outline cannot cause that
 RAGGED_SPILL = 0.05
-CENTRED_SPILL = 0.04  # just outside a region in the very middle, which is where a vignette leaves one
-CENTRED = 0.05  # of the frame
+CENTRED = 0.05  # of the frame; a vignette leaves its comb in the very middle
 RING = (5, 12)  # cells beyond the edge
 COLOURED = 6.0  # levels between channels
 SAME_STRENGTH = 0.75  # in each channel of coloured cells; no step that mixes the channels leaves that
@@ -68,7 +70,18 @@ class _Sides:
 
     def spills(self, cells: Array, limit: float) -> bool:
         strength, error = self.strength(cells)
-        return abs(strength) > limit + 2 * error
+        return not -SHIFTED - 2 * error <= strength <= limit + 2 * error
+
+    def ring(self, near: int, far: int) -> Array:
+        """The other side's cells at this distance from the marked side."""
+        distance = ndimage.distance_transform_edt(~self.marked)
+        return self.other & (distance > near) & (distance <= far)
+
+    def fades(self) -> bool:
+        """Whether thin rings around the marked side show its comb shifted, as under a vignette."""
+        width = max(1, round(np.sqrt(self.region.sum()) / 20))
+        rings = (self.strength(self.ring(k * width, (k + 1) * width)) for k in range(1, 7))
+        return any(strength < -SPILL - 2.5 * error for strength, error in rings)
 
     def evidence(self, first: Array, second: Array) -> float:
         if min(first.sum(), second.sum()) < LEAST_MATCHED / 3:
@@ -90,19 +103,21 @@ def follows_place(witness: Witness, looks: Looks, found: tuple[Array, Array, flo
     """For a confirmed region, the rest, their evidence and its channel."""
     region, rest, evidence, channel = found
     sides = _Sides(witness, region, rest, channel, training)
-    alike = looks.matched(sides.marked, sides.other)
-    if alike[0].sum() < LEAST_MATCHED or sides.evidence(*alike) < max(KEPT_SHARE * evidence, CONFIRMED / 2):
-        if sides.spills(alike[1], SPILL) or not sides.is_unmixed(looks):
+    raggedness = perimeter(region) / np.sqrt(region.sum())
+    if evidence < RAGGED_CHARGE * (raggedness - RAGGED):
+        return False
+    needed, alike = max(KEPT_SHARE * evidence, CONFIRMED / 2), looks.matched(sides.marked, sides.other)
+    if alike[0].sum() < LEAST_MATCHED or sides.evidence(*alike) < needed:
+        is_clean_cut = raggedness < NEAT and evidence > PLAIN and not sides.spills(sides.other, SHIFTED)
+        if sides.spills(alike[1], SPILL) or not (is_clean_cut or sides.is_unmixed(looks)):
             return False
         alike = looks.matched(sides.marked, sides.other, by_colour=False)
-        if sides.evidence(*alike) < max(KEPT_SHARE * evidence, CONFIRMED / 2):
+        if sides.evidence(*alike) < needed:
             return False
-    is_ragged = perimeter(region) > RAGGED * np.sqrt(region.sum())
-    near, far = (ndimage.binary_dilation(sides.marked, iterations=reach) for reach in RING)
-    limit = RAGGED_SPILL if is_ragged else SPILL
-    spills = sides.spills(sides.other, limit) or sides.spills(alike[1], limit)
-    fades = sides.spills(sides.other & far & ~near, CENTRED_SPILL if _is_centred(region) else limit)
-    return not (spills or fades) or (not is_ragged and sides.other_has_own_curve())
+    limit = RAGGED_SPILL if raggedness > RAGGED else SPILL
+    if not any(sides.spills(cells, limit) for cells in (sides.other, alike[1], sides.ring(*RING))):
+        return not (_is_centred(region) and sides.fades())
+    return raggedness <= RAGGED and sides.other_has_own_curve()
 
 
 def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Array) -> bool:

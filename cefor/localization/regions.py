@@ -56,6 +56,7 @@ class Segmentation:
     best_rejected: float  # the strongest evidence that did not suffice
     follows_content: bool  # a split had enough evidence, but follows colour or texture and not place
     smallest_share: float | None  # of the frame, for a region to show; None if none would, or one was found
+    rest_is_plain: bool = False  # the rest is known to show no curve
 
 
 def cannot_tell(scene: Scene) -> Array:
@@ -230,8 +231,10 @@ def find_faint_region(tiles: Tiles, scene: Scene, needed: float, progress: Progr
     if outline and evidence >= needed:
         mask = _on_pixels(tiles, scene, ndimage.gaussian_filter(outline.tiles.astype(float), 0.5, mode="nearest")) > 0.5
         if mask.any() and faint_follows_place(tiles, Looks(scene), outline, np.asarray(scene.blocks(mask).all(axis=2))):
-            support = _on_pixels(tiles, scene, FAINT_SCALE * outline.gain)
-            return Segmentation(mask.view(np.uint8), [evidence], [len(scene.levels) // 2], support, 0.0, False, None)
+            support, is_plain = _on_pixels(tiles, scene, FAINT_SCALE * outline.gain), not np.ptp(outline.combs[1])
+            return Segmentation(
+                mask.view(np.uint8), [evidence], [len(scene.levels) // 2], support, 0.0, False, None, is_plain
+            )
     nothing, is_doubted = np.zeros(shape, np.uint8), evidence >= needed
     smallest = search.smallest_share(needed, gamma_curve(REFERENCE_GAMMA))
     return Segmentation(nothing, [], [], np.zeros(shape, np.float32), evidence * (not is_doubted), is_doubted, smallest)

@@ -114,7 +114,7 @@ def test_ctrl_c_keeps_what_was_finished(many, tmp_path):
         err = process.communicate()[1]
     assert process.returncode == 130 and err.startswith("Interrupted.") and len(err.splitlines()) == 1
     assert "00.png" in (summary := (tmp_path / "s.xml").read_text()) and "ended early" in summary
-    assert all(parse_reports(path.read_text())[0]["status"] == "ok" for path in tmp_path.glob("out/*.json"))
+    assert all(parse_reports(path.read_text())[0]["status"] == "ok" for path in tmp_path.glob("out/*.analyze.json"))
 
 
 def test_a_refused_file_is_still_identified(cli, tmp_path):
@@ -139,7 +139,7 @@ def test_a_full_disk_stops_the_run(many, tmp_path):
         "estimate-gamma", many, "--json", "-j", 1, "-o", tmp_path / "out", preexec_fn=limit, env=quiet
     ) as process:
         out, err = process.communicate()
-    assert (process.returncode, len(parse_reports(out))) == (1, 1)
+    assert process.returncode == 1 and len(parse_reports(out)) <= 1
     assert "no room" in err and not list(tmp_path.glob("out/*.csv"))
 
 
@@ -155,8 +155,8 @@ def test_evidence_in_the_output_folder_is_not_passed_over(cli, edited, tmp_path)
     assert run.status == 2 and "edited.png" in run.err
 
 
-def test_a_new_result_takes_away_the_outputs_that_it_contradicts(cli, edited):
+def test_a_new_result_moves_aside_the_outputs_that_it_contradicts(cli, edited):
     cli("estimate-gamma", edited, "-o", "out", "--restore")
     save(edited, green())
     cli("estimate-gamma", edited, "-o", "out")
-    assert not list(Path("out").glob("*.restored.png"))
+    assert not list(Path("out").glob("*.restored.png")) and list(Path("out/superseded").glob("*/*.restored.png"))

@@ -24,7 +24,7 @@ def test_verify_notices_each_kind_of_change(cli, edited):
     path.write_text(json.dumps(report))
     Path(report["outputs"]["curve"]["path"]).write_text("changed")
     run = cli("verify", path, "--json")
-    assert (run.status, failed(run)) == (1, ["curve", "result"])
+    assert (run.status, failed(run)) == (1, ["curve", "manifest", "result"])
     edited.write_bytes(edited.read_bytes() + b"\0")
     assert "input" in failed(cli("verify", path, "--json"))
 
@@ -44,14 +44,28 @@ def test_what_is_not_a_report(cli, text):
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
-def test_reports_of_format_1_still_open(cli, path):
+def test_reports_of_format_1_still_open_and_verify(cli, path):
     (report,) = parse_reports(path.read_text())
     assert settings_from(report["settings"])[0].method == report["settings"]["method"]
     assert report["input"]["sha256"].encode() in image_page(report, {})
-    checks = json.loads(cli("verify", path, "--json", "--image", SAMPLES / Path(report["input"]["path"]).name).out)[
-        "checks"
-    ]
-    assert checks[0]["passed"] and "failed" not in checks[-1]["detail"]
+    run = cli("verify", path, "--json", "--image", SAMPLES / Path(report["input"]["path"]).name)
+    assert set(failed(run)) == set(report["outputs"])  # those files are not kept here
+    assert "cefor 0.1.0 wrote this report" in json.loads(run.out)["checks"][-1]["detail"]
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "words"),
+    [
+        ({}, 0, "the parameters agree"),
+        ({"verdict": "inconclusive"}, 0, "finds more, which is a change in the method and no sign of tampering"),
+        ({"result": {"family": "gamma", "parameters": {"gamma": 1.2, "1/gamma": 0.83}}}, 1, "it found gamma"),
+    ],
+)
+def test_another_version_must_agree_on_the_finding(cli, change, status, words):
+    report = json.loads((STORED[0].parent / "gamma.jpg.estimate-gamma.json").read_text())
+    Path("r.json").write_text(json.dumps(report | change))
+    run = cli("verify", "r.json", "--image", SAMPLES / "gamma.jpg")
+    assert run.status == status and words in run.out
 
 
 def test_a_report_with_parts_cut_out_is_not_verified(cli, edited):

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from scipy.stats import binomtest
 from cefor.devtools.training_cases import training_case
 from cefor.evaluation import baselines, study
 from cefor.evaluation.trials import Condition
-from cefor.solver.compressed import FEATURES
+from cefor.solver.scorer import FEATURES
 from tests import helpers
 from tests.helpers import counts, gamma, green
 
@@ -37,9 +38,10 @@ def test_the_seed_decides_the_plan():
 def test_evaluate(cli, tmp_path, monkeypatch):
     rows = Condition("gamma", "clean"), Condition("gamma", "JPEG 95", quality=95)
     monkeypatch.setattr(study, "CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
-    helpers.save(tmp_path / "photos" / "a.png", green())
+    monkeypatch.setattr(study, "COLOUR_CONDITIONS", (Condition("edit", "lossless"), Condition("step", "lossless")))
+    helpers.save(tmp_path / "photos" / "a.png", helpers.photo()[64:320, 64:384])
     (tmp_path / "photos" / "broken.png").write_bytes(b"")
-    run = cli("evaluate", "photos", "--cases", 2, "--json", "-o", "out")
+    run = cli("evaluate", "photos", "--cases", 1, "--json", "-o", "out")
     assert run.status == 1 and "Left out photos/broken.png" in run.err
     figures = {(r["experiment"], r["condition"], r["method"], r["measure"]): r for r in json.loads(run.out)["rows"]}
     assert all(row["low"] <= row["value"] <= row["high"] for row in figures.values())
@@ -47,9 +49,20 @@ def test_evaluate(cli, tmp_path, monkeypatch):
     assert figures["untouched", "as given", "likelihood", "localize"]["value"] == 0
     assert {key[2] for key in figures} >= {"wasserstein", "Stamm-style", "Cao-style", "Farid-style"}
     assert "| JPEG 95" in (tmp_path / "out" / "evaluation.md").read_text()
-    assert len(list(tmp_path.glob("out/*.png"))) == 4
+    assert len(list(tmp_path.glob("out/*.png"))) == 5
+    assert figures["edit", "lossless", "likelihood", "within 4 levels"]["value"] == 1
+    assert re.search(r"evaluating: (\d+) of \1\n", run.err)
+
+    journal = tmp_path / "out" / "evaluation.trials.jsonl"
+    journal.write_text(journal.read_text()[:-20])  # as if it had been stopped
+    lines = journal.read_text().count("\n")
+    assert cli("evaluate", "photos", "--cases", 1, "--json", "-o", "out", "--resume").out == run.out
+    assert journal.read_text().count("\n") == lines + 1
+
+    cli("estimate-gamma", helpers.SAMPLES / "gamma.png", "--html", "-o", "case", "--rates", "out/evaluation.json")
+    assert "own evaluation" in (tmp_path / "case" / "case.html").read_text()
 
 
 def test_training_cases_are_seeded():
-    (first, label), (again, same) = (training_case(helpers.SAMPLES / "untouched.png", 3) for _ in range(2))
+    (first, label), (again, same) = (training_case(helpers.SAMPLES / "untouched.png", [], 3) for _ in range(2))
     assert first.shape == (FEATURES, 256) and np.array_equal(first, again) and label == same

@@ -203,5 +203,36 @@ def test_enlarging_keeps_a_real_trace():
     )
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "steps"),
+    [
+        (gamma(0.6), helpers.sigmoid(0.2, 0.45), [{"gamma": 0.6}, {"alpha": 0.2, "mu": 0.45}]),
+        (helpers.sigmoid(0.15, 0.5), gamma(1.4), [{"alpha": 0.15, "mu": 0.5}, {"gamma": 1.4}]),
+    ],
+)
+def test_two_edits_in_a_row(first, second, steps):
+    estimate = cefor.analyze(second[first][green()], localize=False).estimate
+    assert np.array_equal(estimate.curve, second[first])
+    assert [step.parameters for step in estimate.steps] == steps
+
+
+def test_three_edits_get_a_band_that_holds_them():
+    truth = gamma(1.3)[helpers.wave()[gamma(0.6)]]
+    finding = cefor.estimate_curve(truth[photo()])
+    lower, upper = finding.estimate.band
+    assert (finding.verdict, finding.estimate.steps) == ("enhanced", ())
+    assert ((lower - 3 <= truth) & (truth <= upper + 3))[green()].mean() > 0.75
+
+
+def test_no_evidence_says_what_it_rules_out():
+    summary = cefor.analyze(green(), localize=False).summary
+    assert all(word in summary for word in ("gamma", "sigmoid", "stretch", "mid-tones", "Resizing"))
+
+
+def test_a_resized_picture_is_not_cleared():
+    enlarged = Image.fromarray(gamma(0.7)[green()]).resize((700, 700), Image.Resampling.BILINEAR)
+    assert cefor.estimate_gamma(np.asarray(enlarged)).judgement.reason == "resampled"
+
+
 def test_luma_cannot_clear_an_image():
     assert cefor.estimate_gamma(photo(), channel="luma").judgement.reason == "luma"

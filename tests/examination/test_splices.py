@@ -3,6 +3,7 @@ import pytest
 from PIL import Image
 
 import cefor
+from cefor.evaluation.steps import STEPS, apply_step
 from tests import helpers
 from tests.helpers import disc, gamma, green
 
@@ -77,3 +78,28 @@ def test_maps_stay_on_the_stored_grid_and_show_what_was_left_out():
 
 def test_too_small_to_split():
     assert cefor.localize(green()[:100, :100]).judgement.reason == "too_small"
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_step_over_the_whole_frame_gives_no_region(step):
+    assert (
+        cefor.localize(apply_step(step, gamma(0.7)[helpers.photo()], np.random.default_rng(1))).verdict
+        != "inconsistent"
+    )
+
+
+def test_a_region_after_jpeg():
+    finding = cefor.localize(helpers.SAMPLES / "splice.jpg")
+    assert overlap(finding, np.asarray(Image.open(helpers.SAMPLES / "splice-mask.png")) > 0) > 0.5
+    assert "shows the trace of a gamma correction with exponent 0.6" in finding.localization.regions[0].summary
+
+
+def test_a_jpeg_with_one_curve_is_never_cleared_of_regions(tmp_path):
+    local = cefor.localize(helpers.save(tmp_path / "a.jpg", gamma(0.6)[helpers.photo()], quality=100)).localization
+    assert (local.judgement.verdict, local.judgement.reason) == ("inconclusive", "jpeg_compression")
+    assert not local.evidence_map.any()
+
+
+def test_the_smallest_region_that_could_have_shown_is_stated():
+    local = cefor.localize(green()).localization
+    assert 1000 < local.smallest_region <= 0.1 * green().size and "would usually show" in local.judgement.summary

@@ -51,7 +51,7 @@ def test_a_hostile_name_stays_text_everywhere(cli, tmp_path):
     index = Page(tmp_path / "out" / "index.html")
     page = Page(tmp_path / "out" / unquote(index.links[0]))
     assert SHOWN in index.text and SHOWN in page.text and "innocent causes" in page.text
-    assert page.links and all(link.startswith("data:image/png") for link in page.links)
+    assert page.links and all(link.startswith("data:image/") for link in page.links)
 
 
 def test_summaries_of_a_plain_name(cli):

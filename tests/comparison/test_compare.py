@@ -1,0 +1,102 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image, ImageEnhance, ImageOps
+
+import cefor
+from cefor.comparison.tones import Pairs, measure, rough_curve
+from tests import helpers
+from tests.helpers import SAMPLES, gamma, photo, save
+
+
+def posted(pixels, change=lambda image: image):
+    """Scaled down and compressed, as on a web site."""
+    image, stream = change(Image.fromarray(pixels)), io.BytesIO()
+    image.resize((image.width * 3 // 4, image.height * 3 // 4), Image.Resampling.LANCZOS).save(
+        stream, "JPEG", quality=80
+    )
+    return np.asarray(Image.open(stream))
+
+
+CHANGES = {
+    "cropped": lambda image: image.crop((60, 20, 480, 400)),
+    "mirrored": ImageOps.mirror,
+    "turned": lambda image: image.rotate(-20, Image.Resampling.BICUBIC, expand=True),
+    "framed": lambda image: ImageOps.expand(image.crop((40, 40, 470, 440)), (30, 30, 30, 60), "white"),
+}
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_the_curve_is_measured_through_any_geometry(name):
+    finding = cefor.compare(posted(gamma(0.7)[photo()], CHANGES[name]), photo())
+    fit = finding.comparison.transform
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(0.7, abs=0.01))
+    assert (fit.scale, fit.mirrored) == (pytest.approx(0.75, abs=0.005), name == "mirrored")
+    assert fit.rotation == pytest.approx(20 * (name == "turned"), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("change", "codes"),
+    [
+        (lambda image: image, []),
+        (lambda image: image.convert("L"), ["converted_to_grey"]),
+        (lambda image: ImageEnhance.Color(image).enhance(0.7), ["colours_mixed"]),
+    ],
+)
+def test_what_is_no_tone_curve_is_reported_as_what_it_is(change, codes):
+    finding = cefor.compare(posted(photo(), change), photo().astype(np.uint16) * 257)
+    assert (finding.verdict, [warning.code for warning in finding.warnings]) == ("no_evidence", codes)
+
+
+def test_each_channel_can_have_its_own_curve():
+    edited = np.dstack([gamma(0.75)[photo()[..., 0]], photo()[..., 1], gamma(1.3)[photo()[..., 2]]])
+    finding = cefor.compare(edited, photo())
+    found = [channel.estimate.parameters.get("gamma", 1) for channel in finding.channels]
+    assert finding.shared_curve is False and found == pytest.approx([0.75, 1, 1.3], abs=0.01)
+
+
+def test_regions_of_tone_and_of_content_are_told_apart():
+    darkened, pasted = helpers.disc(130, 220, 85), helpers.disc(390, 330, 70)
+    edited = np.where(darkened[..., None], gamma(1.6)[photo()], gamma(0.8)[photo()])
+    finding = cefor.compare(np.where(pasted[..., None], photo()[::-1, ::-1].transpose(1, 0, 2), edited), photo())
+    regions = {region.kind: region for region in finding.localization.regions}
+    assert regions["tone"].estimate.parameters["gamma"] == pytest.approx(1.6, abs=0.03)
+    assert regions["content"].box == pytest.approx((260, 320, 140, 140), abs=10)
+    assert finding.estimate.parameters["gamma"] == pytest.approx(0.8, abs=0.01)
+    assert np.corrcoef(finding.localization.mask.ravel(), (darkened | pasted).ravel())[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("other", [SAMPLES / "curve.png", np.full((200, 200), 9, np.uint8), photo()[:9, :9]])
+def test_another_picture_gets_no_curve(other):
+    finding = cefor.compare(other, photo())
+    assert (finding.verdict, finding.estimate) == ("inconclusive", None)
+
+
+@settings(max_examples=5)
+@given(st.floats(0.5, 2), st.integers(0, 99))
+def test_the_fit_ignores_a_third_of_stray_pairs(exponent, seed):
+    rng = np.random.default_rng(seed)
+    before = rng.uniform(10, 245, 20_000)
+    after = np.where(rng.random(20_000) < 0.33, rng.uniform(0, 255, 20_000), 255 * (before / 255) ** exponent)
+    pairs = Pairs(before, after + rng.normal(0, 1, 20_000), np.ones(20_000), rng.integers(0, 9, 20_000))
+    assert measure(pairs, rough_curve(pairs)).distance(255 * (np.arange(256) / 255) ** exponent) < 0.5
+
+
+def test_folders_are_paired_by_stem_and_the_case_verifies(cli):
+    for name in "originals/a.tif", "originals/c.tif", "originals/C.png":
+        save(Path(name), photo())
+    for stem in "abc":
+        save(Path(f"posted/{stem}.png"), posted(gamma(1.4)[photo()]))
+    arguments = "compare", "--original", "originals", "posted", "--json", "--html", "--csv", "s.csv"
+    first, *others = cli(*arguments).reports
+    assert (first["verdict"], first["original"]["path"]) == ("enhanced", "originals/a.tif")
+    assert Image.open(first["result"]["mask"]).size == (384, 384)
+    assert [report["error"]["code"] for report in others] == ["no_original", "ambiguous_original"]
+    assert cli("verify", "cefor-out", "--rerun").status == 0
+    save(Path("originals/a.tif"), gamma(1.4)[photo()])
+    assert cli("verify", "cefor-out/a.png.compare.json").status == 1
+    assert cli(*arguments, "--resume").reports[0]["verdict"] == "no_evidence"
