@@ -60,16 +60,19 @@ class _Worker:
         multiprocessing.current_process().daemon = False  # as Dask's workers are, and those may have no children
         descriptor, self.log = tempfile.mkstemp(prefix="cefor-", suffix=".log")
         os.close(descriptor)
-        self.line, far_end = multiprocessing.Pipe()
+        self.line, self.far_end = multiprocessing.Pipe()
         with _starting:
             self.executor = ProcessPoolExecutor(
-                1, initializer=worker.begin, initargs=(far_end, self.log), env=ONE_THREAD | KEEP_MEMORY
+                1, initializer=worker.begin, initargs=(self.far_end, self.log), env=ONE_THREAD | KEEP_MEMORY
             )
             with _deaf_to_ctrl_c():
                 self.executor.submit(os.getpid)  # the first call starts the process
-            self.processes = list(self.executor._processes.values())  # loky can only kill them outright
             _workers.add(self)
-        far_end.close()
+
+    @property
+    def processes(self) -> list[Any]:
+        """loky replaces a worker whose memory has grown much, and by itself can only kill one outright."""
+        return list((self.executor._processes or {}).values())
 
     def stop(self) -> None:
         with _starting:
@@ -113,7 +116,7 @@ def call_isolated(
 ) -> Any:
     """`module:function`(*arguments, progress) in this thread's worker. Raises `WorkerLost` if that ends."""
     own = getattr(_own, "worker", None)
-    if own in _workers and not all(process.is_alive() for process in own.processes):
+    if own in _workers and not all(process.exitcode in (None, 0) for process in own.processes):
         own.stop()
     if own not in _workers:
         own = _own.worker = _Worker()

@@ -211,7 +211,9 @@ def match(overlay: Overlay) -> Match | None:
         predicted = soften(sharp)
         mix, mixed = _colour_mix(overlay.soft - predicted, predicted, usable)
         difference = overlay.soft - predicted - mix
-        contrast = departures.local_contrast(sharp)
+        contrast = departures.local_contrast(sharp) + (
+            np.abs(mix).max(axis=2) if mixed else 0
+        )  # the mix is a rough model
         stick = departures.yardstick(difference, contrast, usable)
         surprise = stick.surprise(difference)
         mask = departures.departing(surprise, overlay.shared)

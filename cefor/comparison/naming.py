@@ -52,8 +52,12 @@ def _fit(
 def name_curve(tones: Tones) -> Named | None:
     """The simplest formula that the measurement follows, if any does."""
     fits = [_fit(tones, *form) for form in FORMS]
+    typical_doubt = float(np.average(tones.doubt, weights=tones.filled))
     least = min(fit.error for fit in fits)
-    return next((fit for fit in fits if fit.error <= min(FITS_WITHIN, least + SIMPLER_FAVOUR)), None)
+    return next(
+        (fit for fit in fits if fit.error <= min(FITS_WITHIN * max(typical_doubt / 1.5, 1), least + SIMPLER_FAVOUR)),
+        None,
+    )
 
 
 def is_equalization(tones: Tones) -> bool:

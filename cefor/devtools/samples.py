@@ -60,7 +60,7 @@ def make_samples(folder: Path) -> None:
         "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
         "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
         "splice.png": (spliced, "gamma 0.6 on a pasted piece, marked in splice-mask.png", ["coffee", "astronaut"]),
-        "splice.jpg": (spliced, "splice.png, then JPEG quality 100", ["coffee", "astronaut"]),
+        "splice.jpg": (spliced, "splice.png, then JPEG quality 100 with 4:4:4 chroma", ["coffee", "astronaut"]),
         "posted.jpg": (
             _posted(astronaut),
             "untouched.png with gamma 0.8 and its flag darkened; cropped, scaled by 0.75, then JPEG quality 75",
@@ -72,7 +72,7 @@ def make_samples(folder: Path) -> None:
     for name, (pixels, _, _) in samples.items():
         levels = pixels.astype(np.uint8)
         (folder / name).write_bytes(
-            encode_jpeg(levels, QUALITIES[name]) if name in QUALITIES else encode_png(levels, 9)
+            encode_jpeg(levels, QUALITIES[name], name != "splice.jpg") if name in QUALITIES else encode_png(levels, 9)
         )
     truth = {name: {"edit": edit, "credit": [CREDITS[p] for p in used]} for name, (_, edit, used) in samples.items()}
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")

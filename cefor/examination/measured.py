@@ -13,7 +13,7 @@ from cefor.examination.results import Estimate
 from cefor.solver.families import Gamma, Sigmoid
 
 BANDS = 16  # of levels, each of which counts as one observation
-CHANGED = 10.0  # nats; unedited copies of training photographs stay under 4
+CHANGED = 10.0  # nats; unedited copies of training photographs stay under 1
 
 
 @dataclass(frozen=True, kw_only=True)

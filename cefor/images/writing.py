@@ -45,6 +45,13 @@ def encode_tiff(samples: Array) -> bytes:
     return _encode(samples, ".tif", "tifffile", photometric=photometric, extrasamples=extra, compression="zlib")
 
 
-def encode_jpeg(samples: Array, quality: int) -> bytes:
-    """8-bit grey or RGB samples, with libjpeg's tables and 4:2:0 chroma."""
-    return _encode(samples, ".jpg", "pillow", quality=quality, is_batch=False)
+def encode_jpeg(samples: Array, quality: int, subsampled: bool = True) -> bytes:
+    """8-bit grey or RGB samples, with libjpeg's tables and 4:2:0 or 4:4:4 chroma."""
+    return _encode(
+        samples,
+        ".jpg",
+        "pillow",
+        quality=quality,
+        subsampling=2 if subsampled and samples.shape[2:] == (3,) else 0,
+        is_batch=False,
+    )

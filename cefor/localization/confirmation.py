@@ -15,6 +15,7 @@ from cefor.solver.likelihood import HistogramLikelihood, choose_windows
 CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
 REFERENCE_GAMMA = 0.6  # the edit for which the smallest visible region is given
 SIZES = (0.005, 0.02, 0.05, 0.1)  # shares of the frame; an image that would hide the last cannot be cleared
+LEAST_REGION = 144  # cells; the search misses many smaller regions, however plain their comb
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
@@ -74,7 +75,8 @@ class Witness:
         """The share of the frame from which a region with the reference gamma would usually be confirmed."""
         rows, columns = shape = self.blocks[0].shape[:2]
         curve, held_out = gamma_curve(REFERENCE_GAMMA, self.scene.top), np.indices(shape).sum(axis=0) % 2 == 1
-        for share in SIZES:
+        least = min(LEAST_REGION / (rows * columns), SIZES[-1])
+        for share in dict.fromkeys(round(max(size, least), 3) for size in SIZES):
             expected = []
             for down, across in (0.25, 0.25), (0.5, 0.5), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25):
                 near = np.abs(np.arange(rows) / rows - down)[:, None], np.abs(np.arange(columns) / columns - across)

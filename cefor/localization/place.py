@@ -32,7 +32,8 @@ COLOURED = 6.0  # levels between channels
 SAME_STRENGTH = 0.75  # in each channel of coloured cells; no step that mixes the channels leaves that
 OWN_CURVE = 50.0  # nats, from which the other side has a comb of its own, which may resemble any other
 ROUGH_COUNT = 400  # pixels per level, beyond which a histogram's own roughness outweighs counting noise
-FAINT_CONTRAST = 0.45  # between the strengths on the two sides, among cells that look alike, after compression
+FAINT_TELLING = 5.0  # nats that cells which look alike must be expected to hold, after compression
+FAINT_CONTRAST = 0.35  # of those must then part the two sides
 
 
 def _strength(blocks: Array, comb: Array) -> tuple[float, float]:
@@ -125,13 +126,11 @@ def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Ar
     if _is_centred(region, CENTRED / 2):
         return False
     rest = ~ndimage.binary_dilation(region, iterations=tiles.side // looks.scene.cell)
-    alike = looks.matched(region, rest)
-    if alike[0].sum() < KEPT_SHARE * region.sum():
-        alike = looks.matched(region, rest, by_colour=False)
-    if alike[0].sum() < LEAST_MATCHED:
-        return False
     marked = int(np.ptp(outline.combs[0]) == 0)  # the side that has a comb
-    own, other = (
-        tiles.of_cells(alike[k], looks.scene.cell).strength(outline.combs[marked]) for k in (marked, 1 - marked)
-    )
-    return other < (1 - FAINT_CONTRAST) * own
+    for by_colour in True, False:
+        alike = looks.matched(region, rest, by_colour)
+        sides = [tiles.of_cells(alike[k], looks.scene.cell) for k in (marked, 1 - marked)]
+        (own, own_due), (other, other_due) = (side.found_and_due(outline.combs[marked]) for side in sides)
+        if own_due + other_due >= FAINT_TELLING:
+            return own - other > FAINT_CONTRAST * (own_due + other_due)
+    return False

@@ -63,7 +63,8 @@ def _curve_text(result: Report) -> str:
 def weighings(report: Report) -> list[tuple[str, float, float]]:
     """Each question that was weighed, its evidence, and the evidence that a finding needed."""
     result, rows = report.get("result") or {}, []
-    if "family" in result and result.get("threshold") is not None:
+    is_mixture = report["command"] == "analyze" and report.get("verdict") == "inconsistent"
+    if "family" in result and result.get("threshold") is not None and not is_mixture:
         others = [other["evidence"] for other in result.get("alternatives", ())]
         evidence = max(others) if result["family"] == "none" and others else result["evidence"]
         rows.append(("Was a tone curve applied?", evidence, result["threshold"]))
@@ -97,13 +98,15 @@ def _alignment_text(fit: Report) -> str:
 def has_curve(report: Report) -> bool:
     """Whether the result's curve is a finding, and not just the best fit."""
     result = report.get("result") or {}
+    if report["command"] == "analyze" and report.get("verdict") == "inconsistent":
+        return False  # the whole image's histogram mixes the regions' combs
     return "family" in result and (result.get("whole_image") or report)["verdict"] == "enhanced"
 
 
 def measurements(report: Report) -> list[tuple[str, str]]:
     """The numbers behind a verdict, as labelled lines. A fit that is no finding is left out."""
     result, lines = report.get("result") or {}, []
-    if result.get("whole_image") and report["verdict"] == "inconsistent":
+    if report["command"] == "compare" and report.get("verdict") == "inconsistent":
         lines.append(("Whole image", result["whole_image"]["summary"]))
     if has_curve(report):
         lines += _curve_lines(result)

@@ -63,10 +63,11 @@ class CompressedLikelihood(Likelihood):
         linear, precision = self.terms[:, 1:].reshape(2, -1)
         return passed @ (gains * linear) - (passed * passed) @ (0.5 * gains**2 * precision)
 
-    def strength(self, comb: Array) -> float:
-        """The likeliest multiple of a comb: about 1 where it is present, and 0 where it is not."""
+    def found_and_due(self, comb: Array) -> tuple[float, float]:
+        """A comb's score, and the score to expect if it is there."""
         passed = bands(comb[None])[0]
-        return float((self.terms[0] * passed).sum() / max((self.terms[1] * passed**2).sum(), 1e-9))
+        due = float((self.terms[1] * passed**2).sum() / 2)
+        return float((self.terms[0] * passed).sum()) - due, due
 
     def scores_at(self, step: int, combs: Array) -> Array:
         """`(count,)` one step's exact scores, for `(2 · SIGHT + STEP, count)` stretches of comb around it."""
@@ -81,4 +82,4 @@ class CompressedLikelihood(Likelihood):
         return by_step.reshape(len(self.steps), -1) @ _local_bands()
 
     def expected_evidence(self, curve: Array, sigma: float) -> float:
-        return float((self.terms[1] * bands(comb_of(curve)[None].astype(np.float32))[0] ** 2).sum() / 2)
+        return self.found_and_due(comb_of(curve).astype(np.float32))[1]

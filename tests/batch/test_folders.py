@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,12 @@ def crash(progress):
 
 def echo(value, progress):
     return value
+
+
+def hoard(progress, kept=[]):  # noqa: B006
+    kept.append(b"x" * 350_000_000)
+    time.sleep(1.1)
+    return os.getpid()
 
 
 def gammas(reports):
@@ -78,6 +85,13 @@ def test_a_crash_costs_only_its_own_call():
     with pytest.raises(WorkerLost, match="crashed") as caught:
         call_isolated("tests.batch.test_folders:crash", ())
     assert "decoder: bad pointer" in caught.value.detail
+    assert call_isolated("tests.batch.test_folders:echo", (7,)) == 7
+    stop_workers()
+
+
+def test_a_worker_that_has_grown_is_replaced_without_an_error():
+    call_isolated("tests.batch.test_folders:echo", (0,))
+    assert call_isolated("tests.batch.test_folders:hoard", ()) != os.getpid()
     assert call_isolated("tests.batch.test_folders:echo", (7,)) == 7
     stop_workers()
 
