@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict
 
@@ -10,7 +9,7 @@ from cefor.batch.jobs import Job, output_stem, stored_report
 from cefor.batch.storing import note_inputs, store
 from cefor.errors import CeforError, ImageError, OutputError
 from cefor.examination.commands import compare_with, examine, open_exhibit
-from cefor.examination.exhibit import Exhibit
+from cefor.examination.exhibit import Exhibit, Read
 from cefor.examination.pictures import preview, restored
 from cefor.examination.results import Estimate, Finding
 from cefor.examination.wording import in_rectangle
@@ -103,13 +102,11 @@ def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -
     report["input"]["truth_sha256"] = file_sha256(path)
 
 
-def _examine(job: Job, progress: Callable[[str], None]) -> Report:
+def _examine(job: Job, progress: Callable[[str], None], read: Read | None) -> Report:
     if job.resume and (report := _finished(job)):
         note_inputs(job, report)
         return report
-    with ThreadPoolExecutor(1) as helper:
-        helper.submit(tool)  # looks up the versions while the decoder has let go of the interpreter
-        exhibit = open_exhibit(job.command, job.path, job.settings)
+    exhibit = open_exhibit(job.command, job.path, job.settings, read)
     if job.command == "compare":
         finding = compare_with(exhibit, job.original(), progress)
     else:
@@ -137,14 +134,14 @@ def record_failure(
     return report
 
 
-def run_job(job: Job, progress: Callable[[str], None]) -> Report:
+def run_job(job: Job, progress: Callable[[str], None], read: Read | None = None) -> Report:
     """A report, whatever happens. It changes the working directory, so it belongs in a worker process."""
     try:
         os.chdir(job.directory)
     except OSError:
         return job.failure("no_shared_storage", f"The worker cannot see {job.directory}. Mount the storage there.")
     try:
-        return _examine(job, progress)
+        return _examine(job, progress, read)
     except CeforError as error:
         return record_failure(job, error.code, error.message)
     except MemoryError:

@@ -60,7 +60,7 @@ def in_order(
 def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
     """A job's report, also if its worker crashes or hangs."""
     try:
-        return dict(call_isolated("cefor.batch.examination:run_job", (job,), timeout, progress))
+        return dict(call_isolated("cefor.batch.opening:start_job", (job,), timeout, progress))
     except WorkerLost as error:
         if job.out is None or _stopping.is_set():
             return job.failure(error.code, error.message, error.detail)

@@ -12,7 +12,7 @@ from cefor.examination.results import Estimate, Step
 from cefor.solver.compressed import CompressedLikelihood
 from cefor.solver.counting import Counted, count_comb, counted_curve
 from cefor.solver.equalization import Equalization, detect_equalization, equalization_curve_from
-from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid
+from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
 from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
 from cefor.solver.levels import fits_range
 from cefor.solver.model import add_noise, comb_of, ripple
@@ -24,6 +24,7 @@ from cefor.solver.wasserstein import Wasserstein, alternate
 PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
+WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -176,9 +177,11 @@ def _members(name: str, subject: Subject) -> list[Family]:
     return forms[name]
 
 
-def fit_family(subject: Subject, name: str) -> Candidate:
+def fit_family(subject: Subject, name: str, rare_forms: bool = True) -> Candidate:
     """The best gamma, sigmoid or levels. The paper's method picks the member, and the likelihood weighs it."""
-    fits = [subject.fit(form) for form in _members(name, subject)]
+    fits = [subject.fit(form) for form in _members(name, subject)[: None if rare_forms else 1]]
+    if name == "gamma" and subject.top > 255 and fits[0].evidence < subject.any_curve_evidence:
+        fits.append(subject.fit(SlightGamma(subject.top, subject.settings.gamma_range)))
     possible = [fit for fit in fits if name != "levels" or fits_range(fit, subject.histogram)]
     fit = max(possible or fits, key=lambda f: f.evidence)
     if subject.transport:
@@ -222,6 +225,8 @@ def fit_several(best: Candidate) -> list[Candidate]:
         return []
     if not _leaves_a_comb(best) or not (counted := count_comb(subject.criterion, subject.histogram)):
         return []
+    if counted.evidence < WHOLE_NUMBERS * best.evidence:
+        return []
     pairs = search_pairs(subject.criterion, subject.histogram)
     if pairs[0].evidence > counted.evidence:
         return [TwoEdits(subject, "curve", pairs[0].evidence, pairs=pairs)]
@@ -230,7 +235,8 @@ def fit_several(best: Candidate) -> list[Candidate]:
 
 def fit_all(subject: Subject, thorough: bool = True) -> list[Candidate]:
     """Every explanation, the likeliest first. Unless `thorough`, the costly ones for rare cases are left out."""
-    found = [fit_family(subject, name) for name in PARAMETRIC] + fit_free(subject, thorough)
+    rare_forms = thorough or subject.history.keeps_levels
+    found = [fit_family(subject, name, rare_forms) for name in PARAMETRIC] + fit_free(subject, thorough)
     if thorough:
         found += fit_several(max(found, key=lambda candidate: candidate.evidence))
     return sorted(found, key=lambda candidate: -candidate.evidence)

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from cefor.errors import ImageError
 from cefor.examination.estimation import analyze_globally, best_subject, estimate_family, estimate_free
-from cefor.examination.exhibit import Exhibit, ImageLike
+from cefor.examination.exhibit import Exhibit, ImageLike, Read
 from cefor.examination.results import Finding
 from cefor.examination.wording import in_rectangle
 from cefor.settings import Settings
 
 
-def open_exhibit(command: str, image: ImageLike, settings: Settings) -> Exhibit:
+def open_exhibit(command: str, image: ImageLike, settings: Settings, read: Read | None = None) -> Exhibit:
     """Read an image with the command's default channels."""
-    return Exhibit(image, settings, "all" if command in ("localize", "analyze", "compare") else "green")
+    return Exhibit(image, settings, "all" if command in ("localize", "analyze", "compare") else "green", read)
 
 
 def _run(command: str, exhibit: Exhibit, progress: Callable[[str], None]) -> Finding:

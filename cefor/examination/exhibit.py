@@ -27,6 +27,7 @@ from cefor.solver.search import Fit, search
 from cefor.solver.wasserstein import Weights
 
 ImageLike = FilePath | Array
+Read = tuple[Raster, str]  # what `read_image` gave for a path, if it has been read already
 
 CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
 FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
@@ -74,13 +75,15 @@ class Subject:
 class Exhibit:
     """Reads the image once, for every command that follows."""
 
-    def __init__(self, image: ImageLike, settings: Settings, default_channel: str = "green") -> None:
+    def __init__(
+        self, image: ImageLike, settings: Settings, default_channel: str = "green", read: Read | None = None
+    ) -> None:
         self.settings, self.channel = settings, settings.channel or default_channel
         self.path: str | None = None
         self.sha256: str | None = None
         if isinstance(image, str | os.PathLike):
             self.path = os.fspath(image)
-            self.whole, self.sha256 = read_image(image, settings.max_megapixels)
+            self.whole, self.sha256 = read or read_image(image, settings.max_megapixels)
         else:
             self.whole = from_array(image)
         self.cropped = crop(self.whole, settings.region)

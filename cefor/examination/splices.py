@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.examination.candidates import Candidate, fit_all
+from cefor.examination.candidates import Candidate, fit_all, fit_family
+from cefor.examination.estimation import WEAK_LEAD
 from cefor.examination.exhibit import Exhibit, Subject
 from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
@@ -33,7 +34,9 @@ def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array,
     is_sharp = exhibit.history.keeps_levels
     if is_plain or too_little(part) or (is_sharp and part.any_curve_evidence < WORTH_FITTING):
         return Candidate(part).estimate
-    ranked = fit_all(part, thorough=not is_sharp)
+    ranked = [fit_family(part, "gamma")]
+    if not is_sharp or ranked[0].evidence < part.any_curve_evidence + WEAK_LEAD:
+        ranked = fit_all(part, thorough=not is_sharp)
     return with_open_band(explain(ranked), ranked)
 
 

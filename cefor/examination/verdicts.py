@@ -20,6 +20,8 @@ LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
 LEFT_OPEN = 8.0  # nats behind the best, within which the band covers an explanation
 UNEXPLAINED = 5.0  # nats by which a free curve must beat the family asked for
+POSTER_LEVELS = 64
+CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
 HEAVY_NOISE = 3.0  # levels; most combs are gone beyond this
 
 
@@ -67,6 +69,17 @@ def _is_widening(candidate: Candidate) -> bool:
     return abs(midtone - 1) < 0.02 and any(abs(contrast * (2**bits - 1) / 255 - 1) < 0.04 for bits in (4, 5, 6))
 
 
+def _is_posterised(candidate: Candidate) -> bool:
+    """Whether a few levels lie at even distances over most of the range, which a steep stretch leaves too."""
+    histogram = candidate.subject.histogram
+    used = np.flatnonzero(histogram > histogram.sum() / 1e5)
+    if not 2 < len(used) <= POSTER_LEVELS or candidate.subject.top != 255:
+        return False
+    distances = np.diff(used)
+    is_clipped = histogram[[0, -1]].max() > CLIPPED_LEVELS * np.quantile(histogram[used], 0.9)
+    return bool(np.median(distances) >= 3.5 and np.quantile(distances, 0.9) <= distances.min() + 1 and not is_clipped)
+
+
 def too_little(subject: Subject) -> Judgement | None:
     """The verdict on a histogram that cannot be judged at all."""
     pixels, levels = int(subject.histogram.sum()), np.count_nonzero(subject.histogram)
@@ -94,6 +107,8 @@ def _other_cause(exhibit: Exhibit, found: Candidate) -> Judgement | None:
     """The verdict on a trace that something other than a tone curve may have made."""
     if mimic := next((notice for notice in exhibit.limits if found.family in notice.mimics), None):
         return blame(mimic)
+    if _is_posterised(found):
+        return inconclusive("posterised", "the picture has only a few evenly spaced levels, as after posterising")
     if _is_widening(found):
         return inconclusive("reduced_depth", "the levels are spaced as in an image that was stored with fewer bits")
     return None

@@ -30,8 +30,8 @@ def _encode(samples: Array, extension: str, plugin: str, **options: Any) -> byte
 
 
 def encode_png(samples: Array, level: int = 3) -> bytes:
-    """8- or 16-bit samples with one to four channels. imageio cannot write 16-bit colour."""
-    if samples.dtype == np.uint8:
+    """8- or 16-bit samples with one to four channels. imageio is slow at level 1, and lacks 16-bit colour."""
+    if samples.dtype == np.uint8 and level > 1:
         return _encode(samples, ".png", "pillow", compress_level=level, is_batch=False)
     import imagecodecs
 

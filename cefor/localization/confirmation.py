@@ -16,6 +16,7 @@ CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
 REFERENCE_GAMMA = 0.6  # the edit for which the smallest visible region is given
 SIZES = (0.005, 0.02, 0.05, 0.1)  # shares of the frame; an image that would hide the last cannot be cleared
 LEAST_REGION = 144  # cells; the search misses many smaller regions, however plain their comb
+UNADAPTED = 8.0  # nats that a chain may gain from fitting the criterion's own settings
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
@@ -61,6 +62,18 @@ class Witness:
         clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
         charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
         return apart - max(first.score, second.score, sum(nulls)) - charge, charge > 0
+
+    def is_promising(self, region: Array, rest: Array, training: Array) -> bool:
+        """A cheaper test for a rough proposal: does either side show any curve, and then, do they differ?"""
+        channel = self.clearest_channels(region & training, rest & training)[0]
+        parts = self.criteria(channel, region & ~training, rest & ~training)
+        chains = [best_chain(part, self.scene.top, part.coarse_ladder[:2]) for part in parts]
+        nulls = [float(part.untouched.sum()) for part in parts]
+        leads = [max(chain.score - null + UNADAPTED, 0) for chain, null in zip(chains, nulls, strict=True)]
+        if not any(leads):
+            return False
+        shared = best_chain(SharedCurve(parts), self.scene.top, (chains[int(np.argmax(leads))].sigma,))
+        return sum(leads) > max(shared.score - sum(nulls) + UNADAPTED * np.count_nonzero(leads), 0)
 
     def test(self, region: Array, rest: Array, training: Array) -> tuple[float, int]:
         """The evidence on the cells outside `training`, and its channel. A blurred comb must show in two channels."""

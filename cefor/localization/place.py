@@ -5,6 +5,8 @@ it on others, and leaves it on the rest. A region that was edited by itself diff
 it, and its comb stops at its edge. The limits were chosen on such steps and on splices in training photographs.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import ndimage
 
@@ -75,8 +77,11 @@ class _Sides:
 
     def ring(self, near: int, far: int) -> Array:
         """The other side's cells at this distance from the marked side."""
-        distance = ndimage.distance_transform_edt(~self.marked)
-        return self.other & (distance > near) & (distance <= far)
+        return self.other & (self._distance > near) & (self._distance <= far)
+
+    @cached_property
+    def _distance(self) -> Array:
+        return np.asarray(ndimage.distance_transform_edt(~self.marked))
 
     def fades(self) -> bool:
         """Whether thin rings around the marked side show its comb shifted, as under a vignette."""

@@ -20,16 +20,16 @@ from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
 
-PROMISING = 0.1  # nats that a rough proposal needs to be worth a graph cut
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
+MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
 MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
 FAINT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
-TRIED = (4, 2)  # proposals tested in the first search, and in later ones
-MOST_NODES = 200_000  # of the graph, when the stride is left to cefor
+TRIED = (4, 1)  # proposals tested in the first search, and in later ones
+MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
 TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 
 Progress = Callable[[str], None]
@@ -88,7 +88,7 @@ class _Finder:
         self.stride = options.stride or min(automatic, options.block or automatic)
         self.guide = self.scene.levels[len(self.scene.levels) // 2]
         self.best_rejected = 0.0
-        self.looks, self.doubts = Looks(self.scene), 0
+        self.looks, self.doubts, self.settled = Looks(self.scene), 0, 0
 
     def cells(self, mask: Array) -> Array:
         return np.asarray(self.scene.blocks(mask).all(axis=2))
@@ -104,11 +104,12 @@ class _Finder:
             return None
         splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
         for rough in splitter.proposals()[:tried]:
-            if self.doubts >= MOST_DOUBTS:
+            if self.doubts >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
                 break
-            if self.test(rough.region, area & ~rough.region)[0] < PROMISING:
+            sides = rough.region, area & ~rough.region
+            if min(side.sum() for side in sides) < LEAST_CELLS or not self.witness.is_promising(*sides, self.training):
                 continue
-            proposal = splitter.settle(rough)
+            proposal, self.settled = splitter.settle(rough), self.settled + 1
             rest = _core(area & ~proposal.region)
             pieces = _pieces(proposal.region, proposal.gain, 2)
             for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):

@@ -4,6 +4,7 @@ The slope is the number of input levels per output level. It drifts from step to
 it, and `Likelihood.field` says how well each state explains the histogram there.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -73,20 +74,25 @@ def forward(criterion: Likelihood, sigma: float, top: int, tilt: float = 0.0) ->
     beliefs = np.empty((len(places), len(SLOPES), PHASES), np.float32)
     belief = np.repeat(_START / _START.sum() / PHASES, PHASES).reshape(-1, PHASES).astype(np.float32)
     gains, moves = peaks.astype(float), []
+    distances = (2 ** np.round(np.log2(spans / STEP * 256 / (top + 1)))).tolist()
+    chances = field - peaks[:, None, None]
+    np.exp(np.maximum(chances, -35, out=chances), out=chances)
     for node, place in enumerate(places):
         span = spans[max(node - 1, 0)]
-        slope_moves = _slope_moves(float(2 ** np.round(np.log2(span / STEP * 256 / (top + 1)))))
+        slope_moves = _slope_moves(distances[max(node - 1, 0)])
         moves.append((slope_moves, span == STEP))
         if node and span == STEP:
-            belief = (slope_moves @ belief.take(_LEAVE)).take(_ENTER) @ _PHASE_MOVES
+            belief = (slope_moves @ belief.take(_LEAVE, mode="wrap")).take(_ENTER, mode="wrap") @ _PHASE_MOVES
         elif node:
             belief = np.repeat(slope_moves @ belief.mean(axis=1, keepdims=True), PHASES, axis=1)
         if tilt:
             belief *= np.exp(tilt * (np.minimum(SLOPES, 4) - 1) * spans[node] * 256 / (top + 1))[:, None]
         if (step := observed.get(int(place))) is not None:
-            belief *= np.exp(np.maximum(field[step] - peaks[step], -35))
-            gains[step] += np.log(belief.sum())
-        beliefs[node] = belief = np.maximum(belief / belief.sum(), TINY)
+            belief *= chances[step]
+        total = float(belief.sum())
+        if step is not None:
+            gains[step] += math.log(total)
+        belief = np.maximum(belief * np.float32(1 / total), TINY, out=beliefs[node])
     return Chain(criterion, sigma, places, moves, beliefs, gains)
 
 

@@ -7,19 +7,26 @@ import numpy as np
 
 from cefor.arrays import Array
 
-Rounding = Literal["round", "floor", "floor256"]
+Rounding = Literal["round", "floor", "floor256", "even"]
 ROUNDINGS: tuple[Rounding, ...] = ("round", "floor", "floor256")
 TIE = 1e-9  # an exact half (or whole) goes up, whatever floating point makes of it
 
 
 def quantise(values: Array, top: int, rounding: Rounding = "round") -> Array:
-    """Turn values in 0..1 into levels as an editor does. `floor256` is ffmpeg's `floor((top + 1)·v)`."""
+    """Turn values in 0..1 into levels as an editor does. `floor256` is ffmpeg's `floor((top + 1)·v)`.
+
+    `even` is OpenCV's and numpy's rule, which takes a half to the even level. So it does within 0.05 of a half.
+    """
+    if rounding == "even":
+        return np.rint(np.round(np.clip(values, 0, 1) * top, 1)).astype(np.int64)
     scaled = np.clip(values, 0, 1) * (top + (rounding == "floor256"))
     return np.minimum(np.floor(scaled + (0.5 if rounding == "round" else 0) + TIE), top).astype(np.int64)
 
 
 def thresholds(levels: Array, top: int, rounding: Rounding) -> Array:
     """The least value in 0..1 that `quantise` turns into each of `levels`."""
+    if rounding == "even":
+        return (levels - 0.55 + 0.1 * (np.rint(levels) % 2)) / top
     return (levels - (0.5 if rounding == "round" else 0)) / (top + (rounding == "floor256"))
 
 

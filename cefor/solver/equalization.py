@@ -44,6 +44,7 @@ def _shortfalls(histogram: Array) -> Iterator[tuple[str, Array]]:
     for merged in np.linspace(0, 1.5, 25) * total / top:
         darkest, brightest = np.maximum(histogram[histogram > 0][[0, -1]] - merged, 0)
         yield "rank above the darkest level", levels + 0.5 - top * (ranks - darkest) / (total - darkest)
+        yield "rank above the darkest level, truncated", levels + 1.0 - top * (ranks - darkest) / (total - darkest)
         yield "rank before the level", ranks / max((total - brightest) // top, 1) - levels - 0.5
 
 

@@ -112,6 +112,20 @@ class FineGamma(Gamma):
 
 
 @dataclass(frozen=True)
+class SlightGamma(Gamma):
+    """Gammas near 1 above 8 bits. Their few teeth give no slope to start from, so the grid must meet the phase."""
+
+    roundings = ("round", "floor")
+
+    def grid(self) -> Array:
+        values = np.arange(0.96, 1.04, self.spacing(np.ones(1))[0])
+        return np.clip(values, *self.limits)[:, None]
+
+    def spacing(self, parameters: Array) -> Array:
+        return np.full_like(parameters, 0.3 / min(self.top, 16383))  # moves the mid-tones by a ninth of a level
+
+
+@dataclass(frozen=True)
 class Sigmoid(Family):
     """Eq. 2 with parameters (α, μ), on the 0.01 grid and at ImageMagick's contrasts `1/α`."""
 
@@ -187,6 +201,8 @@ class Levels(Family):
 @dataclass(frozen=True)
 class Linear(Levels):
     """Levels without a mid-tone, and linear brightness and contrast in both directions."""
+
+    roundings = ("round", "floor", "even")  # only a straight line meets halves often enough for the last to show
 
     def grid(self) -> Array:
         steps = np.arange(30, 255) / 255

@@ -81,17 +81,20 @@ def features(tally: Array, slots: tuple[int, ...], compression: Compression) -> 
 @cache
 def _weights() -> dict[str, Array]:
     with resources.files(__package__).joinpath("scorer.npz").open("rb") as file, np.load(file) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored.files}
+        by_tap = {name: np.moveaxis(stored[name], -1, 0) for name in stored.files}
+    return {name: np.ascontiguousarray(values, np.float32) for name, values in by_tap.items()}
 
 
 def _layer(values: Array, name: str, dilation: int = 1) -> Array:
     weight, bias = _weights()[f"{name}.weight"], _weights()[f"{name}.bias"]
-    taps = weight.shape[2]
+    taps = len(weight)
     margin = taps // 2 * dilation
     padded = np.zeros((len(values), 256 + 2 * margin), np.float32)
     padded[:, margin:-margin] = values
-    shifted = np.stack([padded[:, k * dilation : k * dilation + 256] for k in range(taps)], axis=1)
-    return weight.reshape(len(weight), -1) @ shifted.reshape(-1, 256) + bias[:, None]
+    total = weight[0] @ padded[:, :256] + bias[:, None]
+    for tap in range(1, taps):
+        total += weight[tap] @ padded[:, tap * dilation : tap * dilation + 256]
+    return np.asarray(total)
 
 
 def network(values: Array) -> Array:

@@ -40,6 +40,11 @@ def test_the_original_histogram_is_recovered():
     assert np.abs(found - helpers.counts(green())).sum() < 0.02 * green().size
 
 
+def test_a_gamma_near_1_at_12_bits():
+    finding = cefor.estimate_gamma(gamma(1.0137, 4095)[helpers.deepened(12)], bit_depth=12)
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(1.0137, abs=2e-4))
+
+
 def test_a_dark_image_gets_its_depth_from_the_fit():
     finding = cefor.estimate_gamma(gamma(1.3, 16383)[helpers.deepened(12)])
     assert (finding.source.bit_depth, finding.estimate.parameters["gamma"]) == (14, 1.3)
@@ -135,6 +140,7 @@ def test_support_ends_where_the_pixels_do():
         ),
         ("levels", np.asarray(ImageEnhance.Contrast(Image.fromarray(green())).enhance(1.3)), {"contrast": 1.3}),
         ("levels", np.asarray(ImageEnhance.Contrast(Image.fromarray(green())).enhance(0.7)), {"contrast": 0.7}),
+        ("levels", np.clip(np.rint(1.3 * green() + 10), 0, 255).astype(np.uint8), {"contrast": 1.3}),
         ("equalization", helpers.equalized(green())[green()], {}),
         ("equalization", noisy(helpers.equalized(green())[green()], 1), {}),
         ("equalization", np.asarray(ImageOps.equalize(Image.fromarray(green()[100:300]))), {}),
@@ -189,8 +195,10 @@ def lettering():
         np.rint((green() >> 2) * (255 / 63)).astype(np.uint8),
         np.tile(np.linspace(0, 255, 400).astype(np.uint8), (300, 1)),
         lettering(),
+        np.asarray(ImageOps.posterize(Image.fromarray(green()), 5)),
+        np.rint(np.rint(green() / 255 * 23) * 255 / 23).astype(np.uint8),
     ],
-    ids=["enlarged", "256 colours", "6 bits", "ramp", "text"],
+    ids=["enlarged", "256 colours", "6 bits", "ramp", "text", "posterised", "24 greys"],
 )
 def test_combs_that_no_curve_made_are_no_finding(pixels):
     assert cefor.analyze(pixels).verdict in ("no_evidence", "inconclusive")

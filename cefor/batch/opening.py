@@ -1,0 +1,22 @@
+"""The start of a job. A worker's first image is decoded while the rest of cefor is still being imported."""
+
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from cefor.batch.jobs import Job
+from cefor.images.reading import read_image
+from cefor.reports.text import Report
+
+
+def start_job(job: Job, progress: Callable[[str], None]) -> Report:
+    with ThreadPoolExecutor(1) as helper:
+        is_first, early = "cefor.batch.examination" not in sys.modules, None
+        if is_first and not job.resume:
+            early = helper.submit(read_image, os.path.join(job.directory, job.path), job.settings.max_megapixels)
+        from cefor.batch.examination import run_job
+        from cefor.reports.envelope import tool
+
+        tool()
+    return run_job(job, progress, early.result() if early and not early.exception() else None)
