@@ -18,7 +18,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/installed
-	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png sizes
+	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png sizes pair
+	$(BIN)/python -m cefor.devtools.benchmark "$(or $(PHOTOS),sample_images/untouched.png)" spread
 
 bench-folders: .venv/installed
 	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png folders

@@ -1,4 +1,4 @@
-"""Time the commands against plain decoding: `python -m cefor.devtools.benchmark PHOTO [sizes] [folders]`."""
+"""Time the commands against plain decoding: `python -m cefor.devtools.benchmark PHOTO sizes|pair|spread|folders ...`."""
 
 import os
 import subprocess
@@ -15,7 +15,9 @@ from cefor.settings import COMMANDS
 from cefor.solver.curves import gamma_curve
 
 SHAPES = ((1265, 1897), (4000, 6000), (12650, 18970))
-DECODE = "import sys, numpy; from PIL import Image; Image.MAX_IMAGE_PIXELS = None; Image.open(sys.argv[1]).histogram()"
+PICTURES = 10
+DECODE = """import sys, numpy; from PIL import Image; Image.MAX_IMAGE_PIXELS = None
+for path in sys.argv[1:]: Image.open(path).histogram()"""
 # A process inherits its parent's peak memory, so each command is started from a fresh, small one.
 METER = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
@@ -48,10 +50,42 @@ def sizes(photo: str, folder: Path) -> None:
         floor = min(_cost("-c", DECODE, path) for _ in range(runs))
         costs = {"decoding alone": floor} | {
             name: min(_cost("-m", "cefor", name, "--json", "-o", folder / "out", path) for _ in range(runs))
-            for name in COMMANDS[:-1]
+            for name in COMMANDS
+            if name != "compare"
         }
         for name, (seconds, peak) in costs.items():
             print(f"| {np.prod(shape) / 1e6:.3g} | {name} | {seconds:.2f} | {seconds / floor[0]:.1f} | {peak:.0f} |")
+
+
+def pair(photo: str, folder: Path) -> None:
+    """`compare` on two files of 24 megapixels. The photograph is enlarged, since mirrored copies cannot be aligned."""
+    from PIL import Image
+
+    large = np.asarray(Image.open(photo).convert("RGB").resize(SHAPES[1][::-1], Image.Resampling.BICUBIC))
+    large = large - np.minimum(large, np.random.default_rng(0).integers(0, 6, large.shape, np.uint8))
+    paths = folder / "original.png", folder / "questioned.png"
+    for path, pixels in zip(paths, (large, gamma_curve(0.7).astype(np.uint8)[large[40:, 60:]]), strict=True):
+        path.write_bytes(encode_png(pixels, 1))
+    floor = _cost("-c", DECODE, *paths)[0]
+    seconds, peak = _cost("-m", "cefor", "compare", "--json", "-o", folder / "out", "--original", *paths)
+    print(f"compare, 24 megapixels: {seconds:.1f} s, {seconds / floor:.1f} × decoding both, {peak:.0f} MB")
+
+
+def spread(photo: str, folder: Path) -> None:
+    """`localize` on many pictures of 3 megapixels with a pasted piece: a folder's photographs, or turns of one."""
+    from cefor.evaluation import cases
+
+    paths = sorted(map(str, Path(photo).iterdir()))[:PICTURES] if os.path.isdir(photo) else [photo] * PICTURES
+    ratios = []
+    for index, source in enumerate(paths):
+        rng = np.random.default_rng(index)
+        pixels = cases.fitted(np.rot90(cases.colour_levels(source), index * (source == photo)), (1500, 2000, 3))
+        region = cases.random_region(pixels.shape[:2], rng)
+        pixels[region] = cases.random_curve(cases.SPLICE_FAMILIES[index % 4], pixels[region], rng)[pixels[region]]
+        (path := folder / "picture.png").write_bytes(encode_png(pixels, 1))
+        floor = min(_cost("-c", DECODE, path)[0] for _ in range(2))
+        ratios.append(_cost("-m", "cefor", "localize", "--json", "-o", folder / "out", path)[0] / floor)
+    print(f"localize, {len(paths)} pictures: median {np.median(ratios):.1f}, worst {max(ratios):.1f} × decoding")
 
 
 def folders(photo: str, folder: Path) -> None:
@@ -70,4 +104,4 @@ def folders(photo: str, folder: Path) -> None:
 if __name__ == "__main__":
     for part in sys.argv[2:] or ["sizes"]:
         with tempfile.TemporaryDirectory() as scratch:
-            {"sizes": sizes, "folders": folders}[part](sys.argv[1], Path(scratch))
+            {"sizes": sizes, "pair": pair, "spread": spread, "folders": folders}[part](sys.argv[1], Path(scratch))

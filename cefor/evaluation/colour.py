@@ -2,10 +2,11 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from cefor import api
@@ -22,6 +23,7 @@ Measures = dict[str, float]
 
 EDITS = ("gamma", "sigmoid", "levels", "curve")
 CLOSE = 4.0  # levels, as the root mean square over the pixels
+MEASURED = 1.5  # the same against an original
 SHIFTS = np.arange(-40, 41)  # of the input, which no trace can fix
 BAND_SLACK, BAND_SHARE = 3, 0.25  # a band misses if it is this many levels off, on this share of the pixels
 FOUND, MISPLACED = 0.5, 0.2  # Matthews correlations
@@ -93,4 +95,34 @@ def step(photo: Array, donor: Array, quality: int, number: int, rng: np.random.G
         return {"false region": api.localize(image).verdict == "inconsistent"}
 
 
-EXPERIMENTS = {"edit": edit, "unedited": unedited, "paste": paste, "step": step}
+def _compare_posted(
+    edited: Array, original: Array, rng: np.random.Generator
+) -> tuple[Finding, Callable[[Array], Array]]:
+    """The finding on a cropped, scaled and compressed copy, and the function that crops and scales a mask alike."""
+    height, width = original.shape[:2]
+    left, top, right, bottom = (rng.uniform(0, 0.1, 4) * [width, height, width, height]).tolist()
+    scale = rng.uniform(0.4, 1)
+    size = round((width - left - right) * scale), round((height - top - bottom) * scale)
+
+    def resized(picture: Array) -> Array:
+        box = left, top, width - right, height - bottom
+        return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS, box))
+
+    with saved(resized(edited), int(rng.integers(60, 86))) as image:
+        return api.compare(image, original), resized
+
+
+def comparison(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+    truth, region = _curve(photo, number, rng), cases.random_region(photo.shape[:2], rng)
+    whole = _compare_posted(truth[photo], photo, rng)[0]
+    errors = whole.estimate.curve - truth.astype(float) if whole.estimate else np.full(256, 255.0)
+    local, resized = _compare_posted(retouched(photo, truth[photo], region), photo, rng)
+    assert local.localization
+    return {
+        "curve measured": bool(whole.verdict == "enhanced" and level_shares(photo) @ errors**2 <= MEASURED**2),
+        "region found": bool(score_mask(local.localization.mask, resized(region)).mcc > FOUND),
+        "false alarm": _compare_posted(photo, photo, rng)[0].verdict in FINDINGS,
+    }
+
+
+EXPERIMENTS = {"edit": edit, "unedited": unedited, "paste": paste, "step": step, "comparison": comparison}

@@ -23,6 +23,7 @@ BY_VERDICT = {  # a column per measure
     ("unedited", "*"): "Colour files that were only saved again",
     ("paste", "*"): "Colour files with an edited region",
     ("step", "*"): "Colour files with a curve and one more step, both over the whole frame",
+    ("comparison", "*"): "Cropped, scaled and compressed copies against their originals",
 }
 TITLES = BY_VERDICT | {
     ("gamma", "A0.05"): "Gamma within 0.05 (Eq. 21)",

@@ -12,7 +12,7 @@ from cefor.errors import CeforError
 from cefor.evaluation.journal import Journal
 from cefor.evaluation.trials import Condition, Scores, Trial
 
-PRESETS = {"quick": 8, "full": 60}  # cases per row; splices get half as many
+PRESETS = {"quick": 8, "full": 60}  # cases per row; the paper's splices and the comparisons get half as many
 Z = 1.96  # for 95% intervals
 GAMMA_BANDS = (0.1, 0.5, 1.0, 1.5, 2.0, 2.51)
 
@@ -31,7 +31,7 @@ CONDITIONS = (
     *(Condition("splice", f"{side} × {side} pixels", side=side) for side in (128, 96, 64)),
 )
 UNTOUCHED = Condition("untouched", "as given")
-COLOUR_CONDITIONS = tuple(
+_BY_QUALITY = tuple(
     Condition(experiment, f"JPEG {quality}" if quality else "lossless", quality=quality)
     for experiment, qualities in (
         ("edit", (0, 95, 90, 85, 75)),
@@ -41,6 +41,7 @@ COLOUR_CONDITIONS = tuple(
     )
     for quality in qualities
 )
+COLOUR_CONDITIONS = (*_BY_QUALITY, Condition("comparison", "any copy"))
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def plan(photos: list[str], preset: str, cases: int | None, seed: int, part: str
         order = [photos[index] for index in np.random.default_rng([seed, row]).permutation(len(photos))]
         sizes = {
             "splice": -(-count // 2),
+            "comparison": -(-count // 2),
             "untouched": len(photos) if preset == "full" else min(len(photos), 2 * count),
         }
         for case in range(sizes.get(condition.experiment, count)):
