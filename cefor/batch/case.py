@@ -4,12 +4,15 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
-from cefor.batch.jobs import stored_report
+from cefor.batch.jobs import Job, stored_report
 from cefor.batch.manifest import Change, Manifest, Record, hash_or_none, journalled, locked, name_in
 from cefor.batch.storing import DATED_PAGE, index_row, input_record, make_moves, plan_moves
+from cefor.errors import CeforError
 from cefor.reports.files import output_error, replacing
+from cefor.reports.summaries import is_summary
 from cefor.reports.text import FINDINGS, OUTCOMES, Report
 from cefor.settings import COMMANDS
 from cefor.version import __version__
@@ -36,9 +39,21 @@ def reports_in(folder: str) -> Iterator[tuple[str, Report]]:
             yield name, report
 
 
+def predates_manifests(report: Report) -> bool:
+    return isinstance(tool := report.get("tool"), dict) and str(tool.get("version")).startswith("0.1.")
+
+
 def _adopt(manifest: Manifest, run: Record) -> None:
     """Enter the reports that were written without a manifest, as they stand now."""
-    for name, report in reports_in(manifest.folder):
+    reports = dict(reports_in(manifest.folder))
+    if not all(map(predates_manifests, reports.values())):
+        message = f"{manifest.folder} holds reports but has lost its manifest. Restore that, or use another --out."
+        raise CeforError("bad_manifest", message)
+    for name in files_in(manifest.folder) if reports else ():
+        path = os.path.join(manifest.folder, name)
+        if name.endswith((".csv", ".xml", INDEX)) and os.path.isfile(path) and is_summary(path):
+            manifest.files[name] = {"sha256": hash_or_none(path), "run": None}
+    for name, report in reports.items():
         with suppress(LookupError, TypeError, AttributeError):  # a damaged report stays unlisted, and verify names it
             row, place = index_row(report), name.rpartition("/")[0]
             for file in report.get("outputs", {}).values():
@@ -69,6 +84,22 @@ class Run:
                 _adopt(manifest, run)
             manifest.runs.append(run)
             manifest.save()
+        self.changed: list[str] = []  # inputs that differ from an earlier run's; known once the run has finished
+        self._files = manifest.files
+        self._reports = {(row["absolute_path"], row["command"]): row["report"] for row in manifest.exhibits()}
+
+    def placed(self, job: Job) -> Job:
+        """The job as a part of this run, aware of the report that its image already has in the folder."""
+        job = replace(job, run=self.number, started=self.started)
+        if not (name := self._reports.get((os.path.abspath(job.path), job.command))):
+            return job
+        stem = name.removesuffix(".json")
+        listed = {
+            end: self._files[f"{stem}.{end}"]["sha256"]
+            for end in ("json", DATED_PAGE)
+            if f"{stem}.{end}" in self._files
+        }
+        return replace(job, stem=os.path.join(self.folder, *stem.split("/")), listed=listed)
 
     def _write_summary(self, manifest: Manifest, path: str, write: Callable[[str], None]) -> None:
         """A CSV or JUnit file covers one run, so in the folder an earlier one is kept too."""
@@ -81,7 +112,9 @@ class Run:
             manifest.apply(change)
         write(path)
         digest = hash_or_none(path)
-        manifest.runs[self.number - 1]["summaries"].append({"path": path, "sha256": digest})
+        manifest.runs[self.number - 1]["summaries"].append(
+            input_record(path, self.folder, "inside" if is_inside else "outside", digest)
+        )
         if is_inside:
             self._enter(manifest, name)
 
@@ -114,9 +147,11 @@ class Run:
         )
         current.sort(key=lambda row: OUTCOMES.index(row["outcome"]))
         rows = [row | {"number": number} for number, row in enumerate(current, 1)]
-        reported = {row["path"] for row in rows}
+        reported = {(row["absolute_path"], row["sha256"]) for row in rows}
         unreported = [
-            e for e in manifest.inputs() if e["status"] in ("skipped", "refused") and e["path"] not in reported
+            e
+            for e in manifest.inputs()
+            if e["status"] in ("skipped", "refused") and (e["absolute_path"], e["sha256"]) not in reported
         ]
         case = Case(rows, earlier, unreported, manifest.runs, len(rows) > MOST_SECTIONS)
         for name, pieces in (INDEX, index_page(case)), (CASE, case_document(case, self._sections(manifest, rows))):
@@ -131,6 +166,7 @@ class Run:
             for path, write in summaries:
                 self._write_summary(manifest, path, write)
             manifest.runs[self.number - 1] |= {"finished": now(), "complete": complete}
+            manifest.runs[self.number - 1]["changed_inputs"] = self.changed = manifest.changed_inputs(self.number)
             if html or INDEX in manifest.files:
                 self._write_documents(manifest)
             return manifest.save()

@@ -74,16 +74,19 @@ def _has_original(report: Report, path: str) -> bool:
 
 
 def _finished(job: Job) -> Report | None:
-    """The stored report, if its input, settings and version match and its outputs are intact."""
+    """The stored report, if its input, settings and version match and it is as the manifest lists it."""
     digest = file_sha256(job.path)
     report = stored_report(f"{output_stem(job, digest)}.json")
     with suppress(CeforError, LookupError, TypeError, AttributeError):  # a damaged report is made again
         if (
             report
+            and job.listed
+            and all(file_sha256(f"{job.stem}.{suffix}") == listed for suffix, listed in job.listed.items())
             and (report["status"], report["input"]["sha256"], report["input"]["path"]) == ("ok", digest, job.path)
             and (report["tool"], report["settings"]) == (tool(), settings_record(job.settings, job.extras))
             and all(file_sha256(file["path"]) == file["sha256"] for file in report["outputs"].values())
             and report["input"].get("truth_sha256") == (job.extras.truth and file_sha256(job.extras.truth))
+            and report["input"].get("rates_sha256") == (job.rates and job.rates.sha256)
             and (job.command != "compare" or _has_original(report, job.original()))
             and {"verdict", "summary", "warnings", "result"} <= report.keys()
         ):
@@ -113,6 +116,8 @@ def _examine(job: Job, progress: Callable[[str], None], read: Read | None) -> Re
         finding = examine(job.command, exhibit, progress)
     report = build_report(finding, job.extras)
     report["input"]["size"] = os.path.getsize(job.path)
+    if job.rates:
+        report["input"]["rates_sha256"] = job.rates.sha256
     if job.extras.truth and finding.localization:
         _compare_with_truth(job.extras.truth, job, finding, report)
     if job.out is not None:

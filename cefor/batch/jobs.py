@@ -32,6 +32,8 @@ class Job:
     started: str | None = None  # the time of the run
     rates: Rates | None = None  # a lab's own, for the page
     originals: tuple[str, ...] = ()  # for `compare`: the files that may be its original
+    stem: str | None = None  # of its current report in `out`, if the manifest lists one
+    listed: dict[str, str] = field(default_factory=dict)  # the hashes of that report and its dated page, by suffix
     directory: str = field(default_factory=os.getcwd)
 
     def failure(self, code: str, message: str, detail: str = "") -> Report:
@@ -70,6 +72,8 @@ def output_stem(job: Job, sha256: str | None) -> str:
     A tag from the path is added to a name that is too long, or that another image's report already has.
     """
     assert job.out is not None
+    if job.stem:
+        return job.stem
     absolute = os.path.abspath(job.path)
     mirrored = absolute.removeprefix(job.base) if job.base else os.path.basename(absolute)
     folder, name = os.path.split(mirrored.replace(":", "") if os.name == "nt" else mirrored)

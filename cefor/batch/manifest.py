@@ -159,5 +159,12 @@ class Manifest:
         ]
 
     def inputs(self) -> list[Record]:
-        """Every input, as the latest run that met it found it."""
-        return list({entry["absolute_path"]: entry for run in self.runs for entry in run["inputs"]}.values())
+        """Every input in each state in which a run found it."""
+        entries = (entry for run in self.runs for entry in run["inputs"])
+        return list({(entry["absolute_path"], entry["sha256"]): entry for entry in entries}.values())
+
+    def changed_inputs(self, run: int) -> list[str]:
+        """The inputs that a run found otherwise than an earlier one did."""
+        earlier = {e["absolute_path"]: e["sha256"] for r in self.runs[: run - 1] for e in r["inputs"] if e["sha256"]}
+        found = self.runs[run - 1]["inputs"]
+        return sorted({e["path"] for e in found if earlier.get(e["absolute_path"], e["sha256"]) != e["sha256"]})

@@ -35,6 +35,7 @@ def input_record(path: str, folder: str, status: str, sha256: str | None) -> Rec
 def index_row(report: Report) -> Record:
     source = report["input"]
     facts = {"path": source["path"], "sha256": source.get("sha256"), "command": report["command"]}
+    facts["absolute_path"] = source["absolute_path"]
     return facts | {"outcome": outcome(report), "sentence": sentence(report)}
 
 
@@ -88,10 +89,10 @@ def _contents(
     return contents | {f"{stem}.json": to_json(report).encode() + b"\n"}
 
 
-def _is_stored(contents: dict[str, bytes]) -> bool:
+def _is_stored(contents: dict[str, bytes], listed: dict[str, str]) -> bool:
     """Whether the same result is there already. Its dated page then keeps the time at which it was first found."""
     return all(
-        os.path.isfile(path) if path.endswith(DATED_PAGE) else hash_or_none(path) == sha256_of(content)
+        hash_or_none(path) == (listed.get(DATED_PAGE, "") if path.endswith(DATED_PAGE) else sha256_of(content))
         for path, content in contents.items()
     )
 
@@ -121,7 +122,7 @@ def store(job: Job, report: Report, files: dict[str, bytes], figures: dict[str, 
             report["outputs"] = {}
             stem, contents = free, _contents(job, free, report, files, figures)
         would_lose_a_result = report["status"] != "ok" and (stored_report(f"{stem}.json") or {}).get("status") == "ok"
-        if not would_lose_a_result and not _is_stored(contents):
+        if not would_lose_a_result and not _is_stored(contents, job.listed):
             _store(job, report, stem, contents)
         _note_inputs(job, report)
 

@@ -5,6 +5,7 @@ from cefor.reports.text import FINDINGS, Report, local_part, parameters_text
 # Parameters that are this close describe the same edit. The comb does not fix a black or white point.
 TOLERANCES = {"gamma": 0.02, "1/gamma": 0.02, "alpha": 0.02, "mu": 0.02, "midtone": 0.02, "contrast": 0.02}
 BOX_OVERLAP = 0.5  # of the union of two regions' boxes, for them to be the same region
+CERTAINLY_FOUND = 80.0  # nats; no version says no_evidence of a best fit this strong
 STRENGTH = {"no_evidence": 0, "inconclusive": 0, "enhanced": 1, "inconsistent": 2}
 
 
@@ -31,7 +32,12 @@ def _edit(result: Report) -> str:
 def _disagreement(old: Report, new: Report) -> str | None:
     """What the new run fails to confirm of the stored finding."""
     if old["verdict"] not in FINDINGS:
-        return None
+        is_contradicted = old["innocent_causes"] or local_part(old["result"] or {}).get("regions")
+        if old["verdict"] == "no_evidence":
+            is_contradicted = is_contradicted or (old["result"] or {}).get("evidence", 0) > CERTAINLY_FOUND
+        return (
+            "it has the details of a finding but not its verdict, so it has been altered" if is_contradicted else None
+        )
     if STRENGTH[new["verdict"]] < STRENGTH[old["verdict"]]:
         return f"its verdict was {old['verdict']}, and this version says: {new['summary']}"
     if old["verdict"] == "enhanced":
@@ -55,5 +61,5 @@ def compare_versions(old: Report, new: Report) -> tuple[bool, str]:
     change = "finds more" if new["verdict"] in FINDINGS else "judges differently what the image could have shown"
     return True, (
         f"{origin}. Its verdict was {old['verdict']}. This version {change}, "
-        f"which is a change in the method and no sign of tampering: {new['summary'].removesuffix('.')}"
+        f"as a changed method can; that by itself is no sign of tampering: {new['summary'].removesuffix('.')}"
     )

@@ -149,14 +149,13 @@ def _examine(command: str, **given: Any) -> int:
     run = Run(out, facts | {"settings": settings_record(settings, extras)}, skipped) if out else None
     protected = _protected(command, [*evidence, extras.truth], out)
     job = Job(command, "", settings, extras, out, inputs.base, protected, given["resume"], rates=rates or None)
-    job = replace(job, run=run.number, started=run.started) if run else job
     jobs = (
         replace(job, path=path, originals=originals.candidates(path, inputs.base) if originals else ())
         for path in inputs.paths
     )
     with closing(summaries.Ledger()) as ledger:
         try:
-            _run(jobs, len(inputs.paths), given, ledger)
+            _run(map(run.placed, jobs) if run else jobs, len(inputs.paths), given, ledger)
         finally:
             digest = _finish(run, ledger, writers, given["html"])
         has_table = len(inputs.paths) > 1 and not given["as_json"]
@@ -164,6 +163,10 @@ def _examine(command: str, **given: Any) -> int:
             from cefor.cli import display
 
             display.show_closing(ledger, skipped, inputs.unvisited, out, has_table)
+        if has_table and settings.region:
+            click.echo("Only the rectangle x {}, y {}, {} × {} of each image was examined.".format(*settings.region))
+    for path in run.changed if run else ():
+        click.echo(printable(f"Warning: {path} is no longer as an earlier run in {out} found it."), err=True)
     if out:
         where = printable(os.path.join(out, MANIFEST))
         click.echo(f"For your notes, the SHA-256 of {where}: {digest}", err=given["as_json"])

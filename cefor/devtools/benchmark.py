@@ -1,4 +1,4 @@
-"""Time the commands against plain decoding: `python -m cefor.devtools.benchmark PHOTO sizes|pair|spread|folders ...`."""
+"""Time the commands against decoding: `python -m cefor.devtools.benchmark PHOTO sizes|pair|spread|folders ...`."""
 
 import os
 import subprocess

@@ -90,7 +90,7 @@ def _localization(exhibit: Exhibit, found: Match, observed: Array) -> Localizati
     kept = [departure for departure in found.regions if departure.evidence >= REGION_NEEDS]
     regions = tuple(sorted((_region(exhibit, found, part, observed) for part in kept), key=lambda r: -r.evidence))
     marked = np.any([np.zeros_like(found.compared), *(part.mask for part in kept)], axis=0)
-    judgement = Judgement("no_evidence", "No area departs from the original.")
+    judgement = Judgement("no_evidence", "No area that was compared departs from the original.")
     if regions:
         count = (
             "One region, {} of the image, departs"

@@ -241,13 +241,21 @@ class OnceJpeg(History):
         return self if any(shows_gaps(tally[_slot(plane)]) for plane in planes) else self.jpeg
 
 
+class Sliver(History):
+    """A part of a JPEG that is too narrow for its model."""
+
+    @property
+    def beyond_model(self) -> Notice | None:
+        return Notice("too_small", "A JPEG needs 16 pixels on each side for its compression to be allowed for.")
+
+
 def history_of(raster: Raster, planes: list[Plane], depth: Depth, settings: Settings) -> History:
     """From the file's own tables, or else from its pixels. `raster` is cropped to the examined rectangle."""
     noise = settings.noise
     if depth.top != 255 or raster.format == "raw":
         return History(noise)
     if min(raster.samples.shape[:2]) < 16:  # it may not hold one whole block
-        return History(noise)
+        return Sliver(noise) if raster.jpeg else History(noise)
     guide = select(raster, "green")[0]
     is_grey = guide.name == "grey"
     if raster.jpeg:

@@ -2,11 +2,13 @@
 
 import re
 
+import numpy as np
+
 from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.exif import exif_fields
 from cefor.images.jpeg_stream import ARITHMETIC, LOSSLESS, Stream, parse, tidied
-from cefor.images.jpeg_tail import ends_in_filler
+from cefor.images.jpeg_tail import ends_in_filler, ends_in_noise, without_padding
 from cefor.images.raster import CMYK, JpegTables, Raster, check_size, first_page, lossy, odd, truncated, unsupported
 from cefor.notices import FAMILIES, Notice
 
@@ -16,32 +18,46 @@ DOUBTFUL = Notice(
     mimics=FAMILIES,
     erases=True,
 )
+FILLER = odd("JPEG", ["filler bytes after a scan"])
+MOST_PADDED_SCANS = 16
 PADDING = 2  # bytes; some cameras put this many before a restart marker
 
 
-def _judge_warning(warning: str, stream: Stream) -> tuple[Notice, ...]:
-    """What libjpeg's complaint about a tidied stream means. Raises if pixels are missing or wrong."""
-    if "premature end" in warning.lower():
-        message = "The JPEG scan comes to a premature end, so part of the picture is missing or wrong."
-        raise ImageError("truncated", f"{message} Obtain a complete copy.")
-    if extra := re.search(r"(\d+) extraneous bytes before marker 0x(..)", warning):
-        is_filler = ends_in_filler(stream) if extra[2] == "d9" else None if int(extra[1]) <= PADDING else False
-        if is_filler is not False:
-            return odd("JPEG", ["filler bytes after its scan"]) if is_filler else (DOUBTFUL,)
-        warning = "it holds more data than the picture has room for"
-    raise ImageError("corrupt", f"The JPEG data is damaged: {warning.rstrip('.')}. Obtain an intact copy.")
+def _cut_short() -> ImageError:
+    message = "The JPEG scan comes to a premature end, so part of the picture is missing or wrong."
+    return ImageError("truncated", f"{message} Obtain a complete copy.")
 
 
-def _decode_rare(stream: Stream, variant: str) -> Array:
-    """With a decoder that knows more kinds, but keeps its warnings to itself."""
+def _damaged(problem: str) -> ImageError:
+    return ImageError("corrupt", f"The JPEG data is damaged: {problem.rstrip('.')}. Obtain an intact copy.")
+
+
+def decode_rare(stream: Stream, variant: str) -> Array:
+    """With a decoder that knows more kinds, but keeps its warnings to itself.
+
+    A scan that is too short shows by giving other pixels when bytes are added to it.
+    """
     import imagecodecs
 
-    if not stream.is_closed:
-        raise truncated("JPEG")
+    data = tidied(stream)
     try:
-        return imagecodecs.jpeg8_decode(tidied(stream))
+        samples, again = (imagecodecs.jpeg8_decode(data[:-2] + more + data[-2:]) for more in (b"", b"\x55\xaa" * 64))
     except imagecodecs.Jpeg8Error as error:
         raise unsupported(variant) from error
+    if not np.array_equal(samples, again):
+        raise _cut_short()
+    return samples
+
+
+def _with_spare_bytes(stream: Stream, space: str, spare: int, marker: str) -> tuple[Array, tuple[Notice, ...]]:
+    """The samples of a stream that holds more bytes than its picture needs, unless it lost step."""
+    import simplejpeg
+
+    is_filler = ends_in_filler(stream, spare) if marker == "d9" else None if spare <= PADDING else False
+    if is_filler is False:
+        raise _damaged("it holds more data than the picture has room for")
+    samples = simplejpeg.decode_jpeg(tidied(stream), space, strict=False)
+    return samples, FILLER if is_filler and not ends_in_noise(samples) else (DOUBTFUL,)
 
 
 def decode_stream(stream: Stream) -> tuple[Array, tuple[Notice, ...]]:
@@ -50,14 +66,21 @@ def decode_stream(stream: Stream) -> tuple[Array, tuple[Notice, ...]]:
 
     if stream.kind in ARITHMETIC and not stream.is_closed:  # this coding pads a short scan without a warning
         raise truncated("JPEG")
-    data, space = tidied(stream), {1: "GRAY", 4: "CMYK"}.get(len(stream.components), "RGB")
-    try:
-        return simplejpeg.decode_jpeg(data, space, strict=True), ()
-    except ValueError as error:
-        if "subsampling" in str(error):  # a layout that this decoder has no name for
-            return _decode_rare(stream, "a JPEG with this chroma layout"), ()
-        notices = _judge_warning(str(error), stream)
-    return simplejpeg.decode_jpeg(data, space, strict=False), notices
+    space, notices = {1: "GRAY", 4: "CMYK"}.get(len(stream.components), "RGB"), tuple[Notice, ...]()
+    for _ in range(MOST_PADDED_SCANS):
+        try:
+            return simplejpeg.decode_jpeg(tidied(stream), space, strict=True), notices
+        except ValueError as error:
+            warning = str(error)
+        if "subsampling" in warning:  # a layout that this decoder has no name for
+            return decode_rare(stream, "a JPEG with this chroma layout"), ()
+        if not (extra := re.search(r"(\d+) extraneous bytes before marker 0x(..)", warning)):
+            raise _cut_short() if "premature end" in warning.lower() else _damaged(warning)
+        is_within_scan = "d0" <= extra[2] <= "d7"
+        if is_within_scan or not (shorter := without_padding(stream, int(extra[1]))):
+            return _with_spare_bytes(stream, space, int(extra[1]), extra[2])
+        stream, notices = shorter, FILLER
+    raise _damaged(warning)
 
 
 def tables_of(stream: Stream) -> JpegTables:
@@ -86,7 +109,7 @@ def decode_jpeg(data: bytes, max_megapixels: float) -> Raster:
     shape = stream.height, stream.width, -1
     if stream.bits != 8 or stream.kind in LOSSLESS:
         variant = "lossless JPEG" if stream.kind in LOSSLESS else f"{stream.bits}-bit JPEG"
-        samples = _decode_rare(stream, f"this {variant}").reshape(shape)[..., :3]
+        samples = decode_rare(stream, f"this {variant}").reshape(shape)[..., :3]
         notices += () if stream.kind in LOSSLESS else (lossy(variant),)
         return Raster(samples, 2**stream.bits - 1, "JPEG", metadata=metadata, notices=notices)
     if len(stream.components) not in (1, 3, 4):

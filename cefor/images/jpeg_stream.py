@@ -48,6 +48,7 @@ class Stream:
     coding: list[tuple[int, bytes] | Scan] = field(default_factory=list)  # what the decoder needs, in order
     notes: list[tuple[int, bytes]] = field(default_factory=list)  # application segments
     oddities: list[str] = field(default_factory=list)
+    missing: set[tuple[int, int]] = field(default_factory=set)  # components and coefficients without their last bit
     is_closed: bool = False  # it has its end marker
 
     @property
@@ -57,12 +58,7 @@ class Stream:
     @property
     def is_complete(self) -> bool:
         """Whether the scans hold every bit of every coefficient of every component."""
-        missing = {(name, k) for name in self.components for k in range(64)}
-        for scan in self.scans:
-            first, last, precision = scan.header[-3:] if self.kind in PROGRESSIVE else (0, 63, 0)
-            if precision % 16 == 0:
-                missing -= {(name, k) for name in scan.header[1:-3:2] for k in range(first, last + 1)}
-        return bool(self.components) and not missing
+        return bool(self.components) and not self.missing
 
     def note(self, marker: int, label: bytes) -> list[bytes]:
         """The application segments with this label, without it."""
@@ -89,6 +85,7 @@ def _read_frame(stream: Stream, marker: int, body: bytes) -> None:
     stream.kind, (stream.bits, stream.height, stream.width) = marker, struct.unpack_from(">BHH", body)
     for name, sampling, table in struct.iter_unpack("BBB", body[6:]):
         stream.components[name] = Component(sampling // 16, sampling % 16, table)
+    stream.missing = {(name, k) for name in stream.components for k in range(64)}
     if stream.height == 0 and stream.width:
         raise unsupported("a JPEG that gives its height after the scan (DNL)")
 
@@ -102,6 +99,9 @@ def _read_scan(stream: Stream, header: bytes, data: bytes, start: int) -> int:
     if stream.kind in SEQUENTIAL and header[-3:] != b"\0\x3f\0":
         stream.oddities.append("scan parameters that do not suit its kind")
         header = header[:-3] + b"\0\x3f\0"
+    first, last, precision = header[-3:] if stream.kind in PROGRESSIVE else (0, 63, 0)
+    if precision % 16 == 0:
+        stream.missing -= {(name, k) for name in header[1:-3:2] for k in range(first, last + 1)}
     end = found.start() if (found := _SCAN_END.search(data, start)) else len(data)
     stream.coding.append(Scan(header, memoryview(data)[start:end]))
     return end
@@ -128,9 +128,13 @@ def parse(data: bytes) -> Stream:
     stream, position = Stream(), 2
     while not stream.is_complete and (found := _MARKER.search(data, position)):
         marker, start = data[found.start() + 1], found.end()
-        if data[position : found.start()].strip(b"\xff"):
-            stream.oddities.append("stray bytes between its segments")
+        is_astray = bool(data[position : found.start()].strip(b"\xff"))
         position = start + max(int.from_bytes(data[start : start + 2]), 2)
+        if is_astray:
+            stream.oddities.append("stray bytes between its segments")
+            if JFIF <= marker <= COMMENT and not _MARKER.match(data, position):  # only more stray bytes
+                position = start
+                continue
         if marker == END or position > len(data):
             stream.is_closed = marker == END
             break

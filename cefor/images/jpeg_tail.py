@@ -5,11 +5,16 @@ scan data ends with a whole coding unit and a padding of ones, and filler does s
 """
 
 import re
+from dataclasses import replace
 
+import numpy as np
+
+from cefor.arrays import Array
 from cefor.images.jpeg_stream import HUFFMAN, Scan, Stream
 
 TAIL = 24_000  # bytes; the units fall into step within a few hundred
-FILLER = 8  # equal bytes, with which no real scan ends
+READ_AHEAD = 9  # bytes that libjpeg may have taken in without needing them, and so does not count as spare
+SEAMS = 3.0  # times as rough as the first rows
 
 Codes = dict[str, int]
 
@@ -46,12 +51,21 @@ def _skip_block(bits: str, position: int, first: Codes, others: Codes) -> int:
     return position
 
 
-def ends_in_filler(stream: Stream) -> bool | None:
-    """Whether the last scan's final bytes are no scan data. None where this cannot be told."""
+def _ends_with_a_unit(data: bytes, unit: list[tuple[Codes, Codes]], slack: int) -> bool:
+    """Whether a coding unit ends in the last byte, or the `slack` before it, and ones fill the rest of that byte."""
+    data = re.split(rb"\xff[\xd0-\xd7]", data[-TAIL:])[-1].replace(b"\xff\0", b"\xff")
+    bits, position = f"{int.from_bytes(data):0{8 * len(data)}b}", 0
+    while position <= len(bits):
+        if len(bits) - position < 8 * (1 + slack) and "0" not in bits[position : position + -position % 8]:
+            return True
+        for first, others in unit:
+            position = _skip_block(bits, position, first, others)
+    return False
+
+
+def ends_in_filler(stream: Stream, spare: int) -> bool | None:
+    """Whether the last scan's `spare` bytes follow its proper end. False if they are scan data, None if unclear."""
     scan, tables = stream.scans[-1], _codes(stream)
-    data = bytes(scan.data[-TAIL:]).rstrip(b"\xff")
-    if len(set(data[-FILLER:])) == 1:
-        return True
     if stream.kind not in (0xC0, 0xC1) or not tables:
         return None
     unit = []
@@ -59,11 +73,34 @@ def ends_in_filler(stream: Stream) -> bool | None:
         component = stream.components[name]
         blocks = component.across * component.down if scan.header[0] > 1 else 1
         unit += [(tables.get(numbers // 16, {}), tables.get(16 + numbers % 16, {}))] * blocks
-    data = re.split(rb"\xff[\xd0-\xd7]", data)[-1].replace(b"\xff\0", b"\xff")
-    bits, position = f"{int.from_bytes(data):0{8 * len(data)}b}", 0
-    while position <= len(bits):
-        if len(bits) - position < 8 and "0" not in bits[position:]:
-            return False
-        for first, others in unit:
-            position = _skip_block(bits, position, first, others)
-    return True
+    data = bytes(scan.data).rstrip(b"\xff")
+    if _ends_with_a_unit(data, unit, 0):
+        return False
+    return _ends_with_a_unit(data[:-spare], unit, READ_AHEAD) or None
+
+
+def without_padding(stream: Stream, spare: int) -> Stream | None:
+    """The stream without the run of equal bytes that ends a scan, if there is one of some length.
+
+    A scan that needed those bytes then comes to a premature end: it was cut short, and filled up.
+    """
+    for index, scan in enumerate(stream.coding):
+        if isinstance(scan, Scan) and len(data := bytes(scan.data).rstrip(b"\xff")):
+            run = len(data) - len(data.rstrip(data[-1:]))
+            if run >= max(spare, 2) or run > READ_AHEAD:
+                shorter = Scan(scan.header, scan.data[: len(data) - run + min(max(run - spare, 0), READ_AHEAD)])
+                return replace(stream, coding=[*stream.coding[:index], shorter, *stream.coding[index + 1 :]])
+    return None
+
+
+def ends_in_noise(samples: Array) -> bool:
+    """Whether the last rows look like bytes that were never a picture: their blocks do not join, or are blown out."""
+    rows = samples[: len(samples) // 8 * 8].reshape(len(samples) // 8, 8, -1).astype(np.int16)
+    if len(rows) < 6:
+        return False
+    seams = np.abs(rows[1:, 0] - rows[:-1, 7]).mean(axis=1)
+    blown = ((rows == 0) | (rows == 255)).mean(axis=(1, 2))
+    first = slice(len(rows) // 3)
+    return bool(
+        seams[-3:].mean() > SEAMS * np.median(seams[first]) + 10 or blown[-3:].mean() > blown[first].mean() + 0.5
+    )

@@ -22,6 +22,9 @@ def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
     width, height, top = (*map(int, header.groups()), 1)[:3]
     check_size(width, height, max_megapixels)
     body, count = data[header.end() :], width * height * channels
+    row_bytes = (width + 7) // 8 if bitmap else width * channels * (1 + (top > 255))
+    if kind > 3 and data[header.end() - 1 : header.end() + 1] == b"\r\n" and len(body) == height * row_bytes + 1:
+        body = body[1:]  # a header with Windows line ends
     values: Array
     if kind <= 3:
         tokens = re.findall(rb"\d" if bitmap else rb"\S+", re.sub(rb"#[^\r\n]*", b"", body))
@@ -40,7 +43,6 @@ def decode_netpbm(data: bytes, max_megapixels: float) -> Raster:
     if not 0 < top < 65536 or values.max() > top or values.min() < 0:
         raise ImageError("corrupt", f"The samples do not fit the header's maxval of {top}. Obtain an intact copy.")
     samples = (1 - values if bitmap else values).astype(np.uint8 if top < 256 else np.uint16)
-    row_bytes = (width + 7) // 8 if bitmap else width * channels * (1 + (top > 255))
-    has_more = kind > 3 and re.match(rb"\s*P[1-6][\s#]", body[height * row_bytes :][:16])
+    has_more = re.search(rb"(?m)^\s{0,4}P[1-6][\s#]", body[height * row_bytes :][:16] if kind > 3 else body)
     notices = (Notice("multiple_pages", "The file holds more than one picture. The first was read."),)
     return Raster(samples.reshape(height, width, channels), top, "PNM", notices=notices if has_more else ())

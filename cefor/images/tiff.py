@@ -1,6 +1,7 @@
 """TIFF and BigTIFF, and the raw formats that are built on them."""
 
 import io
+import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -20,12 +21,13 @@ from cefor.notices import Notice
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR = 0, 1, 2, 3, 5, 6
 SENSOR_DATA = {32803, 34892}  # colour filter array, and linear raw
-OLD_JPEG = 6
+OLD_JPEG, SEPARATE_PLANES = 6, 2
 DECODED_TO_RGB = {*JPEG, *PERHAPS_LOSSY}  # compressions whose decoder undoes YCbCr
 RAW_TAGS = {50706, 50740, 33421}  # DNGVersion, DNGPrivateData, CFARepeatPatternDim
 RAW_COMPRESSIONS = {32767, 32769, 32770, 34713, 65000, 65535}  # makers' own
 ICC_PROFILE, PREMULTIPLIED, ALPHA = 34675, 1, 2
 MAKE, REDUCED, MASK = 271, 1, 4
+SAME_PICTURE = 0.85  # correlation of a preview with its picture
 MOST_PAGES = 16  # searched for the picture
 
 PREVIEW_FIRST = Notice("preview_skipped", "The file opens with a small preview. The full picture was examined.")
@@ -33,19 +35,37 @@ ONLY_PREVIEW = Notice("only_preview", "The file holds only a reduced copy of its
 DEVELOPED = Notice("content_mismatch", "The file has a raw file's tags, but holds a developed picture.")
 
 
-def _all_pages(file: Any) -> list[Any]:
-    """The first pages, each followed by its SubIFDs."""
-    return [part for page in islice(file.pages, MOST_PAGES) for part in (page, *(page.pages or ()))]
+def _all_pages(file: Any) -> tuple[list[Any], int]:
+    """The first pages, each followed by its SubIFDs, and how many more there are. A damaged one ends the list."""
+    pages: list[Any] = []
+    try:
+        for page in islice(file.pages, MOST_PAGES):
+            pages.append(page)
+            pages += page.pages or ()
+        return pages, max(len(file.pages) - MOST_PAGES, 0)
+    except Exception:
+        return pages, 1
 
 
-def _is_preview(page: Any, pages: list[Any]) -> bool:
-    """Whether it says so, is a mask, or is a much smaller copy of another page's shape."""
+def _is_small_copy(page: Any, other: Any, max_megapixels: float) -> bool:
     width, height = page.imagewidth, page.imagelength
-    return bool(page.subfiletype & (REDUCED | MASK)) or any(
-        other.imagewidth >= 2 * width and abs(other.imagelength * width / other.imagewidth - height) <= 1 + height / 50
-        for other in pages
-        if other.imagewidth
-    )
+    if not 0 < 2 * width <= other.imagewidth or other.imagewidth * other.imagelength > max_megapixels * 1e6:
+        return False
+    if abs(other.imagelength * width / other.imagewidth - height) > 1 + height / 50:
+        return False
+    try:
+        small, large = (_decode_page(part).samples.mean(axis=2, dtype=np.float32) for part in (page, other))
+    except Exception:
+        return False
+    rows, columns = (((np.arange(small.shape[k]) + 0.5) * large.shape[k] / small.shape[k]).astype(int) for k in (0, 1))
+    first, second = (values - values.mean() for values in (small, large[np.ix_(rows, columns)]))
+    return bool((first * second).sum() > SAME_PICTURE * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def _pictures(pages: list[Any], max_megapixels: float) -> list[Any]:
+    """The pages that are no mask or preview. A first page may be a preview without saying so."""
+    full = [page for page in pages if not page.subfiletype & (REDUCED | MASK)]
+    return full[1:] if len(full) > 1 and _is_small_copy(full[0], full[1], max_megapixels) else full
 
 
 def _holds_sensor_data(pages: list[Any], data: bytes) -> bool:
@@ -61,6 +81,8 @@ def _check_complete(page: Any, size: int) -> None:
     spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
     if not spans or any(offset + count > size for offset, count in spans):
         raise raster.truncated("TIFF")
+    if len(spans) < math.prod(page.chunked) or not all(offset and count for offset, count in spans):
+        raise ImageError("truncated", "The TIFF file lacks some of its strips or tiles. Obtain a complete copy.")
 
 
 def _palette(page: Any, indices: Array) -> Array:
@@ -100,9 +122,13 @@ def _decode_picture(page: Any, data: bytes, max_megapixels: float) -> Raster:
         space = getattr(page.photometric, "name", page.photometric)
         raise ImageError("unsupported", f"The TIFF's colour space, {space}, has no RGB or grey levels to examine.")
     if page.compression == OLD_JPEG or (page.photometric == YCBCR and page.compression not in DECODED_TO_RGB):
+        if page.offset != page.parent.pages.first.offset:
+            raise raster.unsupported("a YCbCr picture behind a TIFF's first page")
         return replace(decode_common(data, max_megapixels), notices=(raster.lossy("YCbCr TIFF"),))
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise raster.unsupported(f"a TIFF with the compression {getattr(page.compression, 'name', page.compression)}")
+    if page.compression in JPEG and page.planarconfig == SEPARATE_PLANES and page.samplesperpixel > 1:
+        raise raster.unsupported("a TIFF with a separate JPEG for each colour")
     _check_complete(page, len(data))
     tables, notices = check_jpeg(page, data) if page.compression in JPEG else (None, ())
     decoded = _decode_page(page)
@@ -134,15 +160,16 @@ def decode_tiff(data: bytes, max_megapixels: float) -> Raster:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
-        if not (pages := _all_pages(file)):
+        pages, further = _all_pages(file)
+        if not pages:
             raise raster.truncated("TIFF")
         metadata = _metadata(pages[0])
         if decoded := _decode_sensor_data(pages, data, max_megapixels):
             return replace(decoded, metadata=metadata | decoded.metadata)
-        pictures = [page for page in pages if not _is_preview(page, pages)]
+        pictures = _pictures(pages, max_megapixels)
         page = pictures[0] if pictures else max(pages, key=lambda page: page.imagewidth)
         decoded = _decode_picture(page, data, max_megapixels)
-        notices = raster.first_page(len(pictures) + max(len(file.pages) - MOST_PAGES, 0))
+        notices = raster.first_page(len(pictures) + further)
         if not pictures:
             notices += (ONLY_PREVIEW,)
         elif page is not pages[0]:

@@ -5,7 +5,7 @@ from typing import Any
 from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.common import is_lossy_webp
-from cefor.images.jpeg import decode_stream, tables_of
+from cefor.images.jpeg import decode_rare, decode_stream, tables_of
 from cefor.images.jpeg_stream import LOSSLESS, parse
 from cefor.images.raster import JpegTables, lossy
 from cefor.images.successors import perhaps_lossy
@@ -30,14 +30,18 @@ def check_jpeg(page: Any, data: bytes) -> tuple[JpegTables | None, tuple[Notice,
     for number, piece in enumerate(_pieces(page, data), 1):
         try:
             stream = parse(shared + piece[2:])
-            if stream.kind in LOSSLESS:
-                return None, ()
-            if stream.bits != 8 or len(stream.components) not in (1, 3) or page.samplesperpixel > 3:
-                return None, (lossy("This kind of JPEG"),)
-            notices |= dict.fromkeys(decode_stream(stream)[1])
+            if stream.kind in LOSSLESS or stream.bits != 8:
+                decode_rare(stream, "this kind of JPEG")
+                continue
+            if len(stream.components) != 2:  # grey with alpha, which only tifffile decodes
+                notices |= dict.fromkeys(decode_stream(stream)[1])
             tables.add(tables_of(stream))
         except ImageError as error:
             raise ImageError(error.code, f"Strip or tile {number} of the TIFF: {error.message}") from error
+    if not tables:
+        return None, () if stream.kind in LOSSLESS else (lossy("This kind of JPEG"),)
+    if page.samplesperpixel > 3:
+        return None, (*notices, lossy("This kind of JPEG"))
     is_on_one_grid = page.is_tiled or page.rowsperstrip % 8 == 0 or page.rowsperstrip >= page.imagelength
     if len(tables) != 1 or not is_on_one_grid:
         return None, (*notices, lossy("Piecewise JPEG"))

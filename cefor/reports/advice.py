@@ -2,7 +2,7 @@
 
 from cefor.reports.text import Report, outcome
 
-SAME_PICTURE = "The picture has the tones of the given original, and no area differs from it."
+SAME_PICTURE = "Where the two were compared, the picture has the tones of the given original, and no area differs."
 EARLIER = "an earlier or larger copy"
 COMPARE = "If you have the original, `cefor compare --original` measures the curve directly."
 USUAL_STEP = f"Look for {EARLIER}, or the camera's raw file. {COMPARE}"

@@ -1,5 +1,6 @@
 """The measured error rates that a page shows: cefor's own, or those of a lab's `cefor evaluate`."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from functools import lru_cache
@@ -35,6 +36,7 @@ NEAR = 8  # steps of JPEG quality, beyond which a measurement says too little of
 class Rates:
     source: str  # who measured them, on what
     rows: list[dict[str, Any]]
+    sha256: str
 
 
 def _parse(content: bytes, owner: str) -> Rates:
@@ -47,7 +49,11 @@ def _parse(content: bytes, owner: str) -> Rates:
         if row["experiment"] in wanted
     ]
     count = results.get("photo_count") or len(results["photos"])
-    return Rates(f"Measured with cefor {results['tool']['version']} on {count} {owner}.", rows)
+    return Rates(
+        f"Measured with cefor {results['tool']['version']} on {count} {owner}.",
+        rows,
+        hashlib.sha256(content).hexdigest(),
+    )
 
 
 @lru_cache(maxsize=1)

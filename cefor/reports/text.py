@@ -92,7 +92,8 @@ def _curve_lines(result: Report) -> list[tuple[str, str]]:
 
 def _alignment_text(fit: Report) -> str:
     changes = f"scale {fit['scale']:.3g}, turned by {round(fit['rotation'], 1) + 0:g}°{', mirrored' * fit['mirrored']}"
-    return f"{changes}; {fit['matches']} points fit to {fit['error']:.2f} pixels; {fit['overlap']:.0%} was compared"
+    points = f"{fit['matches']} points fit to {fit['error']:.2f} pixels"
+    return f"{changes}; {points}; the original covers {fit['overlap']:.0%} of the examined area"
 
 
 def has_curve(report: Report) -> bool:

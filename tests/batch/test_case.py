@@ -65,6 +65,33 @@ def test_earlier_results_are_kept_and_every_exhibit_stays_listed(cli, edited):
     assert not failures(cli, "out") and not failures(cli, "out/superseded/run-3/edited.png.estimate-gamma.json")
 
 
+def test_a_later_run_cannot_hide_changed_evidence(cli, edited):
+    cli("estimate-gamma", "evidence", "-o", "out", "--html")
+    os.truncate(edited, 999)
+    assert "no longer as an earlier run" in cli("estimate-gamma", "evidence", "-o", "out").err
+    assert failures(cli, "out")["input evidence/edited.png"] == "has changed"
+    assert "had changed" in Path("out/index.html").read_text()
+
+
+def test_resuming_trusts_only_what_the_manifest_lists(cli, edited):
+    (report,) = cli("estimate-gamma", edited, "-o", "out", "--json").reports
+    Path("out/edited.png.estimate-gamma.json").write_text(json.dumps(report | {"verdict": "no_evidence"}))
+    assert cli("estimate-gamma", edited, "-o", "out", "--json", "--resume").reports == [report]
+    os.unlink("out/manifest.json")
+    assert "lost its manifest" in cli("estimate-gamma", edited, "-o", "out", "--resume").err
+
+
+def test_a_case_can_move_with_its_evidence_and_an_image_keeps_one_current_report(cli, edited):
+    save(edited.parent / "inner" / "a.png", gamma(1.5)[green()])
+    cli("estimate-gamma", "-r", "evidence", "-o", "out")
+    cli("estimate-gamma", "evidence/inner/a.png", "-o", "out", "--noise", 0)
+    assert len(Manifest("out").exhibits()) == 2
+    os.mkdir("archive")
+    for name in "evidence", "out":
+        shutil.move(name, "archive")
+    assert not failures(cli, "archive/out", "--rerun")
+
+
 def test_a_folder_without_a_manifest_is_verified_as_far_as_it_goes_and_taken_over(cli, edited):
     os.mkdir("out")
     report = json.loads((SAMPLES.parent / "tests/stored/gamma.jpg.estimate-gamma.json").read_text())

@@ -57,7 +57,8 @@ def test_reports_of_format_1_still_open_and_verify(cli, path):
     ("change", "status", "words"),
     [
         ({}, 0, "the parameters agree"),
-        ({"verdict": "inconclusive"}, 0, "finds more, which is a change in the method and no sign of tampering"),
+        ({"verdict": "inconclusive", "innocent_causes": []}, 0, "finds more, as a changed method can"),
+        ({"verdict": "no_evidence"}, 1, "has been altered"),
         ({"result": {"family": "gamma", "parameters": {"gamma": 1.2, "1/gamma": 0.83}}}, 1, "it found gamma"),
     ],
 )

@@ -49,6 +49,7 @@ def chunk(kind, body):
 
 JPEG, PROGRESSIVE, PNG = saved("JPEG", quality=92), saved("JPEG", quality=92, progressive=True), saved("PNG")
 SCAN = JPEG.index(b"\xff\xda") + 14
+LAST_TABLE = PROGRESSIVE.rindex(b"\xff\xc4")
 ZEROED = JPEG[: SCAN - 3] + bytes(3) + JPEG[SCAN:]
 JPEG_TIFF = saved("TIFF", compression="jpeg", quality=92)
 
@@ -76,6 +77,8 @@ ODD_JPEGS = {
     "progressive, no end": PROGRESSIVE[:-2],
     "trailer for an end": JPEG[:-2] + b"written by a phone, 2021\xff\xc4\0\2",
     "filler": JPEG[:-2] + bytes(range(90)) + END,
+    "zeros between scans": PROGRESSIVE[:LAST_TABLE] + bytes(30) + PROGRESSIVE[LAST_TABLE:],
+    "stray bytes like a marker": JPEG[:20] + b"\0\x12\xff\xe9\x05\x66" + JPEG[20:],
     "progressive, zeros": PROGRESSIVE[:-2] + bytes(90) + END,
 }
 
@@ -98,6 +101,9 @@ DAMAGED = {
     "half, behind a harmless oddity": ZEROED[: len(JPEG) // 2] + END,
     "last scan missing": PROGRESSIVE[: PROGRESSIVE.rindex(b"\xff\xda")] + END,
     "a stretch repeated": JPEG[: SCAN + 2000] + JPEG[SCAN + 1000 :],
+    "half, then zeros": JPEG[: len(JPEG) // 2].ljust(len(JPEG), b"\0"),
+    "a stretch repeated, then zeros": JPEG[: SCAN + 2000] + JPEG[SCAN + 1000 : -2] + bytes(99) + END,
+    "half a lossless jpeg": imagecodecs.jpeg8_encode(RGB, lossless=True)[:40_000] + END,
     "strip": cut_strip(),
     "png": PNG[: len(PNG) // 2] + PNG[-12:],
     "jpeg 2000": imagecodecs.jpeg2k_encode(RGB)[:-3000],
@@ -112,7 +118,17 @@ def test_missing_or_wrong_pixels_are_refused(read, name):
     assert caught.value.code in ("truncated", "corrupt")
 
 
+def test_half_a_scan_and_other_bytes_get_no_verdict(read):
+    rng = np.random.default_rng(0)
+    for junk in b"the rest of a sector " * 2000, *(rng.integers(0, 255, 60_000, np.uint8).tobytes() for _ in range(5)):
+        try:
+            assert "doubtful_scan" in codes(read(JPEG[: len(JPEG) // 2] + junk))
+        except ImageError as error:
+            assert error.code in ("truncated", "corrupt")
+
+
 WHOLE = {
+    "a larger second picture": (tiff((RGB, {}), (np.kron(RGB[::-1], np.ones((2, 2, 1), "u1")), {})), "multiple_pages"),
     "no end chunk": (PNG[:-12], "decoder_warning"),
     "half an end chunk": (PNG[:-5], "decoder_warning"),
     "preview first": (tiff((RGB[::4, ::4], {"subfiletype": 1}), (RGB, {})), "preview_skipped"),
