@@ -28,8 +28,8 @@ from cefor.solver.tracking import Track, track
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 5.0  # about 0.5% of unedited photographs that the scorer was not trained on reach this
 FINE_JPEG_EXTRA = 65.0  # at step 1; so fine a JPEG also shows the rounding of earlier colour conversions
-REGION_AFTER_JPEG = 6.0  # nats, after the charges for its place and outline; set on the same photographs
-FINE_JPEG_CHARGE = 14.0  # nats for a region at a luma step of 1, for the same reason
+REGION_AFTER_JPEG = 5.0  # nats, after the charges for place and outline; 100 such photographs stayed 4 or more below
+FINE_JPEG_CHARGE = 10.0  # nats for a region at a luma step of 1, for the same reason
 HEAVY_STEP = 20.0  # the mean luma step of quality 82; a finer compression is not called heavy
 COMPRESSED_NOISE = 1.0  # levels; about what quality 90 does to the histogram of textured blocks
 
