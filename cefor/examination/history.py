@@ -122,7 +122,7 @@ class Jpeg(History):
 
     keeps_levels = False
     mixes_channels = True
-    free_curve_extra = 0.0
+    free_curve_extra = 2.0  # about 1% of the same photographs pass the threshold itself with a free curve
 
     @property
     def origin(self) -> tuple[int, int]:

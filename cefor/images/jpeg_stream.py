@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from cefor.errors import ImageError
 from cefor.images.raster import truncated, unsupported
 
-START, END, SCAN, STEPS, HUFFMAN, RESTART_INTERVAL, CONDITIONING = 0xD8, 0xD9, 0xDA, 0xDB, 0xC4, 0xDD, 0xCC
+END, SCAN, STEPS, HUFFMAN = 0xD9, 0xDA, 0xDB, 0xC4
 JFIF, ADOBE, COMMENT = 0xE0, 0xEE, 0xFE
 SEQUENTIAL, PROGRESSIVE, LOSSLESS = {0xC0, 0xC1, 0xC9}, {0xC2, 0xCA}, {0xC3}
 ARITHMETIC = {0xC9, 0xCA}
