@@ -70,7 +70,9 @@ def verify(
     else:
         for check in checks:
             click.echo(printable(f"{'ok    ' if check.passed else 'FAILED'} {check.name}: {check.detail}"))
-        click.echo(f"The {kind} is verified." if passed else f"The {kind} is NOT verified.")
+        is_exact = checks[-1].detail.startswith("a new run gives the same") and kind == "report"
+        success = "The result is reproduced." if is_exact else f"The {kind} is verified."
+        click.echo(success if passed else f"The {kind} is NOT verified.")
     return 0 if passed else 1
 
 
