@@ -29,6 +29,7 @@ LOCAL_CAUSES = (
     "an inserted caption, logo, border or map",
     "a collage or panorama whose parts were corrected separately",
     "local blurring or denoising of an image that was corrected as a whole",
+    "in a JPEG, a step over the whole picture whose effect depends on colour, texture or distance from the middle",
 )
 COMPARED_CAUSES = (ANY_CURVE[0], "a different development of the same raw file", "conversion between colour profiles")
 COMPARED_LOCAL_CAUSES = (
