@@ -13,7 +13,7 @@ from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene, count, enlarge, window_means
 from cefor.localization.place import faint_follows_place, follows_place
 from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
-from cefor.localization.unary import estimate_comb, log_weights, transport_weights
+from cefor.localization.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
 from cefor.localization.windows import Tiles, WindowSearch
 from cefor.solver.chain import Chain
 from cefor.solver.curves import gamma_curve
@@ -23,6 +23,8 @@ from cefor.solver.wasserstein import Weights, alternate
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
+# A plain patch is the region only if the comb around it covers this many times its area, or this share of the frame.
+COMBED_ODDS, COMBED_SHARE = 3.0, 0.35
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
@@ -130,14 +132,19 @@ class _Finder:
         chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
         return chain if chain.score > criterion.untouched.sum() + needed else None
 
-    def _table(self, channel: int, cells: Array, chain: Chain) -> Array:
+    def _table(self, channel: int, cells: Array, chain: Chain, plain: Array | None) -> Array:
+        """The unary term for one side's comb. `plain` is the other side, if that shows no curve."""
         counts, transport = count(self.witness.blocks[channel][cells], self.scene.top), self.options.transport
         if transport:
             histogram = counts.sum(axis=0)
             curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, transport)
             return transport_weights(curve, transport.lam)
         comb, own = estimate_comb(counts)
-        return log_weights(comb, own / 2)
+        share: Array | float = 1.0
+        if plain is not None:
+            share = unshared(comb, estimate_comb(count(self.witness.blocks[channel][plain], self.scene.top))[0])
+        table = log_weights(1 + share * (comb - 1), share * own / 2)
+        return table if chain.sigma else without_leaks(table)
 
     def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
         """Per channel, the curves of the two sides. If neither shows one plainly, the region's best guess."""
@@ -151,19 +158,31 @@ class _Finder:
         """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
         total = np.zeros(self.shape, np.float32)
         for channel, codes in enumerate(self.scene.codes):
-            sides = zip((1, -1), (region, rest), chains[channel], strict=True)
-            if tables := [sign * self._table(channel, cells, chain) for sign, cells, chain in sides if chain]:
+            plain = (None, None) if all(chains[channel]) else (rest, region)
+            sides = zip((1, -1), (region, rest), chains[channel], plain, strict=True)
+            if tables := [sign * self._table(channel, own, chain, other) for sign, own, chain, other in sides if chain]:
                 table = np.sum(tables, axis=0)
                 for rows in strips(codes):
                     total[rows] += table.take(codes[rows])
         return total
 
+    def _combed_side(self, support: Array, plain: Array, rest: Array) -> Array | None:
+        """The part of the rest that shows its comb, if that is the likelier region. Dark or flat areas show none."""
+        gain = -self.scene.blocks(support).sum(axis=2)
+        beta = 8 * boundary_cost(-gain[plain].mean() / 64)
+        combed = cut(gain - area_cost(beta, plain.sum()), beta) & rest
+        return combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
+
     def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
         """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""
         stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
         chains = self.chains(region, rest)
-        for last in False, True:
+        support = self.support(region, rest, chains)
+        if not any(own for own, _ in chains) and (combed := self._combed_side(support, region, rest)) is not None:
+            region, rest = combed, _core(self.cells(~taken) & ~combed)
+            chains = self.chains(region, rest)
             support = self.support(region, rest, chains)
+        for last in False, True:
             sampled = self.scene.blocks(support).mean(axis=2)
             strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
             per_pixel = boundary_cost(strength)
@@ -176,6 +195,7 @@ class _Finder:
             if last or min(inside.sum(), outside.sum()) < LEAST_CELLS:
                 break
             region, rest = inside, outside
+            support = self.support(region, rest, chains)
         reach = 2 * max(2, (self.options.block or 0) // (2 * stride)) + 1
         band = enlarge(ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach), stride, self.shape)
         gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))

@@ -10,6 +10,8 @@ PRIOR_COUNT = 1.5  # pixels added to both sides of a ratio
 DEEPEST_GAP = 0.02  # a level in a gap keeps this weight, so that one stray pixel costs about 4 nats
 FLAT_GAP = 0.25  # a flat pixel speaks only against a comb that is this low at its level
 FLAT_WEIGHT = 0.15  # since flat pixels repeat each other
+DARKEST = (3, 10)  # levels between which a comb comes to count; below, a camera's own tone curve leaves one
+LEAK_CHARGE = 0.5  # share of the support that pixels without the comb could gather by their levels alone
 ROUGHNESS = 0.01  # of an untouched histogram, from level to level
 
 
@@ -40,9 +42,19 @@ def log_weights(comb: Array, own: Array | float = 0.0) -> Array:
     weight = np.maximum(comb - own, DEEPEST_GAP)
     rows = [FLAT_WEIGHT * np.log(np.minimum(weight / FLAT_GAP, 1))]
     rows += [np.log(weight / smooth(comb, width)) for width in WIDTHS]
-    table = np.concatenate(rows).astype(np.float32)
-    table[0] = 0
-    return table
+    return (np.array(rows) * np.interp(np.arange(len(comb)), DARKEST, (0, 1))).astype(np.float32).ravel()
+
+
+def unshared(comb: Array, other: Array) -> Array:
+    """At each level, the share of a comb's teeth that `other` lacks. What both sides show came with the photograph."""
+    return 1 - np.clip(smooth((comb - 1) * (other - 1), 3.0) / (smooth((comb - 1) ** 2, 3.0) + 1e-4), 0, 1)
+
+
+def without_leaks(table: Array) -> Array:
+    """`log_weights`, lowered where a run of neighbouring levels would support the comb on average."""
+    rows = table.reshape(CLASSES, -1).copy()
+    rows[1:] -= LEAK_CHARGE * np.log(np.maximum(smooth(np.exp(rows[1:]), 1.0), 1))
+    return rows.ravel()
 
 
 def transport_weights(curve: Array, lam: float) -> Array:
