@@ -9,6 +9,22 @@ from cefor.arrays import Array
 from cefor.localization.pixels import Scene
 
 LEVEL_BIN, COLOUR_BIN, TEXTURE_BIN = 32.0, 4.0, 0.5  # 8-bit levels, levels, and the natural log of roughness
+RADIUS_BIN = 0.05  # of the way from the middle to an edge
+
+
+def _matched(first: Array, second: Array, values: list[Array]) -> tuple[Array, Array]:
+    """As many cells from each of two sets as share the whole parts of all `values`."""
+    keys = np.zeros(first.size, np.int64)
+    for value in values:
+        keys = keys * 1024 + np.floor(value).astype(np.int64).ravel() + 512
+    bins = np.unique(keys, return_inverse=True)[1]
+    counts = [np.bincount(bins[side.ravel()], minlength=bins.max() + 1) for side in (first, second)]
+    shared, chance = np.minimum(*counts), np.random.default_rng(0).random(first.size)
+    one, other = (
+        side & (chance * count[bins] < shared[bins]).reshape(side.shape)
+        for side, count in zip((first, second), counts, strict=True)
+    )
+    return one, other
 
 
 @dataclass(frozen=True)
@@ -41,14 +57,9 @@ class Looks:
         values = [self.texture / TEXTURE_BIN]
         if by_colour:
             values += [self._means[len(self._means) // 2] / LEVEL_BIN, *(self.colour / COLOUR_BIN + 0.5)]
-        keys = np.zeros(first.size, np.int64)
-        for value in values:
-            keys = keys * 1024 + np.floor(value).astype(np.int64).ravel() + 512
-        bins = np.unique(keys, return_inverse=True)[1]
-        counts = [np.bincount(bins[side.ravel()], minlength=bins.max() + 1) for side in (first, second)]
-        shared, chance = np.minimum(*counts), np.random.default_rng(0).random(first.size)
-        one, other = (
-            side & (chance * count[bins] < shared[bins]).reshape(side.shape)
-            for side, count in zip((first, second), counts, strict=True)
-        )
-        return one, other
+        return _matched(first, second, values)
+
+    def equally_central(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """The same for cells that lie equally far from the middle of the frame, as a vignette treats them alike."""
+        down, across = (np.linspace(-1, 1, size) for size in first.shape)
+        return _matched(first, second, [np.hypot(down[:, None], across) / RADIUS_BIN])

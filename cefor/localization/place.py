@@ -15,7 +15,7 @@ from cefor.localization.confirmation import CONFIRMED, Witness
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import count
 from cefor.localization.unary import estimate_comb, expected_counts
-from cefor.localization.windows import Outline, Tiles, perimeter
+from cefor.localization.windows import perimeter
 from cefor.solver.freeform import best_chain
 from cefor.solver.model import smooth
 
@@ -34,8 +34,6 @@ COLOURED = 6.0  # levels between channels
 SAME_STRENGTH = 0.75  # in each channel of coloured cells; no step that mixes the channels leaves that
 OWN_CURVE = 50.0  # nats, from which the other side has a comb of its own, which may resemble any other
 ROUGH_COUNT = 400  # pixels per level, beyond which a histogram's own roughness outweighs counting noise
-FAINT_TELLING = 5.0  # nats that cells which look alike must be expected to hold, after compression
-FAINT_CONTRAST = 0.35  # of those must then part the two sides
 
 
 def _strength(blocks: Array, comb: Array) -> tuple[float, float]:
@@ -49,8 +47,8 @@ def _strength(blocks: Array, comb: Array) -> tuple[float, float]:
     return float((weight * teeth) @ ((seen - expected) / np.maximum(expected, 1))) / information, information**-0.5
 
 
-def _is_centred(region: Array, within: float = CENTRED) -> bool:
-    return bool(np.abs(np.add(ndimage.center_of_mass(region), 0.5) / region.shape - 0.5).max() < within)
+def _is_centred(region: Array) -> bool:
+    return bool(np.abs(np.add(ndimage.center_of_mass(region), 0.5) / region.shape - 0.5).max() < CENTRED)
 
 
 class _Sides:
@@ -124,18 +122,3 @@ def follows_place(witness: Witness, looks: Looks, found: tuple[Array, Array, flo
     if not any(sides.spills(cells, limit) for cells in (sides.other, alike[1], sides.ring(*RING))):
         return not (_is_centred(region) and sides.fades())
     return raggedness <= RAGGED and sides.other_has_own_curve()
-
-
-def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Array) -> bool:
-    """The same for an outline of tiles, which covers the cells of `region`. Its comb is too faint to see it fade."""
-    if _is_centred(region, CENTRED / 2):
-        return False
-    rest = ~ndimage.binary_dilation(region, iterations=tiles.side // looks.scene.cell)
-    marked = int(np.ptp(outline.combs[0]) == 0)  # the side that has a comb
-    for by_colour in True, False:
-        alike = looks.matched(region, rest, by_colour)
-        sides = [tiles.of_cells(alike[k], looks.scene.cell) for k in (marked, 1 - marked)]
-        (own, own_due), (other, other_due) = (side.found_and_due(outline.combs[marked]) for side in sides)
-        if own_due + other_due >= FAINT_TELLING:
-            return own - other > FAINT_CONTRAST * (own_due + other_due)
-    return False

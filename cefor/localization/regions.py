@@ -8,10 +8,11 @@ from scipy import ndimage
 
 from cefor.arrays import Array, strips
 from cefor.localization.confirmation import CONFIRMED, REFERENCE_GAMMA, Witness
+from cefor.localization.faint_place import faint_follows_place
 from cefor.localization.graph import cut
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene, count, enlarge, window_means
-from cefor.localization.place import faint_follows_place, follows_place
+from cefor.localization.place import follows_place
 from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
 from cefor.localization.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
 from cefor.localization.windows import Tiles, WindowSearch
@@ -171,7 +172,9 @@ class _Finder:
         gain = -self.scene.blocks(support).sum(axis=2)
         beta = 8 * boundary_cost(-gain[plain].mean() / 64)
         combed = cut(gain - area_cost(beta, plain.sum()), beta) & rest
-        return combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
+        return (
+            combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
+        )
 
     def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
         """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""

@@ -28,6 +28,8 @@ PROMISING = 0.0  # nats that a window needs for that
 BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
 SHAPE_CHARGE = 0.15  # nats per side of a tile, for having chosen the outline on the same pixels
 PLACE_CHARGE = 3.0  # nats, for having chosen the place
+SMALL = 0.08  # share of the frame; a smaller region has more places to be in, and more often lies in one colour
+SMALL_CHARGE = 3.0  # nats for each factor e by which it is smaller
 PLAIN_REGION_CHARGE = 10.0  # nats; the scorer is less sure that a comb is absent than that it is there
 SHOWS = 4.0  # nats from which a side is taken to have a curve
 NO_CURVE = Explanation(0.0, np.ones(256, np.float32))
@@ -97,6 +99,11 @@ def perimeter(tiles: Array) -> int:
     return int((tiles[1:] != tiles[:-1]).sum() + (tiles[:, 1:] != tiles[:, :-1]).sum())
 
 
+def _charge(share: float, length: float) -> float:
+    """For having chosen a region of this share of the frame and this perimeter."""
+    return PLACE_CHARGE + SMALL_CHARGE * max(float(np.log(SMALL / share)), 0) + SHAPE_CHARGE * length
+
+
 @dataclass(frozen=True)
 class _Proposal:
     tiles: Array
@@ -153,7 +160,7 @@ class WindowSearch:
             if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
                 break
             evidence, region, rest = two_curves(self.tiles.criterion(tiles), self.tiles.criterion(others))
-            evidence -= PLACE_CHARGE + SHAPE_CHARGE * perimeter(tiles)
+            evidence -= _charge(float(tiles.mean()), perimeter(tiles))
             if not best or evidence > 0.8 * best.evidence:
                 best = Outline(tiles, evidence, gain, (region.comb, rest.comb))
             if evidence < -PLACE_CHARGE and not rest.evidence:
@@ -165,7 +172,7 @@ class WindowSearch:
         for share in SIZES:
             windows = list(_windows(self.tiles.shape, share))
             some = (self.tiles.window(*window) for window in windows[:: max(1, len(windows) // 7)])
-            charges = FORMULA_CHARGE + PLACE_CHARGE + SHAPE_CHARGE * 4.5 * np.sqrt(share * np.prod(self.tiles.shape))
+            charges = FORMULA_CHARGE + _charge(share, 4.5 * np.sqrt(share * np.prod(self.tiles.shape)))
             if np.median([window.expected_evidence(curve, 0.0) for window in some]) >= needed + charges:
                 return share
         return None

@@ -1,16 +1,16 @@
 """Search the curves that people draw in a Curves tool: a cubic through three points, from black to white.
 
-Where compression hides a stretch of the comb, such a formula bridges it. Its six parameters are too many for a grid.
+Where compression or noise hides a stretch of the comb, such a formula bridges it. Its six parameters are too many for a grid.
 So a bank of curves is ranked by how its slopes match a tracked curve's, and a population of random walks refines it.
 It seldom hits the exact table, but comes closer than the tracked curve does.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.solver.compressed import CompressedLikelihood
 from cefor.solver.criterion import STEP
 
 POINTS = np.array([63.75, 127.5, 191.25])
@@ -81,8 +81,8 @@ def _moves(rows: Array, rng: np.random.Generator) -> Array:
     return np.linalg.inv(np.linalg.cholesky(np.array(grams) + np.eye(6) / FREE**2)).transpose(0, 1, 3, 2)
 
 
-def search_drawn(criterion: CompressedLikelihood, slopes: Array, weights: Array) -> tuple[Array, Array]:
-    """`(count, 256)` tables and their scores, the best first.
+def search_drawn(score: Callable[[Array], Array], slopes: Array, weights: Array) -> tuple[Array, Array]:
+    """`(count, 256)` tables and their scores, the best first. `score` takes `(count, 256)` combs.
 
     It starts from the curves that match `(paths, steps)` tracked `slopes` where those have `weights` of evidence.
     """
@@ -92,7 +92,7 @@ def search_drawn(criterion: CompressedLikelihood, slopes: Array, weights: Array)
         closeness = (1 / (1 + ((own - path.astype(np.float32)) / SLOPE_SLACK) ** 2)) @ weight.astype(np.float32)
         starts.append(np.argsort(-closeness, kind="stable")[: POPULATION // len(slopes)])
     rows = bank[np.concatenate(starts)]
-    scores = criterion.quick_scores(_combs(_tables(rows)))
+    scores = score(_combs(_tables(rows)))
     limits = np.repeat([SHIFT, LIFT], 3)
     for generation in range(GENERATIONS):
         if generation % CULL == 0:
@@ -103,7 +103,7 @@ def search_drawn(criterion: CompressedLikelihood, slopes: Array, weights: Array)
         scale = np.exp(rng.uniform(np.log(SMALLEST), np.log(LARGEST), (len(rows), 1)))
         steps = np.einsum("ijk,ik->ij", moves[rng.integers(len(moves))], rng.normal(size=rows.shape))
         trials = np.clip(rows + scale * steps, -limits, limits)
-        found = criterion.quick_scores(_combs(_tables(trials)))
+        found = score(_combs(_tables(trials)))
         better = found > scores + HEAT * np.log(rng.random(len(rows)))
         rows[better], scores[better] = trials[better], found[better]
     order = np.argsort(-scores, kind="stable")
