@@ -16,6 +16,7 @@ from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmo
 from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
 from cefor.solver.levels import fits_range
 from cefor.solver.model import add_noise, comb_of, ripple
+from cefor.solver.noisy import noisy_curve
 from cefor.solver.pairs import Pair, search_pairs
 from cefor.solver.search import PLAUSIBLE, Fit, search_again, untouched_fit
 from cefor.solver.tracking import Track, tracked_curve
@@ -25,6 +26,7 @@ PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
+BLURRED = 0.5  # levels of noise, from which the chain alone no longer follows a comb throughout
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -108,9 +110,10 @@ class AnyCurve(Candidate):
         return typical_comb(self.subject.chain, self.subject.top), self.subject.chain.sigma
 
     def _estimate(self) -> Estimate:
-        subject = self.subject
-        free = recover_curve(subject.chain, subject.histogram, exact=subject.history.keeps_levels)
-        return self._free_estimate(free, subject.chain.sigma)
+        subject, chain, history = self.subject, self.subject.chain, self.subject.history
+        if history.keeps_levels and subject.top == 255 and chain.sigma >= BLURRED and self.evidence > history.threshold:
+            return self._free_estimate(noisy_curve(chain, subject.histogram), chain.sigma)
+        return self._free_estimate(recover_curve(chain, subject.histogram, exact=history.keeps_levels), chain.sigma)
 
 
 @dataclass(frozen=True, kw_only=True)
