@@ -1,13 +1,14 @@
 """Run calls in worker processes that may crash or hang without harming the run.
 
-Each calling thread keeps a loky executor with one worker, so that a crash costs only its own call. Workers are
-fresh interpreters, never forks, which LibRaw's OpenMP needs. They use one thread each, so that results do not
-depend on the machine's cores.
+Each calling thread keeps a loky executor with one worker, so that a crash costs only its own call. Workers use one
+thread each, so that results do not depend on the machine's cores. They are fresh interpreters, since a fork is unsafe
+once there are threads, such as LibRaw's. The exception is `fork_ahead`.
 """
 
 import atexit
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -22,13 +23,12 @@ from cefor.errors import CeforError
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-# glibc otherwise hands each array's memory back to the system, and pays to fault it in again.
-KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 GLANCE = 0.1  # seconds between looks at a worker's progress
 LAST_WORDS = 4000  # bytes of a lost worker's output that its report keeps
 
 _own = threading.local()
 _workers: set["_Worker"] = set()
+_unclaimed: list["_Worker"] = []
 _starting = threading.Lock()
 
 
@@ -52,26 +52,36 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, forked: bool = False) -> None:
         import multiprocessing
 
-        from loky import ProcessPoolExecutor
-
         multiprocessing.current_process().daemon = False  # as Dask's workers are, and those may have no children
+        self.forked = forked
         descriptor, self.log = tempfile.mkstemp(prefix="cefor-", suffix=".log")
         os.close(descriptor)
         self.line, self.far_end = multiprocessing.Pipe()
         with _starting:
-            self.executor = ProcessPoolExecutor(
-                1, initializer=worker.begin, initargs=(self.far_end, self.log), env=ONE_THREAD | KEEP_MEMORY
-            )
+            self.executor = self._forking() if forked else self._spawning()
             with _deaf_to_ctrl_c():
                 self.executor.submit(os.getpid)  # the first call starts the process
             _workers.add(self)
 
+    def _spawning(self) -> Any:
+        from loky import ProcessPoolExecutor
+
+        arguments = self.far_end, self.log
+        return ProcessPoolExecutor(1, initializer=worker.begin, initargs=arguments, env=ONE_THREAD)
+
+    def _forking(self) -> Any:
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+
+        arguments = self.far_end, self.log, self.line, ONE_THREAD
+        return ProcessPoolExecutor(1, get_context("fork"), initializer=worker.begin_forked, initargs=arguments)
+
     @property
     def processes(self) -> list[Any]:
-        """loky replaces a worker whose memory has grown much, and by itself can only kill one outright."""
+        """loky replaces a worker whose memory has grown much, and an executor cannot end a busy one gently."""
         return list((self.executor._processes or {}).values())
 
     def stop(self) -> None:
@@ -82,7 +92,9 @@ class _Worker:
         for process in self.processes:
             process.terminate()  # lets it remove a half-written file
             process.join(0.5)
-        self.executor.shutdown(kill_workers=True)
+            if self.forked:
+                process.kill()
+        self.executor.shutdown(**{"cancel_futures" if self.forked else "kill_workers": True})
         with suppress(OSError):
             os.unlink(self.log)
 
@@ -111,11 +123,20 @@ class _Worker:
             raise self._lost("worker_crashed", message, printed) from error
 
 
+def fork_ahead() -> None:
+    """Fork the first worker where that is still safe. A fresh interpreter takes a quarter of a second longer."""
+    if sys.platform == "linux" and threading.active_count() == 1 and "numpy" not in sys.modules:
+        _unclaimed.append(_Worker(forked=True))
+
+
 def call_isolated(
     target: str, arguments: tuple[Any, ...], timeout: float | None = None, progress: Callable[[str], None] | None = None
 ) -> Any:
     """`module:function`(*arguments, progress) in this thread's worker. Raises `WorkerLost` if that ends."""
-    own = getattr(_own, "worker", None)
+    if getattr(_own, "worker", None) is None:
+        with _starting:
+            _own.worker = _unclaimed.pop() if _unclaimed else None
+    own = _own.worker
     if own in _workers and not all(process.exitcode in (None, 0) for process in own.processes):
         own.stop()
     if own not in _workers:

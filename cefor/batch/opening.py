@@ -1,7 +1,8 @@
-"""The start of a job. A worker's first image is decoded while the rest of cefor is still being imported."""
+"""The start of a job. A worker's first image is decoded, and its tables are made, beside the rest of its start-up."""
 
 import os
 import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -19,4 +20,8 @@ def start_job(job: Job, progress: Callable[[str], None]) -> Report:
         from cefor.reports.envelope import tool
 
         tool()
+    if is_first and not job.resume and job.command in ("estimate-curve", "analyze", "localize"):
+        from cefor.solver import families, search
+
+        threading.Thread(target=search.prepare, args=(families.Levels(), families.Linear()), daemon=True).start()
     return run_job(job, progress, early.result() if early and not early.exception() else None)

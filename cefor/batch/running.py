@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from cefor.batch.isolation import WorkerLost, call_isolated, stop_workers
+from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, stop_workers
 from cefor.batch.jobs import Job
 from cefor.errors import CeforError
 from cefor.reports.text import Report
@@ -31,6 +31,7 @@ def usable_cores() -> int:
 @contextmanager
 def local_executor(workers: int) -> Iterator[Executor]:
     """Threads that each drive one worker process. Leaving the block ends the work at once."""
+    fork_ahead()
     executor = ThreadPoolExecutor(workers)
     _stopping.clear()
     try:

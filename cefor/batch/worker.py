@@ -11,6 +11,8 @@ from typing import Any
 from cefor.errors import CeforError
 from cefor.reports.files import discard_unfinished
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
+
 _line: Any = None  # the connection to the parent
 
 
@@ -28,6 +30,16 @@ def _end_with_parent(log: str) -> None:
     _end()
 
 
+def _keep_memory() -> None:
+    """glibc otherwise hands each array's memory back to the system, and pays to fault it in again."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):
+            for setting, size in (M_MMAP_THRESHOLD, 32 << 20), (M_TRIM_THRESHOLD, 128 << 20):
+                ctypes.CDLL(None).mallopt(setting, size)
+
+
 def begin(line: Any, log: str) -> None:
     """Send all output to the file `log`, and leave Ctrl-C, which reaches the whole process group, to the parent."""
     global _line
@@ -38,6 +50,13 @@ def begin(line: Any, log: str) -> None:
     for stream in sys.stdout, sys.stderr:
         os.dup2(descriptor, stream.fileno())
     threading.Thread(target=_end_with_parent, args=(log,), daemon=True).start()
+    _keep_memory()
+
+
+def begin_forked(line: Any, log: str, parents_end: Any, environment: dict[str, str]) -> None:
+    parents_end.close()
+    os.environ.update(environment)
+    begin(line, log)
 
 
 def call(target: str, arguments: tuple[Any, ...]) -> Any:

@@ -18,7 +18,7 @@ from cefor.settings import Settings
 from cefor.solver.compressed import COARSEST_STEP, CompressedLikelihood
 from cefor.solver.criterion import Likelihood
 from cefor.solver.lattice import find_lattice, nearest_quality
-from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood
+from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
 from cefor.solver.model import comb_of
 from cefor.solver.scorer import features, terms
 from cefor.solver.strata import GREEN, Blocks, Compression, blocks_of, sampled_rows, shows_gaps
@@ -90,7 +90,8 @@ class History:
 
     def criterion(self, planes: list[Plane], histogram: Array) -> Likelihood:
         """The criterion for the pixels that count in `planes`, whose pooled `histogram` is given."""
-        return HistogramLikelihood(histogram, self.noise_ladder)
+        is_sharp = self.noise is None and is_noiseless(histogram)
+        return HistogramLikelihood(histogram, (0.0,) if is_sharp else self.noise_ladder)
 
     def track(self, criterion: Likelihood) -> Track | None:
         """The evidence for a smooth curve, where the chain is too coarse to weigh one."""

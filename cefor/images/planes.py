@@ -13,6 +13,14 @@ COLOURS = ("red", "green", "blue")
 Region = tuple[int, int, int, int]
 
 
+def _histogram(values: Array, size: int) -> Array:
+    """Bytes are counted two at a time, which is nearly twice as fast."""
+    if values.dtype != np.uint8 or size != 256 or len(values) % 2:
+        return np.bincount(values, minlength=size)
+    pairs = np.bincount(values.view(np.uint16), minlength=size * size).reshape(size, size)
+    return np.asarray(pairs.sum(axis=0) + pairs.sum(axis=1))
+
+
 @dataclass(frozen=True)
 class Plane:
     """One channel's stored values, and the pixels that count."""
@@ -28,7 +36,7 @@ class Plane:
             counts = np.zeros(top + 1, np.int64)
             for rows in strips(self.values):
                 strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
-                counts += np.bincount(strip.ravel(), minlength=top + 1)
+                counts += _histogram(strip.ravel(), top + 1)
             self._counted[top] = counts
         return self._counted[top]
 

@@ -21,7 +21,9 @@ GRID_PROMINENCE = 4.0  # the same, for an unscaled block grid to count as presen
 
 def _prominence(lines: Array) -> Array:
     """The power of the roughness along `(count, length)` lines at each frequency, over that of its surroundings."""
-    roughness = np.log1p(np.abs(np.diff(lines.astype(np.float32), 2, axis=1))).mean(axis=0)[: 2 * FREQUENCIES]
+    bends = np.abs(np.diff(lines[:, : 2 * FREQUENCIES + 2].astype(np.float32), 2, axis=1))
+    bends += 1
+    roughness = np.log(bends, out=bends).mean(axis=0)  # several times faster than log1p
     taper = np.minimum(4 * np.hanning(len(roughness)), 1)
     power = np.abs(np.fft.rfft((roughness - roughness.mean()) * taper, 2 * FREQUENCIES)) ** 2
     around = np.median(sliding_window_view(np.pad(power, 256, "reflect"), 513)[::64], axis=1)

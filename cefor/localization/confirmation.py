@@ -10,7 +10,7 @@ from cefor.localization.unary import expected_counts
 from cefor.solver.criterion import Likelihood, SharedCurve
 from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, trace, typical_comb
-from cefor.solver.likelihood import HistogramLikelihood, choose_windows
+from cefor.solver.likelihood import HistogramLikelihood, choose_windows, is_noiseless
 
 CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
 REFERENCE_GAMMA = 0.6  # the edit for which the smallest visible region is given
@@ -44,6 +44,8 @@ class Witness:
         """One criterion per set of cells, all on the same levels."""
         histograms = [count(self.blocks[channel][cells], self.scene.top).sum(axis=0) for cells in sides]
         ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
+        if 0 in ladder and any(map(is_noiseless, histograms)):
+            ladder = (0.0,)
         starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
         return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 

@@ -47,7 +47,7 @@ def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Ar
     comb, sides = (outline.combs[0], (region, rest)) if np.ptp(outline.combs[0]) else (outline.combs[1], (rest, region))
     by_looks = _differ(tiles, cell, comb, looks.matched(*sides))
     if by_looks is None:
-        by_looks = _differ(tiles, cell, comb, looks.matched(*sides, by_colour=False))
+        by_looks = _differ(tiles, cell, comb, looks.matched(sides[0], sides[1], by_colour=False))
     central = looks.equally_central(*sides)
     is_off_centre = central[0].sum() >= OFF_CENTRE * region.sum()
     return bool(by_looks and is_off_centre and _differ(tiles, cell, comb, central, refuted=0))

@@ -17,6 +17,7 @@ from cefor.localization.proposals import LEAST_CELLS, Splitter, area_cost, bound
 from cefor.localization.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
 from cefor.localization.windows import Tiles, WindowSearch
 from cefor.solver.chain import Chain
+from cefor.solver.criterion import Likelihood
 from cefor.solver.curves import gamma_curve
 from cefor.solver.freeform import best_chain, recover_curve
 from cefor.solver.wasserstein import Weights, alternate
@@ -31,7 +32,7 @@ MOST_PIECES = 6  # per curve
 MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
 MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
 FAINT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
-TRIED = (4, 1)  # proposals tested in the first search, and in later ones
+TRIED = (4, 1)  # proposals tested in the first search, and in later ones, which propose from one channel
 MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
 TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 
@@ -101,12 +102,13 @@ class _Finder:
             return 0.0, 0
         return self.witness.test(region, rest, self.training)
 
-    def search(self, area: Array, tried: int) -> tuple[Array, Array, float, int] | None:
+    def search(self, area: Array, is_first: bool) -> tuple[Array, Array, float, int] | None:
         """A confirmed set of cells within `area`, the cells that it differs from, its evidence and channel."""
         if area.sum() < 4 * LEAST_CELLS:
             return None
-        splitter = Splitter(self.scene, self.witness.blocks, self.training, area)
-        for rough in splitter.proposals()[:tried]:
+        blocks = self.witness.blocks
+        splitter = Splitter(self.scene, blocks if is_first else [blocks[len(blocks) // 2]], self.training, area)
+        for rough in splitter.proposals()[: TRIED[not is_first]]:
             if self.doubts >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
                 break
             sides = rough.region, area & ~rough.region
@@ -127,9 +129,8 @@ class _Finder:
                 break
         return None
 
-    def _chain(self, channel: int, cells: Array, needed: float = PLAIN) -> Chain | None:
-        """The curve that these cells show, if they show one."""
-        criterion = self.witness.criteria(channel, cells)[0]
+    def _chain(self, criterion: Likelihood, needed: float = PLAIN) -> Chain | None:
+        """The curve that a set of cells shows, if it shows one."""
         chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
         return chain if chain.score > criterion.untouched.sum() + needed else None
 
@@ -149,11 +150,9 @@ class _Finder:
 
     def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
         """Per channel, the curves of the two sides. If neither shows one plainly, the region's best guess."""
-        channels = range(len(self.scene.codes))
-        found = [[self._chain(channel, cells) for cells in (region, rest)] for channel in channels]
-        return (
-            found if any(map(any, found)) else [[self._chain(channel, region, -np.inf), None] for channel in channels]
-        )
+        sides = [self.witness.criteria(channel, region, rest) for channel in range(len(self.scene.codes))]
+        found = [list(map(self._chain, criteria)) for criteria in sides]
+        return found if any(map(any, found)) else [[self._chain(own, -np.inf), None] for own, _ in sides]
 
     def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
         """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
@@ -214,7 +213,7 @@ def find_regions(witness: Witness, options: Options, noise: float, progress: Pro
     for _ in range(MOST_CURVES):
         progress("searching for a further region" if strengths else "searching for a second curve")
         taken, before = labels > 0, len(strengths)
-        if not (found := finder.search(_core(finder.cells(~taken)), TRIED[bool(strengths)])):
+        if not (found := finder.search(_core(finder.cells(~taken)), not strengths)):
             break
         progress("cutting out the region")
         mask, own = finder.outline(found[0], found[1], taken)

@@ -1,8 +1,8 @@
 """Search the curves that people draw in a Curves tool: a cubic through three points, from black to white.
 
-Where compression or noise hides a stretch of the comb, such a formula bridges it. Its six parameters are too many for a grid.
-So a bank of curves is ranked by how its slopes match a tracked curve's, and a population of random walks refines it.
-It seldom hits the exact table, but comes closer than the tracked curve does.
+Where compression or noise hides a stretch of the comb, such a formula bridges it. Its six parameters are too many for
+a grid. So a bank of curves is ranked by how its slopes match a tracked curve's, and a population of random walks
+refines it. It seldom hits the exact table, but comes closer than the tracked curve does.
 """
 
 from collections.abc import Callable

@@ -23,6 +23,8 @@ ENVELOPE_WIDTH = 5.0  # levels; smooths the pilot envelope that sets the depth o
 NOISE_LADDER = (0.0, 0.22, 0.33, 0.5, 0.72, 1.0, 1.4, 2.0, 2.8, 4.0)
 TAIL = 3.0  # Student-t degrees of freedom; chosen on noisy edits of corpus photographs
 LENGTH = 25.0  # levels; the envelope's correlation length, chosen likewise
+LEAST_LEAK = 0.023  # of a level's pixels move to another under the least noise of the ladder
+CLEAN_GAPS = 8  # where that noise would leave less than one
 UNKNOWN = 1e4  # the variance of a level that is left out
 
 
@@ -53,6 +55,12 @@ def _blurred_states(sigma: float) -> Array:
     combs = local_combs(np.arange(-MEMORY - MARGIN, STEP + MARGIN))
     slopes = np.repeat(SLOPES, len(combs) // len(SLOPES)).astype(np.float32)
     return np.ascontiguousarray((combs @ _blur(sigma, MEMORY + STEP)).T / slopes)
+
+
+def is_noiseless(counts: Array) -> bool:
+    """Whether several empty levels lie beside full ones, which the least noise of the ladder would have filled."""
+    is_full = LEAST_LEAK * np.minimum(counts[1:-3], counts[3:-1]) > np.log(len(counts))
+    return int(np.count_nonzero((counts[2:-2] == 0) & is_full)) >= CLEAN_GAPS
 
 
 def choose_windows(counts: Array, most: int = MOST_WINDOWS) -> Array:

@@ -128,6 +128,13 @@ def _eight_bit_states(family: Family, rounding: Rounding) -> Array:
     return _states(family, _grid(family), rounding, np.arange(0, 256, STEP))
 
 
+def prepare(*families: Family) -> None:
+    """Work out ahead what the search of 8-bit families needs for every image."""
+    for family in families:
+        for rounding in family.roundings:
+            _eight_bit_states(family, rounding)
+
+
 def _grid_states(criterion: Likelihood, family: Family, rounding: Rounding) -> Array:
     if family.top == 255 and len(criterion.steps) == 256 // STEP:
         return _eight_bit_states(family, rounding)
