@@ -59,7 +59,8 @@ class Looks:
             values += [self._means[len(self._means) // 2] / LEVEL_BIN, *(self.colour / COLOUR_BIN + 0.5)]
         return _matched(first, second, values)
 
-    def equally_central(self, first: Array, second: Array) -> tuple[Array, Array]:
+    @staticmethod
+    def equally_central(first: Array, second: Array) -> tuple[Array, Array]:
         """The same for cells that lie equally far from the middle of the frame, as a vignette treats them alike."""
         down, across = (np.linspace(-1, 1, size) for size in first.shape)
         return _matched(first, second, [np.hypot(down[:, None], across) / RADIUS_BIN])

@@ -27,6 +27,7 @@ PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
 USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
 # A plain patch is the region only if the comb around it covers this many times its area, or this share of the frame.
 COMBED_ODDS, COMBED_SHARE = 3.0, 0.35
+COMBED_STRENGTH = 0.1  # of what the patch says against the comb, from which an area counts as showing it
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
@@ -169,8 +170,8 @@ class _Finder:
     def _combed_side(self, support: Array, plain: Array, rest: Array) -> Array | None:
         """The part of the rest that shows its comb, if that is the likelier region. Dark or flat areas show none."""
         gain = -self.scene.blocks(support).sum(axis=2)
-        beta = 8 * boundary_cost(-gain[plain].mean() / 64)
-        combed = cut(gain - area_cost(beta, plain.sum()), beta) & rest
+        strength = max(-gain[plain].mean(), 0)
+        combed = cut(gain - COMBED_STRENGTH * strength, 8 * boundary_cost(strength / 64)) & rest
         return (
             combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
         )

@@ -1,11 +1,12 @@
 import io
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageEnhance, ImageOps
+from PIL import Image, ImageCms, ImageEnhance, ImageOps
 
 import cefor
 from cefor.comparison.tones import Pairs, measure, rough_curve
@@ -50,6 +51,16 @@ def test_the_curve_is_measured_through_any_geometry(name):
 def test_what_is_no_tone_curve_is_reported_as_what_it_is(change, codes):
     finding = cefor.compare(posted(photo(), change), photo().astype(np.uint16) * 257)
     assert (finding.verdict, [warning.code for warning in finding.warnings]) == ("no_evidence", codes)
+
+
+def test_a_conversion_between_profiles_is_no_edit(tmp_path):
+    wide = imagecodecs.cms_profile("adobergb")
+    original = save(tmp_path / "a.png", photo(), icc_profile=wide)
+    converted = np.asarray(
+        ImageCms.profileToProfile(Image.open(original), io.BytesIO(wide), ImageCms.createProfile("sRGB"))
+    )
+    finding = cefor.compare(posted(converted), original)
+    assert (finding.verdict, [warning.code for warning in finding.warnings]) == ("no_evidence", ["profiles_differ"])
 
 
 def test_each_channel_can_have_its_own_curve():

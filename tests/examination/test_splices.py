@@ -103,3 +103,15 @@ def test_a_jpeg_with_one_curve_is_never_cleared_of_regions(tmp_path):
 def test_the_smallest_region_that_could_have_shown_is_stated():
     local = cefor.localize(green()).localization
     assert 1000 < local.smallest_region <= 0.1 * green().size and "would usually show" in local.judgement.summary
+
+
+def test_dark_areas_with_a_comb_of_their_own_stay_outside_the_region():
+    pixels, rng = spliced(gamma(0.6)), np.random.default_rng(0)
+    pixels[300:] = np.array([1, 2, 2, 3, 3, 3, 4, 5], np.uint8)[rng.integers(8, size=pixels[300:].shape)]
+    assert overlap(cefor.localize(pixels), DISC) > 0.8
+
+
+@pytest.mark.parametrize("step", ["vignette", "black and white", "channel mixer"])
+def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
+    pixels = apply_step(step, gamma(0.5)[helpers.photo()], np.random.default_rng(2))
+    assert cefor.localize(helpers.save(tmp_path / "a.jpg", pixels, quality=100)).verdict == "inconclusive"

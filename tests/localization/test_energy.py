@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter
 
 from cefor.localization import graph
+from cefor.localization.likeness import Looks
 from cefor.localization.pixels import window_means
 from cefor.localization.scoring import score_mask
+from cefor.localization.unary import unshared
 
 
 def worth(labels, gain, beta):
@@ -54,3 +56,16 @@ def test_mask_scores():
     scores = score_mask(found, truth)
     assert (scores.detection_ratio, scores.false_positive_ratio) == (0.75, 0.4)
     assert scores.mcc == pytest.approx(np.corrcoef(found, truth)[0, 1])
+
+
+def test_teeth_that_both_sides_show_do_not_count():
+    teeth = 1 + 0.5 * (-1.0) ** np.arange(256)
+    share = unshared(teeth, np.where(np.arange(256) < 128, teeth, 1))
+    assert share[:110].max() < 0.01 and share[146:].min() > 0.99
+
+
+def test_cells_are_matched_by_their_distance_from_the_middle():
+    rows, columns = np.indices((64, 64))
+    middle, aside = np.hypot(rows - 31.5, columns - 31.5) < 10, np.hypot(rows - 15, columns - 20) < 10
+    assert Looks.equally_central(middle, ~middle)[0].sum() < 0.15 * middle.sum()
+    assert Looks.equally_central(aside, ~aside)[0].sum() == aside.sum()

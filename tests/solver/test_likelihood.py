@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp
 from scipy.stats import norm
 
@@ -10,6 +11,7 @@ from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP
 from cefor.solver.families import Gamma
 from cefor.solver.freeform import recover_curve, trace
 from cefor.solver.likelihood import HistogramLikelihood
+from cefor.solver.noisy import noisy_curve
 from cefor.solver.search import search
 from tests import helpers
 
@@ -58,3 +60,17 @@ def test_a_recovered_curve_is_monotone_and_inside_its_band(bow, twist):
     assert (np.diff(free.curve) >= 0).all() and free.curve[0] >= 0 and free.curve[-1] <= 255
     assert (free.lower <= free.curve).all() and (free.curve <= free.upper).all()
     assert np.linalg.norm(free.curve - truth) < 0.05 * np.linalg.norm(truth.astype(float))
+
+
+@pytest.mark.parametrize(("sigma", "expected"), [(0, True), (0.22, False), (1, False)])
+def test_only_clean_gaps_rule_out_noise(sigma, expected):
+    counts = helpers.counts(helpers.noisy(helpers.sigmoid(0.15, 0.5)[helpers.green()], sigma))
+    assert likelihood.is_noiseless(counts) == expected
+
+
+def test_a_drawn_curve_is_bridged_where_noise_hides_it():
+    truth = np.rint(PchipInterpolator([0, 60, 130, 190, 255], [0, 40, 140, 215, 255])(np.arange(256))).astype(int)
+    counts = helpers.counts(helpers.noisy(truth[helpers.green()], 1))
+    free = noisy_curve(trace(HistogramLikelihood(counts), 255), counts)
+    assert np.linalg.norm(free.curve - truth) < 0.03 * np.linalg.norm(truth)
+    assert (free.lower <= free.curve).all() and (free.curve <= free.upper).all()
