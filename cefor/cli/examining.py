@@ -96,7 +96,6 @@ def _check_usage(given: dict[str, Any], out: str | None) -> None:
 
 def _run(jobs: Iterator[Job], count: int, given: dict[str, Any], ledger: summaries.Ledger) -> None:
     with ExitStack() as stack:
-        meter = stack.enter_context(Meter(count))
         if given["scheduler"]:
             from cefor.batch.cluster import cluster_executor
 
@@ -104,6 +103,7 @@ def _run(jobs: Iterator[Job], count: int, given: dict[str, Any], ledger: summari
         else:
             workers = given["jobs"] or usable_cores()
             executor = stack.enter_context(local_executor(workers))
+        meter = stack.enter_context(Meter(count))  # last, since its thread would keep the first worker from forking
         stages = meter.describe if count == 1 and not given["scheduler"] else None
         for report in run_jobs(executor, jobs, workers, given["timeout"], stages):
             ledger.add(report)

@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -99,6 +100,17 @@ def test_a_worker_that_has_grown_is_replaced_without_an_error():
 def test_a_timeout_is_an_error_report_and_the_run_goes_on(cli, edited):
     run = cli("estimate-gamma", edited, edited, "--json", "--timeout", "0.001", "-j", 1, "-o", "out")
     assert (run.status, [report["error"]["code"] for report in run.reports]) == (1, ["timeout"] * 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is the first worker forked")
+def test_the_forked_worker_gives_the_same_reports_and_its_crash_costs_one_file(cli, many):
+    with start("estimate-gamma", many, "--json", "-j", 1) as process:
+        first = process.stdout.readline()
+        (child,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        os.kill(int(child), signal.SIGKILL)
+        reports = parse_reports(first + process.stdout.read())
+    assert len(reports) == 24 and sum(report["status"] == "error" for report in reports) <= 1
+    assert reports[0] == cli("estimate-gamma", many / "00.png", "--json").reports[0]
 
 
 def test_a_killed_run_resumes(cli, many, tmp_path):
