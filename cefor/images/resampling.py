@@ -21,8 +21,8 @@ GRID_PROMINENCE = 4.0  # the same, for an unscaled block grid to count as presen
 
 def _prominence(lines: Array) -> Array:
     """The power of the roughness along `(count, length)` lines at each frequency, over that of its surroundings."""
-    bends = np.abs(np.diff(lines[:, : 2 * FREQUENCIES + 2].astype(np.float32), 2, axis=1))
-    bends += 1
+    whole = lines[:, : 2 * FREQUENCIES + 2].astype(np.int16 if lines.itemsize == 1 else np.int32)
+    bends = (np.abs(np.diff(whole, 2, axis=1)) + 1).astype(np.float32)
     roughness = np.log(bends, out=bends).mean(axis=0)  # several times faster than log1p
     taper = np.minimum(4 * np.hanning(len(roughness)), 1)
     power = np.abs(np.fft.rfft((roughness - roughness.mean()) * taper, 2 * FREQUENCIES)) ** 2

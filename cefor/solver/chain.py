@@ -19,6 +19,7 @@ PULL = 0.02  # share of the log slope that decays per step, so that a curve with
 SPREAD = 0.7  # of the log slope, before any data
 JITTER = 0.2  # chance of a phase error of one position either way; the slopes are only so fine
 SLIP = 0.002  # chance of any other phase
+RUN = 16  # columns of weights that a draw passes over at once
 TINY = 1e-18  # keeps float32 products clear of denormals, which are slow
 
 _LOG_SLOPES = np.log(SLOPES)
@@ -96,10 +97,24 @@ def forward(criterion: Likelihood, sigma: float, top: int, tilt: float = 0.0) ->
     return Chain(criterion, sigma, places, moves, beliefs, gains)
 
 
+def _run_members(size: int) -> Array:
+    return np.repeat(np.eye(-(-size // RUN), dtype=np.float32), RUN, axis=0)[:size]
+
+
 def draw(weights: Array, rng: np.random.Generator) -> Array:
-    """One index for each row of `weights`."""
-    total = np.cumsum(weights, axis=1)
-    return np.minimum((total < rng.random((len(total), 1)) * total[:, -1:]).sum(axis=1), weights.shape[1] - 1)
+    """One index for each row of `weights`. Running sums are slow, so a run of columns is picked first."""
+    count, size = weights.shape
+    if size <= 2 * RUN:
+        total = np.cumsum(weights, axis=1)
+        return np.minimum((total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1), size - 1)
+    rows, starts = np.arange(count), np.arange(0, size, RUN)
+    runs = np.cumsum(weights @ _run_members(size), axis=1, dtype=float)
+    marks = rng.random((count, 1)) * runs[:, -1:]
+    run = np.minimum((runs < marks).sum(axis=1), len(starts) - 1)
+    marks -= np.where(run > 0, runs[rows, run - 1], 0)[:, None]
+    columns = starts[run, None] + np.arange(RUN)
+    inside = np.cumsum(weights[rows[:, None], np.minimum(columns, size - 1)] * (columns < size), axis=1, dtype=float)
+    return columns[rows, (inside < np.minimum(marks, inside[:, -1:])).sum(axis=1)]
 
 
 def sample(chain: Chain, count: int) -> tuple[Array, Array]:
@@ -111,15 +126,15 @@ def sample(chain: Chain, count: int) -> tuple[Array, Array]:
     for node in range(len(chain.places) - 2, -1, -1):
         (slope_moves, linked), belief, after = chain.moves[node + 1], chain.beliefs[node], slopes[:, node + 1]
         live = np.flatnonzero(belief.max(axis=1) > 1e4 * TINY)  # most slopes are ruled out, and drawing is costly
-        reaching = slope_moves[:, live]
+        reaching = slope_moves.take(live, axis=1)[after]
         if linked:
             leaving = belief.take(_LEAVE)
             jitter = _PHASE_MOVES[(phases[:, node + 1] - _FIRST_HALF[after]) % PHASES]
             boundary = draw((slope_moves @ leaving)[after] * jitter, rng)
-            slopes[:, node] = live[draw(reaching[after] * leaving[live].T[boundary], rng)]
+            slopes[:, node] = live[draw(reaching * leaving.T.take(live, axis=1)[boundary], rng)]
             phases[:, node] = (boundary - _SECOND_HALF[slopes[:, node]]) % PHASES
         else:
-            slopes[:, node] = live[draw(reaching[after] * belief[live].sum(axis=1), rng)]
+            slopes[:, node] = live[draw(reaching * belief[live].sum(axis=1), rng)]
             phases[:, node] = draw(belief[slopes[:, node]], rng)
     return slopes, phases
 

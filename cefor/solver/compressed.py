@@ -14,10 +14,16 @@ SIGHT = 12  # levels on each side that hold nearly all of that dependence
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
 
-@lru_cache(maxsize=8)
+def _flat_bands(combs: Array) -> Array:
+    """`(count, 2 · BANDS · 256)` bands of `(count, 256)` combs, and minus half their squares."""
+    passed = bands(combs).reshape(len(combs), -1)
+    return np.hstack([passed, -0.5 * passed**2])
+
+
+@lru_cache(maxsize=4)
 def _grid_bands(combs: bytes) -> Array:
     """A family's whole grid comes back for every image of a folder."""
-    return bands(np.frombuffer(combs, np.float32).reshape(-1, 256))
+    return _flat_bands(np.frombuffer(combs, np.float32).reshape(-1, 256))
 
 
 @cache
@@ -52,9 +58,13 @@ class CompressedLikelihood(Likelihood):
         self.terms = terms.astype(np.float32)
 
     def step_scores(self, combs: Array, sigma: float) -> Array:
-        passed = _grid_bands(combs.tobytes()) if len(combs) > 300 else bands(combs[:, 0])
+        passed = bands(combs[:, 0])
         scores = (passed * (self.terms[0] - 0.5 * self.terms[1] * passed)).sum(axis=1)
         return scores.reshape(len(combs), -1, STEP).sum(axis=2)
+
+    def score(self, combs: Array, sigma: float) -> Array:
+        passed = _grid_bands(combs.tobytes()) if len(combs) > 300 else _flat_bands(combs[:, 0])
+        return (passed @ self.terms.ravel()).astype(float)
 
     def quick_scores(self, combs: Array) -> Array:
         """`(count,)` scores of `(count, 256)` combs, without the finest band."""

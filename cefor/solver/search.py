@@ -148,21 +148,32 @@ def _best(scores: Array, count: int) -> Array:
 def _shortlist(criterion: Likelihood, family: Family, fields: list[Array], most: int) -> tuple[Array, Array, Array]:
     grid, rows = _grid(family), []
     for rounding in family.roundings:
-        sums = _look_up(fields, _grid_states(criterion, family, rounding)) if fields else ()
+        sums = _look_up(fields, _grid_states(criterion, family, rounding))
         chosen = [np.argpartition(-total, most)[:most] for total in sums]
         if criterion.field_is_coarse and rounding == family.roundings[0] and _usual_count(family) <= MOST_USUAL:
             chosen.append(np.flatnonzero(family.usual(grid)))
-        rows.append(grid[np.unique(np.concatenate(chosen))] if fields else grid)
+        rows.append(grid[np.unique(np.concatenate(chosen))])
     rules = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
     combs = _combs(family, np.concatenate(rows), rules, criterion.levels)
     return np.concatenate(rows), rules, _climb(criterion, combs, criterion.coarse_ladder)
+
+
+@lru_cache(maxsize=4)
+def _whole_grid(family: Family, levels: bytes, windows: int) -> tuple[Array, Array, Array]:
+    """Every row under every rounding rule, the rules, and their combs. They come back for every image of a folder."""
+    grid, count = _grid(family), len(family.roundings)
+    rows, rules = np.tile(grid, (count, 1)), np.repeat(np.arange(count), len(grid))
+    combs = _combs(family, rows, rules, np.frombuffer(levels, np.int64).reshape(windows, -1))
+    combs.setflags(write=False)
+    return rows, rules, combs
 
 
 def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     size = len(_grid(family))
     if size * criterion.levels.size <= SMALL_SEARCH:
-        return _shortlist(criterion, family, [], size)
+        rows, rules, combs = _whole_grid(family, criterion.levels.astype(np.int64).tobytes(), len(criterion.levels))
+        return rows, rules, _climb(criterion, combs, criterion.coarse_ladder)
     fields, most = [criterion.forgiving_field], min(shortlist, size // 20)
     found = _shortlist(criterion, family, fields, most)
     if len(found[2]) == 1 or found[2][0].max() > max(found[2][1:].max(), criterion.untouched.sum()) + HOPELESS:

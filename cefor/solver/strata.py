@@ -87,17 +87,19 @@ def blocks_of(plane: Array, rows: Array) -> Array:
 
 
 def _block_strata(blocks: Array, table: tuple[int, ...]) -> Array:
-    detail_dct = np.ascontiguousarray(block_dct()[:, 1:])
-    threshold = np.maximum(np.array(table[1:], np.float32) / 2, 1.0)
+    detail_dct = block_dct() * (np.arange(64) > 0)
+    threshold = np.maximum(np.array(table, np.float32) / 2, 1.0)
     lookup = np.array([np.searchsorted(cuts, np.arange(64), side="right") for cuts in BUSY])
     lookup += np.cumsum([0] + [len(cuts) + 1 for cuts in BUSY[:-1]])[:, None]
-    strata = np.empty(len(blocks), np.intp)
+    energy, survives = np.empty(len(blocks), np.float32), np.empty((len(blocks), 64), bool)
     for start in range(0, len(blocks), CHUNK):
-        detail = np.abs(blocks[start : start + CHUNK].astype(np.float32) @ detail_dct)
-        amplitude = np.searchsorted(AMPLITUDES, np.sqrt(np.einsum("ij,ij->i", detail, detail) / 64))
-        surviving = (detail > threshold) @ np.ones(63, np.float32)
-        strata[start : start + CHUNK] = lookup[amplitude, surviving.astype(np.intp)]
-    return strata
+        part = slice(start, start + CHUNK)
+        detail = blocks[part].astype(np.float32) @ detail_dct
+        np.einsum("ij,ij->i", detail, detail, out=energy[part])
+        np.greater(np.abs(detail, out=detail), threshold, out=survives[part])
+    deviation = np.sqrt(energy / 64).astype(float)
+    amplitude = sum((deviation > cut).view(np.uint8) for cut in AMPLITUDES)
+    return lookup[amplitude, np.bitwise_count(np.packbits(survives).view(np.uint64))]
 
 
 def _patch_means(blocks: Array) -> Array:

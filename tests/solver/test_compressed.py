@@ -46,3 +46,10 @@ def test_the_quick_scores_are_the_full_ones_without_the_finest_band():
 def test_the_tracker_finds_a_comb_and_invents_none():
     assert track(ideal(wave(), 2.0)).score > 20
     assert track(ideal(np.arange(256), 2.0)).score < 0
+
+
+@pytest.mark.parametrize("count", [3, 400])
+def test_the_score_is_the_sum_of_its_steps(count):
+    criterion = ideal(wave(), 1.0)
+    combs = np.random.default_rng(0).integers(0, 3, (count, 1, 256)).astype(np.float32)
+    np.testing.assert_allclose(criterion.score(combs, 0.0), criterion.step_scores(combs, 0.0).sum(axis=1), rtol=1e-4)

@@ -74,3 +74,12 @@ def test_a_drawn_curve_is_bridged_where_noise_hides_it():
     free = noisy_curve(trace(HistogramLikelihood(counts), 255), counts)
     assert np.linalg.norm(free.curve - truth) < 0.03 * np.linalg.norm(truth)
     assert (free.lower <= free.curve).all() and (free.curve <= free.upper).all()
+
+
+@given(st.integers(0, 999), st.integers(1, 100))
+def test_a_draw_inverts_the_running_sum(seed, size):
+    weights = np.random.default_rng(seed).integers(0, 3, (20, size)).astype(np.float32)
+    weights[:, seed % size] = 1
+    marks = np.random.default_rng(0).random(20) * weights.sum(axis=1)
+    expected = [np.searchsorted(np.cumsum(row), mark) for row, mark in zip(weights, marks, strict=True)]
+    assert chain.draw(weights, np.random.default_rng(0)).tolist() == expected
