@@ -56,7 +56,7 @@ class _Worker:
         import multiprocessing
 
         multiprocessing.current_process().daemon = False  # as Dask's workers are, and those may have no children
-        self.forked = forked
+        self.forked, self.is_busy = forked, True
         descriptor, self.log = tempfile.mkstemp(prefix="cefor-", suffix=".log")
         os.close(descriptor)
         self.line, self.far_end = multiprocessing.Pipe()
@@ -89,7 +89,8 @@ class _Worker:
             if self not in _workers:
                 return
             _workers.discard(self)
-        for process in self.processes:
+        # loky pauses when a worker ends by another hand than its own, so an idle one is left to it.
+        for process in self.processes if self.forked or self.is_busy else ():
             process.terminate()  # lets it remove a half-written file
             process.join(0.5)
             if self.forked:
@@ -108,6 +109,7 @@ class _Worker:
 
     def call(self, target: str, arguments: tuple[Any, ...], timeout: float, progress: Callable[[str], None]) -> Any:
         deadline, printed = time.monotonic() + timeout, 0
+        self.is_busy = True
         try:
             printed = os.path.getsize(self.log)
             future = self.executor.submit(worker.call, target, arguments)
@@ -117,7 +119,9 @@ class _Worker:
                 wait([future], min(left, GLANCE))
                 while self.line.poll():
                     progress(self.line.recv())
-            return future.result()
+            result = future.result()
+            self.is_busy = False
+            return result
         except (BrokenExecutor, CancelledError, RuntimeError, EOFError, OSError) as error:
             message = "The worker ended: a decoder crashed, or memory ran out. Check the file, or use fewer --jobs."
             raise self._lost("worker_crashed", message, printed) from error

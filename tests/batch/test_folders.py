@@ -143,6 +143,12 @@ def test_ctrl_c_keeps_what_was_finished(many, tmp_path):
     assert all(parse_reports(path.read_text())[0]["status"] == "ok" for path in tmp_path.glob("out/*.analyze.json"))
 
 
+def test_workers_end_on_a_machine_with_no_other_programs(many):
+    with start("estimate-gamma", *sorted(many.iterdir())[:3], "--json", "-j", 2, env=os.environ | {"PATH": ""}) as run:
+        out, err = run.communicate()
+    assert (run.returncode, len(parse_reports(out)), err) == (0, 3, "")
+
+
 def test_a_refused_file_is_still_identified(cli, tmp_path):
     (tmp_path / "a.png").write_bytes(b"%PDF-1.7")
     (report,) = cli("estimate-gamma", "a.png", "--json").reports
