@@ -2,14 +2,22 @@
 
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from cefor.examination.commands import compare_with, examine, open_exhibit
 from cefor.examination.exhibit import ImageLike
 from cefor.examination.results import Finding
 from cefor.settings import Settings
 
 
+def _one_thread() -> threadpool_limits:
+    """As in the command's workers. On a busy machine, BLAS threads spend far longer waiting than working."""
+    return threadpool_limits(1, "blas")
+
+
 def _run(command: str, image: ImageLike, settings: dict[str, Any]) -> Finding:
-    return examine(command, open_exhibit(command, image, Settings(**settings)))
+    with _one_thread():
+        return examine(command, open_exhibit(command, image, Settings(**settings)))
 
 
 def estimate_gamma(image: ImageLike, **settings: Any) -> Finding:
@@ -70,4 +78,5 @@ def compare(image: ImageLike, original: ImageLike, **settings: Any) -> Finding:
 
     Both are paths or arrays. Of the settings, `region`, `bit_depth` and `max_megapixels` apply.
     """
-    return compare_with(open_exhibit("compare", image, Settings(**settings)), original)
+    with _one_thread():
+        return compare_with(open_exhibit("compare", image, Settings(**settings)), original)
