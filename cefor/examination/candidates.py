@@ -26,6 +26,7 @@ PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
+SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
 BLURRED = 0.5  # levels of noise, from which the chain alone no longer follows a comb throughout
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
@@ -233,6 +234,8 @@ def fit_several(best: Candidate) -> list[Candidate]:
     pairs = search_pairs(subject.criterion, subject.histogram)
     if pairs[0].evidence > counted.evidence:
         return [TwoEdits(subject, "curve", pairs[0].evidence, pairs=pairs)]
+    if counted.evidence < SEVERAL_LEAD * best.evidence:
+        return []
     return [SeveralEdits(subject, "curve", counted.evidence, counted=counted)]
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageEnhance, ImageOps
+from scipy.interpolate import PchipInterpolator
 from skimage import exposure
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cefor
 from tests import helpers
@@ -244,3 +246,22 @@ def test_a_resized_picture_is_not_cleared():
 
 def test_luma_cannot_clear_an_image():
     assert cefor.estimate_gamma(photo(), channel="luma").judgement.reason == "luma"
+
+
+@pytest.mark.parametrize("outputs", [(0, 92, 150, 175, 255), (0, 85, 110, 200, 255)])
+def test_one_steep_spline_is_not_taken_for_several_edits(outputs):
+    truth = np.rint(PchipInterpolator((0, 64, 128, 192, 255), outputs)(np.arange(256)))
+    found = cefor.estimate_curve(truth.astype(np.uint8)[green()]).estimate.curve
+    assert np.linalg.norm(found - truth) < 0.03 * np.linalg.norm(truth)
+
+
+def test_a_call_uses_one_blas_thread_and_gives_the_others_back(monkeypatch):
+    def threads(*arguments):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    monkeypatch.setattr("cefor.api.examine", threads)
+    monkeypatch.setattr("cefor.api.compare_with", threads)
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        assert cefor.analyze(photo()) | cefor.compare(photo(), photo()) <= {1}
+        assert threads() == before
