@@ -73,6 +73,10 @@ class _Sides:
         strength, error = self.strength(cells)
         return not -SHIFTED - 2 * error <= strength <= limit + 2 * error
 
+    def lacks(self, cells: Array) -> bool:
+        """Whether the cells show no trace of the comb, although they hold enough of its levels to show one."""
+        return 2 * self.strength(cells)[1] < SPILL and not self.spills(cells, SHIFTED)
+
     def ring(self, near: int, far: int) -> Array:
         """The other side's cells at this distance from the marked side."""
         return self.other & (self._distance > near) & (self._distance <= far)
@@ -110,9 +114,11 @@ def follows_place(witness: Witness, looks: Looks, found: tuple[Array, Array, flo
     raggedness = perimeter(region) / np.sqrt(region.sum())
     if evidence < RAGGED_CHARGE * (raggedness - RAGGED):
         return False
+    if raggedness > RAGGED and not sides.is_unmixed(looks):
+        return False
     needed, alike = max(KEPT_SHARE * evidence, CONFIRMED / 2), looks.matched(sides.marked, sides.other)
     if alike[0].sum() < LEAST_MATCHED or sides.evidence(*alike) < needed:
-        is_clean_cut = raggedness < NEAT and evidence > PLAIN and not sides.spills(sides.other, SHIFTED)
+        is_clean_cut = raggedness < NEAT and evidence > PLAIN and sides.lacks(sides.other)
         if sides.spills(alike[1], SPILL) or not (is_clean_cut or sides.is_unmixed(looks)):
             return False
         alike = looks.matched(sides.marked, sides.other, by_colour=False)
