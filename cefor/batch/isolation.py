@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, wait
 from contextlib import contextmanager, suppress
@@ -69,6 +70,8 @@ class _Worker:
     def _spawning(self) -> Any:
         from loky import ProcessPoolExecutor
 
+        # Replacing a worker that a large image has grown is routine, and nothing that a user can act on.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", UserWarning, "loky")
         arguments = self.far_end, self.log
         return ProcessPoolExecutor(1, initializer=worker.begin, initargs=arguments, env=ONE_THREAD)
 

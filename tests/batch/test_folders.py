@@ -90,11 +90,13 @@ def test_a_crash_costs_only_its_own_call():
     stop_workers()
 
 
-def test_a_worker_that_has_grown_is_replaced_without_an_error():
+def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):
+    stop_workers()
     call_isolated("tests.batch.test_folders:echo", (0,))
     assert call_isolated("tests.batch.test_folders:hoard", ()) != os.getpid()
     assert call_isolated("tests.batch.test_folders:echo", (7,)) == 7
     stop_workers()
+    assert not [warning for warning in recwarn if warning.category is UserWarning]
 
 
 def test_a_timeout_is_an_error_report_and_the_run_goes_on(cli, edited):
