@@ -104,6 +104,14 @@ def _explains(best: Candidate, other: Candidate) -> bool:
     return bool(gain > SHARED_SHARE * max(other.evidence, 0) - SHARED_SLACK)
 
 
+def _stands_out(own: Candidate, pooled: Candidate) -> bool:
+    """Whether a channel has a curve of its own, after a compression that mixed the channels."""
+    if own.evidence < pooled.evidence + MIXED_SLACK:
+        return False
+    # A channel's free curve is only roughly weighed, and overrates a strong comb that a formula explains.
+    return bool(own.fit) or not (pooled.fit and detected(pooled) and _explains(pooled, own))
+
+
 def _weigh_channels(
     exhibit: Exhibit, pooled: list[Candidate], each: list[list[Candidate]]
 ) -> tuple[list[Candidate], Judgement, bool | None]:
@@ -111,7 +119,7 @@ def _weigh_channels(
     best = explain(pooled)
     marked = [ranked for ranked in each if explain(ranked).family != "none"]
     if best.subject.history.mixes_channels:
-        if all(pooled[0].evidence > ranked[0].evidence - MIXED_SLACK for ranked in marked):
+        if not any(_stands_out(ranked[0], pooled[0]) for ranked in marked):
             return pooled, judge(exhibit, pooled, "The colour channels together show"), None
     elif best.family != "none" and all(_explains(best, ranked[0]) for ranked in each):
         return pooled, judge(exhibit, pooled, "Every colour channel shows"), True
@@ -122,6 +130,8 @@ def _weigh_channels(
     if len(marked) == 1 and not stands_alone(explain(ranked)):
         because = f"only {name} shows a faint trace, as colour conversions and white balance leave"
         return pooled, inconclusive("one_channel", because), False
+    if best.subject.history.mixes_channels:
+        ranked = fit_all(ranked[0].subject)  # the quick fit's free curve is too rough to report
     return ranked, judge(exhibit, ranked, f"The colour channels differ; {name} shows"), False
 
 
