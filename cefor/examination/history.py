@@ -43,6 +43,7 @@ class History:
     keeps_levels = True  # whether each pixel still has the level that the curve and the noise gave it
     mixes_channels = False  # whether one channel's trace shows in the others
     free_curve_extra = 9.0  # nats; a free curve also follows the ripples of scans and colour conversions
+    sure_share = 1.0  # of a mild edit's expected evidence, on which `no_evidence` may count
 
     @property
     def origin(self) -> tuple[int, int]:
@@ -124,6 +125,7 @@ class Jpeg(History):
     keeps_levels = False
     mixes_channels = True
     free_curve_extra = 2.0  # about 1% of the same photographs pass the threshold itself with a free curve
+    sure_share = 0.5  # on training photographs, a stronger edit can leave half as much as the mildest of its family
 
     @property
     def origin(self) -> tuple[int, int]:

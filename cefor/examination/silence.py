@@ -29,7 +29,8 @@ def _sigmoids(top: int) -> list[Array]:
 
 
 def _stretches(top: int) -> list[Array]:
-    return [curves.levels_curve(0.045 * top, 0.955 * top, top=top)]
+    """A stretch by a half too, whose comb is so fine that noise and compression erase it first."""
+    return [curves.levels_curve(margin * top, (1 - margin) * top, top=top) for margin in (0.045, 0.16)]
 
 
 def _bends(top: int) -> list[Array]:
@@ -53,7 +54,8 @@ def would_show(subject: Subject, family: str, needed: float) -> bool:
     """
     edits = MILDEST[family]
     for table in edits.tables(subject.top):
-        mean = max(subject.criterion.expected_evidence(table, subject.history.noise or 0.0), 0.0)
+        expected = subject.criterion.expected_evidence(table, subject.history.noise or 0.0)
+        mean = subject.history.sure_share * max(expected, 0.0)
         if mean - CHANCE * math.sqrt(2 * mean) - edits.charge < needed:
             return False
     return True

@@ -3,6 +3,9 @@ import pytest
 from PIL import Image
 
 import cefor
+from cefor.examination.candidates import AnyCurve, fit_family
+from cefor.examination.commands import open_exhibit
+from cefor.examination.estimation import _stands_out
 from tests import helpers
 from tests.helpers import gamma, green, photo, save
 
@@ -39,3 +42,17 @@ def test_a_cropped_jpeg_saved_losslessly_is_treated_as_one(tmp_path):
 def test_an_edit_after_the_compression_is_exact(tmp_path):
     decoded = np.asarray(Image.open(save(tmp_path / "a.jpg", photo(), quality=85)))
     assert cefor.estimate_gamma(gamma(1.04)[decoded]).estimate.parameters["gamma"] == 1.04
+
+
+@pytest.mark.parametrize(("quality", "verdict"), [(95, "no_evidence"), (92, "inconclusive")])
+def test_a_jpeg_is_cleared_only_where_a_strong_stretch_would_show_too(quality, verdict, tmp_path):
+    assert cefor.analyze(save(tmp_path / "a.jpg", green(), quality=quality), localize=False).verdict == verdict
+
+
+def test_a_rough_free_curve_of_one_channel_does_not_displace_a_formula_that_explains_it(tmp_path):
+    path = save(tmp_path / "a.jpg", gamma(0.6)[np.dstack([green(), green(), np.maximum(green(), 8) - 8])], quality=95)
+    exhibit = open_exhibit("analyze", path, cefor.Settings())
+    pooled = fit_family(exhibit.subject(exhibit.planes, exhibit.depths[0]), "gamma")
+    channel = exhibit.subject(exhibit.planes[1:2], exhibit.depths[0])
+    assert not _stands_out(AnyCurve(channel, "curve", pooled.evidence + 11), pooled)
+    assert _stands_out(AnyCurve(channel, "curve", 3 * pooled.evidence), pooled)
