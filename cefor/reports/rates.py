@@ -59,7 +59,7 @@ def _parse(content: bytes, owner: str) -> Rates:
 @lru_cache(maxsize=1)
 def own_rates() -> Rates:
     content = resources.files("cefor.reports").joinpath("rates.json").read_bytes()
-    return _parse(content, "colour photographs from public collections, on which it was neither trained nor tuned")
+    return _parse(content, "colour photographs from public collections, to which no weight or threshold was fitted")
 
 
 def lab_rates(path: str) -> Rates:
