@@ -10,12 +10,19 @@ FRAME_COST = 0.5  # share of the boundary cost along the frame; were it free, a 
 DIAGONAL = 0.5**0.5
 NEIGHBOURS = ((0, 1, 1.0), (1, 0, 1.0), (1, 1, DIAGONAL), (1, -1, DIAGONAL))
 PER_LENGTH = 1 / (1 + 2 * DIAGONAL)  # so that a straight boundary costs β per node
+ROUGH_UNITS = 24  # per β. Whole units spare the flow its many tiny paths, which halves the time of a faint cut
 
 
-def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None = None) -> Array:
+def _in_units(unary: Array, cost: Array, unit: float) -> tuple[Array, Array]:
+    """Whole numbers. Each node's rounding error is carried to the next, so that faint gains still add up."""
+    return np.diff(np.rint(np.r_[0, np.cumsum(unary)] / unit)), np.rint(cost / unit)
+
+
+def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None = None, rough: bool = False) -> Array:
     """The labels that maximise `Σ gain·label − β · boundary length`.
 
     A boundary is cheaper along edges of `guide`. Where `free` is False the label is fixed to `gain > 0`.
+    A `rough` cut is faster, and may differ in a few labels.
     """
     height, width = gain.shape
     labels = gain > 0
@@ -42,5 +49,8 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
                 own, other, cost = own[~fixed], np.searchsorted(places, other[~fixed]), cost[~fixed]
             if sign == 1:
                 edges.append((own, other, cost))
-    labels[rows, columns] = minimum_cut(unary, *(np.concatenate(part) for part in zip(*edges, strict=True)))
+    first, second, cost = (np.concatenate(part) for part in zip(*edges, strict=True))
+    if rough and beta > 0:
+        unary, cost = _in_units(unary, cost, beta / ROUGH_UNITS)
+    labels[rows, columns] = minimum_cut(unary, first, second, cost)
     return labels

@@ -123,7 +123,7 @@ class Splitter:
             sides = []
             for cells, support in (region, gain), (~region & self.area, -gain):
                 beta = 8 * boundary_cost(support[cells].sum() / (128 * max((cells & self.used).sum(), 1)))
-                sides.append(cut(2 * support - area_cost(beta, cells.sum()), beta) & self.area)
+                sides.append(cut(2 * support - area_cost(beta, cells.sum()), beta, rough=True) & self.area)
             region = min(sides, key=lambda side: side.sum() if side.sum() > LEAST_CELLS else np.inf)
             if 2 * region.sum() > self.area.sum():
                 region = ~region & self.area

@@ -69,3 +69,16 @@ def test_cells_are_matched_by_their_distance_from_the_middle():
     middle, aside = np.hypot(rows - 31.5, columns - 31.5) < 10, np.hypot(rows - 15, columns - 20) < 10
     assert Looks.equally_central(middle, ~middle)[0].sum() < 0.15 * middle.sum()
     assert Looks.equally_central(aside, ~aside)[0].sum() == aside.sum()
+
+
+@given(st.integers(0, 10_000), st.floats(0.1, 3))
+def test_a_rough_cut_is_nearly_as_good_as_the_exact_one(seed, beta):
+    gain = np.random.default_rng(seed).normal(size=(20, 20))
+    gain[5:15, 5:15] += 3
+    exact, rough = (worth(graph.cut(gain - 0.5, beta, rough=rough), gain - 0.5, beta) for rough in (False, True))
+    assert 0.98 * exact <= rough <= exact + 1e-6
+
+
+def test_gains_far_below_a_rough_cuts_unit_still_add_up():
+    gain = np.full((400, 400), 0.3 / graph.ROUGH_UNITS)
+    assert graph.cut(gain, 1.0, rough=True).mean() > 0.99
