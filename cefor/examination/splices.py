@@ -30,7 +30,9 @@ FOLLOWS_CONTENT = Notice(
 
 def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array, is_plain: bool = False) -> Estimate:
     planes = exhibit.planes if exhibit.history.mixes_channels else [exhibit.planes[channel]]
-    part = exhibit.subject(planes, subject.depth, mask)
+    # The paper's criterion only draws the outline: searching every family with it takes many times longer.
+    settings = replace(exhibit.settings, method="likelihood")
+    part = replace(exhibit.subject(planes, subject.depth, mask), settings=settings)
     is_sharp = exhibit.history.keeps_levels
     if is_plain or too_little(part) or (is_sharp and part.any_curve_evidence < WORTH_FITTING):
         return Candidate(part).estimate

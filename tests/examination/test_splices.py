@@ -115,3 +115,9 @@ def test_dark_areas_with_a_comb_of_their_own_stay_outside_the_region():
 def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
     pixels = apply_step(step, gamma(0.5)[helpers.photo()], np.random.default_rng(2))
     assert cefor.localize(helpers.save(tmp_path / "a.jpg", pixels, quality=100)).verdict == "inconclusive"
+
+
+def test_the_papers_criterion_draws_the_outline_and_the_likelihood_names_the_curve(monkeypatch):
+    monkeypatch.delattr("cefor.examination.candidates.search_again")
+    (region,) = cefor.localize(spliced(gamma(2)), method="wasserstein").localization.regions
+    assert region.estimate.parameters["gamma"] == pytest.approx(2, abs=0.01)
