@@ -49,7 +49,7 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
     if shown and (job.extras.plot or job.extras.html):
         from cefor.reports.plots import estimate_png
 
-        files["plot"] = estimate_png(shown, job.settings.method, _plot_title(finding, of_region))
+        files["plot"] = estimate_png(shown, _plot_title(finding, of_region))
     if job.extras.restore and finding.verdict == "enhanced":
         files["restored"] = encode_png(restored(exhibit, finding))
     elif job.extras.restore:

@@ -50,7 +50,7 @@ def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
     values, scores = profile(criterion, fit, sigma if subject.transport else fit.sigma)
     scores -= 0 if subject.transport else subject.criterion.untouched.sum()
     axis = {"gamma": "gamma", "sigmoid": "alpha", "levels": "white − black"}[fit.family.name]
-    return Profile(axis, values, scores)
+    return Profile(axis, values, scores, "minus Eq. 9" if subject.transport else "nats over no enhancement")
 
 
 def tables_within(fit: Fit, histogram: Array, nats: float) -> list[Array]:

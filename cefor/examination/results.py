@@ -39,6 +39,7 @@ class Profile:
     parameter: str
     values: Array
     scores: Array
+    unit: str  # of the scores, which depends on the criterion that picked the curve
 
 
 @dataclass(frozen=True)

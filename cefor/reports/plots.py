@@ -47,7 +47,7 @@ def _curve(axes: Axes, estimate: Estimate) -> None:
     axes.legend(frameon=False, fontsize="small")
 
 
-def _score(axes: Axes, estimate: Estimate, method: str) -> None:
+def _score(axes: Axes, estimate: Estimate) -> None:
     if estimate.profile is None:
         axes.plot(estimate.original_histogram, color=FITTED, linewidth=0.8)
         axes.set(title="Recovered original histogram", xlabel="input level", ylabel="pixels")
@@ -56,8 +56,7 @@ def _score(axes: Axes, estimate: Estimate, method: str) -> None:
     axes.plot(profile.values, profile.scores, color=FITTED, linewidth=0.9)
     best = profile.scores.argmax()
     axes.plot(profile.values[best], profile.scores[best], "o", color="black", fillstyle="none")
-    unit = "minus Eq. 9" if method == "wasserstein" else "nats over no enhancement"
-    axes.set(title="Score (higher is better)", xlabel=profile.parameter, ylabel=unit)
+    axes.set(title="Score (higher is better)", xlabel=profile.parameter, ylabel=profile.unit)
 
 
 def page_png(estimate: Estimate, is_finding: bool) -> bytes:
@@ -70,12 +69,12 @@ def page_png(estimate: Estimate, is_finding: bool) -> bytes:
     return figure_png(figure, 140)
 
 
-def estimate_png(estimate: Estimate, method: str, title: str) -> bytes:
+def estimate_png(estimate: Estimate, title: str) -> bytes:
     """Histograms, the curve with its band, and the score over the parameter (the paper's Fig. 4)."""
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("HH;CS")
     figure.suptitle(title)
     _histograms(axes["H"], estimate)
     _curve(axes["C"], estimate)
-    _score(axes["S"], estimate, method)
+    _score(axes["S"], estimate)
     return figure_png(figure)

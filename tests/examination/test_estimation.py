@@ -25,6 +25,7 @@ def test_gamma_and_rounding_rule(method, exponent, offset, rounding):
     low, high = finding.estimate.same_table
     assert (finding.verdict, finding.estimate.rounding) == ("enhanced", rounding)
     assert low <= exponent <= high < low + 0.002
+    assert (finding.estimate.profile.unit == "minus Eq. 9") == (method == "wasserstein")
 
 
 def test_gamma_between_grid_points():

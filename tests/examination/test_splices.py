@@ -121,3 +121,4 @@ def test_the_papers_criterion_draws_the_outline_and_the_likelihood_names_the_cur
     monkeypatch.delattr("cefor.examination.candidates.search_again")
     (region,) = cefor.localize(spliced(gamma(2)), method="wasserstein").localization.regions
     assert region.estimate.parameters["gamma"] == pytest.approx(2, abs=0.01)
+    assert region.estimate.profile.unit == "nats over no enhancement"
