@@ -32,9 +32,9 @@ def decode_common(data: bytes, max_megapixels: float) -> Raster:
     known = recognise(data)
     name = known.name if known else "image"
     if name == "HEIC":
-        import pi_heif
+        import pillow_heif
 
-        pi_heif.register_heif_opener()
+        pillow_heif.register_heif_opener()
     guard, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # `check_size` is the limit here
     try:
         with warnings.catch_warnings(action="ignore"), cast(Any, iio.imopen(data, "r", plugin="pillow")) as file:

@@ -13,7 +13,7 @@ from cefor.version import __version__
 
 SCHEMA_VERSION = 1
 LIBRARIES = (
-    "numpy", "scipy", "imagecodecs", "tifffile", "simplejpeg", "imageio", "Pillow", "pi-heif", "rawpy", "PyMaxflow",
+    "numpy", "scipy", "imagecodecs", "tifffile", "simplejpeg", "imageio", "Pillow", "pillow-heif", "rawpy", "PyMaxflow",
     "opencv-python-headless",
 )  # fmt: skip
 AUTOMATIC = ("noise", "bit_depth", "block", "stride", "beta", "channel")
