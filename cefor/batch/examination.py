@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 
-from cefor.batch.jobs import Job, output_stem, stored_report
-from cefor.batch.storing import note_inputs, store
+from cefor.case.jobs import Job, output_stem, stored_report
+from cefor.case.storing import note_inputs, store
 from cefor.errors import CeforError, ImageError, OutputError
 from cefor.examination.commands import compare_with, examine, open_exhibit
 from cefor.examination.exhibit import Exhibit, Read
@@ -20,7 +20,7 @@ from cefor.localization.scoring import score_mask
 from cefor.reports import maps
 from cefor.reports.document import build_report, curve_table, histogram_table
 from cefor.reports.envelope import settings_record, tool
-from cefor.reports.text import FINDINGS, Report, local_part
+from cefor.reports.phrases import FINDINGS, Report, local_part
 
 
 def _plotted(finding: Finding) -> tuple[Estimate | None, bool]:

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, stop_workers
-from cefor.batch.jobs import Job
+from cefor.case.jobs import Job
 from cefor.errors import CeforError
-from cefor.reports.text import Report
+from cefor.reports.phrases import Report
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -61,7 +61,7 @@ def in_order(
 def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
     """A job's report, also if its worker crashes or hangs."""
     try:
-        return dict(call_isolated("cefor.batch.opening:start_job", (job,), timeout, progress))
+        return dict(call_isolated("cefor.batch.startup:start_job", (job,), timeout, progress))
     except WorkerLost as error:
         if job.out is None or _stopping.is_set():
             return job.failure(error.code, error.message, error.detail)

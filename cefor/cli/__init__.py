@@ -12,7 +12,7 @@ import click
 from cefor.cli.examining import COMMANDS
 from cefor.cli.tools import completion, enhance, evaluate, verify
 from cefor.errors import CeforError, SettingsError
-from cefor.reports.text import printable
+from cefor.reports.phrases import printable
 from cefor.version import __version__
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

@@ -8,11 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cefor.batch.storing import DATED_PAGE
+from cefor.case.storing import DATED_PAGE
 from cefor.cli.sketch import curve_sketch, histogram_sketch
 from cefor.reports.advice import meaning
-from cefor.reports.summaries import Ledger
-from cefor.reports.text import (
+from cefor.reports.phrases import (
     FINDINGS,
     OUTCOMES,
     Report,
@@ -24,6 +23,7 @@ from cefor.reports.text import (
     sentence,
     weighings,
 )
+from cefor.reports.summaries import Ledger
 
 STYLES = {"inconsistent": "bold red", "enhanced": "bold red", "error": "magenta", "inconclusive": "yellow"}
 MOST_ROWS = 50

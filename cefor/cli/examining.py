@@ -11,21 +11,21 @@ from typing import Any
 
 import click
 
-from cefor.batch.case import CASE, INDEX, Run
 from cefor.batch.inputs import Inputs, expand_wildcards, gather
-from cefor.batch.jobs import Job
 from cefor.batch.listing import listed_paths
-from cefor.batch.manifest import MANIFEST
 from cefor.batch.pairing import Originals
 from cefor.batch.running import local_executor, run_jobs, usable_cores
+from cefor.case.jobs import Job
+from cefor.case.manifest import MANIFEST
+from cefor.case.run import CASE, INDEX, Run
 from cefor.cli import options
 from cefor.cli.progress import Meter
 from cefor.errors import CeforError, OutputError
 from cefor.images.formats import looks_like_image
 from cefor.reports import summaries
 from cefor.reports.envelope import Extras, settings_record, to_json
+from cefor.reports.phrases import FINDINGS, Report, printable
 from cefor.reports.rates import lab_rates
-from cefor.reports.text import FINDINGS, Report, printable
 from cefor.settings import Settings, require
 
 DEFAULT_OUT = "cefor-out"

@@ -10,7 +10,7 @@ import click
 
 from cefor.cli.options import FILE, JOBS, Numbers
 from cefor.cli.progress import Meter
-from cefor.reports.text import printable
+from cefor.reports.phrases import printable
 
 
 def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
@@ -50,8 +50,8 @@ def verify(
       cefor verify cefor-out/photo.png.analyze.json
       cefor verify cefor-out --manifest-sha256 HASH
     """
-    from cefor.batch.folder_verification import verify_folder
-    from cefor.batch.verification import verify_report
+    from cefor.case.folder_verification import verify_folder
+    from cefor.case.verification import verify_report
 
     folder = os.path.dirname(target) or "." if os.path.basename(target) == "manifest.json" else target
     kind = "folder" if os.path.isdir(folder) else "report"

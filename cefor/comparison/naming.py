@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 
 from cefor.arrays import Array
 from cefor.comparison.tones import LEVELS, Tones
-from cefor.solver import curves
-from cefor.solver.families import Family, Gamma, Levels, Linear, Sigmoid
+from cefor.curves import tables
+from cefor.curves.families import Family, Gamma, Levels, Linear, Sigmoid
 
 FITS_WITHIN = 0.9  # levels, as the root mean square; an editor that truncates is half a level off
 SIMPLER_FAVOUR = 0.25  # levels by which a family with more parameters must fit better
@@ -61,4 +61,4 @@ def name_curve(tones: Tones) -> Named | None:
 
 
 def is_equalization(tones: Tones) -> bool:
-    return tones.distance(curves.equalization_curve(tones.shares)) <= EQUALIZED_WITHIN < tones.distance(LEVELS) / 3
+    return tones.distance(tables.equalization_curve(tones.shares)) <= EQUALIZED_WITHIN < tones.distance(LEVELS) / 3

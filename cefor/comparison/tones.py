@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 from scipy.optimize import isotonic_regression
 
 from cefor.arrays import Array
-from cefor.solver.model import smooth
+from cefor.curves.combs import smooth
 
 LEVELS = np.arange(256.0)
 STIFF, SUPPLE = 30_000.0, 30.0  # weights of the curve's squared bend, against one well-filled level's squared error

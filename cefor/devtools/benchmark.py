@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cefor.curves.tables import gamma_curve
 from cefor.images.reading import read_image
 from cefor.images.writing import encode_png
 from cefor.settings import COMMANDS
-from cefor.solver.curves import gamma_curve
 
 SHAPES = ((1265, 1897), (4000, 6000), (12650, 18970))
 PICTURES = 10
@@ -73,7 +73,7 @@ def pair(photo: str, folder: Path) -> None:
 
 def spread(photo: str, folder: Path) -> None:
     """`localize` on many pictures of 3 megapixels with a pasted piece: a folder's photographs, or turns of one."""
-    from cefor.evaluation import cases
+    from cefor.evaluation.simulation import cases
 
     paths = sorted(map(str, Path(photo).iterdir()))[:PICTURES] if os.path.isdir(photo) else [photo] * PICTURES
     ratios = []

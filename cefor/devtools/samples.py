@@ -8,9 +8,9 @@ import numpy as np
 
 from cefor.api import analyze
 from cefor.arrays import Array
+from cefor.curves import tables
 from cefor.images.writing import encode_jpeg, encode_png
-from cefor.reports.text import FINDINGS
-from cefor.solver import curves
+from cefor.reports.phrases import FINDINGS
 
 CREDITS = {
     "astronaut": "Eileen Collins, by NASA; public domain",
@@ -25,7 +25,7 @@ def _splice(host: Array, donor: Array) -> tuple[Array, Array]:
     rows, columns = np.indices(host.shape[:2])
     mask = np.hypot((rows - 415) / 90, (columns - 112) / 102) < 1
     moved = donor[np.clip(2 * (rows - 415) + 200, 0, 399), np.clip(2 * (columns - 112) + 280, 0, 599)]
-    return np.where(mask[..., None], curves.gamma_curve(0.6)[moved], host), mask
+    return np.where(mask[..., None], tables.gamma_curve(0.6)[moved], host), mask
 
 
 def _posted(original: Array) -> Array:
@@ -34,7 +34,7 @@ def _posted(original: Array) -> Array:
 
     rows, columns = np.indices(original.shape[:2])
     flag = np.hypot((rows - 130) / 105, (columns - 70) / 48) < 1
-    edited = np.where(flag[..., None], curves.gamma_curve(1.6)[original], curves.gamma_curve(0.8)[original])
+    edited = np.where(flag[..., None], tables.gamma_curve(1.6)[original], tables.gamma_curve(0.8)[original])
     return np.asarray(
         Image.fromarray(edited.astype(np.uint8)).resize((360, 330), Image.Resampling.LANCZOS, (12, 8, 492, 448))
     )
@@ -51,14 +51,14 @@ def make_samples(folder: Path) -> None:
     spliced, mask = _splice(astronaut, coffee)
     samples: dict[str, tuple[Array, str, list[str]]] = {
         "untouched.png": (astronaut, "none", ["astronaut"]),
-        "gamma.png": (curves.gamma_curve(0.7)[astronaut], "gamma 0.7", ["astronaut"]),
+        "gamma.png": (tables.gamma_curve(0.7)[astronaut], "gamma 0.7", ["astronaut"]),
         "gamma.jpg": (
-            curves.gamma_curve(1.6)[astronaut[..., 1]],
+            tables.gamma_curve(1.6)[astronaut[..., 1]],
             "green channel, gamma 1.6, then JPEG quality 92",
             ["astronaut"],
         ),
-        "sigmoid.png": (curves.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
-        "curve.png": (curves.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
+        "sigmoid.png": (tables.sigmoid_curve(0.15, 0.45)[astronaut], "sigmoid, alpha 0.15, mu 0.45", ["astronaut"]),
+        "curve.png": (tables.spline_curve(SPLINE)[coffee], f"monotone spline through {SPLINE}", ["coffee"]),
         "splice.png": (spliced, "gamma 0.6 on a pasted piece, marked in splice-mask.png", ["coffee", "astronaut"]),
         "splice.jpg": (spliced, "splice.png, then JPEG quality 100 with 4:4:4 chroma", ["coffee", "astronaut"]),
         "posted.jpg": (

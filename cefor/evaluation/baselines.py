@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
+from cefor.curves.combs import comb_of
+from cefor.curves.tables import gamma_curve
 from cefor.localization.pixels import enlarge
-from cefor.solver.curves import gamma_curve
-from cefor.solver.model import comb_of
 
 GAMMAS = np.arange(10, 251) / 100
 TAPER = 8

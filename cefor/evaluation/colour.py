@@ -11,13 +11,13 @@ from scipy import ndimage
 
 from cefor import api
 from cefor.arrays import Array
-from cefor.evaluation import cases
-from cefor.evaluation.steps import STEPS, apply_step
+from cefor.evaluation.simulation import cases
+from cefor.evaluation.simulation.steps import STEPS, apply_step
 from cefor.examination.exhibit import ImageLike
 from cefor.examination.results import Finding
 from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
-from cefor.reports.text import FINDINGS
+from cefor.reports.phrases import FINDINGS
 
 Measures = dict[str, float]
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves import tables
 from cefor.errors import OutputError, SettingsError
 from cefor.images import writing
 from cefor.images.depth import plausible_depths
 from cefor.images.reading import read_image, read_mask
 from cefor.reports.files import write_file
 from cefor.settings import GAMMA_LIMITS, MAX_NOISE, require
-from cefor.solver import curves
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Edit:
     levels: tuple[float, float, float] | None = None
     equalize: bool = False
     points: Sequence[tuple[float, float]] = ()
-    rounding: curves.Rounding = "round"
+    rounding: tables.Rounding = "round"
     mask: str | None = None
     noise: float = 0.0
     seed: int = 0
@@ -44,25 +44,25 @@ class Edit:
         top = len(histogram) - 1
         if self.gamma is not None:
             require("gamma", self.gamma, *GAMMA_LIMITS)
-            return curves.gamma_curve(self.gamma, top, self.rounding)
+            return tables.gamma_curve(self.gamma, top, self.rounding)
         if self.sigmoid:
             require("alpha", self.sigmoid[0], 0.001, 100)
             require("mu", self.sigmoid[1], 0, 1)
-            return curves.sigmoid_curve(*self.sigmoid, top, self.rounding)
+            return tables.sigmoid_curve(*self.sigmoid, top, self.rounding)
         if self.levels:
             black, white, midtone = self.levels
             require("the black point", black, -10 * top, top)
             require("the white point", white, black + 1, 10 * top)
             require("the mid-tone", midtone, 0.05, 20)
-            return curves.levels_curve(black, white, 1 / midtone, top, self.rounding)
+            return tables.levels_curve(black, white, 1 / midtone, top, self.rounding)
         if self.equalize:
-            return curves.equalization_curve(histogram)
+            return tables.equalization_curve(histogram)
         for value in np.ravel(self.points).tolist():
             require("a control point", value, 0, top)
         points = sorted(({0: 0, top: top} | dict(self.points)).items())
         if len(dict(self.points)) < len(self.points) or (np.diff([output for _, output in points]) < 0).any():
             raise SettingsError("settings", "Control points need different inputs, and outputs that never fall.")
-        return curves.spline_curve(points, top, self.rounding)
+        return tables.spline_curve(points, top, self.rounding)
 
 
 def with_noise(levels: Array, sigma: float, rng: np.random.Generator, top: int = 255) -> Array:
@@ -97,7 +97,7 @@ def enhance_file(source: str, target: str, edit: Edit) -> None:
         content = writing.encode_jpeg(levels.astype(np.uint8), edit.quality)
         if suffix in writing.JPEG_SUFFIXES:
             return write_file(target, content)
-        from cefor.images.jpeg import decode_jpeg
+        from cefor.images.decoders.jpeg import decode_jpeg
 
         levels = decode_jpeg(content, np.inf).samples
     samples = writing.with_alpha(depth.stored(levels).astype(raster.samples.dtype), raster)

@@ -7,14 +7,15 @@ import numpy as np
 
 from cefor import api
 from cefor.arrays import Array
-from cefor.evaluation import baselines, cases, colour
+from cefor.curves.tables import gamma_curve
+from cefor.evaluation import baselines, colour
 from cefor.evaluation.enhancing import with_noise
+from cefor.evaluation.simulation import cases
 from cefor.examination.exhibit import ImageLike
 from cefor.images.reading import read_image
 from cefor.localization.scoring import score_mask
-from cefor.reports.text import FINDINGS
+from cefor.reports.phrases import FINDINGS
 from cefor.settings import METHODS
-from cefor.solver.curves import gamma_curve
 
 Scores = dict[str, dict[str, float]]  # method → measure → value; a bool is a rate
 

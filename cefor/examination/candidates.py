@@ -6,21 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import add_noise, comb_of, ripple
+from cefor.curves.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
 from cefor.examination.exhibit import Subject
 from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within
 from cefor.examination.results import Estimate, Step
-from cefor.solver.compressed import CompressedLikelihood
-from cefor.solver.counting import Counted, count_comb, counted_curve
-from cefor.solver.equalization import Equalization, detect_equalization, equalization_curve_from
-from cefor.solver.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
+from cefor.solver.black_point import fits_range
 from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
-from cefor.solver.levels import fits_range
-from cefor.solver.model import add_noise, comb_of, ripple
-from cefor.solver.noisy import noisy_curve
-from cefor.solver.pairs import Pair, search_pairs
+from cefor.solver.histogram.bridging import noisy_curve
+from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
+from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
+from cefor.solver.histogram.pairs import Pair, search_pairs
+from cefor.solver.learned.likelihood import CompressedLikelihood
+from cefor.solver.learned.tracking import Track, tracked_curve
 from cefor.solver.search import PLAUSIBLE, Fit, search_again, untouched_fit
-from cefor.solver.tracking import Track, tracked_curve
-from cefor.solver.wasserstein import Wasserstein, alternate
+from cefor.solver.wasserstein.objective import Wasserstein, alternate
 
 PARAMETRIC = ("gamma", "sigmoid", "levels")
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.families import Family
 from cefor.examination.history import History, history_of
 from cefor.examination.results import Source
 from cefor.images.content import content_notices, without_repeats
@@ -20,11 +21,10 @@ from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.chain import Chain
 from cefor.solver.criterion import Likelihood
-from cefor.solver.families import Family
 from cefor.solver.freeform import trace
-from cefor.solver.grain import noise_ceiling
+from cefor.solver.histogram.grain import noise_ceiling
 from cefor.solver.search import Fit, search
-from cefor.solver.wasserstein import Weights
+from cefor.solver.wasserstein.objective import Weights
 
 ImageLike = FilePath | Array
 Read = tuple[Raster, str]  # what `read_image` gave for a path, if it has been read already

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves import tables
+from cefor.curves.families import Gamma, Levels, Sigmoid
 from cefor.examination.exhibit import Subject
 from cefor.examination.results import Estimate, Profile
-from cefor.solver import curves
+from cefor.solver.black_point import fits_range, place_black_point
 from cefor.solver.criterion import Criterion
-from cefor.solver.families import Gamma, Levels, Sigmoid
-from cefor.solver.levels import fits_range, place_black_point
 from cefor.solver.search import PLAUSIBLE, Fit, profile
-from cefor.solver.wasserstein import Wasserstein
+from cefor.solver.wasserstein.objective import Wasserstein
 
 Parameters = dict[str, float | str]
 
@@ -36,7 +36,7 @@ def describe_fit(fit: Fit, histogram: Array) -> tuple[Parameters, dict[str, tupl
         parameters = levels_parameters(place.black, span, exponent, top)
         ranges = {"black": (place.lowest, place.highest), "white": (place.lowest + span, place.highest + span)}
         ranges |= {"gamma": spans[1], "contrast": (top / spans[0][1], top / spans[0][0])}
-        return parameters, ranges, curves.levels_curve(place.black, place.black + span, exponent, top, fit.rounding)
+        return parameters, ranges, tables.levels_curve(place.black, place.black + span, exponent, top, fit.rounding)
     curve = fit.family.curve(fit.parameters, fit.rounding)
     if isinstance(fit.family, Sigmoid):
         form = "normalised" if fit.family.normalised else "logistic"
@@ -58,24 +58,24 @@ def tables_within(fit: Fit, histogram: Array, nats: float) -> list[Array]:
     rows = np.vstack([fit.parameters, fit.candidates[fit.scores >= fit.score - nats]])
     if not isinstance(fit.family, Levels):
         return [fit.family.curve(row, fit.rounding) for row in rows]
-    tables = []
+    found = []
     for index, row in enumerate(rows):
         member = replace(fit, parameters=row)
         if index == 0 or fits_range(member, histogram):
             place, (span, exponent) = place_black_point(member, histogram), row[:2]
             for black in place.lowest, place.highest:
-                tables.append(curves.levels_curve(black, black + span, exponent, fit.family.top, fit.rounding))
-    return tables
+                found.append(tables.levels_curve(black, black + span, exponent, fit.family.top, fit.rounding))
+    return found
 
 
 def formula_estimate(subject: Subject, fit: Fit) -> Estimate:
     parameters, ranges, curve = describe_fit(fit, subject.histogram)
     sigma, same_table = subject.history.reported_noise(fit.sigma, subject.histogram, curve), None
     if isinstance(fit.family, Gamma):
-        low, high = curves.gamma_interval(curve, fit.rounding)
+        low, high = tables.gamma_interval(curve, fit.rounding)
         same_table = min(low, fit.parameters[0]), max(min(high, 1e3), fit.parameters[0])
         ranges["gamma"] = min(same_table[0], ranges["gamma"][0]), max(same_table[1], ranges["gamma"][1])
-    tables = [curve, *tables_within(fit, subject.histogram, PLAUSIBLE)]
+    close = [curve, *tables_within(fit, subject.histogram, PLAUSIBLE)]
     return Estimate(
         family=fit.family.name,
         parameters=parameters,
@@ -87,6 +87,6 @@ def formula_estimate(subject: Subject, fit: Fit) -> Estimate:
         same_table=same_table,
         rounding=fit.rounding,
         margin=fit.margin,
-        band=(np.min(tables, axis=0), np.max(tables, axis=0)),
+        band=(np.min(close, axis=0), np.max(close, axis=0)),
         profiler=partial(_profile, subject, fit, sigma),
     )

@@ -10,20 +10,20 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import comb_of
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, Plane, select
 from cefor.images.raster import Raster
 from cefor.notices import Notice
 from cefor.settings import Settings
-from cefor.solver.compressed import COARSEST_STEP, CompressedLikelihood
 from cefor.solver.criterion import Likelihood
-from cefor.solver.lattice import find_lattice, nearest_quality
-from cefor.solver.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
-from cefor.solver.model import comb_of
-from cefor.solver.scorer import features, terms
-from cefor.solver.strata import GREEN, Blocks, Compression, blocks_of, sampled_rows, shows_gaps
-from cefor.solver.tiling import Tiling
-from cefor.solver.tracking import Track, track
+from cefor.solver.histogram.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
+from cefor.solver.learned.lattice import find_lattice, nearest_quality
+from cefor.solver.learned.likelihood import COARSEST_STEP, CompressedLikelihood
+from cefor.solver.learned.scorer import features, terms
+from cefor.solver.learned.strata import GREEN, Blocks, Compression, blocks_of, sampled_rows, shows_gaps
+from cefor.solver.learned.tiling import Tiling
+from cefor.solver.learned.tracking import Track, track
 
 DETECTED = 14.0  # nats; set above what untouched corpus photographs reach
 DETECTED_AFTER_JPEG = 5.0  # about 0.5% of unedited photographs that the scorer was not trained on reach this

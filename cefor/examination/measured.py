@@ -8,9 +8,9 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.comparison.naming import Named, is_equalization, name_curve
 from cefor.comparison.tones import LEVELS, Tones
+from cefor.curves.families import Gamma, Sigmoid
 from cefor.examination.formulas import Parameters, levels_parameters
 from cefor.examination.results import Estimate
-from cefor.solver.families import Gamma, Sigmoid
 
 BANDS = 16  # of levels, each of which counts as one observation
 CHANGED = 10.0  # nats; unedited copies of training photographs stay under 1

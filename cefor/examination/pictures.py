@@ -3,12 +3,12 @@
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import comb_of, invert
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.results import Estimate, Finding
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, select
 from cefor.images.writing import with_alpha
-from cefor.solver.model import comb_of, invert
 
 PREVIEW_SIDE = 1600
 

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import predict, recover_original, smooth
 from cefor.notices import Notice
 from cefor.settings import Settings
-from cefor.solver.model import predict, recover_original, smooth
 
 Verdict = Literal["enhanced", "inconsistent", "no_evidence", "inconclusive"]
 SUPPORT_COUNT = 20  # pixels per level, below which one empty level proves nothing

@@ -12,10 +12,17 @@ from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
 from cefor.examination.verdicts import HINT_SHARE, blame, erased, explain, inconclusive, too_little, with_open_band
 from cefor.examination.wording import INVISIBLE, LOCAL_CAUSES, region_sentence, smallest_region
-from cefor.localization.confirmation import CONFIRMED, Witness
 from cefor.localization.pixels import Scene, prepare
-from cefor.localization.regions import Options, Progress, Segmentation, cannot_tell, find_faint_region, find_regions
 from cefor.localization.scoring import box_of
+from cefor.localization.sharp.confirmation import CONFIRMED, Witness
+from cefor.localization.sharp.regions import (
+    Options,
+    Progress,
+    Segmentation,
+    cannot_tell,
+    find_faint_region,
+    find_regions,
+)
 from cefor.notices import Notice
 
 LEAST_SIDE = 64  # pixels

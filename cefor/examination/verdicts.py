@@ -8,7 +8,7 @@ import numpy as np
 from cefor.examination.candidates import Candidate
 from cefor.examination.exhibit import Exhibit, Subject
 from cefor.examination.results import Estimate, Judgement
-from cefor.examination.silence import MILDEST, would_show
+from cefor.examination.sensitivity import MILDEST, would_show
 from cefor.examination.wording import describe, nothing_found, unnamed
 from cefor.notices import Notice
 

@@ -13,7 +13,7 @@ UNPACK = "Unpack it, which changes no file in it, and examine the pictures"
 class Format(NamedTuple):
     name: str
     signature: bytes
-    decoder: str | None = None  # the module of `cefor.images` whose `decode_<module>` reads it
+    decoder: str | None = None  # the module of `cefor.images.decoders` whose `decode_<module>` reads it
     remedy: str = "Export a copy to PNG or TIFF at the same depth"  # without a decoder
     is_picture: bool = True
 
@@ -32,14 +32,14 @@ FORMATS = (
     Format("JPEG", rb"\xff\xd8(\xff|.{1,64}\xff[\xdb\xe0\xe1])", "jpeg"),
     Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff"),
     Format("PGM or PPM", rb"P[1-6](\s+[#\d]|#)", "netpbm"),
-    Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "common"),
-    Format("GIF", rb"GIF8[79]a", "common"),
-    Format("WebP", rb"RIFF.{4}WEBP", "common"),
-    Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,4}avi[fs])", "common"),
-    Format("HEIC", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", "common"),
+    Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "pillow"),
+    Format("GIF", rb"GIF8[79]a", "pillow"),
+    Format("WebP", rb"RIFF.{4}WEBP", "pillow"),
+    Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,4}avi[fs])", "pillow"),
+    Format("HEIC", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", "pillow"),
     Format("raw", rb"II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\x00|\x00MRM|FOVb|IIII|.{4}ftypcrx ", "raw"),
-    Format("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "successors"),
-    Format("JPEG 2000", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", "successors"),
+    Format("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "jpeg_2000"),
+    Format("JPEG 2000", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", "jpeg_2000"),
     Format("Photoshop files", rb"8BPS"),
     Format("PAM or PFM", rb"P7\n[A-Z#]|P[Ff]\s+\d"),
     Format("JPEG XR", rb"II\xbc\x01"),

@@ -71,8 +71,22 @@ def is_grey(raster: Raster) -> bool:
 def _luma(samples: Array) -> Array:
     luma = np.empty(samples.shape[:2], samples.dtype)
     for rows in strips(samples):
-        luma[rows] = (samples[rows] @ np.array(LUMA_WEIGHTS, np.int64) + 32768) >> 16
+        weighted = (samples[rows, :, index] * np.uint32(weight) for index, weight in enumerate(LUMA_WEIGHTS))
+        luma[rows] = sum(weighted, np.uint32(32768)) >> 16
     return luma
+
+
+def _brightest(samples: Array) -> Array:
+    return np.maximum(np.maximum(samples[..., 0], samples[..., 1]), samples[..., 2])
+
+
+def _lightness(samples: Array) -> Array:
+    darkest = np.minimum(np.minimum(samples[..., 0], samples[..., 1]), samples[..., 2])
+    return np.asarray(darkest + (_brightest(samples) - darkest + 1) // 2)
+
+
+# The coordinates, other than the channels, that an edit can act on: video's luma, HSV's value and HSL's lightness.
+DERIVED = {"luma": _luma, "value": _brightest, "lightness": _lightness}
 
 
 def select(raster: Raster, channel: str) -> list[Plane]:

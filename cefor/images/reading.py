@@ -40,7 +40,7 @@ def _decoder_for(head: bytes, path: FilePath) -> tuple[str, Decoder]:
         raise ImageError("unsupported", f"The file is {known.name}, not an image. {known.remedy}.")
     if not known.decoder:
         raise unsupported(known.name, known.remedy)
-    return known.name, getattr(import_module(f"cefor.images.{known.decoder}"), f"decode_{known.decoder}")
+    return known.name, getattr(import_module(f"cefor.images.decoders.{known.decoder}"), f"decode_{known.decoder}")
 
 
 def _with_name_checked(raster: Raster, path: FilePath) -> Raster:

@@ -1,6 +1,6 @@
 """What a verdict does and does not mean, and what to try when there is none."""
 
-from cefor.reports.text import Report, outcome
+from cefor.reports.phrases import Report, outcome
 
 SAME_PICTURE = "Where the two were compared, the picture has the tones of the given original, and no area differs."
 EARLIER = "an earlier or larger copy"

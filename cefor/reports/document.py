@@ -10,7 +10,7 @@ from cefor.arrays import Array
 from cefor.examination.results import Estimate, Finding, Localization
 from cefor.reports.advice import next_step
 from cefor.reports.envelope import Extras, envelope, settings_record
-from cefor.reports.text import Report
+from cefor.reports.phrases import Report
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from functools import cache
 from typing import Any
 
-from cefor.reports.text import Report
+from cefor.reports.phrases import Report
 from cefor.settings import Settings
 from cefor.version import __version__
 

@@ -15,8 +15,8 @@ from markupsafe import Markup
 
 from cefor.reports.advice import meaning
 from cefor.reports.envelope import command_line
+from cefor.reports.phrases import OUTCOMES, Report, local_part, measurements, outcome, printable, sentence, weighings
 from cefor.reports.rates import Rates, own_rates, rates_for
-from cefor.reports.text import OUTCOMES, Report, local_part, measurements, outcome, printable, sentence, weighings
 from cefor.version import __version__
 
 Row = dict[str, Any]

@@ -8,7 +8,7 @@ from importlib import resources
 from typing import Any
 
 from cefor.errors import SettingsError
-from cefor.reports.text import Report
+from cefor.reports.phrases import Report
 
 # Experiment, measure and wording, by the question that a command answers.
 WHOLE_FRAME = (

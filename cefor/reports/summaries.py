@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cefor.reports.files import output_error, replacing
-from cefor.reports.text import (
+from cefor.reports.phrases import (
     FINDINGS,
     OUTCOMES,
     Report,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import convolve, smooth
+from cefor.curves.tables import curve_from_edges
 from cefor.solver.chain import Chain, forward, path_comb, sample
 from cefor.solver.criterion import SLOPES, Likelihood
-from cefor.solver.curves import curve_from_edges
-from cefor.solver.model import convolve, smooth
 
 DRAWS = 400
 KEPT_SHARE = 0.15  # of the drawn curves: those that come closest to using every input level once

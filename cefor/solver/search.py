@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.solver import curves
+from cefor.curves import tables
+from cefor.curves.families import Family
+from cefor.curves.tables import Rounding
 from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP, Criterion, Likelihood
-from cefor.solver.curves import Rounding
-from cefor.solver.families import Family
 
 SMALL_SEARCH = 500_000  # comb entries; a larger grid is screened by table look-up before it is scored
 SHORTLIST = 60  # candidates kept per rounding rule and noise level
@@ -102,7 +102,7 @@ def _score(criterion: Criterion, family: Family, rows: Array, rounding: Rounding
 def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Array:
     """`(steps, count)` each curve's state in `Likelihood.field`, as slope · PHASES + phase."""
     precision = np.float32 if family.top <= 255 else np.float64
-    marks = curves.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
+    marks = tables.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
     marks, states = np.clip(marks, 1e-6, 1 - 1e-6).astype(precision), []
     for chunk in _chunks(rows.astype(precision), 8 * len(steps)):
         low, high = family.inverse(chunk, marks[0]), family.inverse(chunk, marks[1])

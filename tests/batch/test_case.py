@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from cefor.batch.manifest import Change, Manifest, journalled
+from cefor.case.manifest import Change, Manifest, journalled
 from cefor.reports.photographs import upright
 from tests.helpers import SAMPLES, gamma, green, save, start
 

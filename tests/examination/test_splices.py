@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import cefor
-from cefor.evaluation.steps import STEPS, apply_step
+from cefor.evaluation.simulation.steps import STEPS, apply_step
 from tests import helpers
 from tests.helpers import disc, gamma, green
 

@@ -14,8 +14,8 @@ from PIL import Image
 import cefor
 from cefor.batch.inputs import gather
 from cefor.errors import ImageError
+from cefor.images.decoders.raw import with_filters
 from cefor.images.raster import Raster
-from cefor.images.raw import with_filters
 from cefor.images.reading import read_image
 from tests import helpers
 

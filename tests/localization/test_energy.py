@@ -12,7 +12,7 @@ from cefor.localization import graph
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import window_means
 from cefor.localization.scoring import score_mask
-from cefor.localization.unary import unshared
+from cefor.localization.sharp.unary import unshared
 
 
 def worth(labels, gain, beta):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from cefor.localization.confirmation import Witness
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import prepare
-from cefor.localization.place import _Sides, follows_place
+from cefor.localization.sharp.confirmation import Witness
+from cefor.localization.sharp.innocent_causes import _Sides, follows_place
 from tests.helpers import disc, gamma, photo
 
 

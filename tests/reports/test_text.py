@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cefor.errors import OutputError
 from cefor.reports.files import replacing
-from cefor.reports.text import printable, spreadsheet_cell
+from cefor.reports.phrases import printable, spreadsheet_cell
 from tests.helpers import gamma, green, save, table
 
 NAME = "=1+1 <img src=x>[red]:smile: \x1b[31m\n\u202e证.png"

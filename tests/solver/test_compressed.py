@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import PchipInterpolator
 
-from cefor.solver import drawn
-from cefor.solver.compressed import CompressedLikelihood
-from cefor.solver.model import comb_of
-from cefor.solver.scorer import bands
-from cefor.solver.strata import GREEN, STRATA, Blocks, Compression, blocks_of
-from cefor.solver.tracking import track
+from cefor.curves.combs import comb_of
+from cefor.solver import spline_search as drawn
+from cefor.solver.learned.likelihood import CompressedLikelihood
+from cefor.solver.learned.scorer import bands
+from cefor.solver.learned.strata import GREEN, STRATA, Blocks, Compression, blocks_of
+from cefor.solver.learned.tracking import track
 from tests.helpers import counts, green, wave
 
 

@@ -6,12 +6,13 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from cefor.solver import chain, likelihood
+from cefor.curves.families import Gamma
+from cefor.solver import chain
 from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP
-from cefor.solver.families import Gamma
 from cefor.solver.freeform import recover_curve, trace
-from cefor.solver.likelihood import HistogramLikelihood
-from cefor.solver.noisy import noisy_curve
+from cefor.solver.histogram import likelihood
+from cefor.solver.histogram.bridging import noisy_curve
+from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.search import search
 from tests import helpers
 

@@ -4,17 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from cefor.solver import curves, model
-from cefor.solver.families import Gamma, Logistic, Sigmoid
+from cefor.curves import combs as model
+from cefor.curves import tables
+from cefor.curves.families import Gamma, Logistic, Sigmoid
 from tests import helpers
 
 gammas = st.floats(0.1, 2.5)
-roundings = st.sampled_from(curves.ROUNDINGS)
+roundings = st.sampled_from(tables.ROUNDINGS)
 
 
 @pytest.mark.parametrize("sigma", [0.3, 1.0, 4.0])
 def test_prediction_equals_the_dense_matrices_of_eq_6(sigma):
-    original, curve = np.random.default_rng(0).random(64), curves.gamma_curve(0.6, 63)
+    original, curve = np.random.default_rng(0).random(64), tables.gamma_curve(0.6, 63)
     bounds = np.r_[-np.inf, np.arange(63) + 0.5, np.inf]
     blur = np.diff(norm.cdf(bounds[:, None], np.arange(64), sigma), axis=0)
     expected = blur @ np.eye(64)[:, curve] @ original
@@ -23,7 +24,7 @@ def test_prediction_equals_the_dense_matrices_of_eq_6(sigma):
 
 @given(gammas, st.floats(0, 5))
 def test_no_pixel_is_lost_going_forward_or_back(gamma, sigma):
-    original, curve = helpers.counts(helpers.green()).astype(float), curves.gamma_curve(gamma)
+    original, curve = helpers.counts(helpers.green()).astype(float), tables.gamma_curve(gamma)
     observed = model.predict(original, curve, sigma)
     assert observed.sum() == pytest.approx(original.sum())
     assert model.recover_original(observed, curve, sigma).sum() == pytest.approx(original.sum())
@@ -31,18 +32,18 @@ def test_no_pixel_is_lost_going_forward_or_back(gamma, sigma):
 
 @given(gammas, roundings)
 def test_undoing_a_curve_and_applying_it_again_changes_nothing(gamma, rounding):
-    curve = curves.gamma_curve(gamma, 255, rounding)
+    curve = tables.gamma_curve(gamma, 255, rounding)
     assert np.array_equal(curve[model.invert(curve)[curve]], curve)
 
 
 @given(st.floats(0.2, 0.95) | st.floats(1.05, 2.5), roundings)
 def test_theorem_3_interval_is_exactly_the_gammas_with_this_table(gamma, rounding):
-    curve = curves.gamma_curve(gamma, 255, rounding)
-    low, high = curves.gamma_interval(curve, rounding)
+    curve = tables.gamma_curve(gamma, 255, rounding)
+    low, high = tables.gamma_interval(curve, rounding)
     assert low - 1e-9 <= gamma <= high + 1e-9
-    assert np.array_equal(curves.gamma_curve((low + high) / 2, 255, rounding), curve)
+    assert np.array_equal(tables.gamma_curve((low + high) / 2, 255, rounding), curve)
     for outside in low - 1e-7, high + 1e-7:
-        assert not np.array_equal(curves.gamma_curve(outside, 255, rounding), curve)
+        assert not np.array_equal(tables.gamma_curve(outside, 255, rounding), curve)
 
 
 @pytest.mark.parametrize("family", [Gamma(), Sigmoid(), Logistic(), Gamma(1023)])

@@ -3,9 +3,9 @@ import pytest
 from scipy.optimize import linprog, minimize
 from scipy.stats import wasserstein_distance
 
-from cefor.solver import wasserstein as w
-from cefor.solver.curves import gamma_curve
-from cefor.solver.model import add_noise, apply_curve, comb_of, predict
+from cefor.curves.combs import add_noise, apply_curve, comb_of, predict
+from cefor.curves.tables import gamma_curve
+from cefor.solver.wasserstein import objective as w
 from tests import helpers
 
 SIZE = 24

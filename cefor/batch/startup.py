@@ -1,0 +1,28 @@
+"""The start of a job. A worker's first image is decoded, and its tables are made, beside the rest of its start-up."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from cefor.case.jobs import Job
+from cefor.images.reading import read_image
+from cefor.reports.phrases import Report
+
+
+def start_job(job: Job, progress: Callable[[str], None]) -> Report:
+    with ThreadPoolExecutor(1) as helper:
+        is_first, early = "cefor.batch.examination" not in sys.modules, None
+        if is_first and not job.resume:
+            early = helper.submit(read_image, os.path.join(job.directory, job.path), job.settings.max_megapixels)
+        from cefor.batch.examination import run_job
+        from cefor.reports.envelope import tool
+
+        tool()
+    if is_first and not job.resume and job.command in ("estimate-curve", "analyze", "localize"):
+        from cefor.curves import families
+        from cefor.solver import search
+
+        threading.Thread(target=search.prepare, args=(families.Levels(), families.Linear()), daemon=True).start()
+    return run_job(job, progress, early.result() if early and not early.exception() else None)

@@ -1,0 +1,89 @@
+"""One image's work order, and the names of its outputs."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from cefor.errors import CeforError, ImageError
+from cefor.images.files import file_sha256
+from cefor.reports.envelope import Extras, error_report, settings_record
+from cefor.reports.phrases import Report
+from cefor.reports.rates import Rates
+from cefor.settings import Settings
+
+LONGEST_NAME = 200  # bytes; leaves room for the suffixes within the usual limit of 255
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a worker needs, on this machine or another with the same storage."""
+
+    command: str
+    path: str
+    settings: Settings = field(default_factory=Settings)
+    extras: Extras = field(default_factory=Extras)
+    out: str | None = None
+    base: str = ""  # the folder that `out` mirrors
+    protected: frozenset[str] = frozenset()  # real paths of the inputs that lie under `out`
+    resume: bool = False
+    run: int = 0  # its number in the manifest of `out`
+    started: str | None = None  # the time of the run
+    rates: Rates | None = None  # a lab's own, for the page
+    originals: tuple[str, ...] = ()  # for `compare`: the files that may be its original
+    stem: str | None = None  # of its current report in `out`, if the manifest lists one
+    listed: dict[str, str] = field(default_factory=dict)  # the hashes of that report and its dated page, by suffix
+    directory: str = field(default_factory=os.getcwd)
+
+    def failure(self, code: str, message: str, detail: str = "") -> Report:
+        """An error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
+        report = error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
+        with suppress(CeforError, OSError):
+            path = os.path.join(self.directory, self.path)
+            report["input"] |= {"sha256": file_sha256(path), "size": os.path.getsize(path)}
+        if detail:
+            report["error"]["detail"] = detail
+        return report
+
+    def original(self) -> str:
+        if not self.originals:
+            message = "The folder of originals holds no image of this name. Add one, or give --original a file."
+            raise ImageError("no_original", message)
+        if len(self.originals) > 1:
+            message = f"Several originals have this name: {', '.join(self.originals)}. Give --original one of them."
+            raise ImageError("ambiguous_original", message)
+        return self.originals[0]
+
+
+def stored_report(path: str) -> Report | None:
+    """The report in a file, if there is one."""
+    try:
+        with open(path, "rb") as file:
+            report = json.load(file)
+    except (OSError, ValueError, RecursionError):
+        return None
+    return report if isinstance(report, dict) and isinstance(report.get("input"), dict) else None
+
+
+def output_stem(job: Job, sha256: str | None) -> str:
+    """`out/<mirrored folders>/<file name>.<command>`, to which each output adds its suffix.
+
+    A tag from the path is added to a name that is too long, or that another image's report already has.
+    """
+    assert job.out is not None
+    if job.stem:
+        return job.stem
+    absolute = os.path.abspath(job.path)
+    mirrored = absolute.removeprefix(job.base) if job.base else os.path.basename(absolute)
+    folder, name = os.path.split(mirrored.replace(":", "") if os.name == "nt" else mirrored)
+    folder = os.path.join(job.out, folder.lstrip(os.sep))
+    if len(os.fsencode(name)) <= LONGEST_NAME:
+        stem = os.path.join(folder, f"{name}.{job.command}")
+        owner = (stored_report(f"{stem}.json") or {}).get("input")
+        if not owner or owner.get("absolute_path") == absolute:
+            return stem
+        if sha256 and owner.get("sha256") == sha256 and not os.path.exists(str(owner.get("absolute_path"))):
+            return stem  # the case has moved
+    tag = hashlib.sha256(os.fsencode(absolute)).hexdigest()[:10]
+    return os.path.join(folder, f"{name[: LONGEST_NAME // 4]}~{tag}.{job.command}")

@@ -1,0 +1,1 @@
+"""What an edit can be: families, tables, their combs, and how often people apply each."""

@@ -1,0 +1,1 @@
+"""The one simulator: a photograph, an edit, and what befalls it afterwards."""

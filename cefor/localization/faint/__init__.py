@@ -1,0 +1,1 @@
+"""Regions whose comb shows only in sets of tiles."""

@@ -1,0 +1,1 @@
+"""Regions whose comb shows in single pixels."""

@@ -1,0 +1,264 @@
+"""From a coded image to confirmed regions with pixel boundaries."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from cefor.arrays import Array, strips
+from cefor.curves.tables import gamma_curve
+from cefor.localization.faint.innocent_causes import faint_follows_place
+from cefor.localization.faint.windows import Tiles, WindowSearch
+from cefor.localization.graph import cut
+from cefor.localization.likeness import Looks
+from cefor.localization.pixels import Scene, count, enlarge, window_means
+from cefor.localization.sharp.confirmation import CONFIRMED, REFERENCE_GAMMA, Witness
+from cefor.localization.sharp.innocent_causes import follows_place
+from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
+from cefor.localization.sharp.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
+from cefor.solver.chain import Chain
+from cefor.solver.criterion import Likelihood
+from cefor.solver.freeform import best_chain, recover_curve
+from cefor.solver.wasserstein.objective import Weights, alternate
+
+COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
+PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
+USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
+# A plain patch is the region only if the comb around it covers this many times its area, or this share of the frame.
+COMBED_ODDS, COMBED_SHARE = 3.0, 0.35
+COMBED_STRENGTH = 0.1  # of what the patch says against the comb, from which an area counts as showing it
+MOST_CURVES = 4
+MOST_PIECES = 6  # per curve
+MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
+MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
+FAINT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
+TRIED = (4, 1)  # proposals tested in the first search, and in later ones, which propose from one channel
+MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
+TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The energy's settings. None leaves one to be chosen from the image."""
+
+    block: int | None = None
+    stride: int | None = None
+    beta: float | None = None
+    transport: Weights | None = None  # use the paper's criterion for the unary term
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """Regions that differ from the rest."""
+
+    labels: Array  # (height, width) 0 for the rest, then 1, 2, …
+    evidence: list[float]  # per region, in nats
+    channels: list[int]  # per region: where it shows best
+    support: Array  # (height, width) nats per pixel for a region's comb over the rest's
+    best_rejected: float  # the strongest evidence that did not suffice
+    follows_content: bool  # a split had enough evidence, but follows colour or texture and not place
+    smallest_share: float | None  # of the frame, for a region to show; None if none would, or one was found
+    rest_is_plain: bool = False  # the rest is known to show no curve
+
+
+def cannot_tell(scene: Scene) -> Array:
+    """`(height, width)` True in flat, clipped and transparent areas."""
+    textured = scene.codes[0] > scene.top
+    for codes in scene.codes[1:]:
+        textured |= codes > scene.top
+    return enlarge(window_means(textured, 8, 8) < TELLING_SHARE, 8, textured.shape)
+
+
+def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
+    labels, found = ndimage.label(region, np.ones((3, 3)))
+    sums = np.bincount(labels.ravel(), gain.ravel(), found + 1)[1:]
+    return [labels == index + 1 for index in np.argsort(-sums, kind="stable")[:most] if sums[index] > 0]
+
+
+def _core(cells: Array) -> Array:
+    """Without the cells on the boundary, which may hold both combs."""
+    core = ndimage.binary_erosion(cells, border_value=1)
+    return core if core.sum() >= LEAST_CELLS else cells
+
+
+class _Finder:
+    def __init__(self, witness: Witness, options: Options) -> None:
+        self.witness, self.scene, self.options = witness, witness.scene, options
+        self.training = np.indices(witness.blocks[0].shape[:2]).sum(axis=0) % 2 == 0
+        self.shape = self.scene.codes[0].shape
+        automatic = max(4, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
+        self.stride = options.stride or min(automatic, options.block or automatic)
+        self.guide = self.scene.levels[len(self.scene.levels) // 2]
+        self.best_rejected = 0.0
+        self.looks, self.doubts, self.settled = Looks(self.scene), 0, 0
+
+    def cells(self, mask: Array) -> Array:
+        return np.asarray(self.scene.blocks(mask).all(axis=2))
+
+    def test(self, region: Array, rest: Array) -> tuple[float, int]:
+        if min(region.sum(), rest.sum()) < LEAST_CELLS:
+            return 0.0, 0
+        return self.witness.test(region, rest, self.training)
+
+    def search(self, area: Array, is_first: bool) -> tuple[Array, Array, float, int] | None:
+        """A confirmed set of cells within `area`, the cells that it differs from, its evidence and channel."""
+        if area.sum() < 4 * LEAST_CELLS:
+            return None
+        blocks = self.witness.blocks
+        splitter = Splitter(self.scene, blocks if is_first else [blocks[len(blocks) // 2]], self.training, area)
+        for rough in splitter.proposals()[: TRIED[not is_first]]:
+            if self.doubts >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
+                break
+            sides = rough.region, area & ~rough.region
+            if min(side.sum() for side in sides) < LEAST_CELLS or not self.witness.is_promising(*sides, self.training):
+                continue
+            proposal, self.settled = splitter.settle(rough), self.settled + 1
+            rest = _core(area & ~proposal.region)
+            pieces = _pieces(proposal.region, proposal.gain, 2)
+            for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):
+                evidence, channel = self.test(_core(piece), rest)
+                if evidence < CONFIRMED:
+                    self.best_rejected = max(self.best_rejected, evidence)
+                    continue
+                found = _core(piece), rest, evidence, channel
+                if follows_place(self.witness, self.looks, found, self.training):
+                    return found
+                self.doubts += 1
+                break
+        return None
+
+    def _chain(self, criterion: Likelihood, needed: float = PLAIN) -> Chain | None:
+        """The curve that a set of cells shows, if it shows one."""
+        chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
+        return chain if chain.score > criterion.untouched.sum() + needed else None
+
+    def _table(self, channel: int, cells: Array, chain: Chain, plain: Array | None) -> Array:
+        """The unary term for one side's comb. `plain` is the other side, if that shows no curve."""
+        counts, transport = count(self.witness.blocks[channel][cells], self.scene.top), self.options.transport
+        if transport:
+            histogram = counts.sum(axis=0)
+            curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, transport)
+            return transport_weights(curve, transport.lam)
+        comb, own = estimate_comb(counts)
+        share: Array | float = 1.0
+        if plain is not None:
+            share = unshared(comb, estimate_comb(count(self.witness.blocks[channel][plain], self.scene.top))[0])
+        table = log_weights(1 + share * (comb - 1), share * own / 2)
+        return table if chain.sigma else without_leaks(table)
+
+    def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
+        """Per channel, the curves of the two sides. If neither shows one plainly, the region's best guess."""
+        sides = [self.witness.criteria(channel, region, rest) for channel in range(len(self.scene.codes))]
+        found = [list(map(self._chain, criteria)) for criteria in sides]
+        return found if any(map(any, found)) else [[self._chain(own, -np.inf), None] for own, _ in sides]
+
+    def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
+        """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
+        total = np.zeros(self.shape, np.float32)
+        for channel, codes in enumerate(self.scene.codes):
+            plain = (None, None) if all(chains[channel]) else (rest, region)
+            sides = zip((1, -1), (region, rest), chains[channel], plain, strict=True)
+            if tables := [sign * self._table(channel, own, chain, other) for sign, own, chain, other in sides if chain]:
+                table = np.sum(tables, axis=0)
+                for rows in strips(codes):
+                    total[rows] += table.take(codes[rows])
+        return total
+
+    def _combed_side(self, support: Array, plain: Array, rest: Array) -> Array | None:
+        """The part of the rest that shows its comb, if that is the likelier region. Dark or flat areas show none."""
+        gain = -self.scene.blocks(support).sum(axis=2)
+        strength = max(-gain[plain].mean(), 0)
+        combed = cut(gain - COMBED_STRENGTH * strength, 8 * boundary_cost(strength / 64)) & rest
+        return (
+            combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
+        )
+
+    def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
+        """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""
+        stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
+        chains = self.chains(region, rest)
+        support = self.support(region, rest, chains)
+        if not any(own for own, _ in chains) and (combed := self._combed_side(support, region, rest)) is not None:
+            region, rest = combed, _core(self.cells(~taken) & ~combed)
+            chains = self.chains(region, rest)
+            support = self.support(region, rest, chains)
+        for last in False, True:
+            sampled = self.scene.blocks(support).mean(axis=2)
+            strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
+            per_pixel = boundary_cost(strength)
+            support[taken] = -1
+            area = max(region.sum(), USUAL_SHARE * region.size) * self.scene.cell**2
+            gain = window_means(support, self.options.block or stride, stride) - area_cost(per_pixel, area)
+            nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
+            mask = enlarge(nodes, stride, self.shape)
+            inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))
+            if last or min(inside.sum(), outside.sum()) < LEAST_CELLS:
+                break
+            region, rest = inside, outside
+            support = self.support(region, rest, chains)
+        reach = 2 * max(2, (self.options.block or 0) // (2 * stride)) + 1
+        band = enlarge(ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach), stride, self.shape)
+        gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))
+        return cut(gain, per_pixel, self.guide, band) & ~taken, support
+
+
+def find_regions(witness: Witness, options: Options, noise: float, progress: Progress) -> Segmentation:
+    """Peel off one differently enhanced set of regions after another, until the rest shows a single comb."""
+    finder = _Finder(witness, options)
+    labels, support = np.zeros(finder.shape, np.uint8), None
+    strengths: list[float] = []
+    channels: list[int] = []
+    for _ in range(MOST_CURVES):
+        progress("searching for a further region" if strengths else "searching for a second curve")
+        taken, before = labels > 0, len(strengths)
+        if not (found := finder.search(_core(finder.cells(~taken)), not strengths)):
+            break
+        progress("cutting out the region")
+        mask, own = finder.outline(found[0], found[1], taken)
+        if 2 * np.count_nonzero(mask) > mask.size - np.count_nonzero(taken):
+            mask, own = ~mask & ~taken, -own
+        rest = _core(finder.cells(~(mask | taken)))
+        for rank, piece in enumerate(_pieces(mask, own, MOST_PIECES)):
+            evidence, channel = finder.test(_core(finder.cells(piece)), rest) if rank else found[2:]
+            if evidence >= COMPANION:
+                strengths.append(evidence)
+                channels.append(channel)
+                labels[piece] = len(strengths)
+        if len(strengths) == before:
+            finder.best_rejected = max(finder.best_rejected, found[2])
+            break
+        support = own if support is None else np.where(mask, own, support)
+    if support is None:
+        support = np.zeros(finder.shape, np.float32)
+    smallest = None if strengths else witness.smallest_share(noise)
+    return Segmentation(labels, strengths, channels, support, finder.best_rejected, finder.doubts > 0, smallest)
+
+
+def _on_pixels(tiles: Tiles, scene: Scene, values: Array) -> Array:
+    """Values of tiles, interpolated between their middles."""
+    for axis, size in enumerate(scene.levels[0].shape):
+        place = np.clip((np.arange(size) - scene.origin[axis] + 0.5) / tiles.side - 0.5, 0, values.shape[axis] - 1)
+        weights = np.maximum(1 - np.abs(place[:, None] - np.arange(values.shape[axis])), 0).astype(np.float32)
+        values = weights @ values.astype(np.float32) if axis == 0 else values @ weights.T
+    return values
+
+
+def find_faint_region(tiles: Tiles, scene: Scene, needed: float, progress: Progress) -> Segmentation:
+    """The same where only sets of tiles can be scored. It finds one region at most."""
+    progress("searching the picture's windows for a second curve")
+    search, shape = WindowSearch(tiles), scene.levels[0].shape
+    outline = search.best(needed)
+    evidence = max(outline.evidence, 0.0) if outline else 0.0
+    if outline and evidence >= needed:
+        mask = _on_pixels(tiles, scene, ndimage.gaussian_filter(outline.tiles.astype(float), 0.5, mode="nearest")) > 0.5
+        if mask.any() and faint_follows_place(tiles, Looks(scene), outline, np.asarray(scene.blocks(mask).all(axis=2))):
+            support, is_plain = _on_pixels(tiles, scene, FAINT_SCALE * outline.gain), not np.ptp(outline.combs[1])
+            return Segmentation(
+                mask.view(np.uint8), [evidence], [len(scene.levels) // 2], support, 0.0, False, None, is_plain
+            )
+    nothing, is_doubted = np.zeros(shape, np.uint8), evidence >= needed
+    smallest = search.smallest_share(needed, gamma_curve(REFERENCE_GAMMA))
+    return Segmentation(nothing, [], [], np.zeros(shape, np.float32), evidence * (not is_doubted), is_doubted, smallest)

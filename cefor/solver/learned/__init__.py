@@ -1,0 +1,1 @@
+"""The learned criterion, for pixels that were resized, filtered or compressed after the edit."""

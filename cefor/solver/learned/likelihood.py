@@ -1,0 +1,95 @@
+"""The criterion for an image that was compressed after the edit."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves.combs import comb_of
+from cefor.solver.criterion import STEP, Likelihood, local_combs
+from cefor.solver.learned.scorer import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur
+
+COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
+SIGHT = 12  # levels on each side that hold nearly all of that dependence
+REACH = 16  # levels of comb on each side of a step that its bands depend on
+
+
+def _flat_bands(combs: Array) -> Array:
+    """`(count, 2 · BANDS · 256)` bands of `(count, 256)` combs, and minus half their squares."""
+    passed = bands(combs).reshape(len(combs), -1)
+    return np.hstack([passed, -0.5 * passed**2])
+
+
+@lru_cache(maxsize=4)
+def _grid_bands(combs: bytes) -> Array:
+    """A family's whole grid comes back for every image of a folder."""
+    return _flat_bands(np.frombuffer(combs, np.float32).reshape(-1, 256))
+
+
+@cache
+def _local_bands() -> Array:
+    """`(2 · BANDS · STEP, states)` bands of the local combs, and minus half their squares."""
+    local = bands(local_combs(np.arange(-REACH, STEP + REACH)))[..., REACH:-REACH]
+    return np.stack([local, -0.5 * local**2], axis=1).reshape(len(local), -1).T
+
+
+@cache
+def _wide_blurs() -> Array:
+    return np.hstack([blur(sigma) for sigma in BAND_EDGES[1:]])
+
+
+@cache
+def _stretch_blurs() -> Array:
+    """The blurs that the bands are made of, without the finest band, which says next to nothing after compression."""
+    distance = np.arange(STEP)[:, None] - np.arange(-SIGHT, STEP + SIGHT)
+    blurs = np.concatenate([np.exp(-0.5 * (distance / sigma) ** 2) for sigma in BAND_EDGES[1:]])
+    return (np.where(blurs > 1e-6, blurs, 0) / blurs.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+class CompressedLikelihood(Likelihood):
+    """The log-likelihood ratio of a comb against none, from the scorer's `(2, BANDS, 256)` terms."""
+
+    field_is_coarse = True
+
+    def __init__(self, terms: Array) -> None:
+        super().__init__()
+        self.noise_ladder = (0.0,)
+        self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
+        self.terms = terms.astype(np.float32)
+
+    def step_scores(self, combs: Array, sigma: float) -> Array:
+        passed = bands(combs[:, 0])
+        scores = (passed * (self.terms[0] - 0.5 * self.terms[1] * passed)).sum(axis=1)
+        return scores.reshape(len(combs), -1, STEP).sum(axis=2)
+
+    def score(self, combs: Array, sigma: float) -> Array:
+        passed = _grid_bands(combs.tobytes()) if len(combs) > 300 else _flat_bands(combs[:, 0])
+        return (passed @ self.terms.ravel()).astype(float)
+
+    def quick_scores(self, combs: Array) -> Array:
+        """`(count,)` scores of `(count, 256)` combs, without the finest band."""
+        logs = np.log(combs @ _wide_blurs() + np.float32(FLOOR))
+        passed, gains = logs[:, :-256] - logs[:, 256:], np.repeat(np.array(BAND_GAINS[1:], np.float32), 256)
+        linear, precision = self.terms[:, 1:].reshape(2, -1)
+        return passed @ (gains * linear) - (passed * passed) @ (0.5 * gains**2 * precision)
+
+    def found_and_due(self, comb: Array) -> tuple[float, float]:
+        """A comb's score, and the score to expect if it is there."""
+        passed = bands(comb[None])[0]
+        due = float((self.terms[1] * passed**2).sum() / 2)
+        return float((self.terms[0] * passed).sum()) - due, due
+
+    def scores_at(self, step: int, combs: Array) -> Array:
+        """`(count,)` one step's exact scores, for `(2 · SIGHT + STEP, count)` stretches of comb around it."""
+        logs = np.log(_stretch_blurs() @ combs + np.float32(FLOOR))
+        passed = logs[:-STEP] - logs[STEP:]
+        linear, precision = self.terms[:, 1:, step * STEP : (step + 1) * STEP].reshape(2, -1)
+        gains = np.repeat(np.array(BAND_GAINS[1:], np.float32), STEP)
+        return (gains * linear) @ passed - (0.5 * gains**2 * precision) @ (passed * passed)
+
+    def _field(self, sigma: float) -> Array:
+        by_step = self.terms.reshape(2 * BANDS, -1, STEP).transpose(1, 0, 2)
+        return by_step.reshape(len(self.steps), -1) @ _local_bands()
+
+    def expected_evidence(self, curve: Array, sigma: float) -> float:
+        return self.found_and_due(comb_of(curve).astype(np.float32))[1]
