@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer
+.PHONY: demo test lint bench bench-folders samples scorer calibrate
+space := $() $()
 
 demo: .venv/installed
 	$(BIN)/cefor estimate-gamma sample_images/gamma.png
@@ -27,11 +28,20 @@ bench-folders: .venv/installed
 samples: .venv/installed-dev
 	$(BIN)/python -m cefor.devtools.samples sample_images
 
+# PHOTOS and CHARTS are each one folder, or several with spaces between them. CASES keeps what a stopped run has done.
+folders = $(if $(wildcard $(subst $(space),\$(space),$(1))/.),"$(1)",$(1))
+
 scorer: .venv/installed
-	@test -d "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [CHARTS=<test charts>] [CASES=<.npz>]"; exit 2; }
+	@test -n "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [CHARTS=<test charts>] [CASES=<folder>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m cefor.devtools.training "$(PHOTOS)" "$(or $(CHARTS),$(PHOTOS))" \
-		cefor/solver/scorer.npz $(if $(CASES),--cases "$(CASES)")
+	$(BIN)/python -m cefor.devtools.training cefor/solver/learned/scorer.npz --photos $(call folders,$(PHOTOS)) \
+		--charts $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(basename $(or $(CASES),build/scorer))"
+
+calibrate: .venv/installed
+	@test -n "$(PHOTOS)" || { echo "Usage: make calibrate PHOTOS=<untouched photographs> [CHARTS=<test charts>] [CASES=<folder>]"; exit 2; }
+	$(BIN)/pip install -q -e '.[simulate]'
+	$(BIN)/python -m cefor.devtools.calibration cefor/examination/calibration.json \
+		--photos $(call folders,$(PHOTOS)) $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(or $(CASES),build/calibration)"
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

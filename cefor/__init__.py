@@ -9,7 +9,8 @@ from cefor.version import __version__
 
 if TYPE_CHECKING:
     from cefor.api import analyze, compare, estimate_curve, estimate_gamma, estimate_sigmoid, localize
-    from cefor.examination.results import Estimate, Finding, Localization, Region
+    from cefor.examination.results import Estimate, Localization, Region
+    from cefor.finding import Finding
 
 __all__ = [
     "CeforError",
@@ -34,7 +35,8 @@ def __getattr__(name: str) -> Any:
     """Import numpy only when a function or a result type is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'cefor' has no attribute {name!r}")
-    return getattr(import_module("cefor.examination.results" if name[0].isupper() else "cefor.api"), name)
+    is_result = name[0].isupper() and name != "Finding"
+    return getattr(import_module("cefor.examination.results" if is_result else "cefor.api"), name)
 
 
 def __dir__() -> list[str]:

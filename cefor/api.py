@@ -1,12 +1,12 @@
-"""The public functions. Each takes a path or an array of integer samples, and the fields of `Settings`."""
+"""The public functions. Each takes a path, a file's bytes, an open file or an array, and the fields of `Settings`."""
 
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from cefor.examination.commands import compare_with, examine, open_exhibit
-from cefor.examination.exhibit import ImageLike
-from cefor.examination.results import Finding
+from cefor.examination.commands import compare_with, examine
+from cefor.finding import Finding
+from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
 
 
@@ -16,8 +16,9 @@ def _one_thread() -> threadpool_limits:
 
 
 def _run(command: str, image: ImageLike, settings: dict[str, Any]) -> Finding:
-    with _one_thread():
-        return examine(command, open_exhibit(command, image, Settings(**settings)))
+    chosen = Settings(**settings)
+    with _one_thread(), open_document(image, chosen.max_megapixels) as document:
+        return Finding.of(examine(command, document, chosen).finding)
 
 
 def estimate_gamma(image: ImageLike, **settings: Any) -> Finding:
@@ -26,7 +27,7 @@ def estimate_gamma(image: ImageLike, **settings: Any) -> Finding:
     Parameters
     ----------
     image
-        A path, or `(height, width)` or `(height, width, channels)` integer samples.
+        A path, a file's bytes, a file opened with `rb`, or `(height, width)` or `(height, width, channels)` integer samples.
     **settings
         Fields of `Settings`.
 
@@ -76,7 +77,8 @@ def analyze(image: ImageLike, **settings: Any) -> Finding:
 def compare(image: ImageLike, original: ImageLike, **settings: Any) -> Finding:
     """Measure the curve from a known `original` to `image`, and find the regions that depart from it.
 
-    Both are paths or arrays. Of the settings, `region`, `bit_depth` and `max_megapixels` apply.
+    Both are given as for `estimate_gamma`. Of the settings, `region`, `page`, `bit_depth` and `max_megapixels` apply.
     """
-    with _one_thread():
-        return compare_with(open_exhibit("compare", image, Settings(**settings)), original)
+    chosen = Settings(**settings)
+    with _one_thread(), open_document(image, chosen.max_megapixels) as document:
+        return Finding.of(compare_with(document, original, chosen).finding)

@@ -1,6 +1,7 @@
 """The settings of an examination. Imports nothing heavy, so that the command line starts quickly."""
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -14,18 +15,18 @@ GAMMA_LIMITS = (0.02, 20.0)
 LAMBDA, RHO, XI = 0.75, 1.0, 10.0  # the paper's values
 MAX_MEGAPIXELS = 300.0
 MAX_NOISE = 1000.0
+LARGEST_NUMBER = 1e15  # for any setting
+MOST_PAGES = 100_000  # a time-lapse of 100 moments, 200 slices and 5 channels
 
 
 def require(name: str, value: object, low: float, high: float = math.inf, whole: bool = False) -> None:
     """Raise `SettingsError` unless `value` is a finite number within the limits."""
-    if (
-        isinstance(value, Integral if whole else Real)
-        and math.isfinite(number := float(value))
-        and low <= number <= high
-    ):
+    if isinstance(value, Integral if whole else Real) and low <= value <= min(high, LARGEST_NUMBER):  # type: ignore[operator]
         return
-    limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-    raise SettingsError("settings", f"{name} must be a {'whole ' * whole}number {limits}, not {value!r}.")
+    limits = f"from {low:g} to {min(high, LARGEST_NUMBER):g}"
+    is_huge = isinstance(value, int) and abs(value) > LARGEST_NUMBER
+    shown = "one that large" if is_huge else repr(value)
+    raise SettingsError("settings", f"{name} must be a {'whole ' * whole}number {limits}, not {shown}.")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class Settings:
         Window size, node spacing and boundary cost of the localization energy (Eq. 23).
     localize
         Whether `analyze` looks for regions.
+    page
+        The one page, frame or channel to examine, counted from 1. By default all are.
+    reference
+        A file, or a folder of files, from the same camera that are known to be untouched.
     """
 
     method: str = "likelihood"
@@ -71,6 +76,8 @@ class Settings:
     stride: int | None = None
     beta: float | None = None
     localize: bool = True
+    page: int | None = None
+    reference: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in ("method", METHODS), ("channel", (None, *CHANNELS)):
@@ -83,12 +90,17 @@ class Settings:
             "block": (1, 1024),
             "stride": (1, 256),
             "beta": (0, 1e6),
+            "page": (1, 1e9),
         }
         for name, (low, high) in optional.items():
             if getattr(self, name) == "auto":
                 object.__setattr__(self, name, None)
             if getattr(self, name) is not None:
                 require(name.replace("_", " "), getattr(self, name), low, high, whole=low == 1)
+        if self.reference is not None:
+            if not isinstance(self.reference, str | os.PathLike):
+                raise SettingsError("settings", "reference must be the path of a file or a folder.")
+            object.__setattr__(self, "reference", os.fspath(self.reference))
         require("max megapixels", self.max_megapixels, 1e-6)
         for name, value in ("lambda", self.lam), ("rho", self.rho), ("xi", self.xi):
             require(name, value, 0, 1e6)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cefor.errors import SettingsError
-from cefor.images.formats import IMAGE_SUFFIXES, looks_like_image, suffix_of
+from cefor.images.formats import IMAGE_SUFFIXES, is_clutter, looks_like_image, suffix_of
 
 _OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze|compare))\.[\w-]+\.png$")
 
@@ -20,7 +20,19 @@ class Inputs:
     paths: list[str] = field(default_factory=list)
     base: str = ""  # the folder that the output folder mirrors
     skipped: list[str] = field(default_factory=list)  # files in folders that are not images
-    unvisited: int = 0  # subfolders that were left alone because the run is not recursive
+    folders: list[str] = field(default_factory=list)  # those that were listed
+    unvisited: list[str] = field(
+        default_factory=list
+    )  # subfolders that were left alone because the run is not recursive
+
+    @property
+    def passed_over(self) -> list[tuple[str, str]]:
+        """What was not examined, and why. A file manager's own files do not count."""
+        files = [
+            (path, "Not an image, so not examined. Pictures inside it were not looked for.") for path in self.skipped
+        ]
+        folders = [(path, "A subfolder, which was not entered without -r.") for path in self.unvisited]
+        return [(path, reason) for path, reason in files + folders if not is_clutter(path)]
 
 
 def _identity(path: str) -> tuple[int, int] | str:
@@ -70,14 +82,15 @@ def _walk(root: str, recursive: bool, out: str | None, found: Inputs) -> None:
         except OSError:
             found.paths.append(folder)  # it gets an error report
             continue
+        found.folders.append(folder)
         inner: list[str] = []
         for name in names:
             path = os.path.join(folder, name)
             if os.path.isdir(path):
                 if recursive:
                     (linked if os.path.islink(path) else inner).append(path)
-                else:
-                    found.unvisited += not out or os.path.realpath(path) != os.path.realpath(out)
+                elif not out or os.path.realpath(path) != os.path.realpath(out):
+                    found.unvisited.append(path)
             elif looks_like_image(path):
                 found.paths.append(path)
             else:

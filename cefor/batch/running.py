@@ -1,14 +1,15 @@
 """Run jobs side by side, and yield their reports in input order."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, stop_workers
+from cefor.batch.resources import Admission
 from cefor.case.jobs import Job
 from cefor.errors import CeforError
 from cefor.reports.phrases import Report
@@ -22,10 +23,6 @@ _stopping = threading.Event()
 
 class ExecutorLost(CeforError):
     """No further job can run, so the run ends."""
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -60,6 +57,8 @@ def in_order(
 
 def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
     """A job's report, also if its worker crashes or hangs."""
+    if _stopping.is_set():
+        return job.failure("interrupted", "The run ended before this image's turn. Go on with --resume.")
     try:
         return dict(call_isolated("cefor.batch.startup:start_job", (job,), timeout, progress))
     except WorkerLost as error:
@@ -69,15 +68,24 @@ def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str]
         return dict(call_isolated("cefor.batch.examination:record_failure", failure))
 
 
+def _run_admitted(
+    admission: Admission, job: Job, timeout: float | None, progress: Callable[[str], None] | None
+) -> Report:
+    with admission.of(job.command, job.path):
+        return run_guarded(job, timeout, progress)
+
+
 def run_jobs(
     executor: Executor,
     jobs: Iterable[Job],
     workers: int,
     timeout: float | None = None,
     progress: Callable[[str], None] | None = None,
+    admission: Admission | None = None,
 ) -> Iterator[Report]:
-    """One report per job, in order."""
-    for job, future in in_order(lambda job: executor.submit(run_guarded, job, timeout, progress), jobs, workers):
+    """One report per job, in order. Workers on this machine wait for `admission`."""
+    run = partial(_run_admitted, admission) if admission else run_guarded
+    for job, future in in_order(lambda job: executor.submit(run, job, timeout, progress), jobs, workers):
         try:
             yield future.result()
         except ExecutorLost:

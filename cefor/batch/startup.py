@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from cefor.case.jobs import Job
-from cefor.images.reading import read_image
+from cefor.images.reading import open_document
 from cefor.reports.phrases import Report
 
 
@@ -15,7 +15,8 @@ def start_job(job: Job, progress: Callable[[str], None]) -> Report:
     with ThreadPoolExecutor(1) as helper:
         is_first, early = "cefor.batch.examination" not in sys.modules, None
         if is_first and not job.resume:
-            early = helper.submit(read_image, os.path.join(job.directory, job.path), job.settings.max_megapixels)
+            path = os.path.join(job.directory, job.path)
+            early = helper.submit(lambda: open_document(path, job.settings.max_megapixels).read_ahead())
         from cefor.batch.examination import run_job
         from cefor.reports.envelope import tool
 

@@ -3,14 +3,27 @@
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from cefor.case.jobs import stored_report
-from cefor.case.manifest import JOURNAL, LOCK, MANIFEST, Manifest, Record, hash_or_none
+from cefor.case.evidence import Copy
+from cefor.case.manifest import Manifest, Record, hash_or_none
+from cefor.case.names import JOURNAL, LOCK, MANIFEST, NOT_ENTERED
 from cefor.case.run import files_in, predates_manifests, reports_in
-from cefor.case.verification import Check, verify_report
+from cefor.case.verification import Check, Places, Rerun, verify_report
 from cefor.errors import CeforError
+from cefor.images.formats import is_clutter
 
+CLUTTER = "is a file manager's own, and no evidence"
 _UNFINISHED = re.compile(r"(^|/)\.cefor-[0-9a-f]{12}\.part$")
+
+
+@dataclass(frozen=True)
+class Options:
+    run_job: Rerun
+    noted: str | None = None  # the manifest's hash, from the examiner's notes
+    evidence: str | None = None  # the copy to judge
+    inputs: bool = True  # whether the evidence is checked at all
+    rerun: bool = False  # whether every result is reproduced
 
 
 def _compare(name: str, path: str, sha256: str) -> Check | None:
@@ -20,7 +33,7 @@ def _compare(name: str, path: str, sha256: str) -> Check | None:
 
 
 def _outputs(manifest: Manifest) -> Iterator[Check]:
-    folder, is_open = manifest.folder, any(not run["finished"] for run in manifest.runs)
+    folder, is_open = manifest.folder, manifest.is_open
     checks = (_compare(name, os.path.join(folder, name), entry["sha256"]) for name, entry in manifest.files.items())
     problems = [check for check in checks if check]
     yield from problems
@@ -31,35 +44,81 @@ def _outputs(manifest: Manifest) -> Iterator[Check]:
             continue
         if is_open and _UNFINISHED.search(name):
             yield Check(name, True, "is a half-written file of a run that did not finish, and is no result")
+        elif is_clutter(os.path.join(folder, name)):
+            yield Check(name, True, CLUTTER)
         else:
             yield Check(name, False, "was added")
     yield Check("outputs", not problems, f"{len(manifest.files) - len(problems)} of {len(manifest.files)} are intact")
 
 
-def _place(entry: Record, folder: str) -> str:
-    """Where an input is now: beside the folder as before, if the two have moved together, or else where it was."""
-    beside = os.path.normpath(os.path.join(folder, entry.get("from_folder") or entry["absolute_path"]))
-    return beside if os.path.lexists(beside) else str(entry["absolute_path"])
+def _changed(manifest: Manifest, copy: Copy) -> Iterator[Check]:
+    """An input that is gone counts as intact if a run has met the same content under another name."""
+    states = {(copy.name_of(entry), entry["sha256"]): entry for entry in manifest.inputs() if entry["sha256"]}
+    hashed = [entry for entry in states.values() if entry["status"] != "skipped" or not is_clutter(copy.place(entry))]
+    checks = [_compare(f"input {entry['path']}", copy.place(entry), entry["sha256"]) for entry in hashed]
+    intact = {entry["sha256"] for entry, check in zip(hashed, checks, strict=True) if not check}
+    together = {frozenset(copy.name_of(entry) for entry in run["inputs"]) for run in manifest.runs}
+    twins = (
+        {digest: [name for name, other in states if other == digest] for _, digest in states if digest in intact}
+        if any(checks)
+        else {}
+    )
 
+    def was_renamed(entry: Record) -> bool:
+        """Two files with the same content that one run has met are two exhibits."""
+        name, others = copy.name_of(entry), twins.get(entry["sha256"], [])
+        return any(other != name and not any({name, other} <= names for names in together) for other in others)
 
-def _inputs(manifest: Manifest) -> Iterator[Check]:
-    """One that is gone counts as intact if a run has met the same content under another name."""
-    hashed = [entry for entry in manifest.inputs() if entry["sha256"]]
-    checks = [_compare(f"input {e['path']}", _place(e, manifest.folder), e["sha256"]) for e in hashed]
-    latest = {entry["sha256"]: check for entry, check in zip(hashed, checks, strict=True)}
-    last_run = {entry["absolute_path"] for entry in manifest.runs[-1]["inputs"]}
     problems = [
         check
         for entry, check in zip(hashed, checks, strict=True)
-        if check and (latest[entry["sha256"]] or check.detail != "was removed" or entry["absolute_path"] in last_run)
+        if check and not (check.detail == "was removed" and was_renamed(entry))
     ]
     yield from problems
-    hint = "; --outputs-only checks a folder without its evidence" if problems else ""
+    hint = (
+        "; --evidence names another copy, and --outputs-only checks a folder without its evidence" if problems else ""
+    )
     yield Check("inputs", not problems, f"{len(hashed) - len(problems)} of {len(hashed)} are intact{hint}")
-    summaries = {e["absolute_path"]: e for run in manifest.runs for e in run["summaries"] if e["status"] == "outside"}
-    for entry in summaries.values():
-        if check := _compare(f"summary {entry['path']}", _place(entry, manifest.folder), entry["sha256"]):
-            yield check
+
+
+def _names_in(folder: str) -> list[str]:
+    try:
+        return [os.path.join(folder, name) for name in sorted(os.listdir(folder))]
+    except OSError:
+        return []
+
+
+def _added(manifest: Manifest, copy: Copy, summaries: list[str]) -> Iterator[Check]:
+    """What lies in a folder that a run has listed, and that no run has met."""
+    listed = {copy.place(entry) for run in manifest.runs for entry in run.get("folders", ())}
+    inputs = [copy.place(entry) for entry in manifest.inputs()]
+    known = {os.path.realpath(path) for path in (*inputs, *listed, *summaries, manifest.folder)}
+    on_the_way = os.path.realpath(manifest.folder) + os.sep
+    unsure = {os.path.dirname(copy.place(e)) for run in manifest.runs if "folders" not in run for e in run["inputs"]}
+    for folder in sorted(listed | unsure):
+        for path in _names_in(folder):
+            if is_clutter(path):
+                yield Check(path, True, CLUTTER)
+            elif (real := os.path.realpath(path)) in known or on_the_way.startswith(real + os.sep):
+                continue
+            elif folder in listed:
+                yield Check(f"evidence {path}", False, "was added")
+            elif not os.path.isdir(path):
+                yield Check(path, True, "is not in the case; the release that made it did not record if it was there")
+
+
+def _evidence(manifest: Manifest, copy: Copy) -> Iterator[Check]:
+    yield from (Check("evidence", True, f"judging {description}") for description in copy.descriptions)
+    left_out = {entry["path"] for entry in manifest.inputs() if entry["status"] == NOT_ENTERED}
+    yield from (Check(f"folder {path}", True, "was left out of a run, and is not checked") for path in sorted(left_out))
+    outside = {e["absolute_path"]: e for run in manifest.runs for e in run["summaries"] if e["status"] == "outside"}
+    places = []
+    for entry in outside.values():
+        beside = os.path.normpath(os.path.join(manifest.folder, entry.get("from_folder") or entry["absolute_path"]))
+        places.append(beside if os.path.lexists(beside) else entry["absolute_path"])
+        yield from filter(None, [_compare(f"summary {entry['path']}", places[-1], entry["sha256"])])
+    yield from _added(manifest, copy, places)
+    yield from _changed(manifest, copy)
 
 
 def _own_hash(manifest: Manifest, noted: str | None) -> Check:
@@ -72,41 +131,41 @@ def _own_hash(manifest: Manifest, noted: str | None) -> Check:
     return Check(MANIFEST, True, "has the given SHA-256")
 
 
-def _reruns(manifest: Manifest, names: list[str], inputs: bool = True) -> Iterator[Check]:
-    places = {entry["absolute_path"]: _place(entry, manifest.folder) for entry in manifest.inputs()}
+def _reruns(folder: str, names: list[str], options: Options, copy: Copy | None) -> Iterator[Check]:
     for name in names:
-        report = stored_report(path := os.path.join(manifest.folder, name)) or {}
-        image, original = (places.get((report.get(key) or {}).get("absolute_path")) for key in ("input", "original"))
         try:
-            checks = verify_report(path, image, original)
-            checks = [check for check in checks if inputs or check.name not in ("input", "original")]
+            checks = verify_report(os.path.join(folder, name), Places(evidence=options.evidence), options.run_job, copy)
+            checks = [check for check in checks if options.inputs or check.name not in ("input", "original")]
         except CeforError as error:
             checks = [Check("report", error.code == "error_report", error.message)]
         shown = [check for check in checks if not check.passed] or checks[-1:]
         yield from (Check(f"{name}, {check.name}", check.passed, check.detail) for check in shown)
 
 
-def _without_manifest(manifest: Manifest, noted: str | None, inputs: bool) -> Iterator[Check]:
+def _without_manifest(manifest: Manifest, options: Options) -> Iterator[Check]:
     reports = dict(reports_in(folder := manifest.folder))
     if not reports:
         raise CeforError("not_a_case", f"{folder} holds no manifest and no cefor report. Give a folder from --out.")
-    if noted or not all(map(predates_manifests, reports.values())):
+    if options.noted or not all(map(predates_manifests, reports.values())):
         yield Check(MANIFEST, False, "was removed")
     else:
         limit = "so each report is checked by itself. Removed reports, added files and a changed index cannot be told"
         yield Check(MANIFEST, True, f"is not there, since cefor 0.1 wrote no manifest, {limit}")
-    yield from _reruns(manifest, list(reports), inputs)
+    yield from _reruns(folder, list(reports), options, None)
 
 
-def verify_folder(folder: str, noted: str | None = None, inputs: bool = True, rerun: bool = False) -> list[Check]:
-    """Every file that was changed, removed or added. `noted` is the manifest's hash from the examiner's notes."""
+def verify_folder(folder: str, options: Options) -> list[Check]:
+    """Every file that was changed, removed or added."""
     manifest = Manifest(folder)
     if not manifest.sha256:
-        return list(_without_manifest(manifest, noted, inputs))
-    try:
-        checks = [_own_hash(manifest, noted), *_outputs(manifest), *(_inputs(manifest) if inputs else ())]
-        checks += _reruns(manifest, [row["report"] for row in manifest.exhibits()]) if rerun else ()
-    except (LookupError, TypeError, AttributeError) as error:
-        raise CeforError("bad_manifest", f"{manifest.path} is incomplete or has been altered ({error}).") from error
+        return list(_without_manifest(manifest, options))
+    copy = Copy(manifest, options.evidence)
+    checks = [
+        _own_hash(manifest, options.noted),
+        *_outputs(manifest),
+        *(_evidence(manifest, copy) if options.inputs else ()),
+    ]
+    if options.rerun:
+        checks += _reruns(folder, [row["report"] for row in manifest.exhibits()], options, copy)
     unfinished = [run for run in manifest.runs if not run.get("complete")]
     return checks + [Check(f"run {run['run']}", True, "did not finish; what it wrote is listed") for run in unfinished]

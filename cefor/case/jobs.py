@@ -6,6 +6,8 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from cefor.case.names import RESERVED
+from cefor.case.questions import question_in, question_of
 from cefor.errors import CeforError, ImageError
 from cefor.images.files import file_sha256
 from cefor.reports.envelope import Extras, error_report, settings_record
@@ -34,7 +36,12 @@ class Job:
     originals: tuple[str, ...] = ()  # for `compare`: the files that may be its original
     stem: str | None = None  # of its current report in `out`, if the manifest lists one
     listed: dict[str, str] = field(default_factory=dict)  # the hashes of that report and its dated page, by suffix
+    reserved: frozenset[str] = RESERVED  # the names in `out` that no mirrored folder may take
     directory: str = field(default_factory=os.getcwd)
+
+    @property
+    def question(self) -> str:
+        return question_of(settings_record(self.settings, self.extras), next(iter(self.originals), None))
 
     def failure(self, code: str, message: str, detail: str = "") -> Report:
         """An error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
@@ -66,10 +73,24 @@ def stored_report(path: str) -> Report | None:
     return report if isinstance(report, dict) and isinstance(report.get("input"), dict) else None
 
 
+def _is_about(report: Report, absolute: str, sha256: str | None) -> bool:
+    """Whether a report is about this file, also if the case has moved."""
+    source = report["input"]
+    has_moved = sha256 and source.get("sha256") == sha256 and not os.path.exists(str(source.get("absolute_path")))
+    return bool(source.get("absolute_path") == absolute or has_moved)
+
+
+def _unreserved(folder: str, reserved: frozenset[str]) -> str:
+    """A folder of evidence that has the name of one of cefor's own files is mirrored under another."""
+    first, separator, rest = folder.partition(os.sep)
+    return f"{first}~evidence{separator}{rest}" if first.casefold() in reserved else folder
+
+
 def output_stem(job: Job, sha256: str | None) -> str:
     """`out/<mirrored folders>/<file name>.<command>`, to which each output adds its suffix.
 
-    A tag from the path is added to a name that is too long, or that another image's report already has.
+    A name that another question about the same file has already gets this one's words. One that is too long, or that
+    another file's report has, gets a tag from the path.
     """
     assert job.out is not None
     if job.stem:
@@ -77,13 +98,18 @@ def output_stem(job: Job, sha256: str | None) -> str:
     absolute = os.path.abspath(job.path)
     mirrored = absolute.removeprefix(job.base) if job.base else os.path.basename(absolute)
     folder, name = os.path.split(mirrored.replace(":", "") if os.name == "nt" else mirrored)
-    folder = os.path.join(job.out, folder.lstrip(os.sep))
-    if len(os.fsencode(name)) <= LONGEST_NAME:
-        stem = os.path.join(folder, f"{name}.{job.command}")
-        owner = (stored_report(f"{stem}.json") or {}).get("input")
-        if not owner or owner.get("absolute_path") == absolute:
-            return stem
-        if sha256 and owner.get("sha256") == sha256 and not os.path.exists(str(owner.get("absolute_path"))):
-            return stem  # the case has moved
-    tag = hashlib.sha256(os.fsencode(absolute)).hexdigest()[:10]
-    return os.path.join(folder, f"{name[: LONGEST_NAME // 4]}~{tag}.{job.command}")
+    folder = os.path.join(job.out, _unreserved(folder.lstrip(os.sep), job.reserved))
+    tagged = f"{name[: LONGEST_NAME // 4]}~{hashlib.sha256(os.fsencode(absolute)).hexdigest()[:10]}"
+    for own in [name] * (len(os.fsencode(name)) <= LONGEST_NAME) + [tagged]:
+        for choice in own, f"{own}~{job.question}":
+            stem = os.path.join(folder, f"{choice}.{job.command}")
+            if len(os.fsencode(choice)) > LONGEST_NAME:
+                continue
+            if not (owner := stored_report(f"{stem}.json")):
+                return stem
+            if not _is_about(owner, absolute, sha256):
+                break
+            if question_in(owner) == job.question or owner.get("status") != "ok":
+                return stem
+    both = hashlib.sha256(os.fsencode(absolute + job.question)).hexdigest()[:10]
+    return os.path.join(folder, f"{name[: LONGEST_NAME // 4]}~{both}.{job.command}")

@@ -2,7 +2,8 @@
 
 Workers append what they are about to do to a journal, and a run folds the journal into `manifest.json` when it
 starts and ends. Both happen under the folder's lock. So a killed run loses no record, runs can share a folder, and
-an image costs one line whatever the size of the case.
+an image costs one line whatever the size of the case. The journal exists only while a run is open, and no worker
+makes it, so none can write past a closed manifest.
 """
 
 import hashlib
@@ -13,12 +14,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from cefor.case.names import JOURNAL, LOCK, MANIFEST, SUPERSEDED
 from cefor.errors import CeforError, OutputError
 from cefor.images.files import file_sha256
+from cefor.images.formats import is_clutter
 from cefor.reports.files import output_error, write_file
+from cefor.reports.phrases import OUTCOMES
 
-MANIFEST, JOURNAL, LOCK, SUPERSEDED = "manifest.json", ".manifest.journal", ".manifest.lock", "superseded"
 MANIFEST_VERSION = 1
+CASE_FIELDS = ("case_id", "examiner", "remarks")
 PATIENCE = 600  # seconds to wait for another run's lock
 
 Record = dict[str, Any]
@@ -45,10 +49,27 @@ def name_in(folder: str, path: str) -> str:
     return os.path.relpath(path, folder).replace(os.sep, "/")
 
 
+def input_record(path: str, folder: str, status: str, sha256: str | None) -> Record:
+    """An input as the manifest lists it. Its place as seen from the folder lets the two move together."""
+    record = {"path": path, "absolute_path": os.path.abspath(path), "status": status, "sha256": sha256}
+    with suppress(ValueError):  # another drive
+        record["from_folder"] = name_in(folder, path)
+    return record
+
+
+def folder_gone(folder: str) -> OutputError:
+    remedy = "Give its new place to --out, with --resume."
+    return OutputError(
+        "folder_gone", f"The output folder {folder} was moved, removed or closed during the run. {remedy}"
+    )
+
+
 @contextmanager
 def locked(folder: str) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
+    if not os.path.isdir(folder):
+        raise folder_gone(folder)
     lock = FileLock(os.path.join(folder, LOCK))
     try:
         lock.acquire(PATIENCE, poll_interval=0.005)
@@ -66,10 +87,10 @@ def _append(folder: str, line: str) -> None:
     """Each line starts with a line break, so that one cut short by a crash spoils no other."""
     path = os.path.join(folder, JOURNAL)
     try:
-        with open(
-            os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_NOFOLLOW", 0), 0o666), "ab"
-        ) as file:
+        with open(os.open(path, os.O_WRONLY | os.O_APPEND | getattr(os, "O_NOFOLLOW", 0)), "ab") as file:
             file.write(b"\n" + line.encode())
+    except FileNotFoundError as error:
+        raise folder_gone(folder) from error
     except OSError as error:
         raise output_error(path, error) from error
 
@@ -82,46 +103,99 @@ def journalled(folder: str, change: Change) -> Iterator[None]:
     _append(folder, "true")
 
 
-class Manifest:
-    """A folder's record, with its journal applied."""
+def _require(record: Record, **kinds: Any) -> None:
+    for name, kind in kinds.items():
+        if name not in record or not isinstance(record[name], kind):
+            raise ValueError(f"its field {name} is missing or of the wrong kind")
 
-    def __init__(self, folder: str) -> None:
+
+def _check_inputs(entries: list[Record]) -> None:
+    for entry in entries:
+        _require(
+            {"from_folder": ""} | entry, path=str, absolute_path=str, from_folder=str, status=str, sha256=str | None
+        )
+
+
+def _check_files(files: dict[str, Record]) -> None:
+    for entry in files.values():
+        _require(entry, sha256=str | None)
+        if "exhibit" in entry:
+            row = entry["exhibit"]
+            _require(row, path=str, absolute_path=str, sha256=str | None, command=str, outcome=str, sentence=str)
+            if row["outcome"] not in OUTCOMES:
+                raise ValueError(f"it has the unknown outcome {row['outcome']!r}")
+
+
+def _check(stored: Record) -> None:
+    """Raise unless everything that is read later is there."""
+    _require(stored, runs=list, files=dict)
+    _check_files(stored["files"])
+    for entry in stored["files"].values():
+        _require(entry, run=int | None)
+    for number, run in enumerate(stored["runs"], 1):
+        _require(run, run=int, started=str, finished=str | None, complete=bool, version=str, command=str)
+        _require(run, inputs=list, summaries=list)
+        _check_inputs(run["inputs"] + run["summaries"] + run.get("folders", []))
+        _require(dict.fromkeys(CASE_FIELDS) | run, **dict.fromkeys(CASE_FIELDS, str | None))
+        if run["run"] != number:
+            raise ValueError("its runs are not numbered in order")
+    for entry in stored.get("exhibits", []):
+        _require(entry, number=int, path=str, places=list)
+        if not all(isinstance(place, str) for place in entry["places"]):
+            raise ValueError("an exhibit has a place that is no path")
+    if not stored["runs"]:
+        raise ValueError("it lists no run")
+
+
+class Manifest:
+    """A folder's record, with its journal applied. To `recover` is to take in a journal that outlived its run."""
+
+    def __init__(self, folder: str, recover: bool = False) -> None:
         self.folder, self.path = folder, os.path.join(folder, MANIFEST)
         self.runs: list[Record] = []
         self.files: dict[str, Record] = {}
+        self.register: list[Record] = []  # the exhibits; see `Register`
         self.sha256: str | None = None  # None where the folder has no manifest
         self.pending = 0  # changes that only the journal holds
         if os.path.lexists(self.path):
             self._load()
-        if any(not run["finished"] for run in self.runs):
+        if self.is_open or (recover and self.runs):
             self._replay()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a run is under way, or was killed."""
+        return any(not run["finished"] for run in self.runs)
 
     def _load(self) -> None:
         self.sha256 = file_sha256(self.path)
         try:
             with open(self.path, "rb") as file:
                 stored = json.load(file)
-            is_newer = stored["manifest_version"] > MANIFEST_VERSION
-            self.runs, self.files = stored["runs"], stored["files"]
-            is_whole = all("sha256" in entry for entry in self.files.values()) and all(
-                run["run"] == number and {"finished", "started"} <= run.keys() and isinstance(run["inputs"], list)
-                for number, run in enumerate(self.runs, 1)
+            _require(stored, manifest_version=int)
+            if stored["manifest_version"] > MANIFEST_VERSION:
+                raise CeforError(
+                    "newer_report", f"{self.path} has a format that this cefor does not know. Upgrade cefor."
+                )
+            _check(stored)
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            cause = f": {error}" if type(error) is ValueError else ""
+            message = (
+                f"{self.path} is damaged, or is not cefor's{cause}. Restore it from a copy, or use another folder."
             )
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            is_newer = is_whole = False
-        if is_newer:
-            raise CeforError("newer_report", f"{self.path} has a format that this cefor does not know. Upgrade cefor.")
-        if not is_whole:
-            message = f"{self.path} is damaged, or is not cefor's. Restore it from a copy, or use another folder."
-            raise CeforError("bad_manifest", message)
+            raise CeforError("bad_manifest", message) from error
+        self.runs, self.files, self.register = stored["runs"], stored["files"], stored.get("exhibits", [])
 
     def _replay(self) -> None:
         lines: list[bytes] = []
         with suppress(FileNotFoundError), open(os.path.join(self.folder, JOURNAL), "rb") as file:
             lines = file.read().split(b"\n")
         for line, following in zip(lines, [*lines[1:], b""], strict=False):
-            with suppress(ValueError, TypeError, LookupError):  # a mark, or a line that was cut short
-                self.apply(Change(**json.loads(line)), is_done=following == b"true")
+            with suppress(ValueError, TypeError, LookupError, AttributeError):  # a mark, or a line that was cut short
+                change = Change(**json.loads(line))
+                _check_files(change.files)
+                _check_inputs([change.input] if change.input else [])
+                self.apply(change, is_done=following == b"true")
                 self.pending += 1
 
     def _holds(self, name: str, sha256: str) -> bool:
@@ -139,14 +213,18 @@ class Manifest:
             self.runs[change.run - 1]["inputs"].append(change.input)
 
     def save(self) -> str:
-        """Write the manifest, drop the journal, and return the manifest's hash. The caller holds the lock."""
+        """Write the manifest, empty the journal, and return the manifest's hash. The caller holds the lock."""
         for run in self.runs:
             run["inputs"] = sorted({e["path"]: e for e in run["inputs"]}.values(), key=lambda entry: entry["path"])
-        stored = {"manifest_version": MANIFEST_VERSION, "runs": self.runs, "files": dict(sorted(self.files.items()))}
+        stored = {"manifest_version": MANIFEST_VERSION, "runs": self.runs, "exhibits": self.register}
+        stored["files"] = dict(sorted(self.files.items()))
         content = json.dumps(stored, indent=1).encode() + b"\n"
         write_file(self.path, content)
-        with suppress(FileNotFoundError):
-            os.unlink(os.path.join(self.folder, JOURNAL))
+        if self.is_open:
+            write_file(os.path.join(self.folder, JOURNAL), b"")
+        else:
+            with suppress(FileNotFoundError):
+                os.unlink(os.path.join(self.folder, JOURNAL))
         self.sha256 = hashlib.sha256(content).hexdigest()
         return self.sha256
 
@@ -165,6 +243,18 @@ class Manifest:
 
     def changed_inputs(self, run: int) -> list[str]:
         """The inputs that a run found otherwise than an earlier one did."""
-        earlier = {e["absolute_path"]: e["sha256"] for r in self.runs[: run - 1] for e in r["inputs"] if e["sha256"]}
-        found = self.runs[run - 1]["inputs"]
-        return sorted({e["path"] for e in found if earlier.get(e["absolute_path"], e["sha256"]) != e["sha256"]})
+        hashed = [entry for before in self.runs[: run - 1] for entry in before["inputs"] if entry["sha256"]]
+        earlier = {
+            entry.get(key): entry["sha256"]
+            for entry in hashed
+            for key in ("absolute_path", "from_folder")
+            if key in entry
+        }
+        return sorted(
+            {
+                entry["path"]
+                for entry in self.runs[run - 1]["inputs"]
+                for key in ("absolute_path", "from_folder")
+                if earlier.get(entry.get(key), entry["sha256"]) != entry["sha256"] and not is_clutter(entry["path"])
+            }
+        )

@@ -1,4 +1,6 @@
-"""Compare a stored report with the result of another version of cefor, whose scores differ."""
+"""Compare a stored report with the result of another version of cefor, or of other weights, whose scores differ."""
+
+import math
 
 from cefor.reports.phrases import FINDINGS, Report, local_part, parameters_text
 
@@ -15,7 +17,7 @@ def _same_edit(old: Report, new: Report) -> bool:
     return old["family"] == new["family"] and all(
         abs(old["parameters"][name] - value) <= TOLERANCES[name] * max(abs(value), 1)
         for name, value in new["parameters"].items()
-        if name in TOLERANCES
+        if name in TOLERANCES and name in old["parameters"]
     )
 
 
@@ -29,37 +31,48 @@ def _edit(result: Report) -> str:
     return f"{result['family']} {parameters_text(result['parameters'])}".strip()
 
 
-def _disagreement(old: Report, new: Report) -> str | None:
-    """What the new run fails to confirm of the stored finding."""
+def _contradiction(old: Report, new: Report) -> str | None:
+    """What no change of method explains."""
+    result, regions = old["result"] or {}, local_part(old["result"] or {}).get("regions")
     if old["verdict"] not in FINDINGS:
-        is_contradicted = old["innocent_causes"] or local_part(old["result"] or {}).get("regions")
-        if old["verdict"] == "no_evidence":
-            is_contradicted = is_contradicted or (old["result"] or {}).get("evidence", 0) > CERTAINLY_FOUND
-        return (
-            "it has the details of a finding but not its verdict, so it has been altered" if is_contradicted else None
-        )
-    if STRENGTH[new["verdict"]] < STRENGTH[old["verdict"]]:
-        return f"its verdict was {old['verdict']}, and this version says: {new['summary']}"
-    if old["verdict"] == "enhanced":
-        agrees = _same_edit(old["result"], new["result"])
-        return None if agrees else f"it found {_edit(old['result'])}, and this version finds {_edit(new['result'])}"
-    boxes = [region["box"] for region in local_part(new["result"])["regions"]]
-    for region in local_part(old["result"])["regions"]:
-        if not any(_same_place(region["box"], box) for box in boxes):
-            return "this version does not find its region at x {}, y {}, {} × {}".format(*region["box"])
+        is_strong = old["verdict"] == "no_evidence" and result.get("evidence", 0) > CERTAINLY_FOUND
+        has_details = old["innocent_causes"] or regions or is_strong
+        return "it has the details of a finding but not its verdict, so it has been altered" if has_details else None
+    if not old["innocent_causes"] or not (regions if old["verdict"] == "inconsistent" else result["family"] != "none"):
+        return "it has the verdict of a finding but not its details, so it has been altered"
+    if old["verdict"] == new["verdict"] == "enhanced" and not _same_edit(result, new["result"]):
+        is_certain = all(fit.get("evidence", math.inf) > CERTAINLY_FOUND for fit in (result, new["result"]))
+        if is_certain and result["family"] == new["result"]["family"] != "levels":
+            return f"it found {_edit(result)}, and this version finds {_edit(new['result'])}"
     return None
 
 
-def compare_versions(old: Report, new: Report) -> tuple[bool, str]:
-    """Whether the stored report stands, and why, in a sentence."""
+def _change(old: Report, new: Report) -> str | None:
+    """How this version judges otherwise, if it does."""
+    if old["verdict"] != new["verdict"]:
+        if STRENGTH[new["verdict"]] < STRENGTH[old["verdict"]]:
+            return "WITHDRAWS that finding"
+        return "finds more" if new["verdict"] in FINDINGS else "judges differently what the image could have shown"
+    if old["verdict"] == "enhanced" and not _same_edit(old["result"], new["result"]):
+        return f"reads the curve as {_edit(new['result'])}, and no longer as {_edit(old['result'])}"
+    boxes = [region["box"] for region in local_part(new["result"] or {}).get("regions", ())]
+    for region in local_part(old["result"] or {}).get("regions", ()):
+        if not any(_same_place(region["box"], box) for box in boxes):
+            return "does not confirm the region at x {}, y {}, {} × {}".format(*region["box"])
+    return None
+
+
+def compare_releases(old: Report, new: Report) -> tuple[bool, str]:
+    """Whether the stored report is in order, and in a few sentences how this release judges its picture."""
     origin = f"cefor {old['tool']['version']} wrote this report, and this is {new['tool']['version']}"
-    if problem := _disagreement(old, new):
-        return False, f"{origin}; {problem.removesuffix('.')}. Run the version that wrote it to tell why"
+    if old["tool"]["version"] == new["tool"]["version"]:
+        origin += " with other weights or thresholds"
+    if problem := _contradiction(old, new):
+        return False, f"{origin}; {problem}. Run the version that wrote it to tell why"
     origin += ", so the scores differ"
-    if old["verdict"] == new["verdict"]:
+    if not (change := _change(old, new)):
         return True, f"{origin}. The verdict{' and the parameters agree' if old['verdict'] in FINDINGS else ' agrees'}"
-    change = "finds more" if new["verdict"] in FINDINGS else "judges differently what the image could have shown"
     return True, (
-        f"{origin}. Its verdict was {old['verdict']}. This version {change}, "
-        f"as a changed method can; that by itself is no sign of tampering: {new['summary'].removesuffix('.')}"
+        f"{origin}. Its verdict was {old['verdict']}. This version {change}, as a changed method can; that by itself "
+        f"is no sign of tampering. It now says: {new['summary'].removesuffix('.')}"
     )

@@ -1,24 +1,40 @@
-"""A run in an output folder: its entry in the manifest, and the documents that cover the whole folder."""
+"""A run in an output folder: its entry in the manifest, from its start to its end."""
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 
+from cefor.case.documents import write_documents
 from cefor.case.jobs import Job, stored_report
-from cefor.case.manifest import Change, Manifest, Record, hash_or_none, journalled, locked, name_in
-from cefor.case.storing import DATED_PAGE, index_row, input_record, make_moves, plan_moves
-from cefor.errors import CeforError
-from cefor.reports.files import output_error, replacing
-from cefor.reports.phrases import FINDINGS, OUTCOMES, Report
+from cefor.case.labels import Label
+from cefor.case.manifest import (
+    Change,
+    Manifest,
+    Record,
+    folder_gone,
+    hash_or_none,
+    input_record,
+    journalled,
+    locked,
+    name_in,
+)
+from cefor.case.names import DATED_PAGE, INDEX, NOT_ENTERED, RESULTS
+from cefor.case.questions import question_in
+from cefor.case.register import Register
+from cefor.case.storing import index_row, make_moves, plan_moves
+from cefor.errors import CeforError, OutputError, SettingsError
+from cefor.reports.files import attempt_each, output_error
+from cefor.reports.phrases import Report
 from cefor.reports.summaries import is_summary
 from cefor.settings import COMMANDS
 from cefor.version import __version__
 
-INDEX, CASE = "index.html", "case.html"
-MOST_SECTIONS = 500  # exhibits; in a larger case the document has a section for the findings only
+RESULTS_MARK = (b"exhibit,label,path,",)
 _REPORT_NAME = re.compile(rf"\.({'|'.join(COMMANDS)})\.json$")
 
 
@@ -65,33 +81,76 @@ def _adopt(manifest: Manifest, run: Record) -> None:
             run["inputs"].append(source)
 
 
+def _question(folder: str, row: Record) -> str:
+    """A row of an earlier release does not say it, but its report does."""
+    if "question" not in row:
+        row["question"] = question_in(stored_report(os.path.join(folder, row["report"])) or {})
+    return str(row["question"])
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a run was given."""
+
+    paths: Sequence[str] = ()
+    skipped: Sequence[str] = ()  # files that are no images
+    unvisited: Sequence[str] = ()  # subfolders that were left out
+    folders: Sequence[str] = ()  # those that were listed, to which nothing may be added afterwards
+    labels: dict[str, Label] = field(default_factory=dict)  # by path
+
+
+Summary = tuple[str, Callable[[str], None]]  # a path, and the function that writes it
+
+
 class Run:
     """Enters itself in the folder's manifest. `facts` are the command, its settings and the case fields."""
 
-    def __init__(self, folder: str, facts: Record, skipped: list[str]) -> None:
+    def __init__(self, folder: str, facts: Record, evidence: Evidence) -> None:
         self.folder, self.started = folder, now()
         try:
             os.makedirs(folder, exist_ok=True)
         except OSError as error:
             raise output_error(folder, error) from error
-        inputs = [input_record(path, folder, "skipped", hash_or_none(path)) for path in skipped]
+        inputs = [input_record(path, folder, "skipped", hash_or_none(path)) for path in evidence.skipped]
+        inputs += [input_record(path, folder, NOT_ENTERED, None) for path in evidence.unvisited]
+        listed = [input_record(path, folder, "listed", None) for path in evidence.folders]
         with locked(folder):
-            manifest = Manifest(folder)
+            manifest = Manifest(folder, recover=True)
             self.number = len(manifest.runs) + 1
             run = {"run": self.number, "started": self.started, "finished": None, "complete": False}
-            run |= {"version": __version__, **facts, "inputs": inputs, "summaries": []}
+            run |= {"version": __version__, **facts, "inputs": inputs, "folders": listed, "summaries": []}
             if not manifest.sha256:
                 _adopt(manifest, run)
             manifest.runs.append(run)
+            for name, entry in manifest.files.items():
+                if "exhibit" in entry:
+                    entry["exhibit"]["question"] = _question(folder, entry["exhibit"] | {"report": name})
+            self._register = Register(manifest)
+            self._register.enter(evidence.paths)
+            self._label(evidence.labels)
             manifest.save()
         self.changed: list[str] = []  # inputs that differ from an earlier run's; known once the run has finished
         self._files = manifest.files
-        self._reports = {(row["absolute_path"], row["command"]): row["report"] for row in manifest.exhibits()}
+        self._reports = {
+            (self._exhibit(row["absolute_path"]), row["command"], row["question"]): row["report"]
+            for row in manifest.exhibits()
+        }
+
+    def _label(self, labels: dict[str, Label]) -> None:
+        for path, label in labels.items():
+            if entry := self._register.of(path):
+                entry |= {"label": label.label, "note": label.note}
+        used = Counter(entry["label"] for entry in self._register.entries if entry.get("label"))
+        if twice := [label for label, count in used.items() if count > 1]:
+            raise SettingsError("settings", f"Another file of this case has the label {twice[0]}. Give each its own.")
+
+    def _exhibit(self, path: str) -> int | str:
+        return int(entry["number"]) if (entry := self._register.of(path)) else path
 
     def placed(self, job: Job) -> Job:
-        """The job as a part of this run, aware of the report that its image already has in the folder."""
+        """The job as a part of this run, aware of the report that its question already has in the folder."""
         job = replace(job, run=self.number, started=self.started)
-        if not (name := self._reports.get((os.path.abspath(job.path), job.command))):
+        if not (name := self._reports.get((self._exhibit(job.path), job.command, job.question))):
             return job
         stem = name.removesuffix(".json")
         listed = {
@@ -101,21 +160,36 @@ class Run:
         }
         return replace(job, stem=os.path.join(self.folder, *stem.split("/")), listed=listed)
 
+    def name_inside(self, path: str) -> str | None:
+        """The manifest's name for a path, if that lies in the folder."""
+        folder, real = os.path.realpath(self.folder), os.path.realpath(path)
+        return name_in(folder, real) if real.startswith(os.path.join(folder, "")) else None
+
+    def _reopened(self) -> Manifest:
+        manifest = Manifest(self.folder)
+        if len(manifest.runs) < self.number or manifest.runs[self.number - 1]["started"] != self.started:
+            raise folder_gone(self.folder)
+        return manifest
+
+    def set_aside(self, paths: Sequence[str]) -> None:
+        """A CSV or JUnit file covers one run, so an earlier one in the folder is kept under `superseded/`."""
+        inside = [os.path.join(self.folder, name) for path in paths if (name := self.name_inside(path))]
+        with locked(self.folder):
+            self._set_aside(inside)
+
+    def _set_aside(self, paths: list[str]) -> Change:
+        change = Change(self.number, plan_moves(self.folder, self.number, paths))
+        with journalled(self.folder, change):
+            make_moves(self.folder, change.moves)
+        return change
+
     def _write_summary(self, manifest: Manifest, path: str, write: Callable[[str], None]) -> None:
-        """A CSV or JUnit file covers one run, so in the folder an earlier one is kept too."""
-        is_inside = os.path.realpath(path).startswith(os.path.join(os.path.realpath(self.folder), ""))
-        if is_inside:
-            name = name_in(os.path.realpath(self.folder), os.path.realpath(path))
-            change = Change(self.number, plan_moves(self.folder, self.number, [os.path.join(self.folder, name)]))
-            with journalled(self.folder, change):
-                make_moves(self.folder, change.moves)
-            manifest.apply(change)
+        if name := self.name_inside(path):
+            manifest.apply(self._set_aside([os.path.join(self.folder, name)]))
         write(path)
-        digest = hash_or_none(path)
-        manifest.runs[self.number - 1]["summaries"].append(
-            input_record(path, self.folder, "inside" if is_inside else "outside", digest)
-        )
-        if is_inside:
+        record = input_record(path, self.folder, "inside" if name else "outside", hash_or_none(path))
+        manifest.runs[self.number - 1]["summaries"].append(record)
+        if name:
             self._enter(manifest, name)
 
     def _enter(self, manifest: Manifest, name: str) -> None:
@@ -123,50 +197,18 @@ class Run:
         with journalled(self.folder, change):
             manifest.apply(change)
 
-    def _page_of(self, manifest: Manifest, row: Record) -> str | None:
-        names = (f"{row['report'].removesuffix('json')}{suffix}" for suffix in (DATED_PAGE, "html"))
-        return next((name for name in names if name in manifest.files), None)
-
-    def _sections(self, manifest: Manifest, rows: list[Record]) -> Iterator[tuple[Record, bytes | None]]:
-        """Each exhibit's dated page, or None if it is no longer as it was written."""
-        for row in rows:
-            if (row["page"] or "").endswith(DATED_PAGE) and (len(rows) <= MOST_SECTIONS or row["outcome"] in FINDINGS):
-                path = os.path.join(self.folder, row["page"])
-                if hash_or_none(path) != manifest.files[row["page"]]["sha256"]:
-                    yield row, None
-                    continue
-                with open(path, "rb") as file:
-                    yield row, file.read()
-
-    def _write_documents(self, manifest: Manifest) -> None:
-        from cefor.reports.pages import Case, case_document, index_page
-
-        current, earlier = (
-            [row | {"page": self._page_of(manifest, row)} for row in manifest.exhibits(superseded)]
-            for superseded in (False, True)
-        )
-        current.sort(key=lambda row: OUTCOMES.index(row["outcome"]))
-        rows = [row | {"number": number} for number, row in enumerate(current, 1)]
-        reported = {(row["absolute_path"], row["sha256"]) for row in rows}
-        unreported = [
-            e
-            for e in manifest.inputs()
-            if e["status"] in ("skipped", "refused") and (e["absolute_path"], e["sha256"]) not in reported
-        ]
-        case = Case(rows, earlier, unreported, manifest.runs, len(rows) > MOST_SECTIONS)
-        for name, pieces in (INDEX, index_page(case)), (CASE, case_document(case, self._sections(manifest, rows))):
-            with replacing(os.path.join(self.folder, name)) as file:
-                file.writelines(piece.encode() for piece in pieces)
+    def _write_documents(self, manifest: Manifest, html: bool) -> None:
+        if RESULTS not in manifest.files or not is_summary(os.path.join(self.folder, RESULTS), RESULTS_MARK):
+            manifest.apply(self._set_aside([os.path.join(self.folder, RESULTS)]))  # a user's own, of that name
+        for name in write_documents(manifest, html or INDEX in manifest.files):
             self._enter(manifest, name)
 
-    def finish(self, complete: bool, html: bool, summaries: Sequence[tuple[str, Callable[[str], None]]]) -> str:
-        """Write the summaries and close the run's entry. Returns the manifest's hash."""
+    def finish(self, complete: bool, html: bool, summaries: Sequence[Summary]) -> tuple[str, list[OutputError]]:
+        """Write the summaries, each on its own, and close the run's entry. Returns the manifest's hash and what failed."""
         with locked(self.folder):
-            manifest = Manifest(self.folder)
-            for path, write in summaries:
-                self._write_summary(manifest, path, write)
+            manifest = self._reopened()
+            failures = attempt_each(partial(self._write_summary, manifest, *summary) for summary in summaries)
             manifest.runs[self.number - 1] |= {"finished": now(), "complete": complete}
             manifest.runs[self.number - 1]["changed_inputs"] = self.changed = manifest.changed_inputs(self.number)
-            if html or INDEX in manifest.files:
-                self._write_documents(manifest)
-            return manifest.save()
+            failures += attempt_each([partial(self._write_documents, manifest, html)])
+            return manifest.save(), failures

@@ -3,17 +3,17 @@
 import hashlib
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 
 from cefor.case.jobs import Job, output_stem, stored_report
-from cefor.case.manifest import SUPERSEDED, Change, Record, hash_or_none, journalled, locked, name_in
+from cefor.case.manifest import Change, Record, hash_or_none, input_record, journalled, locked, name_in
+from cefor.case.names import DATED_PAGE, SUPERSEDED
+from cefor.case.questions import question_in
 from cefor.errors import OutputError
 from cefor.reports.envelope import to_json
 from cefor.reports.files import output_error, write_file
 from cefor.reports.phrases import Report, local_part, outcome, sentence
 
 SUFFIXES = {"curve": "curve.csv", "histogram": "histogram.csv", "page": "html"}  # all others are <name>.png
-DATED_PAGE = "dated.html"
 
 
 def sha256_of(content: bytes) -> str:
@@ -24,18 +24,15 @@ def output_path(stem: str, name: str) -> str:
     return f"{stem}.{SUFFIXES.get(name, f'{name}.png')}"
 
 
-def input_record(path: str, folder: str, status: str, sha256: str | None) -> Record:
-    """An input as the manifest lists it. Its place as seen from the folder lets the two move together."""
-    record = {"path": path, "absolute_path": os.path.abspath(path), "status": status, "sha256": sha256}
-    with suppress(ValueError):  # another drive
-        record["from_folder"] = name_in(folder, path)
-    return record
-
-
 def index_row(report: Report) -> Record:
     source = report["input"]
     facts = {"path": source["path"], "sha256": source.get("sha256"), "command": report["command"]}
     facts["absolute_path"] = source["absolute_path"]
+    facts |= {
+        "question": question_in(report),
+        "reason": report.get("reason"),
+        "causes": report.get("innocent_causes", []),
+    }
     return facts | {"outcome": outcome(report), "sentence": sentence(report)}
 
 
@@ -91,7 +88,7 @@ def _contents(
 
 def _is_stored(contents: dict[str, bytes], listed: dict[str, str]) -> bool:
     """Whether the same result is there already. Its dated page then keeps the time at which it was first found."""
-    return all(
+    return bool(listed) and all(
         hash_or_none(path) == (listed.get(DATED_PAGE, "") if path.endswith(DATED_PAGE) else sha256_of(content))
         for path, content in contents.items()
     )
@@ -133,6 +130,7 @@ def _note_inputs(job: Job, report: Report) -> None:
     records = [input_record(job.path, job.out, status, source.get("sha256"))]
     if original := report.get("original"):
         records.append(input_record(original["path"], job.out, "original", original["sha256"]))
+    records += [input_record(r["path"], job.out, "reference", r["sha256"]) for r in report.get("references", ())]
     if job.extras.truth and "truth_sha256" in source:
         records.append(input_record(job.extras.truth, job.out, "truth mask", source["truth_sha256"]))
     for record in records:

@@ -3,13 +3,13 @@
 import errno
 import io
 import os
-import signal
 import sys
 from typing import NoReturn
 
 import click
 
 from cefor.cli.examining import COMMANDS
+from cefor.cli.interruption import interrupt_only_once
 from cefor.cli.tools import completion, enhance, evaluate, verify
 from cefor.errors import CeforError, SettingsError
 from cefor.reports.phrases import printable
@@ -39,6 +39,7 @@ def main() -> None:
       2  wrong usage
       3  a finding, with --fail-on-finding
       4  an inconclusive verdict, with --fail-on-inconclusive
+      5  something in a folder was not examined, with --fail-on-skipped
     """
 
 
@@ -75,7 +76,7 @@ def run() -> NoReturn:
     """The `cefor` program."""
     if "_CEFOR_COMPLETE" in os.environ:
         main(prog_name="cefor")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_only_once()
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cefor.case.storing import DATED_PAGE
+from cefor.case.names import DATED_PAGE
 from cefor.cli.sketch import curve_sketch, histogram_sketch
 from cefor.reports.advice import meaning
 from cefor.reports.phrases import (
@@ -93,7 +93,7 @@ def show_report(report: Report) -> None:
         screen.print(Text(f"  Wrote {name}: {printable(path)}", "dim"), soft_wrap=True)
 
 
-def show_closing(ledger: Ledger, skipped: list[str], unvisited: int, out: str | None, table: bool) -> None:
+def show_closing(ledger: Ledger, skipped: list[str], unvisited: list[str], out: str | None, table: bool) -> None:
     """The counts, after a table with findings first. Without the table they go to stderr."""
     screen = Screen(stderr=not table)
     if table:
@@ -109,9 +109,10 @@ def show_closing(ledger: Ledger, skipped: list[str], unvisited: int, out: str | 
             screen.print(f" … and {more} more; --csv lists them all.")
     parts = [f"{ledger.counts[name]} {name.replace('_', ' ')}" for name in OUTCOMES if ledger.counts[name]]
     parts += [f"{len(skipped)} skipped as not images"] * bool(skipped)
-    for path in skipped[:MOST_ROWS]:
-        screen.print(Text(f"Skipped, not an image: {printable(path)}"), soft_wrap=True)
-    if len(skipped) > MOST_ROWS:
-        screen.print(f"… and {len(skipped) - MOST_ROWS} more, which the manifest under --out lists.")
-    parts += [f"{unvisited} subfolders left alone without -r"] * bool(unvisited)
+    for paths, words in (skipped, "Skipped, not an image"), (unvisited, "Not entered without -r"):
+        for path in paths[:MOST_ROWS]:
+            screen.print(Text(f"{words}: {printable(path)}"), soft_wrap=True)
+        if len(paths) > MOST_ROWS:
+            screen.print(f"… and {len(paths) - MOST_ROWS} more, which the manifest under --out lists.")
+    parts += [f"{len(unvisited)} subfolders left alone without -r"] * bool(unvisited)
     screen.print(", ".join(parts) + (f". Outputs are in {printable(out)}" if out else "."), soft_wrap=True)

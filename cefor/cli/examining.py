@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import fields, replace
@@ -14,16 +13,21 @@ import click
 from cefor.batch.inputs import Inputs, expand_wildcards, gather
 from cefor.batch.listing import listed_paths
 from cefor.batch.pairing import Originals
-from cefor.batch.running import local_executor, run_jobs, usable_cores
+from cefor.batch.resources import Admission, default_workers
+from cefor.batch.running import local_executor, run_jobs
 from cefor.case.jobs import Job
-from cefor.case.manifest import MANIFEST
-from cefor.case.run import CASE, INDEX, Run
+from cefor.case.labels import Label, match_labels, read_labels
+from cefor.case.manifest import CASE_FIELDS
+from cefor.case.names import CASE, INDEX, MANIFEST, RESERVED, RESULTS
+from cefor.case.run import Evidence, Run
 from cefor.cli import options
+from cefor.cli.interruption import uninterrupted
 from cefor.cli.progress import Meter
 from cefor.errors import CeforError, OutputError
-from cefor.images.formats import looks_like_image
+from cefor.images.formats import looks_like_image, reference_files
 from cefor.reports import summaries
 from cefor.reports.envelope import Extras, settings_record, to_json
+from cefor.reports.files import attempt_each, check_writable
 from cefor.reports.phrases import FINDINGS, Report, printable
 from cefor.reports.rates import lab_rates
 from cefor.settings import Settings, require
@@ -51,6 +55,8 @@ def _summaries(given: dict[str, Any], out: str | None, evidence: list[str]) -> l
     wanted = (summaries.write_csv, given["csv"]), (summaries.write_junit, given["junit"])
     chosen = [(write, path) for write, path in wanted if path]
     paths = [path for _, path in chosen] + [os.path.join(out, name) for name in (INDEX, CASE) if out and given["html"]]
+    if out and os.path.realpath(os.path.join(out, RESULTS)) in map(os.path.realpath, paths):
+        raise click.UsageError(f"cefor keeps {RESULTS} in the output folder itself. Give the summary another name.")
     targets = {os.path.realpath(path) for path in paths}
     if len(targets) < len(paths):
         raise click.UsageError("Two summaries have the same path. Give each its own.")
@@ -87,7 +93,7 @@ def _show(report: Report, as_json: bool, alone: bool) -> None:
 def _check_usage(given: dict[str, Any], out: str | None) -> None:
     if given["timeout"] is not None:
         require("timeout", given["timeout"], 0.001, 1e6)
-    for flag in "plot", "html", "restore", "resume":
+    for flag in "plot", "html", "restore", "resume", "labels", "remarks":
         if given.get(flag) and not out:
             raise click.UsageError(f"--{flag} needs a folder to write to. Add --out DIR.")
     if given.get("truth") and not given.get("localize", True):
@@ -96,40 +102,92 @@ def _check_usage(given: dict[str, Any], out: str | None) -> None:
 
 def _run(jobs: Iterator[Job], count: int, given: dict[str, Any], ledger: summaries.Ledger) -> None:
     with ExitStack() as stack:
+        admission = None
         if given["scheduler"]:
             from cefor.batch.cluster import cluster_executor
 
             executor, workers = stack.enter_context(cluster_executor(given["scheduler"]))
         else:
-            workers = given["jobs"] or usable_cores()
+            workers = given["jobs"] or default_workers(count)
+            admission = Admission(min(workers, count)) if min(workers, count) > 1 else None
             executor = stack.enter_context(local_executor(workers))
         meter = stack.enter_context(Meter(count))  # last, since its thread would keep the first worker from forking
         stages = meter.describe if count == 1 and not given["scheduler"] else None
-        for report in run_jobs(executor, jobs, workers, given["timeout"], stages):
+        for report in run_jobs(executor, jobs, workers, given["timeout"], stages, admission):
             ledger.add(report)
             with meter.advancing():
                 _show(report, given["as_json"], alone=count == 1)
-            if report.get("error", {}).get("code") == "disk_full":
-                raise OutputError("disk_full", report["error"]["message"])
+            if (code := report.get("error", {}).get("code")) in ("disk_full", "folder_gone"):
+                raise OutputError(code, report["error"]["message"])
     ledger.complete = True
 
 
-def _finish(run: Run | None, ledger: summaries.Ledger, writers: list[tuple[Any, str]], html: bool) -> str | None:
-    """Write the summaries, and return the manifest's hash if there is an output folder."""
-    wanted = [(path, partial(write, ledger)) for write, path in writers if ledger.counts]
+def _prepare_summaries(run: Run | None, writers: list[tuple[Any, str]]) -> None:
+    """Check every destination before any work, and let no earlier run's JUnit file pass for this one's."""
     if run:
-        return run.finish(ledger.complete, html, wanted)
-    for path, write in wanted:
-        write(path)
-    return None
+        run.set_aside([path for _, path in writers])
+    for write, path in sorted(writers, key=lambda writer: writer[0] is not summaries.write_junit):
+        check_writable(path)
+        if write is summaries.write_junit and not (run and run.name_inside(path)):
+            with closing(summaries.Ledger()) as unfinished:
+                write(unfinished, path)
 
 
-def _exit_status(counts: Counter[str], given: dict[str, Any]) -> int:
+def _finish(
+    run: Run | None, ledger: summaries.Ledger, writers: list[tuple[Any, str]], html: bool
+) -> tuple[str | None, list[OutputError]]:
+    """Write the summaries, each on its own. Returns the manifest's hash if there is one, and what failed."""
+    wanted = [
+        (path, partial(write, ledger)) for write, path in writers if ledger.counts or write is summaries.write_junit
+    ]
+    with uninterrupted():
+        try:
+            if run:
+                return run.finish(ledger.complete, html, wanted)
+        except CeforError:
+            attempt_each(partial(write, path) for path, write in wanted if run and not run.name_inside(path))
+            raise
+        return None, attempt_each(partial(write, path) for path, write in wanted)
+
+
+def _exit_status(ledger: summaries.Ledger, given: dict[str, Any]) -> int:
+    counts = ledger.counts
     if counts["error"]:
         return 1
     if given["fail_on_finding"] and any(counts[name] for name in FINDINGS):
         return 3
-    return 4 if given["fail_on_inconclusive"] and counts["inconclusive"] else 0
+    if given["fail_on_inconclusive"] and counts["inconclusive"]:
+        return 4
+    return 5 if given["fail_on_skipped"] and ledger.passed_over else 0
+
+
+def _labels(name: str | None, inputs: Inputs) -> dict[str, Label]:
+    if not name:
+        return {}
+    matched, unmatched = match_labels(name, read_labels(name), inputs.paths, inputs.base or os.curdir)
+    for label in unmatched:
+        click.echo(
+            printable(f"Warning: line {label.line} of {name} names {label.path}, which this run does not examine."),
+            err=True,
+        )
+    return matched
+
+
+def _open_run(out: str, command: str, given: dict[str, Any], inputs: Inputs) -> Run:
+    settings = settings_record(_pick(Settings, given), _pick(Extras, given))
+    facts = {"command": command, **{name: given[name] for name in CASE_FIELDS}, "settings": settings}
+    labels = _labels(given["labels"], inputs)
+    return Run(out, facts, Evidence(inputs.paths, inputs.skipped, inputs.unvisited, inputs.folders, labels))
+
+
+def _show_closing(ledger: summaries.Ledger, inputs: Inputs, given: dict[str, Any], out: str | None) -> None:
+    has_table = len(inputs.paths) > 1 and not given["as_json"]
+    if has_table or inputs.skipped or inputs.unvisited:
+        from cefor.cli import display
+
+        display.show_closing(ledger, inputs.skipped, inputs.unvisited, out, has_table)
+    if has_table and given["region"]:
+        click.echo("Only the rectangle x {}, y {}, {} × {} of each image was examined.".format(*given["region"]))
 
 
 def _examine(command: str, **given: Any) -> int:
@@ -141,36 +199,36 @@ def _examine(command: str, **given: Any) -> int:
     listing = [str(getattr(given["files_from"], "name", ""))] if given["files_from"] else []
     originals = Originals(given["original"], given["recursive"], out) if command == "compare" else None
     evidence = inputs.paths + (originals.paths if originals else [])
-    writers = _summaries(given, out, evidence + listing)
+    evidence += reference_files(settings.reference) if settings.reference else []
+    writers = _summaries(given, out, [*evidence, *listing, *filter(None, [given["labels"]])])
     own = {os.path.realpath(path) for _, path in writers}
-    skipped = [path for path in inputs.skipped if os.path.realpath(path) not in own]
+    inputs.skipped = [path for path in inputs.skipped if os.path.realpath(path) not in own]
 
-    facts = {"command": command, "case_id": extras.case_id, "examiner": extras.examiner}
-    run = Run(out, facts | {"settings": settings_record(settings, extras)}, skipped) if out else None
+    run = _open_run(out, command, given, inputs) if out else None
     protected = _protected(command, [*evidence, extras.truth], out)
+    reserved = RESERVED | {os.path.basename(path).casefold() for path in own}
     job = Job(command, "", settings, extras, out, inputs.base, protected, given["resume"], rates=rates or None)
     jobs = (
-        replace(job, path=path, originals=originals.candidates(path, inputs.base) if originals else ())
+        replace(
+            job, path=path, reserved=reserved, originals=originals.candidates(path, inputs.base) if originals else ()
+        )
         for path in inputs.paths
     )
-    with closing(summaries.Ledger()) as ledger:
+    with closing(summaries.Ledger(inputs.passed_over)) as ledger:
         try:
+            _prepare_summaries(run, writers)
             _run(map(run.placed, jobs) if run else jobs, len(inputs.paths), given, ledger)
         finally:
-            digest = _finish(run, ledger, writers, given["html"])
-        has_table = len(inputs.paths) > 1 and not given["as_json"]
-        if has_table or skipped or inputs.unvisited:
-            from cefor.cli import display
-
-            display.show_closing(ledger, skipped, inputs.unvisited, out, has_table)
-        if has_table and settings.region:
-            click.echo("Only the rectangle x {}, y {}, {} × {} of each image was examined.".format(*settings.region))
+            digest, failures = _finish(run, ledger, writers, given["html"])
+        _show_closing(ledger, inputs, given, out)
     for path in run.changed if run else ():
         click.echo(printable(f"Warning: {path} is no longer as an earlier run in {out} found it."), err=True)
+    for failure in failures:
+        click.echo(printable(f"Error: {failure.message}"), err=True)
     if out:
         where = printable(os.path.join(out, MANIFEST))
         click.echo(f"For your notes, the SHA-256 of {where}: {digest}", err=given["as_json"])
-    return _exit_status(ledger.counts, given)
+    return 1 if failures else _exit_status(ledger, given)
 
 
 def _command(name: str, text: str, examples: list[str], *extra: click.Parameter) -> click.Command:

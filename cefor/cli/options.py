@@ -49,7 +49,20 @@ def _weight(*names: str, default: float, help: str) -> click.Option:
     return _option(*names, type=float, default=default, show_default=True, help=f"{help}, for --method wasserstein.")
 
 
-JOBS = _option("-j", "--jobs", type=click.IntRange(1), metavar="N", help="Worker processes.  [default: the cores]")
+def _last_rectangle(context: click.Context, parameter: click.Parameter, given: tuple[Any, ...]) -> Any:
+    if len(given) > 1:
+        warning = "Warning: --region was given more than once, and only the last counts. Run once for each rectangle."
+        click.echo(warning, err=True)
+    return given[-1] if given else None
+
+
+JOBS = _option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Worker processes.  [default: as the processors and the memory allow]",
+)
 FILE = click.Path(dir_okay=False, readable=False)
 
 SHARED: list[click.Parameter] = [
@@ -68,8 +81,13 @@ SHARED: list[click.Parameter] = [
     _option("--junit", type=FILE, help="Write a JUnit XML summary."),
     _flag("--fail-on-finding", help="Exit 3 if a verdict is enhanced or inconsistent."),
     _flag("--fail-on-inconclusive", help="Exit 4 if a verdict is inconclusive."),
+    _flag("--fail-on-skipped", help="Exit 5 if a folder held a file or a subfolder that was not examined."),
     _option("--case-id", metavar="TEXT", help="Show this case number on every page, and record it."),
     _option("--examiner", metavar="TEXT", help="Show this name on every page, and record it."),
+    _option("--remarks", metavar="TEXT", help="Show the examiner's own words on the case document."),
+    _option(
+        "--labels", "--exhibits", type=FILE, help="Take the exhibits' labels from this CSV of path, label and note."
+    ),
     _option("--rates", type=FILE, help="Show the error rates of this evaluation.json on the pages."),
     _option(
         "--method", type=click.Choice(settings.METHODS), default="likelihood", show_default=True, help="The criterion."
@@ -81,7 +99,20 @@ SHARED: list[click.Parameter] = [
         type=click.Choice(settings.CHANNELS),
         help="The samples to examine.  [default: green; analyze and localize also read red and blue]",
     ),
-    _option("--region", type=Numbers("X,Y,W,H", int, 4), help="Examine only this rectangle of the stored pixels."),
+    _option(
+        "--region",
+        type=Numbers("X,Y,W,H", int, 4),
+        multiple=True,
+        callback=_last_rectangle,
+        help="Examine only this rectangle of the stored pixels.",
+    ),
+    _option("--page", type=int, metavar="N", help="Examine only this page, frame or channel, counted from 1."),
+    _option(
+        "--reference",
+        type=click.Path(exists=True),
+        metavar="FILE_OR_FOLDER",
+        help="Untouched files of the same camera. A trace that they share is no finding.",
+    ),
     _option(
         "--gamma-range",
         type=Numbers("LOW,HIGH", float, 2),
@@ -97,7 +128,7 @@ SHARED: list[click.Parameter] = [
     ),
     JOBS,
     _option("--timeout", type=float, metavar="SECONDS", help="Give up on an image after this long."),
-    _flag("--resume", help="Reuse reports under --out whose image, settings and version match."),
+    _flag("--resume", help="Reuse reports under --out whose image, settings, version and thresholds match."),
     _option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, over shared storage."),
 ]
 RESTORE = _flag("--restore", help="Write the image with the curve undone under --out.")
@@ -126,5 +157,14 @@ ORIGINAL = _option(
     metavar="FILE_OR_FOLDER",
     help="The known original, or a folder in which each input's original has the same stem.",
 )
-OF_THE_COMB = ("method", "noise", "channel", "gamma_range", "lam", "rho", "xi")  # options that `compare` has no use for
+OF_THE_COMB = (
+    "method",
+    "noise",
+    "channel",
+    "gamma_range",
+    "lam",
+    "rho",
+    "xi",
+    "reference",
+)  # options that `compare` has no use for
 NO_LOCALIZE = _option("--localize/--no-localize", default=True, help="Also look for differently enhanced regions.")

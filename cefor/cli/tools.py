@@ -23,6 +23,12 @@ def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | 
 
 @click.command()
 @click.argument("target", type=click.Path(readable=False), metavar="REPORT|FOLDER")
+@click.option(
+    "--evidence",
+    type=click.Path(exists=True, file_okay=False),
+    metavar="DIR",
+    help="The copy of the evidence to judge.  [default: the one beside the folder, else the one at the old path]",
+)
 @click.option("--image", type=FILE, help="A report's examined image, if it has moved.")
 @click.option("--original", type=FILE, help="A comparison's original, if it has moved.")
 @click.option(
@@ -33,6 +39,7 @@ def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | 
 @click.option("--json", "as_json", is_flag=True, help="Print the checks as JSON.")
 def verify(
     target: str,
+    evidence: str | None,
     image: str | None,
     original: str | None,
     noted: str | None,
@@ -42,16 +49,18 @@ def verify(
 ) -> int:
     """Check a report and reproduce its result, or check an output folder against its manifest.
 
-    Exits 0 if everything matches, and 1 if not. For a report from another version of cefor, whose scores differ,
-    the verdict and the parameters must agree.
+    Exits 0 if everything matches, and 1 if not. One copy of the evidence is judged, and named. Where this version of
+    cefor judges a picture otherwise than the one that wrote its report, it says so.
 
     \b
     Examples:
       cefor verify cefor-out/photo.png.analyze.json
       cefor verify cefor-out --manifest-sha256 HASH
+      cefor verify received/findings --evidence received/pictures
     """
-    from cefor.case.folder_verification import verify_folder
-    from cefor.case.verification import verify_report
+    from cefor.batch.running import run_guarded
+    from cefor.case.folder_verification import Options, verify_folder
+    from cefor.case.verification import Places, verify_report
 
     folder = os.path.dirname(target) or "." if os.path.basename(target) == "manifest.json" else target
     kind = "folder" if os.path.isdir(folder) else "report"
@@ -59,10 +68,12 @@ def verify(
         raise click.UsageError("--image and --original belong to one report. Give that report's path.")
     if (noted or outputs_only) and kind == "report":
         raise click.UsageError("--manifest-sha256 and --outputs-only belong to a folder. Give the output folder.")
+    if evidence and outputs_only:
+        raise click.UsageError("--outputs-only checks no evidence, so it cannot go with --evidence.")
     checks = (
-        verify_folder(folder, noted, not outputs_only, rerun)
+        verify_folder(folder, Options(run_guarded, noted, evidence, not outputs_only, rerun))
         if kind == "folder"
-        else verify_report(target, image, original)
+        else verify_report(target, Places(image, original, evidence), run_guarded)
     )
     passed = all(check.passed for check in checks)
     if as_json:
@@ -72,6 +83,8 @@ def verify(
             click.echo(printable(f"{'ok    ' if check.passed else 'FAILED'} {check.name}: {check.detail}"))
         is_exact = checks[-1].detail.startswith("a new run gives the same") and kind == "report"
         success = "The result is reproduced." if is_exact else f"The {kind} is verified."
+        if withdrawn := sum("WITHDRAWS" in check.detail for check in checks):
+            success += f" This version of cefor no longer makes {withdrawn} of its findings; see above."
         click.echo(success if passed else f"The {kind} is NOT verified.")
     return 0 if passed else 1
 
@@ -147,14 +160,14 @@ def evaluate(
       cefor evaluate our-cameras/ --preset full -o validation/
     """
     from cefor.batch.inputs import gather
-    from cefor.batch.running import usable_cores
+    from cefor.batch.resources import default_workers
     from cefor.evaluation import presentation, study
     from cefor.evaluation.journal import Journal
     from cefor.reports.files import write_file
 
     if resume and not out:
         raise click.UsageError("--resume needs the folder of the earlier run. Add --out DIR.")
-    workers = jobs or usable_cores()
+    workers = jobs or default_workers()
     with Meter(1, "reading the photographs"):
         photos, refused = study.readable(gather([folder], recursive, out).paths, workers)
     for path, message in refused.items():

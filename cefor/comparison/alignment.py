@@ -27,6 +27,7 @@ class Alignment:
     matrix: Array
     matches: int  # points that fit it
     error: float  # their root mean square distance, in the questioned picture's pixels
+    points: Array | None = None  # (count, 2) where they lie in the questioned picture
 
 
 def scaling(source: tuple[int, ...], target: tuple[int, ...]) -> Array:
@@ -55,7 +56,7 @@ def linear_part(matrix: Array, shape: tuple[int, ...]) -> Array:
     return np.asarray(moved(matrix, middle + np.eye(2)) - moved(matrix, middle[None])).T
 
 
-def _ranks(picture: Array, side: int) -> Array:
+def ranks(picture: Array, side: int) -> Array:
     """A small grey copy whose levels are their ranks, which no monotone curve changes."""
     grey = shrunk(picture, side / max(picture.shape[:2])).mean(axis=2, dtype=np.float32)
     fine = (grey * (1023 / max(float(grey.max()), 1))).astype(np.intp)
@@ -85,7 +86,7 @@ def _fitted(matrix: Array | None, sources: Array, targets: Array, within: float)
     distances = np.linalg.norm(moved(matrix, sources) - targets, axis=1)
     fits = distances < within
     count = min(len(np.unique(np.rint(points[fits] / 2), axis=0)) for points in (sources, targets))
-    return Alignment(matrix, count, float(np.sqrt(np.mean(distances[fits] ** 2)))) if count else None
+    return Alignment(matrix, count, float(np.sqrt(np.mean(distances[fits] ** 2))), sources[fits]) if count else None
 
 
 def _match(questioned: tuple[Array, Array], original: tuple[Array, Array]) -> Alignment | None:
@@ -105,18 +106,19 @@ def _match(questioned: tuple[Array, Array], original: tuple[Array, Array]) -> Al
     return max(fits, key=lambda fit: fit.matches, default=None)
 
 
-def align(questioned: Array, original: Array) -> Alignment | None:
+def align(questioned: Array, original: Array, sides: tuple[tuple[int, int], ...] = SEARCH_SIDES) -> Alignment | None:
     """A first fit of two `(height, width, channels)` pictures, through cropping, scaling, rotation and mirroring."""
     best: Alignment | None = None
-    for sides in SEARCH_SIDES:
-        small, reference = _ranks(questioned, sides[0]), _ranks(original, sides[1])
+    for own_side, other_side in sides:
+        small, reference = ranks(questioned, own_side), ranks(original, other_side)
         known, to_small = _features(reference), scaling(questioned.shape, small.shape)
         mirror = np.array([[-1, 0, small.shape[1] - 1], [0, 1, 0], [0, 0, 1]])
         for view, to_view in (small, to_small), (cv2.flip(small, 1), mirror @ to_small):
             fit = _match(_features(view), known)
             if fit and fit.matches >= (best.matches + 1 if best else LEAST_MATCHES):
                 matrix = scaling(reference.shape, original.shape) @ fit.matrix @ to_view
-                best = Alignment(matrix, fit.matches, fit.error / to_small[0, 0])
+                points = None if fit.points is None else moved(np.linalg.inv(to_view), fit.points)
+                best = Alignment(matrix, fit.matches, fit.error / to_small[0, 0], points)
             if best and best.matches >= SURE_MATCHES:
                 return best
     return best

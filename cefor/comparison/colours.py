@@ -1,6 +1,5 @@
 """Conversions that explain a difference between two pictures without any edit."""
 
-import io
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.optimize import nnls
 
 from cefor.arrays import Array
 from cefor.comparison.matching import is_grey
-from cefor.comparison.overlay import Overlay, as_bytes, brightness, soften
+from cefor.comparison.overlay import Overlay, brightness, soften
 from cefor.comparison.tones import LEVELS, Pairs, rough_curve
 
 
@@ -38,28 +37,3 @@ def on_common_channels(overlay: Overlay) -> tuple[Overlay, str | None]:
         mixed = np.rint(overlay.source @ weights.astype(np.float32)).astype(np.uint16)
         overlay = replace(overlay, source=np.minimum(mixed, 4095)[..., None])
     return overlay, None if all(greys) else "questioned" if greys[0] else "original"
-
-
-def profile_name(profile: bytes | None) -> str:
-    from PIL import ImageCms
-
-    try:
-        return ImageCms.getProfileDescription(io.BytesIO(profile)).strip()[:80] if profile else "none"  # type: ignore[arg-type]
-    except ImageCms.PyCMSError:
-        return "unreadable"
-
-
-def converted(overlay: Overlay, source: bytes | None, target: bytes | None) -> Overlay | None:
-    """With the original converted between ICC profiles; a missing one is sRGB. None if they are unusable."""
-    from PIL import Image, ImageCms
-
-    if overlay.source.shape[2] != 3:
-        return None
-    try:
-        first, second = (
-            ImageCms.ImageCmsProfile(io.BytesIO(p) if p else ImageCms.createProfile("sRGB")) for p in (source, target)
-        )
-        image = ImageCms.profileToProfile(Image.fromarray(as_bytes(overlay.source / np.float32(16))), first, second)
-    except (ImageCms.PyCMSError, OSError):
-        return None
-    return replace(overlay, source=np.asarray(image).astype(np.uint16) * 16)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.comparison import departures
+from cefor.comparison.alignment import Alignment, moved
 from cefor.comparison.departures import Yardstick
 from cefor.comparison.overlay import Overlay, brightness, soften
 from cefor.comparison.tones import LEVELS, TILES, Pairs, Tones, agreement, measure, rough_curve
@@ -19,6 +20,8 @@ OWN_CURVES_GAIN = 0.8  # of the error of one curve with mixed colours, below whi
 MIXED = 0.08  # change in the strength or hue of colours, from which it is reported
 OWN_CURVE_SHARE = 0.55  # of a region must follow one curve, for that to be called its own
 MOST_REGIONS = 12
+OBJECT_MATCHES = 12  # points that must fit, for a cut-out object; unrelated photographs reach 7
+OBJECT_REACH = 40  # the object is first sought within this fraction of the frame from each point
 GREY_WITHIN = 1.5  # levels of mean colour
 
 
@@ -181,26 +184,27 @@ def _regions(matcher: _Matcher, mask: Array, state: Match, stick: Yardstick, det
     return regions
 
 
-def _aligned(overlay: Overlay) -> tuple[_Matcher, Array] | None:
-    """The overlay refined twice, with rough curves."""
+def _aligned(overlay: Overlay, is_framed: bool) -> tuple[_Matcher, Array] | None:
+    """The overlay refined twice, with rough curves. One that `is_framed` is nearly right, and needs no corners."""
     if overlay.shared.sum() < LEAST_PIXELS:
         return None
     curves = _Matcher(overlay).rough(overlay.shared)
-    for _ in range(2):
-        if not (refined := overlay.refined(curves)) or refined.shared.sum() < LEAST_PIXELS:
+    for _ in range(1 if is_framed else 2):
+        if (refined := overlay.refined(curves)) and refined.shared.sum() >= LEAST_PIXELS:
+            overlay = refined
+        elif not is_framed:
             return None
-        overlay = refined
     matcher = _Matcher(overlay)
-    return matcher, matcher.rough(overlay.shared)
+    return matcher, curves if is_framed else matcher.rough(overlay.shared)
 
 
-def match(overlay: Overlay) -> Match | None:
+def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
     """Alternate between the curves and the regions. None if the two pictures' details do not line up."""
-    if not (found := _aligned(overlay)):
+    if not (found := _aligned(overlay, is_framed)):
         return None
     (matcher, curves), overlay = found, found[0].overlay
     usable, after = overlay.shared, overlay.soft
-    for _ in range(3):
+    for _ in range(2 if is_framed else 3):
         each = matcher.pairs(usable, after)
         shared = measure(_pooled(each), curves[len(curves) // 2])
         channels = [measure(pairs, curve) for pairs, curve in zip(each, curves, strict=True)]
@@ -229,3 +233,18 @@ def match(overlay: Overlay) -> Match | None:
     same = float((details[usable] > 0).sum() / max(np.count_nonzero(details[usable]), 1))
     state = Match(overlay, shared, channels, differ, mixed, [], compared, bool(borders), difference, surprise, same)
     return replace(state, regions=_regions(matcher, mask & compared, state, stick, details))
+
+
+def match_shared_object(overlay: Overlay, alignment: Alignment) -> Match | None:
+    """The same for two pictures that share only an object: the area around the points that fit, as far as details agree."""
+    if alignment.points is None or alignment.matches < OBJECT_MATCHES:
+        return None
+    near, reach = np.zeros(overlay.counted.shape, np.uint8), max(max(overlay.counted.shape) // OBJECT_REACH, 12)
+    for x, y in np.rint(moved(overlay.to_grid, alignment.points)).astype(int).tolist():
+        cv2.circle(near, (x, y), reach, 1, cv2.FILLED)
+    if not (found := _aligned(replace(overlay, counted=overlay.counted & (near > 0)), is_framed=False)):
+        return None
+    refined = replace(found[0].overlay, counted=overlay.counted)
+    agrees = soften(departures.detail_match(refined.questioned, refined.original(found[1])), 4.0) > 0.3
+    joined = [piece for piece in departures.pieces(agrees & refined.shared) if (piece & (near > 0)).any()]
+    return match(replace(refined, counted=np.any(joined, axis=0))) if joined else None

@@ -7,13 +7,17 @@ from typing import ClassVar
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves import tables
+from cefor.curves import prior, tables
 from cefor.curves.tables import Rounding
 from cefor.settings import GAMMA_RANGE
 
 
 def _hundredths(low: float, high: float) -> Array:
     return np.arange(np.ceil(low * 100 - 1e-9), np.floor(high * 100 + 1e-9) + 1) / 100
+
+
+def _within(values: Array, limits: tuple[float, float]) -> Array:
+    return (values > limits[0] - 1e-4) & (values < limits[1] + 1e-4)
 
 
 def _pairs(first: Array, second: Array) -> Array:
@@ -27,10 +31,12 @@ class Family(ABC):
     top: int = 255
 
     name: ClassVar[str]
+    axis: ClassVar[str]  # the first parameter, on a plot
     roundings: ClassVar[tuple[Rounding, ...]] = ("round", "floor")
     tolerance: ClassVar[tuple[float, ...]]  # parameters further apart than this are different answers
     rarity: ClassVar[float] = 0.0  # nats charged on top of the grid's size, for a form that few editors use
     bounded: ClassVar[bool] = True  # False where the comb cannot tell which input levels exist
+    is_irregular: ClassVar[bool] = False  # True where the comb is not locally that of a straight line
 
     @abstractmethod
     def grid(self) -> Array:
@@ -60,6 +66,10 @@ class Family(ABC):
         """Which rows would be a different answer from `parameters`."""
         return (np.abs(rows - parameters) > np.add(self.tolerance, 1e-9)).any(axis=1)
 
+    def inputs_below(self, positions: Array) -> Array:
+        """How many of the input levels in use lie below each of these whole positions."""
+        return positions
+
     def combs(self, parameters: Array, rounding: Rounding, levels: Array) -> Array:
         """`(count, windows, width)` multiplicities on runs of consecutive `levels` `(windows, width)`."""
         bounds = np.concatenate([levels, levels[:, -1:] + 1], axis=1)
@@ -71,7 +81,7 @@ class Family(ABC):
             np.clip(below, 0, self.top + 1, out=below)
             below[:, flat <= 0] = 0
             below[:, flat > self.top] = self.top + 1
-        return np.diff(below.astype(np.float32).reshape(len(parameters), *bounds.shape), axis=-1)
+        return np.diff(self.inputs_below(below).astype(np.float32).reshape(len(parameters), *bounds.shape), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,7 @@ class Gamma(Family):
 
     limits: tuple[float, float] = GAMMA_RANGE
 
-    name = "gamma"
+    name = axis = "gamma"
     roundings = tables.ROUNDINGS
     tolerance = (0.05,)
 
@@ -129,7 +139,7 @@ class SlightGamma(Gamma):
 class Sigmoid(Family):
     """Eq. 2 with parameters (α, μ), on the 0.01 grid and at ImageMagick's contrasts `1/α`."""
 
-    name = "sigmoid"
+    name, axis = "sigmoid", "alpha"
     tolerance = (0.03, 0.03)
     normalised: ClassVar[bool] = True
 
@@ -138,7 +148,7 @@ class Sigmoid(Family):
         return _pairs(np.unique(np.round(alphas, 12)), _hundredths(0, 1))
 
     def usual(self, rows: Array) -> Array:
-        return (np.abs(rows - [0.205, 0.5]) <= [0.1451, 0.2501]).all(axis=1)  # α 0.06 to 0.35, μ 0.25 to 0.75
+        return _within(rows[:, 0], prior.USUAL_ALPHA) & _within(rows[:, 1], prior.USUAL_MU)
 
     def spacing(self, parameters: Array) -> Array:
         return np.full_like(parameters, 0.01)
@@ -175,7 +185,7 @@ class Levels(Family):
     parameter. `cefor.solver.black_point` places the points afterwards.
     """
 
-    name = "levels"
+    name, axis = "levels", "white − black"
     tolerance = (0.05, 0.05, np.inf)
     bounded = False
 
@@ -211,9 +221,35 @@ class Linear(Levels):
         return np.c_[pairs[:, 0], np.ones(len(pairs)), pairs[:, 1]]
 
     def usual(self, rows: Array) -> Array:
-        """Whole black and white points, at least 150 of 255 levels apart."""
+        """Whole black and white points, not too close together."""
         span = rows[:, 0] * 255 / self.top
-        return (np.abs(span - np.rint(span)) < 1e-6) & (span >= 150) & (span < 255) & (rows[:, 2] == 0)
+        return (np.abs(span - np.rint(span)) < 1e-6) & (span >= prior.USUAL_SPAN) & (span < 255) & (rows[:, 2] == 0)
 
     def spacing(self, parameters: Array) -> Array:
         return np.tile([self.top / 255, 0, 0.5], (len(parameters), 1))
+
+
+@dataclass(frozen=True)
+class Exposure(Family):
+    """A gain in linear light between two sRGB curves, in stops. Reports give it as a `curve` with that parameter."""
+
+    name, axis = "curve", "stops"
+    roundings = ("round",)
+    tolerance = (0.1,)
+    rarity = 1.0
+
+    def grid(self) -> Array:
+        stops = _hundredths(-3, 3)
+        return stops[np.abs(stops) > 0.045, None]
+
+    def usual(self, rows: Array) -> Array:
+        return np.abs(rows[:, 0]) <= prior.USUAL_STOPS
+
+    def spacing(self, parameters: Array) -> Array:
+        return np.full_like(parameters, 0.01)
+
+    def inverse(self, parameters: Array, values: Array) -> Array:
+        return self.top * tables.from_light(tables.to_light(values) / 2.0**parameters)
+
+    def curve(self, parameters: Array, rounding: Rounding) -> Array:
+        return tables.exposure_curve(parameters[0], self.top, rounding)

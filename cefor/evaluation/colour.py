@@ -1,9 +1,6 @@
 """The experiments on colour files, scored by the verdict that a user gets."""
 
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 from PIL import Image
@@ -13,8 +10,8 @@ from cefor import api
 from cefor.arrays import Array
 from cefor.evaluation.simulation import cases
 from cefor.evaluation.simulation.steps import STEPS, apply_step
-from cefor.examination.exhibit import ImageLike
-from cefor.examination.results import Finding
+from cefor.examination.results import Estimate, Finding
+from cefor.images.reading import ImageLike
 from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
 from cefor.reports.phrases import FINDINGS
@@ -29,21 +26,19 @@ BAND_SLACK, BAND_SHARE = 3, 0.25  # a band misses if it is this many levels off,
 FOUND, MISPLACED = 0.5, 0.2  # Matthews correlations
 
 
-@contextmanager
-def saved(pixels: Array, quality: int) -> Iterator[ImageLike]:
-    """The pixels as a JPEG file, or as they are for a quality of 0."""
-    if not quality:
-        yield pixels.astype(np.uint8)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        with open(path := os.path.join(folder, "case.jpg"), "wb") as file:
-            file.write(encode_jpeg(pixels.astype(np.uint8), quality))
-        yield path
+def saved(pixels: Array, quality: int) -> ImageLike:
+    """The pixels as a JPEG file's bytes, or as they are for a quality of 0."""
+    return encode_jpeg(pixels.astype(np.uint8), quality) if quality else pixels.astype(np.uint8)
 
 
 def _analyze(pixels: Array, quality: int) -> Finding:
-    with saved(pixels, quality) as image:
-        return api.analyze(image)
+    return api.analyze(saved(pixels, quality))
+
+
+def band_misses(estimate: Estimate, truth: Array, shares: Array) -> bool:
+    """Whether the true curve lies outside the band on too many of the pixels, whose `shares` are given by level."""
+    lower, upper = (side.astype(int) for side in estimate.band or (estimate.curve, estimate.curve))
+    return bool(shares @ ((truth < lower - BAND_SLACK) | (truth > upper + BAND_SLACK)) > BAND_SHARE)
 
 
 def level_shares(pixels: Array) -> Array:
@@ -61,8 +56,7 @@ def edit(photo: Array, donor: Array, quality: int, number: int, rng: np.random.G
     if finding.verdict == "enhanced" and finding.estimate and finding.estimate.band:
         shifted = finding.estimate.curve.take(np.arange(256) + SHIFTS[:, None], mode="clip")
         is_close = bool(((shifted - truth.astype(float)) ** 2 @ shares).min() <= CLOSE**2)
-        lower, upper = (side.astype(int) for side in finding.estimate.band)
-        misses = bool(shares @ ((truth < lower - BAND_SLACK) | (truth > upper + BAND_SLACK)) > BAND_SHARE)
+        misses = band_misses(finding.estimate, truth, shares)
     found, cleared = finding.verdict == "enhanced", finding.verdict == "no_evidence"
     return {"found": found, "within 4 levels": is_close, "band misses": misses, "cleared": cleared}
 
@@ -81,8 +75,7 @@ def paste(photo: Array, donor: Array, quality: int, number: int, rng: np.random.
     """Half of the regions come from another photograph, and half are retouched in place."""
     source = cases.fitted(donor[5:, 3:], photo.shape) if number // len(EDITS) % 2 else photo
     region = cases.random_region(photo.shape[:2], rng)
-    with saved(retouched(photo, _curve(source, number, rng)[source], region), quality) as image:
-        local = api.localize(image).localization
+    local = api.localize(saved(retouched(photo, _curve(source, number, rng)[source], region), quality)).localization
     assert local
     mcc = score_mask(local.mask, region).mcc
     return {"found": bool(mcc > FOUND), "wrong place": bool(local.regions and mcc < MISPLACED), "mcc": mcc}
@@ -91,8 +84,8 @@ def paste(photo: Array, donor: Array, quality: int, number: int, rng: np.random.
 def step(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
     """A curve over the whole frame, then one more step over the whole frame."""
     edited = _curve(photo, int(rng.integers(len(EDITS))), rng)[photo]
-    with saved(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), quality) as image:
-        return {"false region": api.localize(image).verdict == "inconsistent"}
+    image = saved(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), quality)
+    return {"false region": api.localize(image).verdict == "inconsistent"}
 
 
 def _compare_posted(
@@ -108,8 +101,7 @@ def _compare_posted(
         box = left, top, width - right, height - bottom
         return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS, box))
 
-    with saved(resized(edited), int(rng.integers(60, 86))) as image:
-        return api.compare(image, original), resized
+    return api.compare(saved(resized(edited), int(rng.integers(60, 86))), original), resized
 
 
 def comparison(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:

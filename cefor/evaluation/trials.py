@@ -11,8 +11,7 @@ from cefor.curves.tables import gamma_curve
 from cefor.evaluation import baselines, colour
 from cefor.evaluation.enhancing import with_noise
 from cefor.evaluation.simulation import cases
-from cefor.examination.exhibit import ImageLike
-from cefor.images.reading import read_image
+from cefor.images.reading import ImageLike, open_document
 from cefor.localization.scoring import score_mask
 from cefor.reports.phrases import FINDINGS
 from cefor.settings import METHODS
@@ -130,12 +129,12 @@ def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
         )
         pixels = truth[original].astype(np.uint8)
     pixels = with_noise(pixels, condition.noise, rng)
-    with colour.saved(pixels, condition.quality) as image:
-        if isinstance(image, str):
-            pixels = read_image(image)[0].samples[..., 0]
-        if condition.experiment == "gamma":
-            scores = _gamma(image, pixels, gamma, condition)
-            return {method: values | {"gamma": gamma} for method, values in scores.items()}
-        if condition.experiment == "curve":
-            return _curve(image, truth, condition)
-        return _splice(image, pixels, truth, condition)
+    image = colour.saved(pixels, condition.quality)
+    with open_document(image) as document:
+        pixels = document.page(0).samples[..., 0]
+    if condition.experiment == "gamma":
+        scores = _gamma(image, pixels, gamma, condition)
+        return {method: values | {"gamma": gamma} for method, values in scores.items()}
+    if condition.experiment == "curve":
+        return _curve(image, truth, condition)
+    return _splice(image, pixels, truth, condition)

@@ -7,9 +7,9 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves.combs import add_noise, comb_of, ripple
-from cefor.curves.families import Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
-from cefor.examination.exhibit import Subject
+from cefor.curves.families import Exposure, Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
 from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within
+from cefor.examination.history import Subject
 from cefor.examination.results import Estimate, Step
 from cefor.solver.black_point import fits_range
 from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
@@ -17,17 +17,15 @@ from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.histogram.pairs import Pair, search_pairs
-from cefor.solver.learned.likelihood import CompressedLikelihood
+from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import Track, tracked_curve
-from cefor.solver.search import PLAUSIBLE, Fit, search_again, untouched_fit
-from cefor.solver.wasserstein.objective import Wasserstein, alternate
+from cefor.solver.search import PLAUSIBLE, Fit, untouched_fit
 
-PARAMETRIC = ("gamma", "sigmoid", "levels")
+PARAMETRIC = ("gamma", "sigmoid", "levels", "curve")  # the last stands for formulas that reports have no family for
 SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpus photograph has by nature
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
-BLURRED = 0.5  # levels of noise, from which the chain alone no longer follows a comb throughout
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -49,6 +47,11 @@ class Candidate:
         return {}
 
     @property
+    def conversion(self) -> str | None:
+        """The conversion that the edit was made on top of, in words."""
+        return None
+
+    @property
     def comb(self) -> tuple[Array, float]:
         """The comb over all levels, and the noise that blurs it."""
         return comb_of(self.estimate.curve), self.estimate.noise_sigma
@@ -68,10 +71,17 @@ class Candidate:
     def _free_estimate(self, free: FreeCurve, sigma: float, parameters: Parameters | None = None) -> Estimate:
         subject, curve = self.subject, free.curve
         sigma = subject.history.reported_noise(sigma, subject.histogram, curve)
-        if subject.transport:
-            curve = alternate(subject.histogram, curve, sigma, subject.transport)
+        curve = subject.method.refine(curve, subject.histogram, sigma)
         band = np.minimum(free.lower, curve), np.maximum(free.upper, curve)
         return Estimate(self.family, parameters or {}, self.evidence, curve, subject.histogram, sigma, band=band)
+
+
+@dataclass(frozen=True)
+class Unpromising(Candidate):
+    """A family that a first look has shown to be far from any finding, so that it was not searched."""
+
+    def tables(self, least: float) -> list[Array]:
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,24 +118,39 @@ class AnyCurve(Candidate):
 
     @property
     def comb(self) -> tuple[Array, float]:
-        return typical_comb(self.subject.chain, self.subject.top), self.subject.chain.sigma
+        return self._typical_comb, self.subject.chain.sigma
+
+    @cached_property
+    def _typical_comb(self) -> Array:
+        return typical_comb(self.subject.chain, self.subject.top)
 
     def _estimate(self) -> Estimate:
-        subject, chain, history = self.subject, self.subject.chain, self.subject.history
-        if history.keeps_levels and subject.top == 255 and chain.sigma >= BLURRED and self.evidence > history.threshold:
-            return self._free_estimate(noisy_curve(chain, subject.histogram), chain.sigma)
-        return self._free_estimate(recover_curve(chain, subject.histogram, exact=history.keeps_levels), chain.sigma)
+        chain = self.subject.chain
+        return self._free_estimate(recover_curve(chain, self.subject.histogram), chain.sigma)
+
+
+@dataclass(frozen=True)
+class NoisyCurve(AnyCurve):
+    """The same under noise."""
+
+    def _estimate(self) -> Estimate:
+        chain = self.subject.chain
+        return self._free_estimate(noisy_curve(chain, self.subject.histogram), chain.sigma)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FaintCurve(AnyCurve):
-    """The same after compression."""
+    """The same after resizing, filtering or compression."""
 
     track: Track
 
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return self.track.comb, 0.0
+
     def _estimate(self) -> Estimate:
         subject = self.subject
-        assert isinstance(subject.criterion, CompressedLikelihood)
+        assert isinstance(subject.criterion, LearnedLikelihood)
         return self._free_estimate(tracked_curve(subject.criterion, self.track, subject.chain, subject.histogram), 0.0)
 
 
@@ -177,6 +202,7 @@ def _members(name: str, subject: Subject) -> list[Family]:
         "gamma": [Gamma(top, subject.settings.gamma_range)],
         "sigmoid": [Sigmoid(top), Logistic(top)],
         "levels": [Linear(top), Levels(top)],
+        "curve": [Exposure(top)],
     }
     return forms[name]
 
@@ -188,33 +214,37 @@ def fit_family(subject: Subject, name: str, rare_forms: bool = True) -> Candidat
         fits.append(subject.fit(SlightGamma(subject.top, subject.settings.gamma_range)))
     possible = [fit for fit in fits if name != "levels" or fits_range(fit, subject.histogram)]
     fit = max(possible or fits, key=lambda f: f.evidence)
-    if subject.transport:
-        sigma = subject.settings.noise
-        if sigma is None:
-            sigma = subject.history.working_noise(fit.sigma)
-        fit = search_again(Wasserstein(subject.histogram, subject.transport), fit, sigma)
-    low, high = subject.settings.gamma_range
+    sigma = subject.history.working_noise(fit.sigma) if subject.settings.noise is None else subject.settings.noise
+    fit = subject.method.pick(fit, subject.histogram, sigma)
     evidence = fit.evidence if possible else min(fit.evidence, 0.0)
-    if name == "gamma" and evidence < 0 and low <= 1 <= high and subject.history.keeps_levels and not subject.transport:
-        fit = untouched_fit(fit, np.ones(1))  # no exponent earns its charge, so the best guess is no change
     return Formula(subject, name, evidence, found=fit)
+
+
+def or_no_change(best: Candidate) -> Candidate:
+    """Where no exponent earns its charge in a histogram that would show any, the best guess is a gamma of 1."""
+    subject, (low, high) = best.subject, best.subject.settings.gamma_range
+    is_hopeless = best.family == "gamma" and best.evidence < 0 and subject.method.falls_back_on_identity
+    if not (is_hopeless and best.fit and low <= 1 <= high):
+        return best
+    return Formula(subject, "gamma", best.evidence, found=untouched_fit(best.fit, np.ones(1)))
 
 
 def _signature_noise(subject: Subject) -> float:
     return subject.history.working_noise(subject.chain.sigma, SIGNATURE_DOUBT)
 
 
-def fit_free(subject: Subject, thorough: bool = True) -> list[Candidate]:
+def with_equalization(free: Candidate) -> list[Candidate]:
     """The free curve, after equalization if the histogram has its signature."""
-    free = AnyCurve(subject, "curve", subject.any_curve_evidence)
-    if thorough and (track := subject.history.track(subject.criterion)):
-        free = FaintCurve(subject, "curve", max(free.evidence, track.score), track=track)
-    if signature := detect_equalization(subject.histogram, _signature_noise(subject)):
-        return [Equalized(subject, "equalization", max(free.evidence, 0) + SIGNATURE_WORTH, signature=signature), free]
+    subject = free.subject
+    noise = subject.history.working_noise(free.comb[1], SIGNATURE_DOUBT)
+    if signature := detect_equalization(subject.histogram, noise):
+        evidence = max(free.evidence, 0) + SIGNATURE_WORTH
+        return [Equalized(subject, "equalization", evidence, signature=signature), free]
     return [free]
 
 
-def _leaves_a_comb(best: Candidate) -> bool:
+def leaves_a_comb(best: Candidate) -> bool:
+    """Whether much of the histogram's ripple is left unexplained."""
     comb, sigma = best.comb
     seen, weight = ripple(best.subject.histogram, 3.0)
     explained = ripple(add_noise(comb * 1e6, sigma), 3.0)[0]
@@ -222,14 +252,12 @@ def _leaves_a_comb(best: Candidate) -> bool:
 
 
 def fit_several(best: Candidate) -> list[Candidate]:
-    """Explanations by more than one edit, where the best single one has found a trace and leaves much of it."""
+    """Explanations by more than one edit, where the best single one has found a sharp trace and leaves much of it."""
     subject = best.subject
-    is_sharp = subject.history.keeps_levels and subject.top == 255 and 0 in subject.criterion.noise_ladder
-    if not is_sharp or best.family == "equalization" or best.evidence < subject.history.threshold:
+    if subject.top != 255 or not leaves_a_comb(best):
         return []
-    if not _leaves_a_comb(best) or not (counted := count_comb(subject.criterion, subject.histogram)):
-        return []
-    if counted.evidence < WHOLE_NUMBERS * best.evidence:
+    counted = count_comb(subject.criterion, subject.histogram)
+    if not counted or counted.evidence < WHOLE_NUMBERS * best.evidence:
         return []
     pairs = search_pairs(subject.criterion, subject.histogram)
     if pairs[0].evidence > counted.evidence:
@@ -239,10 +267,6 @@ def fit_several(best: Candidate) -> list[Candidate]:
     return [SeveralEdits(subject, "curve", counted.evidence, counted=counted)]
 
 
-def fit_all(subject: Subject, thorough: bool = True) -> list[Candidate]:
-    """Every explanation, the likeliest first. Unless `thorough`, the costly ones for rare cases are left out."""
-    rare_forms = thorough or subject.history.keeps_levels
-    found = [fit_family(subject, name, rare_forms) for name in PARAMETRIC] + fit_free(subject, thorough)
-    if thorough:
-        found += fit_several(max(found, key=lambda candidate: candidate.evidence))
+def ranked(found: list[Candidate]) -> list[Candidate]:
+    """The likeliest first."""
     return sorted(found, key=lambda candidate: -candidate.evidence)

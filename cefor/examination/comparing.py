@@ -7,45 +7,34 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.comparison import colours
-from cefor.comparison.alignment import align, linear_part
-from cefor.comparison.matching import Departure, Match, match
-from cefor.comparison.overlay import Picture, as_bytes, brightness, overlay
+from cefor.comparison.alignment import linear_part
+from cefor.comparison.matching import Departure, Match
+from cefor.comparison.overlay import as_bytes, brightness
+from cefor.examination.aligning import Aligned, align_exhibits, depths_of
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.measured import CHANGED, evidence_of_change, measured_estimate
+from cefor.examination.measured import CHANGED, measured_estimate
+from cefor.examination.measurements import Obstacle, blame
 from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import ChannelResult, Comparison, Finding, Judgement, Localization, Region, Transform
-from cefor.examination.verdicts import blame, inconclusive
-from cefor.examination.wording import COMPARED_CAUSES, COMPARED_LOCAL_CAUSES, describe, rectangle
+from cefor.examination.wording import COMPARED_CAUSES, COMPARED_LOCAL_CAUSES, describe, inconclusive, rectangle
 from cefor.images.planes import COLOURS
 from cefor.localization.scoring import box_of
 from cefor.notices import Notice
 
 LEAST_OVERLAP = 0.1  # of the questioned picture
-LEAST_SAME_DETAILS = 0.6  # of the details outside the regions; below this it is another shot of the same scene
+LEAST_OBJECT = 0.005  # the same where the two share only an object that was cut out
 LEAST_SIDE = 48  # pixels
 REGION_NEEDS = 20.0  # nats
 DIFFERENCE_GAIN = 4.0  # shades of the difference picture per level
-RELEVANT = ("multiple_pages", "decoder_warning", "doubtful_scan", "cmyk", "content_mismatch", "only_preview")
+RELEVANT = ("decoder_warning", "doubtful_scan", "cmyk", "content_mismatch", "only_preview")
 
-NOT_ALIGNED = inconclusive("not_aligned", "the two pictures could not be aligned; they may be different pictures")
+NOT_ALIGNED = inconclusive(
+    Obstacle("not_aligned", "the two pictures could not be aligned; they may be different pictures")
+)
 BORDER = Notice("border", "A border or caption bar that the original lacks was left out.")
 MIXED = Notice(
     "colours_mixed", "The strength or hue of the colours differs over the whole picture. That was allowed for."
 )
-GREY = {
-    "questioned": Notice(
-        "converted_to_grey", "The picture is grey and the original is in colour. Brightness was compared."
-    ),
-    "original": Notice(
-        "original_is_grey", "The picture is in colour and the original is grey. Brightness was compared."
-    ),
-}
-
-
-def _picture(exhibit: Exhibit) -> Picture:
-    depth = exhibit.depths[0]
-    return Picture(exhibit.cropped.samples, depth.top * depth.scale, exhibit.cropped.valid)
 
 
 def _enlarged(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
@@ -55,7 +44,8 @@ def _enlarged(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
     return on_stored_grid(exhibit, values.take(columns, axis=1).take(rows, axis=0), outside)
 
 
-def _transform(exhibit: Exhibit, found: Match) -> Transform:
+def _transform(exhibit: Exhibit, aligned: Aligned) -> Transform:
+    found = aligned.match
     alignment = found.overlay.alignment
     linear = linear_part(alignment.matrix, exhibit.raster.samples.shape)
     is_mirrored, (x, y) = bool(np.linalg.det(linear) < 0), (exhibit.settings.region or (0, 0))[:2]
@@ -67,6 +57,7 @@ def _transform(exhibit: Exhibit, found: Match) -> Transform:
         matches=alignment.matches,
         error=round(alignment.error, 2),
         overlap=round(float(found.compared.mean()), 4),
+        inverted=aligned.is_inverted,
     )
 
 
@@ -112,46 +103,22 @@ def _localization(exhibit: Exhibit, found: Match, observed: Array) -> Localizati
     )
 
 
-def _is_changed(found: Match) -> bool:
-    return found.channels_differ or evidence_of_change(found.shared) >= CHANGED
-
-
-def _measure(exhibit: Exhibit, original: Exhibit, progress: Callable[[str], None]) -> tuple[Match | None, list[Notice]]:
-    progress("aligning the pictures")
-    questioned, reference = _picture(exhibit), _picture(original)
-    if not (alignment := align(questioned.samples, reference.samples)):
-        return None, []
-    progress("measuring the curve")
-    laid, grey = colours.on_common_channels(overlay(questioned, reference, alignment))
-    found, notices = match(laid), [GREY[grey]] if grey else []
-    profiles = original.whole.profile, exhibit.whole.profile
-    names = [colours.profile_name(profile) for profile in profiles]
-    if found and len({"sRGB" if name == "none" or "srgb" in name.lower() else name for name in names}) > 1:
-        effect = "A conversion between them does not explain the levels"
-        if not (_is_changed(found) or found.colours_mixed or found.regions):
-            effect = "The stored levels are alike all the same, so the two may look different"
-        elif (
-            (other := colours.converted(laid, *profiles))
-            and (again := match(other))
-            and _strain(again) < _strain(found)
-        ):
-            found, effect = again, "The original was converted to the picture's profile before the comparison"
-        message = f"The colour profiles differ: {names[0]} in the original, and {names[1]} here. {effect}."
-        notices.append(Notice("profiles_differ", message))
-    return found, notices
-
-
-def _strain(found: Match) -> tuple[int, float]:
-    """How much a match has to assume."""
-    return bool(found.regions) + found.colours_mixed + found.channels_differ, evidence_of_change(found.shared)
-
-
-def _refusal(found: Match | None) -> Judgement | None:
-    if not found or found.same_details < LEAST_SAME_DETAILS:
+def _refusal(aligned: Aligned | None) -> Judgement | None:
+    if not aligned:
         return NOT_ALIGNED
-    if (overlap := found.compared.mean()) < LEAST_OVERLAP:
-        return inconclusive("little_overlap", f"only {overlap:.0%} of the picture lies within the original")
-    return None
+    if (overlap := aligned.match.compared.mean()) < (LEAST_OBJECT if aligned.is_an_object else LEAST_OVERLAP):
+        return inconclusive(Obstacle("little_overlap", f"only {overlap:.1%} of the picture lies within the original"))
+    return inconclusive(aligned.doubt) if aligned.doubt else None
+
+
+def _of_the_object(judgement: Judgement, share: float) -> Judgement:
+    """A verdict that speaks only of the part that the two pictures share."""
+    if judgement.verdict == "no_evidence":
+        because = f"the two share only an object, {share:.0%} of the picture. It has the original's tones, and the rest was not compared"
+        return inconclusive(Obstacle("shared_object", because))
+    return replace(
+        judgement, summary=f"{judgement.summary} The two share only an object: {share:.0%} of the picture was compared."
+    )
 
 
 def _whole_frame(found: Match, finding: Finding, notices: list[Notice]) -> Judgement:
@@ -162,14 +129,15 @@ def _whole_frame(found: Match, finding: Finding, notices: list[Notice]) -> Judge
     if finding.estimate.family != "none":
         return Judgement("enhanced", f"The picture differs from the original by {describe(finding.estimate)}.")
     remarks = {"converted_to_grey": " It was converted to grey.", "colours_mixed": " Its colours differ."}
-    remarks["profiles_differ"] = " Its colour profile differs."
+    remarks["profiles_differ"] = " Its declared colours differ."
     more = "".join(remarks.get(notice.code, "") for notice in notices)
     return Judgement("no_evidence", f"The picture has the same tones as the original.{more}")
 
 
-def _explained(exhibit: Exhibit, found: Match, bare: Finding, notices: list[Notice], observed: Array) -> Finding:
+def _explained(exhibit: Exhibit, aligned: Aligned, bare: Finding, observed: Array) -> Finding:
     assert bare.comparison
-    notices = notices + [MIXED] * found.colours_mixed + [BORDER] * found.has_border
+    found = aligned.match
+    notices = [*aligned.notices] + [MIXED] * found.colours_mixed + [BORDER] * found.has_border
     each = [measured_estimate(tones, observed) for tones in found.channels] if found.channels_differ else []
     channels = tuple(
         ChannelResult(name, Judgement("no_evidence" if e.family == "none" else "enhanced", f"It has {describe(e)}."), e)
@@ -179,22 +147,28 @@ def _explained(exhibit: Exhibit, found: Match, bare: Finding, notices: list[Noti
     estimate = estimate or measured_estimate(found.shared, observed)
     finding = replace(bare, estimate=estimate, channels=channels, shared_curve=not each, threshold=CHANGED)
     whole, local = _whole_frame(found, finding, notices), _localization(exhibit, found, observed)
+    if aligned.is_inverted:
+        whole = replace(whole, summary=f"The picture is inverted. Apart from that, t{whole.summary[1:]}")
+    judgement = local.judgement if local.regions else whole
+    if aligned.is_an_object:
+        judgement, whole = (_of_the_object(own, float(found.compared.mean())) for own in (judgement, whole))
     shades = 128 + DIFFERENCE_GAIN * brightness(found.difference) * found.compared
-    aligned = as_bytes(found.overlay.original() * found.overlay.shared[..., None])
+    laid = as_bytes(found.overlay.original() * found.overlay.shared[..., None])
     return replace(
         finding,
-        judgement=local.judgement if local.regions else whole,
+        judgement=judgement,
         whole_image=whole,
         localization=replace(local, background=estimate if local.regions else None),
         warnings=(*bare.warnings, *notices),
         innocent_causes=COMPARED_LOCAL_CAUSES if local.regions else COMPARED_CAUSES * (whole.verdict == "enhanced"),
-        comparison=Comparison(bare.comparison.original, _transform(exhibit, found), aligned, as_bytes(shades)),
+        comparison=Comparison(bare.comparison.original, _transform(exhibit, aligned), laid, as_bytes(shades)),
     )
 
 
 def compare_exhibits(exhibit: Exhibit, original: Exhibit, progress: Callable[[str], None]) -> Finding:
     """The curve from the original to the questioned picture, and the regions that depart from it."""
-    observed, shape = exhibit.histogram(), exhibit.whole.samples.shape[:2]
+    depths = depths_of(exhibit, original)
+    shape = exhibit.whole.samples.shape[:2]
     warnings = tuple(notice for notice in exhibit.whole.notices if notice.code in RELEVANT)
     warnings += tuple(
         Notice(n.code, f"Of the original: {n.message}") for n in original.whole.notices if n.code in RELEVANT
@@ -203,19 +177,21 @@ def compare_exhibits(exhibit: Exhibit, original: Exhibit, progress: Callable[[st
     def without_result(judgement: Judgement) -> Finding:
         nothing = np.zeros(shape, bool)
         local = Localization(judgement, 0.0, (), None, nothing, np.zeros(shape, np.float32), ~nothing)
-        source, other = exhibit.plain_source(), Comparison(original.plain_source())
+        source, other = exhibit.plain_source(depths[0]), Comparison(original.plain_source(depths[1]))
         return Finding("compare", judgement, source, exhibit.settings, warnings, localization=local, comparison=other)
 
     if doubt := next((notice for notice in warnings if notice.code == "doubtful_scan"), None):
-        return without_result(blame(doubt))
+        return without_result(inconclusive(blame(doubt)))
     if "raw" in (exhibit.whole.format, original.whole.format):
-        return without_result(inconclusive("raw_file", "a raw file holds sensor counts, which have no tones yet"))
+        return without_result(
+            inconclusive(Obstacle("raw_file", "a raw file holds sensor counts, which have no tones yet"))
+        )
     if min(*exhibit.raster.samples.shape[:2], *original.raster.samples.shape[:2]) < LEAST_SIDE:
         return without_result(
-            inconclusive("too_small", f"a picture under {LEAST_SIDE} pixels a side cannot be aligned")
+            inconclusive(Obstacle("too_small", f"a picture under {LEAST_SIDE} pixels a side cannot be aligned"))
         )
-    found, notices = _measure(exhibit, original, progress)
-    if refusal := _refusal(found):
+    aligned = align_exhibits(exhibit, original, progress)
+    if refusal := _refusal(aligned):
         return without_result(refusal)
-    assert found
-    return _explained(exhibit, found, without_result(NOT_ALIGNED), notices, observed)
+    assert aligned
+    return _explained(exhibit, aligned, without_result(NOT_ALIGNED), depths[0].histogram_of(exhibit.planes))

@@ -1,163 +1,204 @@
-"""Global findings: one family, a free curve, or the best of all."""
+"""Findings on the frame as a whole: one family, a free curve, or the best of all."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from cefor.examination.candidates import PARAMETRIC, Candidate, fit_all, fit_family, fit_free
-from cefor.examination.exhibit import Exhibit, Subject
-from cefor.examination.results import Alternative, ChannelResult, Finding, Judgement
-from cefor.examination.verdicts import (
-    CLEAR_LEAD,
-    detected,
-    explain,
-    inconclusive,
-    judge,
-    judge_family,
-    needed,
-    stands_alone,
-    too_little,
-    with_open_band,
-)
-from cefor.examination.wording import INNOCENT_CAUSES
+from cefor.examination import wording
+from cefor.examination.candidates import Candidate, or_no_change
+from cefor.examination.decision import CLEAR_LEAD, Decision, decide, decide_family, excess
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.frame import Lead, Reading, Survey, survey_all, survey_curve, survey_family
+from cefor.examination.history import Subject
+from cefor.examination.innocent_causes import too_little
+from cefor.examination.limits import Limits
+from cefor.examination.measurements import Measurements, Trace
+from cefor.examination.references import References
+from cefor.examination.results import Alternative, ChannelResult, Estimate, Finding, Judgement, Strength
+from cefor.examination.sensitivity import MILDEST, least_evidence
+from cefor.images.planes import DERIVED
 from cefor.notices import Notice
 
-WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
-SHARED_SHARE = 0.6  # of a channel's own evidence that another channel's curve must reach there, to be the same
-SHARED_SLACK = 3.0  # nats, for a channel that shows next to nothing
-MIXED_SLACK = 10.0  # nats by which one channel must beat all together, where compression has mixed them
+LEFT_OPEN = 8.0  # nats behind the best, within which the band covers an explanation
+LEVELS_POSITION = Notice(
+    "levels_position", "The comb fixes the distance between the black and white points. Their position is a best guess."
+)
 
 
-def best_subject(exhibit: Exhibit, family: str = "gamma") -> tuple[Subject, Candidate | None]:
-    """The subject at the bit depth under which `family` fits best, and that fit if one was needed to decide."""
-    subjects = [exhibit.subject(exhibit.planes, depth) for depth in exhibit.depths]
-    if len(subjects) == 1 or too_little(subjects[0]):
-        return subjects[0], None
-    fits = []
-    for subject in subjects:
-        fits.append(fit_family(subject, family))
-        if detected(fits[-1]) and fits[-1].evidence > subjects[0].any_curve_evidence + WEAK_LEAD:
-            break
-    best = max(fits, key=lambda fit: fit.evidence)
-    if not detected(best) or best.evidence < subjects[0].any_curve_evidence:
-        best = fits[0]
-    return best.subject, best
+def with_open_band(best: Candidate, explanations: list[Candidate]) -> Estimate:
+    """The estimate of `best`, with a band around every curve of any family that the evidence leaves open."""
+    if best.estimate.band is None:
+        return best.estimate
+    least = best.evidence - LEFT_OPEN
+    tables = [*best.estimate.band, *(table for candidate in explanations for table in candidate.tables(least))]
+    return replace(best.estimate, band=(np.min(tables, axis=0), np.max(tables, axis=0)))
 
 
-def _finding(command: str, exhibit: Exhibit, best: Candidate, ranked: list[Candidate], judgement: Judgement) -> Finding:
+def is_named(best: Candidate, explanations: list[Candidate]) -> bool:
+    """Whether the evidence settles which curve it was, and not only that there was one."""
+    has_close_rival = any(other.evidence > best.evidence - CLEAR_LEAD for other in explanations if other is not best)
+    has_clear_settings = best.fit is None or best.fit.margin >= CLEAR_LEAD
+    return has_clear_settings and not has_close_rival
+
+
+def strength_of(trace: Trace, limits: Limits) -> Strength:
+    return Strength(limits.photographs, limits.reached_by(excess(trace, limits)))
+
+
+def _own_trace(found: Candidate) -> Trace:
+    test = f"{found.subject.history.name} {'formula' if found.fit else 'curve'}"
+    return Trace(test, found.evidence, found.family, found.fit.spread_evidence if found.fit else None)
+
+
+def winner(explanations: list[Candidate], limits: Limits) -> Candidate:
+    """The likeliest explanation that passes its threshold, or else that of no curve."""
+    passed = (found for found in explanations if excess(_own_trace(found), limits) >= 0)
+    return next(passed, Candidate(explanations[0].subject))
+
+
+def _enhanced(where: str, best: Candidate, explanations: list[Candidate]) -> str:
+    if is_named(best, explanations):
+        return f"{where} the trace of {wording.describe(best.estimate)}."
+    return f"{where} the trace of a tone curve. {wording.unnamed(best.estimate)}"
+
+
+def _judgement(decision: Decision, found: str, families: list[str]) -> Judgement:
+    if decision.obstacle:
+        return wording.inconclusive(decision.obstacle)
+    if decision.verdict == "no_evidence":
+        return Judgement("no_evidence", wording.nothing_found([MILDEST[family].words for family in families]))
+    return Judgement("enhanced", found)
+
+
+def _where(lead: Lead) -> str:
+    """The opening of a finding's sentence, which claims no more of the channels than each has shown."""
+    name, together = lead.candidate.subject.name, lead.together
+    if name in DERIVED and lead.is_aside:
+        return f"The picture's {wording.PLANES[name]} shows"
+    if lead.is_aside:
+        return f"The colour channels differ; {name} shows"
+    if not together.channels:
+        return "The histogram shows"
+    floor = together.subject.history.floor
+    in_each = len(together.channels) == 3 and all(channel.best.evidence >= floor for channel in together.channels)
+    return "Every colour channel shows" if in_each and not together.channels_differ else "The colours together show"
+
+
+def _warnings(exhibit: Exhibit, best: Candidate, is_found: bool) -> tuple[Notice, ...]:
     warnings = exhibit.notices(best.subject)
-    if best.family == "gamma" and best.fit and detected(best):
+    if best.family == "gamma" and best.fit and is_found:
         low, high = exhibit.settings.gamma_range
         if not low + 0.005 < best.fit.parameters[0] < high - 0.005:
-            message = (
-                f"The best gamma lies at the edge of the searched range, {low:g} to {high:g}. Widen --gamma-range."
-            )
-            warnings += (Notice("range_edge", message),)
-    if best.family == "levels":
-        message = "The comb fixes the distance between the black and white points. Their position is a best guess."
-        warnings += (Notice("levels_position", message),)
-    causes = INNOCENT_CAUSES[best.family] if judgement.verdict == "enhanced" else ()
-    source, estimate = exhibit.source(best.subject), with_open_band(best, ranked) if detected(best) else best.estimate
-    threshold = needed(ranked[0] if best.family == "none" else best)
+            message = f"The best gamma lies at the edge of the searched range, {low:g} to {high:g}."
+            warnings += (Notice("range_edge", f"{message} Widen --gamma-range."),)
+    if best.conversion:
+        message = f"The edit was made on top of a conversion, which is no edit itself: {best.conversion}."
+        warnings += (Notice("conversion", message),)
+    return warnings + (LEVELS_POSITION,) * (best.family == "levels" and "black" in best.parameters)
+
+
+def _finding(
+    command: str, exhibit: Exhibit, survey: Survey, decision: Decision, shown: Candidate, limits: Limits
+) -> Finding:
+    """`shown` is the best fit to report where no trace passed its threshold."""
+    is_found, index = decision.trace is not None, decision.trace or 0
+    lead, trace = survey.leads[index], survey.measured.traces[index]
+    best, explanations = lead.candidate if is_found else shown, lead.reading.explanations
+    asked = command.removeprefix("estimate-")
+    families = [asked] if asked in ("gamma", "sigmoid") else list(MILDEST)
+    found = _enhanced(_where(lead), best, explanations if len(families) > 1 else []) if is_found else ""
+    estimate = with_open_band(best, explanations) if is_found else best.estimate
+    is_finding = decision.verdict == "enhanced"
     return Finding(
-        command, judgement, source, exhibit.settings, warnings, estimate, innocent_causes=causes, threshold=threshold
+        command,
+        _judgement(decision, found, families),
+        exhibit.source(best.subject),
+        exhibit.settings,
+        _warnings(exhibit, best, is_found),
+        replace(estimate, plane=best.subject.name),
+        innocent_causes=wording.INNOCENT_CAUSES[best.family] if is_finding else (),
+        threshold=limits.thresholds[trace.test],
+        strength=strength_of(trace, limits) if is_finding else None,
     )
 
 
-def _unfit(command: str, exhibit: Exhibit, subject: Subject) -> Finding | None:
+def unfit(command: str, exhibit: Exhibit, subject: Subject) -> Finding | None:
     """The finding on a histogram with too few levels to fit anything."""
     if np.count_nonzero(subject.histogram) >= 4 and subject.top >= 15:
         return None
-    judgement = too_little(subject)
-    assert judgement
+    return bare(command, exhibit, subject)
+
+
+def bare(command: str, exhibit: Exhibit, subject: Subject) -> Finding:
+    """A finding without any fit."""
+    judgement = wording.inconclusive(too_little(exhibit, subject) or exhibit.past.too_faint)
     return Finding(command, judgement, exhibit.source(subject), exhibit.settings, exhibit.notices(subject))
 
 
-def estimate_family(exhibit: Exhibit, family: str) -> Finding:
+def estimate_family(
+    exhibit: Exhibit, subjects: list[Subject], family: str, limits: Limits, references: References
+) -> Finding:
     """The best gamma or sigmoid, weighed against no curve and against any other."""
-    subject, best = best_subject(exhibit, family)
-    if finding := _unfit(f"estimate-{family}", exhibit, subject):
-        return finding
-    best = best or fit_family(subject, family)
-    rivals = fit_free(subject, thorough=detected(best))
-    if detected(best) and best.evidence < rivals[0].evidence + WEAK_LEAD:
-        rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
-    judgement = judge_family(exhibit, best, max(rivals, key=lambda rival: rival.evidence))
-    return _finding(f"estimate-{family}", exhibit, best, [best, *rivals], judgement)
+    survey = references.discount(survey_family(exhibit, subjects, family))
+    decision = decide_family(survey.measured, limits, family)
+    best = survey.leads[0].candidate
+    shown = or_no_change(best) if survey.readings[0].subject.history is exhibit.past.exact else best
+    return _finding(f"estimate-{family}", exhibit, survey, decision, shown, limits)
 
 
-def estimate_free(exhibit: Exhibit) -> Finding:
+def estimate_free(exhibit: Exhibit, subjects: list[Subject], limits: Limits, references: References) -> Finding:
     """The curve itself. Where a formula explains it better than a free curve does, it is that formula's table."""
-    subject, _ = best_subject(exhibit)
-    if finding := _unfit("estimate-curve", exhibit, subject):
-        return finding
-    ranked = fit_free(subject) if subject.transport else fit_all(subject)
-    best = next(candidate for candidate in ranked if detected(candidate) or not candidate.fit)
-    return _finding("estimate-curve", exhibit, best, ranked, judge(exhibit, ranked))
+    survey = references.discount(survey_curve(exhibit, subjects))
+    free = next(lead.candidate for lead in survey.leads if not lead.candidate.fit)
+    return _finding("estimate-curve", exhibit, survey, decide(survey.measured, limits), free, limits)
 
 
-def _explains(best: Candidate, other: Candidate) -> bool:
-    """Whether the curve of `best` accounts for the channel of `other` too."""
-    criterion, (comb, sigma) = other.subject.criterion, best.comb
-    windows = criterion.windows(comb)
-    gain = criterion.adapted(windows, sigma).score(windows[None], sigma)[0] - criterion.untouched.sum()
-    return bool(gain > SHARED_SHARE * max(other.evidence, 0) - SHARED_SLACK)
-
-
-def _stands_out(own: Candidate, pooled: Candidate) -> bool:
-    """Whether a channel has a curve of its own, after a compression that mixed the channels."""
-    if own.evidence < pooled.evidence + MIXED_SLACK:
-        return False
-    # A channel's free curve is only roughly weighed, and overrates a strong comb that a formula explains.
-    return bool(own.fit) or not (pooled.fit and detected(pooled) and _explains(pooled, own))
-
-
-def _weigh_channels(
-    exhibit: Exhibit, pooled: list[Candidate], each: list[list[Candidate]]
-) -> tuple[list[Candidate], Judgement, bool | None]:
-    """The ranking to report, its verdict, and whether the channels share its curve."""
-    best = explain(pooled)
-    marked = [ranked for ranked in each if explain(ranked).family != "none"]
-    if best.subject.history.mixes_channels:
-        if not any(_stands_out(ranked[0], pooled[0]) for ranked in marked):
-            return pooled, judge(exhibit, pooled, "The colour channels together show"), None
-    elif best.family != "none" and all(_explains(best, ranked[0]) for ranked in each):
-        return pooled, judge(exhibit, pooled, "Every colour channel shows"), True
-    if not marked:
-        return pooled, judge(exhibit, pooled), None
-    ranked = max(marked, key=lambda r: (r[0].subject.name == "green", r[0].evidence))
-    name = ranked[0].subject.name
-    if len(marked) == 1 and not stands_alone(explain(ranked)):
-        because = f"only {name} shows a faint trace, as colour conversions and white balance leave"
-        return pooled, inconclusive("one_channel", because), False
-    if best.subject.history.mixes_channels:
-        ranked = fit_all(ranked[0].subject)  # the quick fit's free curve is too rough to report
-    return ranked, judge(exhibit, ranked, f"The colour channels differ; {name} shows"), False
-
-
-def _alternatives(best: Candidate, ranked: list[Candidate]) -> tuple[Alternative, ...]:
+def _alternatives(best: Candidate, explanations: list[Candidate]) -> tuple[Alternative, ...]:
     """The best of each other family, the closest first."""
-    others = sorted([*ranked, Candidate(best.subject)], key=lambda candidate: candidate.evidence)
+    others = sorted([*explanations, Candidate(best.subject)], key=lambda candidate: candidate.evidence)
     losers = {c.family: c for c in others if c.family != best.family}.values()
     found = (Alternative(c.family, c.parameters, c.evidence, best.evidence - c.evidence) for c in losers)
     return tuple(sorted(found, key=lambda alternative: alternative.margin))
 
 
-def analyze_globally(exhibit: Exhibit, subject: Subject) -> Finding:
-    """Compare the families on each channel, and on `subject`, which pools the channels."""
-    if finding := _unfit("analyze", exhibit, subject):
-        return finding
-    ranked = fit_all(subject)
-    subjects = [exhibit.subject([plane], subject.depth) for plane in exhibit.planes if len(exhibit.planes) > 1]
-    each = [fit_all(part, thorough=part.history.keeps_levels) for part in subjects if not too_little(part)]
-    channels = tuple(ChannelResult(r[0].subject.name, judge(exhibit, r), with_open_band(explain(r), r)) for r in each)
-    if each:
-        ranked, judgement, shared = _weigh_channels(exhibit, ranked, each)
-    else:
-        judgement, shared = judge(exhibit, ranked), None
-    best = explain(ranked)
-    finding, alternatives = _finding("analyze", exhibit, best, ranked, judgement), _alternatives(best, ranked)
-    if judgement.verdict == "enhanced" and alternatives[0].margin < CLEAR_LEAD:
+def _channel_result(survey: Survey, channel: Reading, whole: Decision, limits: Limits) -> ChannelResult:
+    """A channel is cleared only with the frame, and is a finding only where the frame is one."""
+    thorough = (lead.reading for lead in survey.leads if lead.reading.subject is channel.subject)
+    explanations = next(thorough, channel).explanations
+    measured = Measurements(
+        tuple(_own_trace(found) for found in explanations),
+        eraser=survey.measured.eraser,
+        sensitivity=min(survey.measured.sensitivity, least_evidence(channel.subject, list(MILDEST))),
+        too_faint=survey.measured.too_faint,
+    )
+    decision, best = decide(measured, limits), winner(explanations, limits)
+    if decision.verdict == "enhanced" and whole.verdict != "enhanced":
+        decision = replace(whole, obstacle=whole.obstacle or survey.measured.too_faint)
+    found = _enhanced("The histogram shows", best, explanations) if decision.verdict == "enhanced" else ""
+    estimate = replace(with_open_band(best, explanations), plane=channel.subject.name)
+    return ChannelResult(channel.subject.name, _judgement(decision, found, list(MILDEST)), estimate)
+
+
+def analyze_frame(
+    exhibit: Exhibit, subjects: list[Subject], limits: Limits, references: References
+) -> tuple[Finding, Survey, Decision]:
+    """Compare the families on the channels together, on each by itself, and on the other planes."""
+    survey = references.discount(survey_all(exhibit, subjects))
+    decision = decide(survey.measured, limits)
+    leads = [survey.leads[decision.trace]] if decision.trace is not None else survey.leads
+    lead = next((lead for lead in leads if not lead.is_aside), leads[0])
+    best = lead.candidate if decision.trace is not None else Candidate(lead.reading.subject)
+    finding, alternatives = (
+        _finding("analyze", exhibit, survey, decision, best, limits),
+        _alternatives(best, lead.reading.explanations),
+    )
+    if decision.trace is None:
+        finding = replace(finding, threshold=limits.thresholds[survey.measured.traces[survey.leads.index(lead)].test])
+    if decision.verdict == "enhanced" and alternatives[0].margin < CLEAR_LEAD:
         close = Notice("family_uncertain", f"The family {alternatives[0].family} fits almost as well.")
         finding = replace(finding, warnings=(*finding.warnings, close))
-    return replace(finding, alternatives=alternatives, channels=channels, shared_curve=shared, whole_image=judgement)
+    together = lead.together
+    channels = tuple(_channel_result(survey, part, decision, limits) for part in together.channels)
+    shared = False if together.channels_differ else True if _where(lead).startswith("Every") else None
+    finding = replace(finding, alternatives=alternatives, channels=channels, whole_image=finding.judgement)
+    return replace(finding, shared_curve=shared if best.subject.name not in DERIVED else None), survey, decision

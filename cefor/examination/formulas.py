@@ -7,13 +7,11 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves import tables
-from cefor.curves.families import Gamma, Levels, Sigmoid
-from cefor.examination.exhibit import Subject
+from cefor.curves.families import Exposure, Gamma, Levels, Sigmoid
+from cefor.examination.history import Subject
 from cefor.examination.results import Estimate, Profile
 from cefor.solver.black_point import fits_range, place_black_point
-from cefor.solver.criterion import Criterion
 from cefor.solver.search import PLAUSIBLE, Fit, profile
-from cefor.solver.wasserstein.objective import Wasserstein
 
 Parameters = dict[str, float | str]
 
@@ -38,6 +36,8 @@ def describe_fit(fit: Fit, histogram: Array) -> tuple[Parameters, dict[str, tupl
         ranges |= {"gamma": spans[1], "contrast": (top / spans[0][1], top / spans[0][0])}
         return parameters, ranges, tables.levels_curve(place.black, place.black + span, exponent, top, fit.rounding)
     curve = fit.family.curve(fit.parameters, fit.rounding)
+    if isinstance(fit.family, Exposure):
+        return {"stops": values[0]}, {"stops": spans[0]}, curve
     if isinstance(fit.family, Sigmoid):
         form = "normalised" if fit.family.normalised else "logistic"
         parameters = {"alpha": values[0], "mu": values[1], "contrast": 1 / values[0], "form": form}
@@ -46,11 +46,10 @@ def describe_fit(fit: Fit, histogram: Array) -> tuple[Parameters, dict[str, tupl
 
 
 def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
-    criterion: Criterion = Wasserstein(subject.histogram, subject.transport) if subject.transport else fit.criterion
-    values, scores = profile(criterion, fit, sigma if subject.transport else fit.sigma)
-    scores -= 0 if subject.transport else subject.criterion.untouched.sum()
-    axis = {"gamma": "gamma", "sigmoid": "alpha", "levels": "white − black"}[fit.family.name]
-    return Profile(axis, values, scores, "minus Eq. 9" if subject.transport else "nats over no enhancement")
+    untouched = float(subject.criterion.untouched.sum())
+    criterion, noise, zero = subject.method.scorer(fit, subject.histogram, sigma, untouched)
+    values, scores = profile(criterion, fit, noise)
+    return Profile(fit.family.axis, values, scores - zero, subject.method.unit)
 
 
 def tables_within(fit: Fit, histogram: Array, nats: float) -> list[Array]:

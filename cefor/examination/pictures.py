@@ -29,10 +29,9 @@ def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
 
 def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> bool:
     """Whether a channel that was not examined fits the curve. After JPEG it is too faint there to say otherwise."""
-    subject = exhibit.subject(select(exhibit.raster, channel), depth)
-    comb = subject.criterion.windows(comb_of(estimate.curve))
-    score = subject.criterion.adapted(comb, estimate.noise_sigma).score(comb[None], estimate.noise_sigma)[0]
-    return not subject.history.keeps_levels or bool(score > subject.criterion.untouched.sum())
+    subject = exhibit.subjects(select(exhibit.raster, channel), depth)[0]
+    is_exact = subject.history is exhibit.past.exact
+    return not is_exact or subject.criterion.gain(comb_of(estimate.curve), estimate.noise_sigma) > 0
 
 
 def restored(exhibit: Exhibit, finding: Finding) -> Array:

@@ -1,7 +1,7 @@
 """What the public functions return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -67,6 +67,7 @@ class Estimate:
     band: tuple[Array, Array] | None = None  # tables below and above the curve
     profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
     steps: tuple[Step, ...] = ()  # the edits that make up the curve, in order, where two can be told
+    plane: str | None = None  # what the curve acted on: all, grey, a colour, luma, value or lightness
 
     @cached_property
     def profile(self) -> Profile | None:
@@ -117,6 +118,25 @@ class Judgement:
 
 
 @dataclass(frozen=True)
+class Strength:
+    """A finding's evidence, held against the unedited photographs on which the thresholds were set."""
+
+    photographs: int
+    reached_by: int  # those that passed a threshold by as much, in any of the forms in which they were tried
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An untouched file of the same camera, and what it showed of the exhibit's trace."""
+
+    path: str
+    sha256: str
+    camera: str
+    evidence: float | None  # nats for the exhibit's comb in it; None if the exhibit had none to ask about
+    shows_trace: bool
+
+
+@dataclass(frozen=True)
 class ChannelResult:
     """The best explanation of one colour channel."""
 
@@ -164,6 +184,7 @@ class Transform:
     matches: int  # points that fit
     error: float  # their root mean square distance, in its pixels
     overlap: float  # the share of it that was compared
+    inverted: bool = False  # it is the original's negative
 
 
 @dataclass(frozen=True)
@@ -177,6 +198,58 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Thumbnail:
+    """What the file's own thumbnail or preview says of the picture."""
+
+    state: Literal["agrees", "differs", "unusable", "absent"]
+    summary: str | None
+    curve: Array | None = None  # from its 256 levels to the picture's, on a scale of 0 to 255
+    deviation: float | None = None  # of that curve from no change, in levels, over the pixels
+    regions: tuple[tuple[int, ...], ...] = ()  # boxes in which the picture departs from it
+    picture: Array | None = None  # the thumbnail, laid over the picture
+    mask: Array | None = None  # those regions on `picture`
+    shares: Array | None = None  # of its pixels, by level
+    agrees_with_comb: bool | None = None  # where the verdict is `enhanced`
+
+
+@dataclass(frozen=True)
+class EditorRecord:
+    """What the metadata states of the software and of the tone settings that it applied."""
+
+    software: str | None
+    tone_settings: dict[str, str]
+    summary: str | None
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    thumbnail: Thumbnail
+    editor: EditorRecord
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page, frame or channel of a file that has several."""
+
+    number: int  # from 1
+    label: str  # what the file calls it, such as "channel 2"; may be empty
+    judgement: Judgement
+    family: str | None = None
+    parameters: dict[str, float | str] = field(default_factory=dict)
+    evidence: float | None = None
+    regions: tuple[tuple[int, int, int, int], ...] = ()  # their boxes
+
+    @classmethod
+    def of(cls, number: int, label: str, finding: "Finding") -> "Page":
+        page = cls(number, label, finding.judgement)
+        if finding.localization:
+            page = replace(page, regions=tuple(region.box for region in finding.localization.regions))
+        if fit := finding.estimate:
+            page = replace(page, family=fit.family, parameters=fit.parameters, evidence=fit.evidence)
+        return page
+
+
+@dataclass(frozen=True, repr=False)
 class Finding:
     """The outcome of one command on one image."""
 
@@ -193,8 +266,13 @@ class Finding:
     whole_image: Judgement | None = None  # for `analyze`: the verdict before any region is considered
     innocent_causes: tuple[str, ...] = ()
     threshold: float | None = None  # the evidence that a curve needed
-    history: dict[str, str | int] | None = None  # its `kind`, lossless or jpeg, and a JPEG's approximate `quality`
+    history: dict[str, str | int] | None = None  # its `kind`, a JPEG's approximate `quality`, and what it `seems`
     comparison: Comparison | None = None
+    strength: Strength | None = None
+    references: tuple[Reference, ...] = ()
+    witnesses: Witnesses | None = None  # for `analyze`
+    page: int | None = None  # the one that all this is about, if the file has several
+    pages: tuple[Page, ...] = ()
 
     @property
     def verdict(self) -> Verdict:

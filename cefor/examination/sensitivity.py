@@ -1,14 +1,12 @@
 """Whether finding no trace means anything: would an ordinary edit have shown in this very image?"""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from cefor.arrays import Array
 from cefor.curves import tables
-from cefor.examination.exhibit import Subject
-
-CHANCE = 2.0  # standard deviations by which an edit's evidence may fall short of its mean; 2% do so
+from cefor.curves.combs import comb_of
+from cefor.examination.history import Subject
 
 
 @dataclass(frozen=True)
@@ -47,15 +45,11 @@ MILDEST = {
 }
 
 
-def would_show(subject: Subject, family: str, needed: float) -> bool:
-    """Whether the family's mild edits would nearly always reach `needed` nats.
-
-    A log-likelihood ratio with mean `m` has a variance of about `2m`.
-    """
-    edits = MILDEST[family]
-    for table in edits.tables(subject.top):
-        expected = subject.criterion.expected_evidence(table, subject.history.noise or 0.0)
-        mean = subject.history.sure_share * max(expected, 0.0)
-        if mean - CHANCE * math.sqrt(2 * mean) - edits.charge < needed:
-            return False
-    return True
+def least_evidence(subject: Subject, families: list[str]) -> float:
+    """The nats that the least visible of these families' mild edits is expected to leave, after its charge."""
+    noise = subject.settings.noise or 0.0
+    return min(
+        subject.criterion.expected_gain(comb_of(table), noise) - MILDEST[family].charge
+        for family in families
+        for table in MILDEST[family].tables(subject.top)
+    )

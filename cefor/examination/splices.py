@@ -1,144 +1,207 @@
 """Local findings: regions whose enhancement differs from the rest."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.examination.candidates import Candidate, fit_all, fit_family
-from cefor.examination.estimation import WEAK_LEAD
-from cefor.examination.exhibit import Exhibit, Subject
+from cefor.examination import innocent_causes, wording
+from cefor.examination.candidates import Candidate, fit_family
+from cefor.examination.decision import Decision, combine, decide_regions
+from cefor.examination.estimation import strength_of, winner, with_open_band
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.frame import WEAK_LEAD
+from cefor.examination.history import History, Subject
+from cefor.examination.limits import FLOORS, Limits
+from cefor.examination.measurements import Measurements, Obstacle, Trace, blame
+from cefor.examination.methods import Method
 from cefor.examination.pictures import on_stored_grid
+from cefor.examination.references import References
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.examination.verdicts import HINT_SHARE, blame, erased, explain, inconclusive, too_little, with_open_band
-from cefor.examination.wording import INVISIBLE, LOCAL_CAUSES, region_sentence, smallest_region
-from cefor.localization.pixels import Scene, prepare
+from cefor.localization.pixels import Scene, cannot_tell, prepare
 from cefor.localization.scoring import box_of
-from cefor.localization.sharp.confirmation import CONFIRMED, Witness
-from cefor.localization.sharp.regions import (
-    Options,
-    Progress,
-    Segmentation,
-    cannot_tell,
-    find_faint_region,
-    find_regions,
-)
+from cefor.localization.segmentation import Progress, Segmentation
 from cefor.notices import Notice
 
 LEAST_SIDE = 64  # pixels
 LEAST_AREA = 128 * 128
-WORTH_FITTING = 8.0  # nats for any curve, below which no family is searched
 FOLLOWS_CONTENT = Notice(
     "varies_with_content",
-    "The trace varies with colour or texture, or fades gradually, and does not stop at the edge of any region. "
-    "A step over the whole picture does that, such as more saturation, sharpening or a vignette.",
+    "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
+    "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
 )
+NO_CURVE = Obstacle("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
 
 
-def _curve_within(exhibit: Exhibit, subject: Subject, channel: int, mask: Array, is_plain: bool = False) -> Estimate:
-    planes = exhibit.planes if exhibit.history.mixes_channels else [exhibit.planes[channel]]
-    # The paper's criterion only draws the outline: searching every family with it takes many times longer.
-    settings = replace(exhibit.settings, method="likelihood")
-    part = replace(exhibit.subject(planes, subject.depth, mask), settings=settings)
-    is_sharp = exhibit.history.keeps_levels
-    if is_plain or too_little(part) or (is_sharp and part.any_curve_evidence < WORTH_FITTING):
-        return Candidate(part).estimate
-    ranked = [fit_family(part, "gamma")]
-    if not is_sharp or ranked[0].evidence < part.any_curve_evidence + WEAK_LEAD:
-        ranked = fit_all(part, thorough=not is_sharp)
-    return with_open_band(explain(ranked), ranked)
+@dataclass(frozen=True)
+class Split:
+    """The regions that one history found, with the explanations of each and of the rest, the likeliest first."""
+
+    found: Segmentation
+    regions: list[list[Candidate]]
+    rest: list[Candidate]
 
 
-def _regions(exhibit: Exhibit, subject: Subject, found: Segmentation, around: Estimate) -> tuple[Region, ...]:
-    regions = []
-    for label, (evidence, channel) in enumerate(zip(found.evidence, found.channels, strict=True), 1):
-        mask = found.labels == label
-        box, estimate = box_of(on_stored_grid(exhibit, mask)), _curve_within(exhibit, subject, channel, mask)
-        name = subject.name if exhibit.history.mixes_channels else exhibit.planes[channel].name
-        area, summary = int(np.count_nonzero(mask)), region_sentence(box, estimate, around)
-        regions.append(Region(box, area, evidence, name, estimate, summary))
-    return tuple(sorted(regions, key=lambda region: -region.evidence))
+@dataclass(frozen=True)
+class RegionSurvey:
+    """The measurements, with a split for each of their traces."""
+
+    measured: Measurements
+    splits: list[Split]
+    unknown: Array | None = None  # where the picture is flat or clipped
 
 
-def _without_regions(exhibit: Exhibit, subject: Subject, found: Segmentation, needed: float) -> Judgement:
-    if found.follows_content:
-        return blame(FOLLOWS_CONTENT)
-    if verdict := erased(exhibit, subject):
-        return verdict
-    if found.smallest_share is None:
-        reason = "too_few_pixels" if subject.history.keeps_levels else subject.history.too_faint.code
-        return inconclusive(reason, "a region of this image would hold too little of a trace to show")
-    if found.best_rejected >= HINT_SHARE * needed:
-        return inconclusive("weak_trace", "one area hints at a curve of its own, but too weakly to be confirmed")
-    limit = smallest_region(found.smallest_share, exhibit.raster.samples.shape)
-    if not subject.history.keeps_levels:
-        because = "no region was confirmed, but JPEG compression hides many"
-        because += "" if exhibit.history.keeps_levels else f". {limit}"
-        return inconclusive(subject.history.too_faint.code, because)
-    return Judgement(
-        "no_evidence", f"No region was found whose enhancement differs from the rest. {limit}. {INVISIBLE}"
-    )
+def _explain_part(exhibit: Exhibit, subject: Subject, history: History, clearest: int, mask: Array) -> list[Candidate]:
+    """The paper's criterion only draws the outline: searching every family with it takes many times longer."""
+    planes = [plane.within(mask) for plane in history.planes_of_region(exhibit.planes, clearest)]
+    part = replace(exhibit.subject(planes, subject.depth, history), method=Method())
+    if innocent_causes.too_little(exhibit, part):
+        return [Candidate(part)]
+    gamma = fit_family(part, "gamma")
+    if history.settles(gamma) and gamma.evidence >= part.any_curve_evidence + WEAK_LEAD:
+        return [gamma]
+    return history.explanations(part, is_aside=history is exhibit.past.exact)
 
 
-def _search(exhibit: Exhibit, subject: Subject, scene: Scene, progress: Progress) -> tuple[Segmentation, float]:
-    """The regions, and the evidence that they needed."""
-    settings = exhibit.settings
-    if faint := exhibit.history.faint_regions:
-        return find_faint_region(faint[0], scene, faint[1], progress), faint[1]
-    witness = Witness(scene, [scene.blocks(codes) for codes in scene.codes], exhibit.history.noise_ladder)
-    options = Options(settings.block, settings.stride, settings.beta, subject.transport)
-    return find_regions(witness, options, settings.noise or 0.0, progress), CONFIRMED
+def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation) -> Split:
+    if not found.evidence or max(found.evidence) < FLOORS[f"{history.name} region"]:
+        return Split(found, [], [])
+    regions = [
+        _explain_part(exhibit, subject, history, channel, found.labels == label)
+        for label, channel in enumerate(found.channels, 1)
+    ]
+    if found.rest_is_plain:
+        return Split(found, regions, [Candidate(regions[0][0].subject)])
+    return Split(found, regions, _explain_part(exhibit, subject, history, found.channels[0], found.labels == 0))
 
 
-def _localize(exhibit: Exhibit, subject: Subject, progress: Progress) -> Localization:
-    shape, planes, stored = exhibit.raster.samples.shape[:2], exhibit.planes, exhibit.whole.samples.shape[:2]
-    empty, no_support = np.zeros(stored, bool), np.zeros(stored, np.float32)
-    refusal = too_little(subject)
-    if min(shape) < LEAST_SIDE or shape[0] * shape[1] < LEAST_AREA:
-        refusal = inconclusive("too_small", f"{shape[1]} × {shape[0]} pixels are too few to split into regions")
+def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle | None:
+    """What other than an edit explains a split that has enough evidence."""
+    if mimic := innocent_causes.mimic(exhibit, "curve"):
+        return mimic
+    if not split.regions:
+        doubt = split.found.doubt
+        return replace(blame(FOLLOWS_CONTENT), measured=doubt.measured) if doubt else NO_CURVE
+    curved = [side[0] for side in (*split.regions, split.rest) if side[0].evidence >= side[0].subject.history.floor]
+    if not curved:
+        return NO_CURVE
+    shared = [references.shared_trace(side) for side in curved]
+    return shared[0] if all(shared) else None
+
+
+def _is_sharp(subject: Subject) -> bool:
+    return subject.history.settles(subject.history.free_curves(subject, is_aside=True)[-1])
+
+
+def survey_regions(exhibit: Exhibit, subject: Subject, references: References, progress: Progress) -> RegionSurvey:
+    """Search under each open history, until one finds a split or a sharp comb over the frame rules out the others."""
+    height, width = exhibit.raster.samples.shape[:2]
+    refusal = innocent_causes.too_little(exhibit, subject)
+    if min(height, width) < LEAST_SIDE or height * width < LEAST_AREA:
+        refusal = Obstacle("too_small", f"{width} × {height} pixels are too few to split into regions")
     if refusal:
-        return Localization(refusal, 0.0, (), None, empty, no_support, ~empty)
+        return RegionSurvey(Measurements(refusal=refusal), [])
 
-    progress("coding the pixels")
-    levels = [subject.depth.levels(plane.values) for plane in planes]
-    scene = prepare(levels, [plane.valid for plane in planes], subject.top, exhibit.history.origin)
-    found, needed = _search(exhibit, subject, scene, progress)
-    evidence = max(found.evidence, default=found.best_rejected)
-    if not found.evidence and found.smallest_share is None:
-        unknown, smallest = ~empty, None
-    else:
-        unknown = on_stored_grid(exhibit, cannot_tell(scene), True)
-        smallest = round((found.smallest_share or 0) * shape[0] * shape[1])
-    if not found.evidence:
-        judgement = _without_regions(exhibit, subject, found, needed)
-        return Localization(judgement, evidence, (), None, empty, no_support, unknown, needed, smallest or None)
-    if notice := next((n for n in exhibit.limits if "curve" in n.mimics), None):
-        return Localization(blame(notice), evidence, (), None, empty, no_support, ~empty, needed)
+    @cache
+    def scene() -> Scene:
+        progress("coding the pixels")
+        levels = [subject.depth.levels(plane.values) for plane in exhibit.planes]
+        return prepare(levels, [plane.valid for plane in exhibit.planes], subject.top, exhibit.past.origin)
 
-    progress("estimating each region's curve")
-    background = _curve_within(exhibit, subject, found.channels[0], found.labels == 0, found.rest_is_plain)
-    regions, mask = _regions(exhibit, subject, found, background), on_stored_grid(exhibit, found.labels > 0)
+    traces, splits = [], []
+    histories = exhibit.past.for_regions if subject.top == 255 else [exhibit.past.exact]
+    for history in histories:
+        found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
+        splits.append(_split(exhibit, subject, history, found))
+        evidence = max(found.evidence, default=found.best_rejected)
+        cause = _cause(exhibit, splits[-1], references) if evidence >= FLOORS[test] else None
+        traces.append(Trace(test, evidence, cause=cause))
+        is_last = history is histories[-1]
+        if is_last or evidence >= FLOORS[test] or (history is subject.history and _is_sharp(subject)):
+            break
+    too_faint = Obstacle(
+        exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels",
+        "no region was found, but an edit of a tenth of this picture could have stayed hidden",
+    )
+    sensitivity = min(split.found.sensitivity for split in splits)
+    measured = Measurements(tuple(traces), None, innocent_causes.eraser(exhibit), sensitivity, too_faint)
+    return RegionSurvey(measured, splits, cannot_tell(scene()))
+
+
+def _estimate(explanations: list[Candidate]) -> Estimate:
+    """The split has passed its own threshold, so a side's curve need only reach the floor."""
+    return with_open_band(winner(explanations, Limits()), explanations)
+
+
+def _with_regions(exhibit: Exhibit, split: Split, bare: Localization) -> Localization:
+    found, background, regions = split.found, _estimate(split.rest), []
+    for label, (evidence, explanations) in enumerate(zip(found.evidence, split.regions, strict=True), 1):
+        mask, estimate = found.labels == label, _estimate(explanations)
+        box, name = box_of(on_stored_grid(exhibit, mask)), explanations[0].subject.name
+        summary = wording.region_sentence(box, estimate, background)
+        regions.append(Region(box, int(np.count_nonzero(mask)), evidence, name, estimate, summary))
+    regions.sort(key=lambda region: -region.evidence)
+    mask = on_stored_grid(exhibit, found.labels > 0)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
-    count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
-    share = np.count_nonzero(mask) / empty.size
-    summary = f"{count}, {share:.1%} of the image, had a different contrast enhancement from the rest."
-    support = on_stored_grid(exhibit, found.support)
-    return Localization(
-        Judgement("inconsistent", summary), evidence, regions, background, mask, support, unknown, needed
+    summary = wording.regions_found([region.estimate for region in regions], background, float(mask.mean()))
+    return replace(
+        bare,
+        judgement=Judgement("inconsistent", summary),
+        regions=tuple(regions),
+        background=background,
+        mask=mask,
+        evidence_map=on_stored_grid(exhibit, found.support),
+        smallest_region=None,
     )
 
 
-def find_splices(exhibit: Exhibit, subject: Subject, progress: Progress, overall: Finding | None = None) -> Finding:
-    """The finding of `localize`, or `overall` with the localization added."""
-    local = _localize(exhibit, subject, progress)
-    finding = overall or Finding(
-        "localize", local.judgement, exhibit.source(subject), exhibit.settings, exhibit.notices(subject)
-    )
-    if local.judgement.verdict == "inconsistent":
-        finding = replace(finding, judgement=local.judgement, innocent_causes=LOCAL_CAUSES)
-    elif overall and local.judgement.reason == FOLLOWS_CONTENT.code:
+def localization(exhibit: Exhibit, survey: RegionSurvey, decision: Decision, limits: Limits) -> Localization:
+    stored, shape = exhibit.whole.samples.shape[:2], exhibit.raster.samples.shape[:2]
+    empty, no_support = np.zeros(stored, bool), np.zeros(stored, np.float32)
+    if survey.unknown is None:
+        assert decision.obstacle
+        return Localization(wording.inconclusive(decision.obstacle), 0.0, (), None, empty, no_support, ~empty)
+    traces = survey.measured.traces
+    trace = max(traces, key=lambda trace: trace.evidence / limits.thresholds[trace.test])
+    trace = trace if decision.trace is None else traces[decision.trace]
+    shares = [split.found.smallest_share for split in survey.splits]
+    share = None if None in shares else max(filter(None, shares))
+    reach = f" {wording.smallest_region(share, shape)}." if share else ""
+    if decision.obstacle:
+        judgement = wording.inconclusive(decision.obstacle)
+        is_faint = decision.obstacle is survey.measured.too_faint
+        judgement = replace(judgement, summary=judgement.summary + reach * is_faint)
+    else:
+        summary = f"No region was found whose enhancement differs from the rest.{reach} {wording.INVISIBLE}"
+        judgement = Judgement("no_evidence", summary)
+    unknown = on_stored_grid(exhibit, survey.unknown, True) if share or decision.trace is not None else ~empty
+    smallest = round(share * shape[0] * shape[1]) if share else None
+    threshold = limits.thresholds[trace.test]
+    bare = Localization(judgement, trace.evidence, (), None, empty, no_support, unknown, threshold, smallest)
+    if decision.verdict != "inconsistent":
+        return bare
+    assert decision.trace is not None
+    return _with_regions(exhibit, survey.splits[decision.trace], bare)
+
+
+def with_localization(
+    exhibit: Exhibit, finding: Finding, frame: Decision | None, survey: RegionSurvey, limits: Limits
+) -> Finding:
+    """`finding` with its regions. `frame` is the decision on the frame as a whole, if one was asked for."""
+    decision = decide_regions(survey.measured, limits)
+    local = localization(exhibit, survey, decision, limits)
+    finding = replace(finding, localization=local)
+    if frame and local.judgement.reason == FOLLOWS_CONTENT.code:
         finding = replace(finding, warnings=(*finding.warnings, FOLLOWS_CONTENT))
-        if overall.verdict == "no_evidence":
-            finding = replace(finding, judgement=local.judgement)
-    return replace(finding, localization=local)
+    if decision.verdict == "inconsistent":
+        assert decision.trace is not None
+        strength = strength_of(survey.measured.traces[decision.trace], limits)
+        return replace(finding, judgement=local.judgement, innocent_causes=wording.LOCAL_CAUSES, strength=strength)
+    if frame is None:
+        return replace(finding, judgement=local.judgement)
+    if combine(frame, decision).verdict == frame.verdict:
+        return finding
+    summary = f"{local.judgement.summary} The frame as a whole shows no trace of a curve."
+    return replace(finding, judgement=replace(local.judgement, summary=summary))

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from cefor.examination.results import Estimate
+from cefor.examination.measurements import Obstacle
+from cefor.examination.results import Estimate, Judgement
 
-NOT_AUTHENTIC = "Resizing or blurring after an edit erases its trace, so this does not show that the image is unedited."
+NOT_AUTHENTIC = (
+    "This does not show that the image is unedited: an edit at a higher bit depth or in a raw converter leaves no "
+    "trace, and strong resizing, blurring, noise, compression or a change of colours afterwards can erase one."
+)
+PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness"}
 INVISIBLE = "A splice without such a difference is invisible to this method."
 
 ANY_CURVE = (
@@ -40,6 +45,10 @@ COMPARED_LOCAL_CAUSES = (
 )
 
 
+def inconclusive(obstacle: Obstacle) -> Judgement:
+    return Judgement("inconclusive", f"Inconclusive, because {obstacle.because}.", obstacle.reason)
+
+
 def _formula(family: str, p: Mapping[str, float | str]) -> str:
     if family == "gamma":
         inverse = 1 / float(p["gamma"])
@@ -57,6 +66,8 @@ def describe(estimate: Estimate) -> str:
     """The curve as a noun phrase."""
     if estimate.steps:
         return "two edits in a row: " + ", then ".join(_formula(s.family, s.parameters) for s in estimate.steps)
+    if "stops" in estimate.parameters:
+        return f"a change of exposure by {estimate.parameters['stops']:+.2f} stops, in linear light"
     plain = {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}
     return plain.get(estimate.family) or _formula(estimate.family, estimate.parameters)
 
@@ -77,6 +88,17 @@ def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
     return f"The area at {rectangle(box)} shows {trace(own)}, while the rest shows {trace(around)}."
 
 
+def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float) -> str:
+    """The sentence of `inconsistent`. Flat parts of a region cannot be told, so its area is a lower bound."""
+    count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
+    inside, outside = any(region.family != "none" for region in regions), rest.family != "none"
+    sides = {
+        (True, False): "The curve shows in the marked area, and not in the rest",
+        (False, True): "The curve shows in the rest of the picture, and not in the marked area",
+    }.get((inside, outside), "Each side shows a curve of its own")
+    return f"{count}, at least {share:.1%} of the image, had a different contrast enhancement from the rest. {sides}."
+
+
 def smallest_region(share: float, shape: Sequence[int]) -> str:
     side = round((share * shape[0] * shape[1]) ** 0.5)
     return f"A clear gamma would usually show in a region of {side} × {side} pixels, {100 * share:g}% of the image"
@@ -84,11 +106,11 @@ def smallest_region(share: float, shape: Sequence[int]) -> str:
 
 def unnamed(estimate: Estimate) -> str:
     """What can be said of a curve when others fit almost as well."""
-    likeliest = "" if estimate.family == "curve" else f" The likeliest is {describe(estimate)}."
+    likeliest = f" The likeliest is {describe(estimate)}." if estimate.parameters else ""
     return f"Which curve it was is not certain: the band covers those that fit.{likeliest}"
 
 
 def nothing_found(ruled_out: list[str]) -> str:
     """The sentence of `no_evidence`, given the edits that would have shown."""
     edits = ruled_out[0] if len(ruled_out) == 1 else f"{', '.join(ruled_out[:-1])}, or {ruled_out[-1]}"
-    return f"No trace was found, though {edits} would have shown. {NOT_AUTHENTIC}"
+    return f"No trace was found, though {edits} should have shown in this file. {NOT_AUTHENTIC}"

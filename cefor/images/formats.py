@@ -1,8 +1,11 @@
 """Recognise a file by its content. A new format is one decoder module and one row of `FORMATS`."""
 
+import io
 import os
 import re
 from typing import NamedTuple
+
+from cefor.errors import ImageError
 
 FilePath = str | os.PathLike[str]
 
@@ -13,7 +16,7 @@ UNPACK = "Unpack it, which changes no file in it, and examine the pictures"
 class Format(NamedTuple):
     name: str
     signature: bytes
-    decoder: str | None = None  # the module of `cefor.images.decoders` whose `decode_<module>` reads it
+    decoder: str | None = None  # the module of `cefor.images.decoders` whose `open_<module>` reads it
     remedy: str = "Export a copy to PNG or TIFF at the same depth"  # without a decoder
     is_picture: bool = True
 
@@ -23,6 +26,11 @@ def _container(name: str, signature: bytes, remedy: str) -> Format:
 
 
 FORMATS = (
+    Format(
+        "DICOM",
+        rb".{128}DICM",
+        remedy="Export its stored samples without any window, with DCMTK's `dcmj2pnm +on2 -W -M FILE copy.png`",
+    ),
     Format(
         "Apple's CgBI variant of PNG",
         rb"\x89PNG\r\n\x1a\n.{4}CgBI",
@@ -35,10 +43,10 @@ FORMATS = (
     Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "pillow"),
     Format("GIF", rb"GIF8[79]a", "pillow"),
     Format("WebP", rb"RIFF.{4}WEBP", "pillow"),
-    Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,4}avi[fs])", "pillow"),
-    Format("HEIC", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", "pillow"),
+    Format("AVIF", rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,4}avi[fs])", "heif"),
+    Format("HEIC", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", "heif"),
     Format("raw", rb"II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\x00|\x00MRM|FOVb|IIII|.{4}ftypcrx ", "raw"),
-    Format("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "jpeg_2000"),
+    Format("JPEG XL", rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "jpeg_xl"),
     Format("JPEG 2000", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", "jpeg_2000"),
     Format("Photoshop files", rb"8BPS"),
     Format("PAM or PFM", rb"P7\n[A-Z#]|P[Ff]\s+\d"),
@@ -56,7 +64,7 @@ FORMATS = (
         "a video",
         rb".{4}(ftyp|moov|mdat)|RIFF.{4}AVI |\x1a\x45\xdf\xa3|\x00\x00\x01[\xba\xb3]|FLV\x01|0&\xb2\x75|G[@\0].{186}G",
         "Copy Motion JPEG frames out with `ffmpeg -i FILE -c:v copy %04d.jpg`. "
-        "Save any other frame without loss, with `ffmpeg -i FILE %04d.png`; its compression is not modelled",
+        "Save any other frame without loss, with `ffmpeg -i FILE %04d.png`",
     ),
     _container(
         "an AppleDouble file, in which macOS keeps another file's attributes",
@@ -69,6 +77,12 @@ RAW_SUFFIXES = frozenset(
 )
 IMAGE_SUFFIXES = RAW_SUFFIXES | frozenset(
     "avif bmp gif heic heif hif j2k jfif jp2 jpe jpeg jpg jxl mpo pbm pgm png pnm ppm psd tif tiff webp".split()  # noqa: SIM905
+)
+
+
+CLUTTER = frozenset(
+    {".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"}
+    | {"__macosx", ".spotlight-v100", ".fseventsd", ".temporaryitems", "@eadir", "system volume information"}
 )
 
 
@@ -91,3 +105,31 @@ def looks_like_image(path: FilePath) -> bool:
     except OSError:
         return True
     return known.is_picture if known else is_named_so
+
+
+def reference_files(place: str) -> list[str]:
+    """The file itself, or the images in a folder, by name."""
+    if not os.path.isdir(place):
+        return [place]
+    try:
+        paths = [os.path.join(place, name) for name in sorted(os.listdir(place))]
+    except OSError as error:
+        raise ImageError(
+            "reference_unreadable", f"The folder of references cannot be read: {error.strerror}."
+        ) from error
+    if not (images := list(filter(looks_like_image, paths))):
+        raise ImageError("reference_not_found", f"The folder of references, {place}, holds no image.")
+    return images
+
+
+def is_clutter(path: str) -> bool:
+    """Whether a file is a file manager's own. A picture under such a name is not."""
+    name = os.path.basename(path).casefold()
+    if not (name in CLUTTER or name.startswith("._")):
+        return False
+    try:
+        with open(path, "rb") if os.path.isfile(path) else io.BytesIO() as file:
+            known = recognise(file.read(HEAD))
+    except OSError:
+        return True
+    return not known or known.name.startswith("an AppleDouble")

@@ -40,9 +40,17 @@ class Plane:
             self._counted[top] = counts
         return self._counted[top]
 
+    def rows(self, first: int, last: int) -> "Plane":
+        return Plane(self.name, self.values[first:last], None if self.valid is None else self.valid[first:last])
+
     def within(self, mask: Array) -> "Plane":
         """The same plane, in which only pixels of `mask` count."""
         return replace(self, valid=mask if self.valid is None else mask & self.valid)
+
+
+def counts_of(planes: list[Plane], top: int) -> Array:
+    """Pixels per stored value, in all the planes together."""
+    return np.asarray(np.sum([plane.counts(top) for plane in planes], axis=0))
 
 
 def crop(raster: Raster, region: Region | None) -> Raster:
@@ -89,6 +97,16 @@ def _lightness(samples: Array) -> Array:
 DERIVED = {"luma": _luma, "value": _brightest, "lightness": _lightness}
 
 
+def derived_planes(raster: Raster, names: list[str]) -> list[Plane]:
+    """Of a colour picture."""
+    planes = [Plane(name, np.empty_like(raster.samples[..., 0]), raster.valid) for name in names]
+    for rows in strips(raster.samples):
+        colours = np.moveaxis(np.ascontiguousarray(np.moveaxis(raster.samples[rows], 2, 0)), 0, 2)  # each in one piece
+        for plane in planes:
+            plane.values[rows] = DERIVED[plane.name](colours)
+    return planes
+
+
 def select(raster: Raster, channel: str) -> list[Plane]:
     """The planes that `channel` names. A grey image has only one, whatever is asked for."""
     samples = raster.samples
@@ -97,7 +115,7 @@ def select(raster: Raster, channel: str) -> list[Plane]:
     if channel == "luma":
         if raster.mosaic is not None:
             raise ImageError("channel", "A raw file has no luma before demosaicing. Use --channel green.")
-        return [Plane("luma", _luma(samples), raster.valid)]
+        return derived_planes(raster, ["luma"])
     chosen = [index for index, name in enumerate(COLOURS) if channel in (name, "all")]
     if raster.mosaic is not None:
         return [Plane(COLOURS[index], samples[..., 0], raster.mosaic == index) for index in chosen]

@@ -1,12 +1,19 @@
 """What every decoder returns, and the conversions that they share."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.notices import FAMILIES, Notice
+
+WELL_FILLED = 30  # pixels in the levels on both sides of an empty one, for it to be a gap
+LEAST_GAPS = 4
+USUAL_PLANES = 4  # the size limit allows so many samples for each pixel
+MOST_PREVIEW_MEGAPIXELS = 8.0
+OVERSHOOT = 2.0  # floating-point samples that nearly all lie below this are fractions of white
 
 PALETTE = Notice(
     "palette",
@@ -29,10 +36,13 @@ def lossy(name: str) -> Notice:
     return Notice("lossy_compression", message, mimics=FAMILIES, erases=True)
 
 
-def first_page(count: int) -> tuple[Notice, ...]:
-    """The notice for a file with `count` pages or frames."""
-    message = f"The file has {count} pages, frames or pictures. The first was read."
-    return (Notice("multiple_pages", message),) if count > 1 else ()
+def perhaps_lossy(name: str, samples: Array) -> Notice:
+    """The notice for a codec that may be lossless. Its loss fills every gap, so gaps show that a trace came through."""
+    counts = np.bincount(samples[..., samples.shape[2] // 2].ravel(), minlength=3)
+    gaps = (counts[1:-1] == 0) & (np.minimum(counts[:-2], counts[2:]) >= WELL_FILLED)
+    if np.count_nonzero(gaps) < LEAST_GAPS:
+        return lossy(name)
+    return Notice("lossy_compression", f"{name} compression can erase a comb, and is not modelled.", erases=True)
 
 
 def odd(name: str, oddities: list[str]) -> tuple[Notice, ...]:
@@ -50,6 +60,24 @@ class JpegTables:
 
 
 @dataclass(frozen=True)
+class Embedded:
+    """What a file carries beside its picture. None of it has been checked."""
+
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    previews: tuple[Callable[[], Array], ...] = ()  # each decodes one to 8 bits, or raises; the largest first
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A declaration of colours other than an ICC profile. The codes are those of ITU-T H.273."""
+
+    gamma: float | None = None  # as PNG gives it: the exponent from light to samples
+    primaries: int | None = None
+    transfer: int | None = None
+
+
+@dataclass(frozen=True)
 class Raster:
     """Samples exactly as stored: no scaling, rotation or colour management."""
 
@@ -60,13 +88,27 @@ class Raster:
     alpha: Array | None = None  # (height, width) straight alpha over the samples' whole type, for copies
     mosaic: Array | None = None  # (height, width) raw files: 0, 1 or 2 for a red, green or blue sensor site; else 3
     jpeg: JpegTables | None = None
+    codec: str | None = None  # the name of a lossy codec other than JPEG, on which the scorer was trained
     metadata: dict[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     profile: bytes | None = None  # ICC
     widened_from: int | None = None  # bits that the file says its samples had before they were scaled up
+    encoding: Encoding | None = None
+    embedded: Embedded = Embedded()
+
+    def noting(self, *notices: Notice) -> "Raster":
+        return replace(self, notices=self.notices + notices)
 
 
-def check_size(width: int, height: int, max_megapixels: float) -> None:
+def compressed(raster: Raster, codec: str) -> Raster:
+    """A picture from WebP, HEIC or AVIF. The scorer knows these at 8 bits."""
+    if raster.top != 255:
+        return raster.noting(lossy(f"{raster.top.bit_length()}-bit {codec}"))
+    notice = Notice("lossy_compression", f"{codec} compression can erase the trace of an earlier edit.", erases=True)
+    return replace(raster.noting(notice), codec=codec)
+
+
+def check_size(width: int, height: int, max_megapixels: float, planes: int = 1) -> None:
     """Refuse an image from its header, before any memory is spent on it."""
     if width < 1 or height < 1:
         raise ImageError("corrupt", f"The header gives a size of {width} × {height}. Obtain an intact copy.")
@@ -75,6 +117,12 @@ def check_size(width: int, height: int, max_megapixels: float) -> None:
             "too_large",
             f"The image is {width} × {height}, {width * height / 1e6:.4g} megapixels, over the limit of "
             f"{max_megapixels:g}. Raise --max-megapixels if the machine has the memory.",
+        )
+    if width * height * planes > USUAL_PLANES * max_megapixels * 1e6:
+        raise ImageError(
+            "too_large",
+            f"The image has {planes} planes of {width} × {height} that can only be decoded together, more than the "
+            f"limit of {max_megapixels:g} megapixels allows. Raise --max-megapixels if the machine has the memory.",
         )
 
 
@@ -110,10 +158,13 @@ def palette_notices(colours: Array) -> tuple[Notice, ...]:
 def to_integers(samples: Array, bits: int) -> tuple[Array, int, tuple[Notice, ...]]:
     """Samples of any type as uint8 or uint16, their largest possible value, and what the conversion cost."""
     if samples.dtype.kind == "f":
-        values = np.nan_to_num(samples, posinf=0, neginf=0)
-        scaled = values * 65535.0 if values.max() <= 1 else values
-        whole = np.rint(np.clip(scaled, 0, 65535))
-        return whole.astype(np.uint16), 65535, () if np.abs(scaled - whole).max() < 0.02 else (REQUANTISED,)
+        values = np.nan_to_num(samples.astype(np.promote_types(samples.dtype, "f")), posinf=0, neginf=0)
+        is_whole = np.array_equal(values, np.rint(values)) and values.max() > 1
+        is_unit = not is_whole and np.quantile(values.ravel()[:: max(1, values.size >> 16)], 0.99) <= OVERSHOOT
+        scaled = np.clip(values * 65535.0 if is_unit else values, 0, 65535)
+        whole, is_cut = np.rint(scaled), not is_unit and (values.min() < 0 or values.max() > 65535)
+        is_exact = np.abs(scaled - whole).max() < 0.02 and not is_cut
+        return whole.astype(np.uint16), 65535, () if is_exact else (REQUANTISED,)
     if samples.dtype.kind == "i":
         if samples.min() < 0:
             return to_integers((samples.astype(np.int64) + 2 ** (bits - 1)).astype(np.uint64), bits)

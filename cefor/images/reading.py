@@ -1,30 +1,37 @@
 """Open a file, hash it and hand it to its decoder."""
 
 import hashlib
+import io
 import logging
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
+from typing import BinaryIO, Self
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import CeforError, ImageError
-from cefor.images.files import require_regular, unreadable
-from cefor.images.formats import HEAD, RAW_SUFFIXES, FilePath, Format, recognise, suffix_of
+from cefor.images.files import file_sha256, require_regular, unreadable
+from cefor.images.formats import RAW_SUFFIXES, FilePath, Format, recognise, suffix_of
 from cefor.images.raster import Raster, split_alpha, to_integers, unsupported
+from cefor.images.stored import Pages, Stored, one_page
 from cefor.notices import Notice
 from cefor.settings import MAX_MEGAPIXELS
 
-Decoder = Callable[[bytes, float], Raster]
+ImageLike = FilePath | Array | bytes | bytearray | memoryview | BinaryIO
+HELD_WHOLE = 64 << 20  # bytes; a larger file stays on disk, so that it can be refused or read page by page
+PACKAGES = {"pillow_heif": "pillow-heif", "PIL": "Pillow"}  # those whose name differs from their module's
 
 for _library in "tifffile", "imagecodecs":  # they log what they also raise, or what does not touch the samples
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def _decoder_for(head: bytes, path: FilePath) -> tuple[str, Decoder]:
+def _format_of(head: bytes, path: str) -> Format:
     if not head:
         raise ImageError("empty", "The file is empty. Obtain a complete copy.")
     known = recognise(head)
@@ -40,10 +47,10 @@ def _decoder_for(head: bytes, path: FilePath) -> tuple[str, Decoder]:
         raise ImageError("unsupported", f"The file is {known.name}, not an image. {known.remedy}.")
     if not known.decoder:
         raise unsupported(known.name, known.remedy)
-    return known.name, getattr(import_module(f"cefor.images.decoders.{known.decoder}"), f"decode_{known.decoder}")
+    return known
 
 
-def _with_name_checked(raster: Raster, path: FilePath) -> Raster:
+def _with_name_checked(raster: Raster, path: str) -> Raster:
     if suffix_of(path) not in RAW_SUFFIXES or raster.format == "raw":
         return raster
     if raster.format == "JPEG" and "make" in raster.metadata and suffix_of(path) != "dng":  # phones do misname DNG
@@ -56,31 +63,131 @@ def _with_name_checked(raster: Raster, path: FilePath) -> Raster:
     return replace(raster, notices=(*raster.notices, Notice("content_mismatch", message)))
 
 
-def read_image(path: FilePath, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[Raster, str]:
-    """The file's samples, and the SHA-256 of the very bytes that they came from. The file is only ever read."""
+@contextmanager
+def _decoding(name: str) -> Iterator[None]:
+    """Decoders signal damage with many types of error."""
     try:
-        require_regular(path)
-        with open(path, "rb", buffering=0) as file:
-            name, decoder = _decoder_for(file.read(HEAD), path)
-            file.seek(0)
-            data = file.readall()
-    except (OSError, ValueError) as error:
-        raise unreadable(error) from error
+        yield
+    except (CeforError, MemoryError):
+        raise
+    except ImportError as error:
+        module = (error.name or "its decoder").partition(".")[0]
+        package = PACKAGES.get(module, module)
+        message = f"This {name} file needs {package}, which is not installed here. Install it, or use another machine."
+        raise ImageError("missing_decoder", message) from error
+    except Exception as error:
+        cause = re.sub(r"<_io\.\w+ object at \w+>", "", str(error)).strip() or type(error).__name__
+        message = f"The {name} data is damaged or of an unsupported kind ({cause}). Obtain an intact copy."
+        raise ImageError("corrupt", message) from error
+
+
+class Document:
+    """An open file or an array. Its pages are decoded one at a time, and the file is only ever read."""
+
+    def __init__(
+        self, pages: Pages, name: str, path: str | None, sha256: str | None, close: Callable[[], None] = lambda: None
+    ) -> None:
+        self.labels, self.path, self.sha256 = pages.labels, path, sha256
+        self._pages, self._name, self._close = pages, name, close
+        self._ahead: Raster | None = None
+
+    def page(self, number: int) -> Raster:
+        """Counted from 0."""
+        ahead, self._ahead = self._ahead, None
+        if ahead is not None and number == 0:
+            return ahead
+        with _decoding(self._name):
+            return _with_name_checked(self._pages.decode(number), self.path or "")
+
+    def read_ahead(self) -> Self:
+        """Decode the first page now."""
+        self._ahead = self.page(0)
+        return self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+
+def _pages_of(stored: Stored, path: str | None, max_megapixels: float) -> tuple[Pages, str]:
+    known = _format_of(stored.header, path or "")
+    with _decoding(known.name):
+        module = import_module(f"cefor.images.decoders.{known.decoder}")
+        return getattr(module, f"open_{known.decoder}")(stored, max_megapixels), known.name
+
+
+def _from_bytes(data: bytes, path: str | None, max_megapixels: float) -> Document:
     with ThreadPoolExecutor(1) as helper:
         digest = helper.submit(hashlib.sha256, data)
+        return Document(*_pages_of(Stored(io.BytesIO(data)), path, max_megapixels), path, digest.result().hexdigest())
+
+
+def _state(file: BinaryIO) -> tuple[int, int]:
+    status = os.fstat(file.fileno())
+    return status.st_size, status.st_mtime_ns
+
+
+def _from_disk(file: BinaryIO, path: str, max_megapixels: float) -> Document:
+    """The hash and the pages are read at different times, so the file must not change in between."""
+    before = _state(file)
+    pages, name = _pages_of(Stored(file), path, max_megapixels)
+
+    def decode(number: int) -> Raster:
+        raster = pages.decode(number)
+        if _state(file) != before:
+            raise ImageError("unreadable", "The file changed while it was read. Examine a copy that nothing writes to.")
+        return raster
+
+    return Document(replace(pages, decode=decode), name, path, file_sha256(path), file.close)
+
+
+def _from_path(path: str, max_megapixels: float) -> Document:
+    try:
+        require_regular(path)
+        file = open(path, "rb")  # noqa: SIM115
+    except (OSError, ValueError) as error:
+        raise unreadable(error) from error
+    try:
+        if _state(file)[0] > HELD_WHOLE:
+            return _from_disk(file, path, max_megapixels)
+        with file:
+            data = file.read()
+    except BaseException as error:
+        file.close()
+        if isinstance(error, OSError):
+            raise unreadable(error) from error
+        raise
+    return _from_bytes(data, path, max_megapixels)
+
+
+def open_document(image: ImageLike, max_megapixels: float = MAX_MEGAPIXELS) -> Document:
+    """From a path, a file's bytes, a file that is open for reading bytes, or an array of samples."""
+    if isinstance(image, str | os.PathLike):
+        return _from_path(os.fspath(image), max_megapixels)
+    if hasattr(image, "read"):
+        if isinstance(image, io.TextIOBase):
+            raise ImageError("unreadable", "The file is open as text. Open it with the mode 'rb'.")
         try:
-            return _with_name_checked(decoder(data, max_megapixels), path), digest.result().hexdigest()
-        except (CeforError, MemoryError, ImportError):
-            raise
-        except Exception as error:  # decoders signal damage with many types
-            cause = re.sub(r"<_io\.\w+ object at \w+>", "", str(error)).strip() or type(error).__name__
-            message = f"The {name} data is damaged or of an unsupported kind ({cause}). Obtain an intact copy."
-            raise ImageError("corrupt", message) from error
+            if hasattr(image, "seekable") and image.seekable() and hasattr(image, "seek"):
+                image.seek(0)
+            image = image.read()
+        except (OSError, ValueError) as error:
+            raise unreadable(error) from error
+    if isinstance(image, bytes | bytearray | memoryview):
+        return _from_bytes(bytes(image), None, max_megapixels)
+    return Document(one_page(from_array(np.asarray(image))), "array", None, None)
+
+
+def read_image(path: FilePath, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[Raster, str]:
+    """The samples of a file's first page, and the file's SHA-256."""
+    with open_document(path, max_megapixels) as document:
+        return document.page(0), document.sha256 or ""
 
 
 def from_array(pixels: Array) -> Raster:
     """Wrap `(height, width)` or `(height, width, 1 to 4)` samples. A second or fourth channel is alpha."""
-    pixels = np.asarray(pixels)
     if pixels.ndim not in (2, 3) or not pixels.size or (pixels.ndim == 3 and pixels.shape[2] > 4):
         raise ImageError("unsupported", f"An array of shape {pixels.shape} is not an image. Give (height, width[, 3]).")
     if pixels.dtype.kind == "i" and pixels.min() < 0:

@@ -1,6 +1,6 @@
 """Code each pixel by its level and by how much it can say, and sample the image in blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ MOST_CELLS = 50_000  # the search reads one block per cell; larger images get la
 # A pixel's class is set by its summed distance to four neighbours. Class 0 is flat, and class -1 does not count.
 CLASS_OF_ACTIVITY = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
 WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
+TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 CLASSES = len(WIDTHS) + 1
 
 
@@ -31,6 +32,10 @@ class Scene:
         rows, columns = plane.shape[0] // self.cell, plane.shape[1] // self.cell
         cells = plane[: rows * self.cell, : columns * self.cell].reshape(rows, self.cell, columns, self.cell)
         return cells[:, :BLOCK, :, :BLOCK].transpose(0, 2, 1, 3).reshape(rows, columns, BLOCK * BLOCK)
+
+    def in_whole_cells(self, side: int) -> "Scene":
+        """The same with cells that are a multiple of `side` pixels."""
+        return replace(self, cell=-(-self.cell // side) * side)
 
     @cached_property
     def sampled_levels(self) -> list[Array]:
@@ -85,3 +90,11 @@ def window_means(values: Array, block: int, stride: int) -> Array:
 def enlarge(nodes: Array, stride: int, shape: tuple[int, ...]) -> Array:
     """Node values on the pixel grid."""
     return np.repeat(np.repeat(nodes, stride, axis=0)[: shape[0]], stride, axis=1)[:, : shape[1]]
+
+
+def cannot_tell(scene: Scene) -> Array:
+    """`(height, width)` True in flat, clipped and transparent areas."""
+    textured = scene.codes[0] > scene.top
+    for codes in scene.codes[1:]:
+        textured |= codes > scene.top
+    return enlarge(window_means(textured, 8, 8) < TELLING_SHARE, 8, textured.shape)

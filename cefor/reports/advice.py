@@ -15,6 +15,16 @@ NEXT_STEPS = {
     "only_preview": "Look for the file that holds the full picture.",
     "camera_comb": "Develop the raw file, and use the result as the original in `cefor compare --original`.",
     "camera_scaling": "Examine an untouched raw file from the same camera, to see whether it shows the same.",
+    "conversion": f"Look for the file from before the conversion. {COMPARE}",
+    "camera_trace": f"The camera's own trace may hide a faint edit. {COMPARE}",
+    "part_of_the_frame": "Examine the picture without that strip, with --region.",
+    "witness": f"Read the thumbnail's curve and the editor's record in the report. {COMPARE}",
+    "unread_page": "See `pages` in the report for what was not read, and examine a single page with --page.",
+    "too_small": f"Look for {EARLIER}.",
+    "too_few_pixels": f"Look for {EARLIER}.",
+    "ambiguous_depth": "Give the questioned picture's depth with --bit-depth, or convert a copy of the original.",
+    "colour_space": "Convert a copy of the original to the picture's colour space, and compare with that.",
+    "shared_object": "Look for the original of the rest of the picture.",
     "not_aligned": f"Check that the two files show the same picture, or look for {EARLIER}.",
     "little_overlap": f"Look for an original that covers more of this picture, or for {EARLIER}.",
     "raw_file": "Develop the raw file with the camera's own settings, and compare with the result.",
@@ -26,7 +36,7 @@ MEANINGS: dict[str, tuple[str, ...]] = {
     ),
     "inconsistent": (
         "The marked area was processed differently from the rest of the picture.",
-        "It does not show that the area was pasted in, which side was edited, or who did so and why.",
+        "It does not show that the area was pasted in, or who processed it and why.",
     ),
     "no_evidence": (
         "This file could have shown the trace of an ordinary tone curve, and shows none.",
@@ -45,5 +55,8 @@ def meaning(report: Report) -> tuple[str, ...]:
     return (SAME_PICTURE, both[1]) if (report["command"], outcome(report)) == ("compare", "no_evidence") else both
 
 
-def next_step(verdict: str, reason: str | None) -> str | None:
-    return NEXT_STEPS.get(reason or "", USUAL_STEP) if verdict == "inconclusive" else None
+def next_step(command: str, verdict: str, reason: str | None) -> str | None:
+    if verdict != "inconclusive":
+        return None
+    step = NEXT_STEPS.get(reason or "", USUAL_STEP)
+    return step.removesuffix(f" {COMPARE}") if command == "compare" else step

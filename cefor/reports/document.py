@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.examination.results import Estimate, Finding, Localization
+from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
 from cefor.reports.advice import next_step
 from cefor.reports.envelope import Extras, envelope, settings_record
 from cefor.reports.phrases import Report
@@ -34,6 +34,59 @@ def _grouped(counts: Array) -> list[int]:
     return list(np.rint(np.bincount(np.arange(len(counts)) * 256 // len(counts), counts, 256)).astype(int).tolist())
 
 
+def _clipped(estimate: Estimate) -> Report:
+    """At each end: the input levels that the curve merges into it beyond the first, and the share of the pixels there."""
+    top, counts = len(estimate.curve) - 1, estimate.observed_histogram
+    return {
+        name: {
+            "levels": max(int(np.count_nonzero(estimate.curve == end)) - 1, 0),
+            "share": round(counts[end] / max(counts.sum(), 1), 4),
+        }
+        for name, end in (("black", 0), ("white", top))
+    }
+
+
+def _page(page: Page) -> Report:
+    facts = {
+        "family": page.family,
+        "parameters": page.parameters,
+        "evidence": _nats(page.evidence),
+        "regions": page.regions,
+    }
+    return {"page": page.number, "label": page.label} | asdict(page.judgement) | facts
+
+
+def _witnesses(witnesses: Witnesses) -> Report:
+    thumbnail = witnesses.thumbnail
+    return {
+        "thumbnail": {
+            "state": thumbnail.state,
+            "summary": thumbnail.summary,
+            "curve": None if thumbnail.curve is None else _sampled(thumbnail.curve),
+            "deviation": _nats(thumbnail.deviation),
+            "regions": [{"box": box} for box in thumbnail.regions],
+            "agrees_with_comb": thumbnail.agrees_with_comb,
+        },
+        "editor": asdict(witnesses.editor),
+    }
+
+
+def _further_parts(finding: Finding) -> Report:
+    """Those that only some reports have."""
+    references = [
+        asdict(r) | {"absolute_path": os.path.abspath(r.path), "evidence": _nats(r.evidence)}
+        for r in finding.references
+    ]
+    parts = {
+        "strength": finding.strength and asdict(finding.strength),
+        "references": references,
+        "page": finding.page,
+        "pages": [_page(page) for page in finding.pages],
+        "witnesses": finding.witnesses and _witnesses(finding.witnesses),
+    }
+    return {name: _plain(part) for name, part in parts.items() if part}
+
+
 def _estimate(estimate: Estimate) -> Report:
     parameters = dict(estimate.parameters)
     if "inverse_gamma" in parameters:
@@ -48,6 +101,8 @@ def _estimate(estimate: Estimate) -> Report:
         "rounding": estimate.rounding,
         "noise_sigma": estimate.noise_sigma,
         "supported_levels": estimate.supported_levels,
+        "plane": estimate.plane,
+        "clipped": _clipped(estimate),
         "steps": [asdict(step) for step in estimate.steps],
         "curve": _sampled(estimate.curve),
         "band": estimate.band and {"lower": _sampled(estimate.band[0]), "upper": _sampled(estimate.band[1])},
@@ -114,8 +169,9 @@ def build_report(finding: Finding, extras: Extras | None = None) -> Report:
     return (
         report
         | asdict(finding.judgement)
+        | _further_parts(finding)
         | {
-            "next_step": next_step(finding.verdict, finding.judgement.reason),
+            "next_step": next_step(finding.command, finding.verdict, finding.judgement.reason),
             "history": finding.history,
             "result": _plain(_result(finding)),
             "innocent_causes": list(finding.innocent_causes),

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from functools import cache
 from typing import Any
 
+from cefor.examination.limits import fingerprint
 from cefor.reports.phrases import Report
 from cefor.settings import Settings
 from cefor.version import __version__
@@ -35,7 +36,7 @@ class Extras:
 
 @cache
 def tool() -> dict[str, Any]:
-    """The versions that a result depends on."""
+    """The versions, weights and thresholds that a result depends on."""
     from importlib import metadata
 
     libraries = {"python": platform.python_version()}
@@ -44,7 +45,7 @@ def tool() -> dict[str, Any]:
             libraries[name] = _version(metadata.distribution(name))
         except metadata.PackageNotFoundError:
             continue
-    return {"name": "cefor", "version": __version__, "libraries": libraries}
+    return {"name": "cefor", "version": __version__, "fingerprint": fingerprint(), "libraries": libraries}
 
 
 def _version(distribution: Any) -> str:

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
@@ -48,3 +48,24 @@ def discard_unfinished() -> None:
 def write_file(path: str, content: bytes) -> None:
     with replacing(path) as file:
         file.write(content)
+
+
+def check_writable(path: str) -> None:
+    """Raise now what writing to `path` would raise later. Nothing is left behind but its folder."""
+    with suppress(_Rehearsal), replacing(path):
+        raise _Rehearsal
+
+
+class _Rehearsal(Exception):
+    """Ends a write before it replaces anything."""
+
+
+def attempt_each(writes: Iterable[Callable[[], object]]) -> list[OutputError]:
+    """Make every call, whatever becomes of the others, and return what went wrong."""
+    failures = []
+    for write in writes:
+        try:
+            write()
+        except OutputError as error:
+            failures.append(error)
+    return failures

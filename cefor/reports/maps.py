@@ -38,12 +38,25 @@ def _rim(mask: Array, beyond: Literal["edge", "constant"] = "edge") -> Array:
     return mask & ~(padded[after, inner] & padded[before, inner] & padded[inner, after] & padded[inner, before])
 
 
+def outlined(picture: Array, mask: Array) -> Array:
+    shown = np.array(np.broadcast_to(picture, (*mask.shape, 3)))
+    shown[_rim(mask)] = MARK
+    return shown
+
+
+def curve_is_outside(local: Localization) -> bool:
+    """Whether only the rest shows a curve, so that the marked region is the untouched one."""
+    in_the_rest = local.background is not None and local.background.family != "none"
+    return in_the_rest and all(region.estimate.family == "none" and region.kind == "tone" for region in local.regions)
+
+
 def marked(picture: Array, step: int, local: Localization | None, rectangle: Rectangle | None) -> Array:
-    """The preview with regions in red, what cannot be told hatched in blue, and the examined rectangle in yellow."""
+    """The preview with regions outlined and the side with the curve tinted in red, what cannot be told hatched in blue, and the examined rectangle in yellow."""
     shown = picture.copy()
     if local:
         mask, unknown = local.mask[::step, ::step], local.cannot_tell[::step, ::step]
-        shown[mask] = shown[mask] // 4 * 3 + MARK // 4
+        tinted = ~mask if curve_is_outside(local) else mask
+        shown[tinted] = shown[tinted] // 4 * 3 + MARK // 4
         diagonal = np.add.outer(np.arange(mask.shape[0], dtype=np.int16), np.arange(mask.shape[1], dtype=np.int16))
         shown[unknown & (diagonal % 8 == 0)] = HATCH
         if local.regions:

@@ -13,7 +13,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from cefor.reports.advice import meaning
+from cefor.reports.advice import MEANINGS, meaning
 from cefor.reports.envelope import command_line
 from cefor.reports.phrases import OUTCOMES, Report, local_part, measurements, outcome, printable, sentence, weighings
 from cefor.reports.rates import Rates, own_rates, rates_for
@@ -26,7 +26,7 @@ Row = dict[str, Any]
 class Case:
     """What an output folder holds."""
 
-    exhibits: list[Row]
+    exhibits: list[Row]  # each with its `results`, and the gravest of their outcomes
     superseded: list[Row]
     unreported: list[Row]  # inputs without a report
     runs: list[Row]
@@ -36,6 +36,34 @@ class Case:
     def counts(self) -> dict[str, int]:
         counts = Counter(row["outcome"] for row in self.exhibits)
         return {name: counts[name] for name in OUTCOMES if counts[name]}
+
+    @property
+    def _results(self) -> list[Row]:
+        return [result for exhibit in self.exhibits for result in exhibit["results"]]
+
+    @property
+    def compares(self) -> bool:
+        return any(result["command"] == "compare" for result in self._results)
+
+    @property
+    def meanings(self) -> dict[str, tuple[str, ...]]:
+        """Of the verdicts that occur."""
+        occurring = {result["outcome"] for result in self._results}
+        return {name: MEANINGS[name] for name in OUTCOMES if name in occurring and name in MEANINGS}
+
+    @property
+    def causes(self) -> dict[str, list[str]]:
+        """The innocent causes of all findings, by verdict."""
+        found: dict[str, dict[str, None]] = {name: {} for name in OUTCOMES}
+        for result in self._results:
+            found[result["outcome"]] |= dict.fromkeys(result.get("causes", ()))
+        return {name: list(causes) for name, causes in found.items()}
+
+    @property
+    def remarks(self) -> list[str]:
+        """The paragraphs of every run's."""
+        texts = dict.fromkeys(run["remarks"] for run in self.runs if run.get("remarks"))
+        return [line for text in texts for line in text.splitlines() if line.strip()]
 
     def field(self, name: str) -> str:
         """A case field, as the runs gave it."""
@@ -47,9 +75,22 @@ def _css_text(text: object) -> Markup:
     return Markup(re.sub(r"[^A-Za-z0-9]", lambda found: f"\\{ord(found[0]):06x}", printable(text)))
 
 
-def _data(content: bytes) -> Markup:
+def data_address(content: bytes) -> Markup:
     kind = "jpeg" if content.startswith(b"\xff\xd8") else "png"
     return Markup(f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
+
+
+def _asked(question: str) -> str:
+    """A question's words, as they stand in a file name, for people."""
+    question = re.sub(r"region-(\d+)-(\d+)-(\d+)-(\d+)", r"rectangle x \1, y \2, \3 × \4", question)
+    return re.sub(r"(page|against)-", r"\1 ", question.replace(".", ", "))
+
+
+def _brief(sentence: str) -> str:
+    """Without what the document says once for all exhibits."""
+    return re.sub(r" This does not show that the image is unedited:[^.]*\.", "", sentence).removeprefix(
+        "Inconclusive, "
+    )
 
 
 @cache
@@ -63,7 +104,9 @@ def _templates() -> Environment:
     )
     environment.filters |= {
         "css": _css_text,
-        "data": _data,
+        "data": data_address,
+        "asked": _asked,
+        "brief": _brief,
         "words": lambda name: name.replace("_", " "),
         "link": lambda name: quote(name.encode(errors="surrogateescape")),
         "moment": lambda time: time.replace("T", " ").replace("Z", " UTC"),
@@ -105,10 +148,11 @@ def index_page(case: Case) -> Iterator[str]:
     return _of_case("index.html", case)
 
 
-def case_document(case: Case, pages: Iterable[tuple[Row, bytes | None]]) -> Iterator[str]:
-    """The whole case for printing, piece by piece. Each exhibit's section is the article of its own page."""
+def case_document(case: Case, pages: Iterable[tuple[Row, list[tuple[Row, bytes | None]]]]) -> Iterator[str]:
+    """The whole case for printing, piece by piece. Each result's section is the article of its own page."""
 
     def article(page: bytes) -> Markup:
-        return Markup(page[page.index(b"<article>") : page.rindex(b"</article>")].decode() + "</article>")
+        return Markup(page[page.index(b"<article") : page.rindex(b"</article>")].decode() + "</article>")
 
-    return _of_case("case.html", case, sections=((row, page and article(page)) for row, page in pages))
+    sections = ((exhibit, [(row, page and article(page)) for row, page in own]) for exhibit, own in pages)
+    return _of_case("case.html", case, sections=sections)

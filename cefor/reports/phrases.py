@@ -1,5 +1,6 @@
-"""Keep file names and metadata plain text, wherever they are shown."""
+"""The words in which a report is shown. File names and metadata stay plain text in all of them."""
 
+import re
 import unicodedata
 from typing import Any
 
@@ -7,6 +8,8 @@ Report = dict[str, Any]
 
 FINDINGS = ("inconsistent", "enhanced")
 OUTCOMES = (*FINDINGS, "error", "inconclusive", "no_evidence")  # in the order that a reviewer wants them
+MOST_LISTED = 20  # page numbers in one line
+_FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@＝＋－＠])')
 _UNSAFE = {"Cc", "Cs", "Zl", "Zp", "Cn"}
 _DIRECTION_CONTROLS = set("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -20,11 +23,13 @@ def printable(text: object) -> str:
 
 
 def spreadsheet_cell(value: object) -> object:
-    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    """A leading apostrophe stops a spreadsheet from running text as a formula.
+
+    Where its separator is a semicolon, a cell also starts after each of those, whatever the quotes.
+    """
     if not isinstance(value, str):
         return value
-    text = printable(value)
-    return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+    return _FORMULA_START.sub("'", printable(value))
 
 
 def outcome(report: Report) -> str:
@@ -55,7 +60,7 @@ def _span(pair: list[float]) -> str:
 def _curve_text(result: Report) -> str:
     if result.get("steps"):
         return ", then ".join(_curve_text(step) for step in result["steps"])
-    if not result["parameters"] or result["family"] == "gamma":
+    if not result["parameters"] or result["family"] in ("gamma", "curve"):
         return parameters_text(result["parameters"]) or {"none": "no curve"}.get(result["family"], "free curve")
     return f"{result['family']}: {parameters_text(result['parameters'])}"
 
@@ -92,8 +97,9 @@ def _curve_lines(result: Report) -> list[tuple[str, str]]:
 
 def _alignment_text(fit: Report) -> str:
     changes = f"scale {fit['scale']:.3g}, turned by {round(fit['rotation'], 1) + 0:g}°{', mirrored' * fit['mirrored']}"
+    changes += ", inverted" * fit.get("inverted", False)
     points = f"{fit['matches']} points fit to {fit['error']:.2f} pixels"
-    return f"{changes}; {points}; the original covers {fit['overlap']:.0%} of the examined area"
+    return f"{changes}; {points}; {fit['overlap']:.0%} of the examined area was compared"
 
 
 def has_curve(report: Report) -> bool:
@@ -102,6 +108,45 @@ def has_curve(report: Report) -> bool:
     if report["command"] == "analyze" and report.get("verdict") == "inconsistent":
         return False  # the whole image's histogram mixes the regions' combs
     return "family" in result and (result.get("whole_image") or report)["verdict"] == "enhanced"
+
+
+def strength_text(strength: Report) -> str:
+    """A finding against the unedited photographs of the calibration. With none in `n`, the rate is under `3/n`."""
+    count, reached = strength["photographs"], strength["reached_by"]
+    if reached:
+        return f"{reached} of {count} unedited photographs gave as strong a sign, in some form in which they were tried"
+    return f"none of {count} unedited photographs gave as strong a sign; so few show only that under 1 in {count // 3} would"
+
+
+def _references_text(references: list[Report]) -> str:
+    asked = [reference for reference in references if reference["evidence"] is not None]
+    used = f"{len(references)} untouched file{'s' * (len(references) > 1)} used"
+    if not asked:
+        return f"{used}; there was no trace to look for in them"
+    showing, strongest = sum(r["shows_trace"] for r in asked), max(r["evidence"] for r in asked)
+    return f"{used}; {showing or 'none'} show{'s' * (showing < 2)} this trace (the strongest has {strongest:.1f} nats)"
+
+
+def _pages_text(pages: list[Report]) -> str:
+    parts = []
+    for name in OUTCOMES:
+        if numbers := [str(page["page"]) for page in pages if page["verdict"] == name]:
+            more = f" and {len(numbers) - MOST_LISTED} more" if len(numbers) > MOST_LISTED else ""
+            parts.append(f"{name.replace('_', ' ')}: {', '.join(numbers[:MOST_LISTED])}{more}")
+    return "; ".join(parts)
+
+
+def _context_lines(report: Report) -> list[tuple[str, str]]:
+    witnesses = report.get("witnesses") or {}
+    lines = [
+        ("Strength", report.get("strength") and strength_text(report["strength"])),
+        ("References", report.get("references") and _references_text(report["references"])),
+        ("Pages", report.get("pages") and _pages_text(report["pages"])),
+        ("Its past", (report.get("history") or {}).get("seems")),
+        ("Thumbnail", witnesses.get("thumbnail", {}).get("summary")),
+        ("Editor's record", witnesses.get("editor", {}).get("summary")),
+    ]
+    return [(label, text) for label, text in lines if text]
 
 
 def measurements(report: Report) -> list[tuple[str, str]]:
@@ -127,4 +172,4 @@ def measurements(report: Report) -> list[tuple[str, str]]:
         lines.append(("Cannot tell", f"{local['cannot_tell_share']:.1%} of the image is flat, clipped or left out"))
     if "truth" in local:
         lines.append(("Against truth", parameters_text(local["truth"]).replace("_", " ")))
-    return lines
+    return lines + _context_lines(report)

@@ -6,9 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cefor.examination.results import Estimate
+from cefor.examination.results import Estimate, Finding
+from cefor.examination.wording import in_rectangle
+from cefor.reports.phrases import FINDINGS
 
 OBSERVED, FITTED = "#8a97a3", "#c2410c"
+COLOURS = {"red": "#c81e1e", "green": "#15803d", "blue": "#1d4ed8"}
 
 
 def figure_png(figure: Figure, dpi: int = 100) -> bytes:
@@ -33,13 +36,15 @@ def _histograms(axes: Axes, estimate: Estimate, with_fit: bool = True) -> None:
         axes.legend(ncols=2, loc="upper center", frameon=False)
 
 
-def _curve(axes: Axes, estimate: Estimate) -> None:
+def _curve(axes: Axes, estimate: Estimate, channels: list[Estimate]) -> None:
     top = len(estimate.curve) - 1
     levels = np.arange(top + 1)
     axes.plot([0, top], [0, top], ":", color=OBSERVED, label="no change")
-    if estimate.band:
-        axes.fill_between(levels, *estimate.band, color=FITTED, alpha=0.25, linewidth=0, label="band")
-    axes.plot(levels, estimate.curve, color=FITTED, label="best fit")
+    drawn = [(own, colour, name) for own, (name, colour) in zip(channels, COLOURS.items(), strict=False)]
+    for own, colour, name in drawn or [(estimate, FITTED, "best fit")]:
+        if own.band:
+            axes.fill_between(levels, *own.band, color=colour, alpha=0.2, linewidth=0, label=None if drawn else "band")
+        axes.plot(levels, own.curve, color=colour, label=name)
     low, high = estimate.supported_levels or (top, top)
     axes.axvspan(0, low, color="0.92", zorder=0, label="too few pixels")
     axes.axvspan(high, top, color="0.92", zorder=0)
@@ -59,22 +64,50 @@ def _score(axes: Axes, estimate: Estimate) -> None:
     axes.set(title="Score (higher is better)", xlabel=profile.parameter, ylabel=profile.unit)
 
 
-def page_png(estimate: Estimate, is_finding: bool) -> bytes:
+def plotted(finding: Finding) -> tuple[Estimate | None, str]:
+    """The estimate to draw, and whose it is if it is not the whole picture's."""
+    local = finding.localization
+    if not local or not local.regions:
+        return finding.estimate, ""
+    if local.regions[0].estimate.family == "none" and local.background and local.background.family != "none":
+        return local.background, "the rest of the picture"
+    return local.regions[0].estimate, "region 1"
+
+
+def _own_curves(finding: Finding) -> list[Estimate]:
+    """Each colour's, where they differ."""
+    return (
+        [part.estimate for part in finding.channels]
+        if finding.shared_curve is False and finding.verdict == "enhanced"
+        else []
+    )
+
+
+def page_png(finding: Finding) -> bytes | None:
     """The curve with its band, if it is a finding, and the histogram."""
-    figure = Figure(figsize=(8.5, 3.2 if is_finding else 2.2), layout="constrained")
+    estimate, is_finding = plotted(finding)[0], finding.verdict in FINDINGS
+    if not estimate or (finding.verdict == "inconsistent" and estimate.family == "none"):
+        return None
+    figure = Figure(figsize=(8.5, 2.5 if is_finding else 1.7), layout="constrained")
     axes = figure.subplot_mosaic("CH", width_ratios=(2, 3)) if is_finding else figure.subplot_mosaic("H")
     _histograms(axes["H"], estimate, with_fit=False)
     if is_finding:
-        _curve(axes["C"], estimate)
+        _curve(axes["C"], estimate, _own_curves(finding))
     return figure_png(figure, 140)
 
 
-def estimate_png(estimate: Estimate, title: str) -> bytes:
+def finding_figure(finding: Finding) -> Figure | None:
     """Histograms, the curve with its band, and the score over the parameter (the paper's Fig. 4)."""
+    estimate, whose = plotted(finding)
+    if not estimate:
+        return None
+    remark = f"; the plots show {whose}" if whose else ""
+    if finding.verdict not in FINDINGS:
+        remark = "; the best fit shown here is no finding"
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("HH;CS")
-    figure.suptitle(title)
+    figure.suptitle(in_rectangle(f"Verdict: {finding.verdict.replace('_', ' ')}{remark}.", finding.settings.region))
     _histograms(axes["H"], estimate)
-    _curve(axes["C"], estimate)
+    _curve(axes["C"], estimate, _own_curves(finding))
     _score(axes["S"], estimate)
-    return figure_png(figure)
+    return figure

@@ -12,23 +12,25 @@ from cefor.reports.phrases import Report
 
 # Experiment, measure and wording, by the question that a command answers.
 WHOLE_FRAME = (
-    ("edit", "found", "Edited pictures that were reported as enhanced"),
-    ("edit", "band misses", "Edited pictures whose reported band missed the true curve"),
-    ("edit", "cleared", "Edited pictures that were reported as showing no evidence"),
-    ("unedited", "false alarm", "Unedited pictures that got a finding (false alarms)"),
+    ("edit", "found", "Edits found"),
+    ("edit", "band misses", "Bands that missed the true curve"),
+    ("edit", "cleared", "Edits wrongly cleared"),
+    ("unedited", "false alarm", "False alarms"),
 )
 REGIONS = (
-    ("paste", "found", "Edited regions that were found"),
-    ("paste", "wrong place", "Pictures in which a region was marked in the wrong place"),
-    ("step", "false region", "Pictures processed only as a whole in which a region was marked"),
+    ("paste", "found", "Edited regions found"),
+    ("paste", "wrong place", "Regions in the wrong place"),
+    ("step", "false region", "False regions after a step over the whole frame"),
 )
 COMPARISON = (
-    ("comparison", "curve measured", "Edited copies whose curve was measured to within 1.5 levels"),
-    ("comparison", "region found", "Retouched regions that were found"),
-    ("comparison", "false alarm", "Unedited copies that got a finding (false alarms)"),
+    ("comparison", "curve measured", "Curves measured within 1.5 levels"),
+    ("comparison", "region found", "Retouched regions found"),
+    ("comparison", "false alarm", "False alarms"),
 )
 SHOWN = {"analyze": WHOLE_FRAME + REGIONS, "localize": REGIONS + WHOLE_FRAME[-1:], "compare": COMPARISON}
 FIGURES = ("value", "low", "high", "cases")
+LEAST_PIXELS = 1_000_000
+NOT_MEASURED = {"graphics", "palette", "repeated_pixels", "lossy_compression", "multiple_pages", "cmyk"}  # warnings
 NEAR = 8  # steps of JPEG quality, beyond which a measurement says too little of a file
 
 
@@ -59,7 +61,7 @@ def _parse(content: bytes, owner: str) -> Rates:
 @lru_cache(maxsize=1)
 def own_rates() -> Rates:
     content = resources.files("cefor.reports").joinpath("rates.json").read_bytes()
-    return _parse(content, "colour photographs from public collections, to which no weight or threshold was fitted")
+    return _parse(content, "colour photographs of about 2 megapixels, to which no weight or threshold was fitted")
 
 
 def lab_rates(path: str) -> Rates:
@@ -84,10 +86,22 @@ def _distance(condition: str, history: Report) -> float:
     return 0 if condition in ("any copy", history.get("kind")) else float("inf")
 
 
+def _is_like_the_tests(report: Report) -> bool:
+    """They ran the default command on the whole of 8-bit colour photographs of ordinary size."""
+    source, settings = report["input"], report["settings"]
+    if report["status"] != "ok" or source["bit_depth"] != 8 or source["metadata"].get("samples") == "grey":
+        return False
+    codes = {warning["code"] for warning in report["warnings"]}
+    is_default = settings["method"] == "likelihood" and settings["channel"] == "auto" and not settings.get("region")
+    return is_default and source["width"] * source["height"] >= LEAST_PIXELS and not codes & NOT_MEASURED
+
+
 def rates_for(report: Report, rates: Rates) -> list[dict[str, Any]]:
     """The rows for this command, each from the measured condition that is most like the file."""
+    if not _is_like_the_tests(report):
+        return []
     history, chosen = report.get("history") or {}, []
-    for experiment, measure, words in SHOWN.get(report["command"], WHOLE_FRAME):
+    for experiment, measure, words in SHOWN.get(report["command"], ()):
         rows = [row for row in rates.rows if (row["experiment"], row["measure"]) == (experiment, measure)]
         if alike := [row for row in rows if _distance(row["condition"], history) <= NEAR]:
             chosen.append(min(alike, key=lambda row: _distance(row["condition"], history)) | {"words": words})

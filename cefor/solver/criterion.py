@@ -55,8 +55,13 @@ class Likelihood(Criterion):
         """`(steps, slopes · phases)` log-likelihoods of the `local_combs`."""
 
     @abstractmethod
-    def expected_evidence(self, curve: Array, sigma: float) -> float:
-        """The score over the identity that this image would show, had `curve` and noise been applied to it."""
+    def expected_gain(self, comb: Array, sigma: float) -> float:
+        """The score over the identity that these pixels would show if they had this comb, blurred by the noise."""
+
+    def gain(self, comb: Array, sigma: float) -> float:
+        """The score of one comb, given over all levels, above the identity's."""
+        windows = self.windows(comb)
+        return float(self.adapted(windows, sigma).score(windows[None], sigma)[0] - self.untouched.sum())
 
     def field(self, sigma: float) -> Array:
         """`(steps, slopes, phases)` log-likelihood of each step under each locally straight curve."""
@@ -107,5 +112,5 @@ class SharedCurve(Likelihood):
     def _field(self, sigma: float) -> Array:
         return np.sum([part.field(sigma) for part in self.parts], axis=0)
 
-    def expected_evidence(self, curve: Array, sigma: float) -> float:
-        return sum(part.expected_evidence(curve, sigma) for part in self.parts)
+    def expected_gain(self, comb: Array, sigma: float) -> float:
+        return sum(part.expected_gain(comb, sigma) for part in self.parts)

@@ -9,6 +9,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves import tables
 from cefor.curves.families import Family
+from cefor.curves.prior import RARE_ROUNDING, USUAL_SHARE
 from cefor.curves.tables import Rounding
 from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP, Criterion, Likelihood
 
@@ -20,9 +21,8 @@ FINALISTS = 250  # candidates scored on the whole noise ladder
 HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
 OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
 PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
-RARE_ROUNDING = {"round": 0.0, "floor": 0.7, "floor256": 2.5, "even": 2.5}  # nats; most editors round or truncate
-USUAL_SHARE = 0.7  # of a family's prior lies on its usual settings, and the rest on its whole grid
 LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
+RUN = 8  # steps that must agree on the phase there
 CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
 _SLOPE_STATE = PHASES * np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
 
@@ -171,7 +171,7 @@ def _whole_grid(family: Family, levels: bytes, windows: int) -> tuple[Array, Arr
 def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
     """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
     size = len(_grid(family))
-    if size * criterion.levels.size <= SMALL_SEARCH:
+    if size * criterion.levels.size <= SMALL_SEARCH or family.is_irregular:
         rows, rules, combs = _whole_grid(family, criterion.levels.astype(np.int64).tobytes(), len(criterion.levels))
         return rows, rules, _climb(criterion, combs, criterion.coarse_ladder)
     fields, most = [criterion.forgiving_field], min(shortlist, size // 20)
@@ -217,10 +217,12 @@ def _slope_only_start(criterion: Likelihood, family: Family) -> Array:
 
     def likeliest(rows: Array) -> Array:
         """Each run of steps takes the phase shift that suits it."""
-        states = _states(family, rows, rounding, criterion.steps)
-        slopes = (states & -PHASES) + np.arange(len(states))[:, None] * field[0].size
-        shifted = [field.take(slopes + ((states + shift) & (PHASES - 1))) for shift in range(0, PHASES, 2)]
-        return rows[np.reshape(shifted, (len(shifted), -1, 8, len(rows))).sum(axis=2).max(axis=0).sum(axis=0).argmax()]
+        states = _states(family, rows, rounding, criterion.steps)  # (steps, rows)
+        first_of_slope = states - states % PHASES + np.arange(len(states))[:, None] * field[0].size
+        by_shift = np.array([field.take(first_of_slope + (states + shift) % PHASES) for shift in range(0, PHASES, 2)])
+        by_run = by_shift.reshape(len(by_shift), -1, RUN, len(rows)).sum(axis=2)
+        totals = by_run.max(axis=0).sum(axis=0)
+        return rows[totals.argmax()]
 
     return likeliest(_around(family, likeliest(rows), 1.0, 100))
 

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 from cefor.devtools.training_cases import training_case
 from cefor.evaluation import baselines, study
 from cefor.evaluation.trials import Condition
-from cefor.solver.learned.scorer import FEATURES
+from cefor.solver.learned.bands import FEATURES
 from tests import helpers
 from tests.helpers import counts, gamma, green
 

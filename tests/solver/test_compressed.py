@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
+from cefor.solver.learned.strata import GREEN, STRATA, Blocks, Compression, blocks_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import PchipInterpolator
 
 from cefor.curves.combs import comb_of
 from cefor.solver import spline_search as drawn
-from cefor.solver.learned.likelihood import CompressedLikelihood
-from cefor.solver.learned.scorer import bands
-from cefor.solver.learned.strata import GREEN, STRATA, Blocks, Compression, blocks_of
+from cefor.solver.learned.bands import bands
+from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import track
 from tests.helpers import counts, green, wave
 
@@ -16,7 +16,7 @@ from tests.helpers import counts, green, wave
 def ideal(curve, precision):
     """The criterion of a picture that shows exactly this curve."""
     passed = bands(comb_of(curve)[None].astype(np.float32))[0]
-    return CompressedLikelihood(np.stack([precision * passed, np.full_like(passed, precision)]))
+    return LearnedLikelihood(np.stack([precision * passed, np.full_like(passed, precision)]))
 
 
 @given(st.integers(0, 999))

@@ -4,12 +4,14 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves import tables
+from cefor.curves.prior import KINDS
 from cefor.errors import ImageError
 from cefor.images.depth import plausible_depths
 from cefor.images.reading import read_image
 
 LARGEST = (1536, 2048)  # rows and columns; larger photographs are cropped, since resizing would smooth them
 SMALLEST_SIDE = 192
+VISIBLE, HARSH = 15, 85  # levels between which an evaluated curve moves some tone
 SPLICE_FAMILIES = ("gamma", "sigmoid", "equalization", "curve")
 
 
@@ -37,20 +39,13 @@ def fitted(donor: Array, shape: tuple[int, ...]) -> Array:
 
 
 def random_curve(family: str, pixels: Array, rng: np.random.Generator) -> Array:
-    """A plainly visible member of a family."""
-    if family == "gamma":
-        return tables.gamma_curve(round(float(rng.uniform(1.2, 2.4) ** rng.choice([-1, 1])), 2))
-    if family == "sigmoid":
-        return tables.sigmoid_curve(round(rng.uniform(0.08, 0.3), 2), round(rng.uniform(0.3, 0.7), 2))
-    if family == "levels":
-        return tables.levels_curve(int(rng.integers(5, 40)), int(rng.integers(200, 250)))
+    """A plainly visible member of a family, from the prior."""
+    histogram = np.bincount(pixels.ravel(), minlength=256)
     if family == "equalization":
-        return tables.equalization_curve(np.bincount(pixels.ravel(), minlength=256))
+        return tables.equalization_curve(histogram)
     while True:
-        widths, rises = np.cumsum(rng.uniform(0.75, 1.25, 4)), np.cumsum(rng.uniform(0.4, 1.6, 4))
-        points = zip(np.r_[0, 255 * widths / widths[-1]], np.r_[0, 255 * rises / rises[-1]], strict=True)
-        curve = tables.spline_curve(list(points))
-        if np.abs(curve - np.arange(256)).max() > 15:
+        curve = KINDS["spline" if family == "curve" else family].draw(rng)
+        if VISIBLE < np.abs(curve - np.arange(256)).max() <= HARSH:
             return curve
 
 

@@ -38,7 +38,7 @@ def _vibrance(pixels: Array, amount: float, rng: Generator) -> Array:
 
 def _converted(pixels: Array, light: Array, matrix: Array) -> Array:
     mixed = cv2.transform(cv2.LUT(pixels, np.rint(light * LIGHT_STEPS).astype(np.uint16)), matrix)
-    return _bytes(255 * from_light(unit_levels(LIGHT_STEPS))).take(mixed, mode="clip")
+    return _bytes(255 * from_light(unit_levels(LIGHT_STEPS))).take(mixed.astype(np.uint16, copy=False), mode="clip")
 
 
 def _from_adobe(pixels: Array, amount: float, rng: Generator) -> Array:

@@ -1,21 +1,52 @@
 """JPEG, with the quantisation table that the compression model needs."""
 
 import re
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import ImageError
-from cefor.images.decoders.jpeg_stream import ARITHMETIC, LOSSLESS, Stream, parse, tidied
+from cefor.images.decoders import mpf
+from cefor.images.decoders.jpeg_stream import ADOBE, ARITHMETIC, COMMENT, LOSSLESS, Stream, parse, tidied
 from cefor.images.decoders.jpeg_tail import ends_in_filler, ends_in_noise, without_padding
 from cefor.images.exif import exif_fields
-from cefor.images.raster import CMYK, JpegTables, Raster, check_size, first_page, lossy, odd, truncated, unsupported
+from cefor.images.raster import (
+    CMYK,
+    MOST_PREVIEW_MEGAPIXELS,
+    Embedded,
+    JpegTables,
+    Raster,
+    check_size,
+    lossy,
+    odd,
+    truncated,
+    unsupported,
+)
+from cefor.images.stored import Pages, Stored, numbered
+from cefor.images.ycbcr import looks_like_rgb
 from cefor.notices import FAMILIES, Notice
 
 DOUBTFUL = Notice(
     "doubtful_scan",
     "The JPEG's scan holds bytes that its picture does not need. Part of it may have been decoded out of step.",
     mimics=FAMILIES,
+    erases=True,
+)
+HELPERS = {
+    "gain map": Notice(
+        "gain_map",
+        "The file also holds an HDR gain map, as in Ultra HDR. It tells a screen how much to brighten each area, is no "
+        "picture of its own, and was not examined.",
+    ),
+    "depth map or matte": Notice("helper_image", "The file also holds a depth map or a matte, which was not examined."),
+}
+XMP_LABEL = b"http://ns.adobe.com/xap/1.0/\0"
+UNCHECKED = Notice(
+    "decoder_warning",
+    "simplejpeg is not installed, so damage within the JPEG's scan may have gone unnoticed.",
     erases=True,
 )
 FILLER = odd("JPEG", ["filler bytes after a scan"])
@@ -62,6 +93,8 @@ def _with_spare_bytes(stream: Stream, space: str, spare: int, marker: str) -> tu
 
 def decode_stream(stream: Stream) -> tuple[Array, tuple[Notice, ...]]:
     """The samples of a lossy 8-bit stream, if they all arrived."""
+    if not find_spec("simplejpeg"):
+        return decode_rare(stream, "this JPEG"), (UNCHECKED,)
     import simplejpeg
 
     if stream.kind in ARITHMETIC and not stream.is_closed:  # this coding pads a short scan without a warning
@@ -90,35 +123,78 @@ def tables_of(stream: Stream) -> JpegTables:
     return JpegTables(stream.steps[luma.table], any((c.across, c.down) != (luma.across, luma.down) for c in chroma))
 
 
-def _picture_count(stream: Stream) -> int:
-    """As the index of a multi-picture (MPO) file gives it."""
-    for index in stream.note(0xE2, b"MPF\0"):
-        if found := re.search(rb"(?s)\xb0\x01\0\x04\0\0\0\x01(.{4})|\x01\xb0\x04\0\x01\0\0\0(.{4})", index):
-            return int.from_bytes(found[1]) if found[1] else int.from_bytes(found[2], "little")
-    return 1
+def _lossless_samples(stream: Stream) -> Array:
+    """ffmpeg writes Y, Cb and Cr, or RGB under a transform of its own at 9 bits, and no decoder here undoes either."""
+    remedy = "Decode a copy with `ffmpeg -i FILE copy.png`"
+    is_colour, sampling = len(stream.components) >= 3, {(c.across, c.down) for c in stream.components.values()}
+    if is_colour and stream.bits == 9:
+        raise unsupported("ffmpeg's lossless JPEG with its own colour transform", remedy)
+    in_ycbcr = unsupported("a lossless JPEG that holds Y, Cb and Cr", remedy)
+    if is_colour and (len(sampling) > 1 or stream.note(COMMENT, b"Lavc") or stream.note(COMMENT, b"CS=ITU601")):
+        raise in_ycbcr
+    samples = decode_rare(stream, "this lossless JPEG").reshape(stream.height, stream.width, -1)
+    says_rgb = bytes(stream.components) == b"RGB" or stream.note(ADOBE, b"Adobe")
+    if is_colour and not says_rgb and not looks_like_rgb(samples):
+        raise in_ycbcr
+    return samples[..., : 3 if is_colour else 1]
+
+
+def _decode(stream: Stream, max_megapixels: float) -> Raster:
+    """On its stored pixel grid: the EXIF orientation is recorded and never applied."""
+    check_size(stream.width, stream.height, max_megapixels)
+    exif = next((b"Exif" + block for block in stream.note(0xE1, b"Exif")), None)
+    profile = b"".join(chunk[2:] for chunk in sorted(stream.note(0xE2, b"ICC_PROFILE\0"))) or None
+    metadata = (exif_fields(exif) if exif else {}) | (
+        {"icc_profile": "present"} if stream.note(0xE2, b"ICC_PROFILE") else {}
+    )
+    embedded = Embedded(exif, next(iter(stream.note(0xE1, XMP_LABEL)), None))
+    shape, notices, tables = (stream.height, stream.width, -1), odd("JPEG", stream.oddities), None
+    if stream.kind in LOSSLESS:
+        samples = _lossless_samples(stream)
+    elif stream.bits != 8:
+        samples = decode_rare(stream, f"this {stream.bits}-bit JPEG").reshape(shape)[..., :3]
+        notices += (lossy(f"{stream.bits}-bit JPEG"),)
+    elif len(stream.components) in (1, 3, 4):
+        tables, (samples, doubts) = tables_of(stream), decode_stream(stream)
+        samples, notices = samples.reshape(shape)[..., :3], notices + doubts
+        if len(stream.components) == 4:
+            tables, profile, notices = None, None, (*notices, CMYK, lossy("CMYK JPEG"))
+    else:
+        raise unsupported(f"a JPEG with {len(stream.components)} components")
+    top = 2**stream.bits - 1
+    return Raster(
+        samples, top, "JPEG", jpeg=tables, metadata=metadata, notices=notices, profile=profile, embedded=embedded
+    )
 
 
 def decode_jpeg(data: bytes, max_megapixels: float) -> Raster:
-    """Decode a JPEG on its stored pixel grid: the EXIF orientation is recorded and never applied."""
-    stream = parse(data)
+    """The first picture in `data`."""
+    return _decode(parse(data), max_megapixels)
+
+
+def decode_preview(data: bytes | memoryview) -> Array:
+    """The 8-bit samples of a thumbnail or a preview. Raises if it is damaged or oversized."""
+    raster = decode_jpeg(bytes(data), MOST_PREVIEW_MEGAPIXELS)
+    if raster.top != 255 or DOUBTFUL in raster.notices:
+        raise _damaged("it is no whole 8-bit picture")
+    return raster.samples
+
+
+def open_jpeg(stored: Stored, max_megapixels: float) -> Pages:
+    """The main picture, and any others of a multi-picture (MPO) file that are no preview, gain map or matte."""
+    stream = parse(stored.whole)
     check_size(stream.width, stream.height, max_megapixels)
-    metadata = next((exif_fields(b"Exif" + block) for block in stream.note(0xE1, b"Exif")), {})
-    if stream.note(0xE2, b"ICC_PROFILE"):
-        metadata["icc_profile"] = "present"
-    notices = odd("JPEG", stream.oddities) + first_page(_picture_count(stream))
-    shape = stream.height, stream.width, -1
-    if stream.bits != 8 or stream.kind in LOSSLESS:
-        variant = "lossless JPEG" if stream.kind in LOSSLESS else f"{stream.bits}-bit JPEG"
-        samples = decode_rare(stream, f"this {variant}").reshape(shape)[..., :3]
-        notices += () if stream.kind in LOSSLESS else (lossy(variant),)
-        return Raster(samples, 2**stream.bits - 1, "JPEG", metadata=metadata, notices=notices)
-    if len(stream.components) not in (1, 3, 4):
-        raise unsupported(f"a JPEG with {len(stream.components)} components")
-    tables, (samples, doubts) = tables_of(stream), decode_stream(stream)
-    if len(stream.components) == 4:
-        notices += (*doubts, CMYK, lossy("CMYK JPEG"))
-        return Raster(samples[..., :3], 255, "JPEG", metadata=metadata, notices=notices)
-    profile = b"".join(chunk[2:] for chunk in sorted(stream.note(0xE2, b"ICC_PROFILE\0"))) or None
-    return Raster(
-        samples.reshape(shape), 255, "JPEG", jpeg=tables, metadata=metadata, notices=notices + doubts, profile=profile
-    )
+    further = [part for index in stream.note(0xE2, mpf.LABEL)[:1] for part in mpf.further_pictures(stored.whole, index)]
+    pictures = [part.data for part in further if part.kind == "picture"]
+    previews = sorted((part.data for part in further if part.kind == "preview"), key=len, reverse=True)
+    notices = [HELPERS[kind] for kind in HELPERS if any(part.kind == kind for part in further)]
+
+    def decode(page: int) -> Raster:
+        if page:
+            return decode_jpeg(bytes(pictures[page - 1]), max_megapixels)
+        main = _decode(stream, max_megapixels).noting(*notices)
+        return replace(
+            main, embedded=replace(main.embedded, previews=tuple(partial(decode_preview, p) for p in previews))
+        )
+
+    return Pages(numbered("picture", 1 + len(pictures)), decode)

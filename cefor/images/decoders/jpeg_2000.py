@@ -1,73 +1,82 @@
-"""JPEG's successors, JPEG 2000 and JPEG XL, which may be lossless or lossy and do not reliably say which."""
+"""JPEG 2000, which may be lossless or lossy and does not reliably say which."""
 
+import re
 import struct
+from dataclasses import dataclass
 
-import numpy as np
-
-from cefor.arrays import Array
 from cefor.errors import ImageError
-from cefor.images.raster import Raster, alpha_of, check_size, first_page, lossy, split_alpha, to_integers, truncated
+from cefor.images.raster import (
+    CMYK,
+    Raster,
+    alpha_of,
+    check_size,
+    lossy,
+    perhaps_lossy,
+    split_alpha,
+    to_integers,
+    truncated,
+    unsupported,
+)
+from cefor.images.stored import Pages, Stored, one_page
 from cefor.notices import Notice
 
-WELL_FILLED = 30  # pixels in the levels on both sides of an empty one, for it to be a gap
-LEAST_GAPS = 4
-_JXL_RATIOS = (1, 12 / 10, 4 / 3, 3 / 2, 16 / 9, 5 / 4, 2)
+START, CODING_STYLE, FIRST_TILE = b"\xff\x4f\xff\x51", b"\xff\x52", b"\xff\x90"
+NAME = "JPEG 2000"
 
 
-def perhaps_lossy(name: str, samples: Array) -> Notice:
-    """The notice for these codecs. Their loss fills every gap, so gaps show that a trace came through whole."""
-    counts = np.bincount(samples[..., samples.shape[2] // 2].ravel(), minlength=3)
-    gaps = (counts[1:-1] == 0) & (np.minimum(counts[:-2], counts[2:]) >= WELL_FILLED)
-    if np.count_nonzero(gaps) < LEAST_GAPS:
-        return lossy(name)
-    return Notice("lossy_compression", f"{name} compression can erase a comb, and is not modelled.", erases=True)
+@dataclass(frozen=True)
+class Codestream:
+    width: int
+    height: int
+    components: int
+    bits: int
+    has_wavelets: bool  # without them the loss falls on the levels themselves, and leaves gaps
 
 
-def _jpeg_xl_size(data: bytes) -> tuple[int, int]:
-    """Width and height from the size header, whose fields are packed from the lowest bit up."""
-    start = 0 if data.startswith(b"\xff\x0a") else data.find(b"\xff\x0a", max(data.find(b"jxlc"), data.find(b"jxlp")))
-    rest = int.from_bytes(data[start + 2 : start + 12], "little")
-
-    def take(count: int) -> int:
-        nonlocal rest
-        rest, value = divmod(rest, 2**count)
-        return value
-
-    def side(is_small: int) -> int:
-        return 8 * (take(5) + 1) if is_small else take((9, 13, 18, 30)[take(2)]) + 1
-
-    is_small = take(1)
-    height, ratio = side(is_small), take(3)
-    return int(height * _JXL_RATIOS[ratio - 1]) if ratio else side(is_small), height
-
-
-def _decode_codestream(data: bytes, max_megapixels: float) -> tuple[Array, int | None]:
-    import imagecodecs
-
-    start = data.find(b"\xff\x4f\xff\x51")
-    if start < 0 or data.rfind(b"\xff\xd9") < start + 43 or b"\xff\xd9" not in data[data.rfind(b"\xff\x90\0\x0a") :]:
-        raise truncated("JPEG 2000")
+def read_header(data: bytes) -> Codestream:
+    start = data.find(START)
+    if start < 0 or len(data) < start + 45:
+        raise truncated(NAME)
     right, bottom, left, top = struct.unpack_from(">4I", data, start + 8)
-    check_size(right - left, bottom - top, max_megapixels)
-    return imagecodecs.jpeg2k_decode(data, planar=False), data[start + 42] % 128 + 1
+    components, depth = struct.unpack_from(">HB", data, start + 40)
+    position, has_wavelets = start + 2, True
+    while (marker := data[position : position + 2]) not in (b"", FIRST_TILE):
+        if marker == CODING_STYLE:
+            has_wavelets = data[position + 9 : position + 10] != b"\0"
+        position += 2 + max(int.from_bytes(data[position + 2 : position + 4]), 2)
+    return Codestream(right - left, bottom - top, components, depth % 128 + 1, has_wavelets)
 
 
-def _decode_jpeg_xl(data: bytes, max_megapixels: float) -> tuple[Array, int | None]:
+def loss_notice(header: Codestream, raster: Raster) -> Notice:
+    return perhaps_lossy(NAME, raster.samples) if header.has_wavelets else lossy(NAME)
+
+
+def _is_cmyk(boxes: bytes) -> bool:
+    """By the colour box: the enumerated space 12, or a profile for four inks."""
+    return bool(re.search(rb"(?s)colr(\x01..\0\0\0\x0c|[\x02\x03].{18}CMYK)", boxes))
+
+
+def open_jpeg_2000(stored: Stored, max_megapixels: float) -> Pages:
     import imagecodecs
 
-    check_size(*_jpeg_xl_size(data), max_megapixels)
-    return imagecodecs.jpegxl_decode(data, keeporientation=True), None
-
-
-def decode_jpeg_2000(data: bytes, max_megapixels: float) -> Raster:
-    """Decode the first frame."""
-    is_xl = data.startswith(b"\xff\x0a") or data[4:8] == b"JXL "
-    name = "JPEG XL" if is_xl else "JPEG 2000"
-    decoded, bits = (_decode_jpeg_xl if is_xl else _decode_codestream)(data, max_megapixels)
-    frames = len(decoded) if decoded.ndim == 4 or (is_xl and decoded.ndim == 3 and decoded.shape[2] > 4) else 0
-    stored, top, notices = to_integers(decoded[0] if frames else decoded, bits or 8 * decoded.itemsize)
-    if stored.ndim == 3 and stored.shape[2] > 4:
-        raise ImageError("unsupported", f"The {name} file has {stored.shape[2]} channels. Export one, or RGB, to TIFF.")
-    samples, valid = split_alpha(stored, top)
-    notices += (*first_page(frames), perhaps_lossy(name, samples))
-    return Raster(samples, top, name, valid, alpha_of(stored), notices=notices)
+    if START in stored.header:
+        early = read_header(stored.header)
+        check_size(early.width, early.height, max_megapixels, early.components)
+    data = stored.whole
+    header = read_header(data)
+    check_size(header.width, header.height, max_megapixels, header.components)
+    if b"\xff\xd9" not in data[data.rfind(FIRST_TILE + b"\0\x0a") :]:
+        raise truncated(NAME)
+    is_cmyk = _is_cmyk(data[: data.find(START)])
+    if header.components > 4 + is_cmyk:
+        raise unsupported(f"a {NAME} file with {header.components} channels", "Export one, or RGB, to TIFF")
+    decoded = imagecodecs.jpeg2k_decode(data[data.find(START) :] if is_cmyk else data, planar=False)
+    if decoded.shape[:2] != (header.height, header.width):
+        raise ImageError("unsupported", f"The {NAME} file's channels are subsampled. Export a copy to PNG or TIFF.")
+    samples, top, notices = to_integers(decoded, header.bits)
+    if is_cmyk:
+        raster = Raster(top - samples[..., :3], top, NAME, notices=(*notices, CMYK))
+    else:
+        colours, valid = split_alpha(samples, top)
+        raster = Raster(colours, top, NAME, valid, alpha_of(samples), notices=notices)
+    return one_page(raster.noting(loss_notice(header, raster)))

@@ -1,11 +1,17 @@
-"""Formats that are read through imageio: BMP, GIF, WebP, AVIF, HEIC and the rarer kinds of TIFF."""
+"""Formats that Pillow reads exactly: BMP, GIF, WebP and the rarer kinds of TIFF."""
 
 import warnings
-from typing import Any, cast
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from cefor.images.exif import exif_fields
 from cefor.images.formats import recognise
-from cefor.images.raster import Raster, alpha_of, check_size, first_page, lossy, palette_notices, split_alpha
+from cefor.images.raster import Embedded, Raster, alpha_of, check_size, compressed, palette_notices, split_alpha
+from cefor.images.stored import Pages, Stored, numbered
 from cefor.notices import FAMILIES, Notice
 
 STRETCHED = Notice(
@@ -17,45 +23,66 @@ STRETCHED = Notice(
 
 
 def is_lossy_webp(data: bytes) -> bool:
+    """Whether any frame is."""
     position = 12
-    while (kind := data[position : position + 4]) not in (b"", b"VP8 ", b"VP8L"):
+    while (kind := data[position : position + 4]) not in (b"", b"VP8 "):
         length = int.from_bytes(data[position + 4 : position + 8], "little")
         position += 24 if kind == b"ANMF" else 8 + length + length % 2
     return kind == b"VP8 "
 
 
-def decode_pillow(data: bytes, max_megapixels: float) -> Raster:
-    """Decode the first frame."""
-    import imageio.v3 as iio
+@contextmanager
+def own_limits() -> Iterator[None]:
+    """`check_size` is the limit here, and Pillow's warnings are not about the samples."""
     from PIL import Image
 
-    known = recognise(data)
-    name = known.name if known else "image"
-    if name == "HEIC":
-        import pillow_heif
-
-        pillow_heif.register_heif_opener()
-    guard, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # `check_size` is the limit here
+    guard, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        with warnings.catch_warnings(action="ignore"), cast(Any, iio.imopen(data, "r", plugin="pillow")) as file:
-            frames, height, width = file.properties(index=...).shape[:3]
-            check_size(width, height, max_megapixels)
-            facts = file.metadata(index=0)
-            has_alpha = facts["mode"].endswith(("A", "a")) or "transparency" in facts
-            decoded = file.read(index=0, mode=("L" if facts["mode"] in ("1", "L", "LA") else "RGB") + "A" * has_alpha)
+        with warnings.catch_warnings(action="ignore"):
+            yield
     finally:
         Image.MAX_IMAGE_PIXELS = guard
-    metadata = exif_fields(facts["exif"]) if facts.get("exif") else {}
-    if facts.get("icc_profile"):
-        metadata["icc_profile"] = "present"
-    (samples, valid), notices = split_alpha(decoded, 255), first_page(frames)
-    if facts["mode"] == "P":
-        notices += palette_notices(samples.reshape(-1, 3))
-    if name in ("AVIF", "HEIC") or (name == "WebP" and is_lossy_webp(data)):
-        notices += (lossy(name),)
-    if name == "BMP" and data[14] >= 40 and data[28:30] == b"\x10\x00":
-        notices += (STRETCHED,)
-    profile = facts.get("icc_profile") or None
-    return Raster(
-        samples, 255, name.upper(), valid, alpha_of(decoded), metadata=metadata, notices=notices, profile=profile
-    )
+
+
+def open_image(stream: BinaryIO, max_megapixels: float) -> Any:
+    from PIL import Image
+
+    stream.seek(0)
+    with own_limits():
+        image = Image.open(stream)
+    check_size(image.width, image.height, max_megapixels)
+    return image
+
+
+def with_facts(raster: Raster, info: dict[str, Any]) -> Raster:
+    """With the Exif block, the XMP and the colour profile that Pillow and pillow-heif give under the same names."""
+    exif, profile = info.get("exif") or None, info.get("icc_profile") or None
+    metadata = (exif_fields(exif) if exif else {}) | ({"icc_profile": "present"} if profile else {})
+    embedded = Embedded(exif, info.get("xmp") or None, raster.embedded.previews)
+    return replace(raster, metadata=metadata | raster.metadata, profile=profile, embedded=embedded)
+
+
+def decode_frame(image: Any, frame: int, name: str, max_megapixels: float) -> Raster:
+    with own_limits():
+        image.seek(frame)
+        check_size(*image.size, max_megapixels)
+        has_alpha = image.mode.endswith(("A", "a")) or "transparency" in image.info
+        is_palette = image.mode == "P" or name == "GIF"
+        decoded = np.asarray(image.convert(("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * has_alpha))
+    samples, valid = split_alpha(decoded, 255)
+    notices = palette_notices(samples.reshape(-1, samples.shape[2])) if is_palette else ()
+    return with_facts(Raster(samples, 255, name.upper(), valid, alpha_of(decoded), notices=notices), image.info)
+
+
+def open_pillow(stored: Stored, max_megapixels: float) -> Pages:
+    known, header = recognise(stored.header), stored.header
+    name, image = known.name if known else "image", open_image(stored.stream, max_megapixels)
+
+    def decode(frame: int) -> Raster:
+        raster = decode_frame(image, frame, name, max_megapixels)
+        if name == "BMP" and header[14] >= 40 and header[28:30] == b"\x10\x00":
+            return raster.noting(STRETCHED)
+        return compressed(raster, name) if name == "WebP" and is_lossy_webp(stored.whole) else raster
+
+    with own_limits():
+        return Pages(numbered("frame", getattr(image, "n_frames", 1)), decode)

@@ -8,6 +8,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.errors import ImageError
 from cefor.images.raster import Raster, check_size, truncated
+from cefor.images.stored import Pages, Stored, one_page
 from cefor.notices import FAMILIES, Notice
 
 STRAY_SHARE = 0.001  # of the samples may lie above the white level
@@ -31,6 +32,13 @@ def _top(samples: Array, white: int) -> int:
     if samples.max() > top and np.count_nonzero(samples > top) > STRAY_SHARE * samples.size:
         top = 2 ** int(samples.max()).bit_length() - 1
     return min(top, 65535)
+
+
+def sensor_raster(samples: Array, white: int, black: list[int], is_companded: bool) -> Raster:
+    top, metadata = _top(samples, white), {"white_level": str(white), "black_level": " ".join(map(str, black))}
+    return Raster(
+        np.minimum(samples, top), top, "raw", metadata=metadata, notices=(COMPANDED if is_companded else SCALED,)
+    )
 
 
 def with_filters(raster: Raster, sites: Array, names: str) -> Raster:
@@ -58,12 +66,15 @@ def decode_raw(data: bytes, max_megapixels: float) -> Raster:
             white, black = int(raw.white_level), [int(level) for level in raw.black_level_per_channel]
             curve = np.array(raw.tone_curve[: white + 1])
     except rawpy.LibRawFileUnsupportedError as error:
-        raise ImageError("unsupported", "LibRaw does not know this kind of raw file. Convert a copy to DNG.") from error
+        raise ImageError(
+            "unsupported", "LibRaw does not know this kind of raw file. Convert a copy to an uncompressed DNG."
+        ) from error
     except rawpy.LibRawIOError as error:
         raise truncated("raw") from error
     samples = samples[..., :3] if samples.ndim == 3 else samples[..., None]
-    top = _top(samples, white)
-    notice = SCALED if np.array_equal(curve, np.arange(len(curve))) else COMPANDED
-    metadata = {"white_level": str(white), "black_level": " ".join(map(str, black))}
-    raster = Raster(np.minimum(samples, top, out=samples), top, "raw", metadata=metadata, notices=(notice,))
+    raster = sensor_raster(samples, white, black, is_companded=not np.array_equal(curve, np.arange(len(curve))))
     return raster if sites is None else with_filters(raster, sites, names)
+
+
+def open_raw(stored: Stored, max_megapixels: float) -> Pages:
+    return one_page(decode_raw(stored.whole, max_megapixels))

@@ -1,14 +1,19 @@
-"""Does a faint trace, as after JPEG, vary with place? `place` asks the same of a sharp one.
+"""Does a faint trace vary with place, or only with colour, texture and distance from the middle?
 
-The limits were chosen on whole-frame steps and pastes in photographs that the scorer was not trained on.
+`cefor.localization.sharp.innocent_causes` asks the same of a sharp one. The limits were chosen on whole-frame steps
+and pastes in training photographs.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from cefor.arrays import Array
-from cefor.localization.faint.windows import Outline, Tiles
 from cefor.localization.likeness import Looks
+from cefor.localization.segmentation import InnocentCause
+from cefor.solver.learned.tally import CELL
+from cefor.solver.learned.tiling import Tiling
 
 TELLING = 5.0  # nats that cells which look alike must be expected to hold
 CONTRAST = 0.35  # of those must then part the two sides
@@ -16,45 +21,95 @@ PLAINLY = 0.3  # of the nats that a side is expected to hold, for it to speak pl
 REFUTING = 15.0  # expected nats, from which the other side must do so
 SHIFTS = range(-6, 7)  # levels; mixing the channels or darkening the corners moves a comb, and keeps its shape
 OFF_CENTRE = 0.3  # of a region must lie as far from the middle as some of the rest does, or it may be a vignette's
+CENTRED = 0.05  # of the frame; a vignette leaves its comb around the very middle
 GREY_NEEDS = 25.0  # nats; a conversion to grey keeps the comb in patches of one hue, and hides which they were
 GREY = 1.0  # levels between channels
 
 
-def _shares_a_curve(tiles: Tiles, outline: Outline) -> bool:
-    """Whether either side shows the other's comb, moved by a few levels."""
+@dataclass(frozen=True)
+class Outline:
+    """A part of the picture that may have a curve of its own."""
+
+    tiles: Array
+    cells: Array  # the same, as finely as it is known
+    evidence: float  # nats for two curves against one
+    gain: Array  # per tile, for the region's comb over the rest's
+    combs: tuple[Array, Array]  # the region's and the rest's
+
+
+class _Sides:
+    """A split in the cells of `looks`, seen from the side that has a comb."""
+
+    def __init__(self, tiling: Tiling, looks: Looks, outline: Outline) -> None:
+        self.tiling, self.looks, self.step = tiling, looks, looks.scene.cell // CELL
+        rows, columns = looks.texture.shape
+        self.region = outline.cells[:: self.step, :: self.step][:rows, :columns]
+        rest = ~ndimage.binary_dilation(self.region, iterations=max(rows // tiling.shape[0] // 2, 1))
+        in_region = bool(np.ptp(outline.combs[0]))
+        self.comb = outline.combs[0 if in_region else 1]
+        self.marked: Array = self.region if in_region else rest
+        self.other: Array = rest if in_region else self.region
+
+    def found_and_due(self, cells: Array) -> tuple[float, float]:
+        """The comb's score in these cells, and the score to expect if it is there."""
+        fine = cells.repeat(self.step, axis=0).repeat(self.step, axis=1)
+        missing = [(0, want - have) for want, have in zip(self.tiling.tile_of.shape, fine.shape, strict=True)]
+        return self.tiling.of_cells(np.pad(fine, missing)).found_and_due(self.comb)
+
+
+def grey_conversion(looks: Looks, outline: Outline) -> InnocentCause | None:
+    if np.abs(looks.colour).max(initial=0) < GREY and outline.evidence < GREY_NEEDS:
+        return InnocentCause("conversion to grey", outline.evidence, GREY_NEEDS)
+    return None
+
+
+def shifted_comb(tiling: Tiling, outline: Outline) -> InnocentCause | None:
+    """One side shows the other's comb, moved by a few levels."""
     for comb, other in zip(outline.combs, (~ndimage.binary_dilation(outline.tiles), outline.tiles), strict=True):
-        moved = np.array([np.roll(comb, shift) for shift in SHIFTS])
-        if np.ptp(comb) and tiles.criterion(other).quick_scores(moved).max() > 0:
-            return True
-    return False
+        if np.ptp(comb):
+            moved = np.array([np.roll(comb, shift) for shift in SHIFTS])
+            if (score := float(tiling.criterion(other).quick_scores(moved).max())) > 0:
+                return InnocentCause("one curve, shifted", score, 0.0)
+    return None
 
 
-def _differ(tiles: Tiles, cell: int, comb: Array, alike: tuple[Array, Array]) -> bool | None:
-    """Whether the first set of cells has the comb and the second lacks it. None if they hold too little to tell."""
-    (own, own_due), (other, other_due) = (tiles.of_cells(side, cell).found_and_due(comb) for side in alike)
-    if own_due + other_due < TELLING:
+def follows_looks(sides: _Sides) -> InnocentCause | None:
+    """Among cells that look alike, one side must have the comb and the other lack it. Colour is dropped if few match."""
+    for by_colour in True, False:
+        alike = sides.looks.matched(sides.marked, sides.other, by_colour)
+        (own, own_due), (other, other_due) = map(sides.found_and_due, alike)
+        if own_due + other_due >= TELLING:
+            break
+    else:
+        return InnocentCause("too few cells look alike", own_due + other_due, TELLING)
+    if other_due >= REFUTING and other >= -PLAINLY * other_due:
+        return InnocentCause("the comb shows in cells that look alike", other, -PLAINLY * other_due)
+    if own - other <= CONTRAST * (own_due + other_due):
+        return InnocentCause("cells that look alike differ too little", own - other, CONTRAST * (own_due + other_due))
+    return None
+
+
+def vignette(sides: _Sides) -> InnocentCause | None:
+    """A vignette darkens by distance from the middle, so compare cells at the same distance.
+
+    A real edit still shows on one side and not on the other. A region that lies off the middle needs no such test.
+    """
+    if np.abs(np.add(ndimage.center_of_mass(sides.region), 0.5) / sides.region.shape - 0.5).max() > 3 * CENTRED:
         return None
-    is_refuted = other_due < REFUTING or other < -PLAINLY * other_due
-    return is_refuted and own - other > CONTRAST * (own_due + other_due)
+    central = sides.looks.equally_central(sides.marked, sides.other)
+    if (share := central[0].sum() / max(sides.region.sum(), 1)) < OFF_CENTRE:
+        return InnocentCause("vignette", float(share), OFF_CENTRE)
+    (own, due), (other, _) = map(sides.found_and_due, central)
+    if own <= PLAINLY * due or other >= 0:
+        return InnocentCause("vignette", own - other, PLAINLY * due)
+    return None
 
 
-def _is_no_vignette(tiles: Tiles, cell: int, comb: Array, central: tuple[Array, Array]) -> bool:
-    """Whether the comb shows on one side alone, among cells that lie equally far from the middle."""
-    (own, due), (other, _) = (tiles.of_cells(side, cell).found_and_due(comb) for side in central)
-    return own > PLAINLY * due and other < 0
-
-
-def faint_follows_place(tiles: Tiles, looks: Looks, outline: Outline, region: Array) -> bool:
-    """For an outline of tiles, which covers the cells of `region`."""
-    is_grey = np.abs(looks.colour).max(initial=0) < GREY
-    if (is_grey and outline.evidence < GREY_NEEDS) or _shares_a_curve(tiles, outline):
-        return False
-    cell = looks.scene.cell
-    rest = ~ndimage.binary_dilation(region, iterations=tiles.side // cell)
-    comb, sides = (outline.combs[0], (region, rest)) if np.ptp(outline.combs[0]) else (outline.combs[1], (rest, region))
-    by_looks = _differ(tiles, cell, comb, looks.matched(*sides))
-    if by_looks is None:
-        by_looks = _differ(tiles, cell, comb, looks.matched(sides[0], sides[1], by_colour=False))
-    central = looks.equally_central(*sides)
-    is_off_centre = central[0].sum() >= OFF_CENTRE * region.sum()
-    return bool(by_looks and is_off_centre and _is_no_vignette(tiles, cell, comb, central))
+def innocent_cause(tiling: Tiling, looks: Looks, outline: Outline) -> InnocentCause | None:
+    """The first rule that explains the split without a local edit."""
+    if cause := grey_conversion(looks, outline) or shifted_comb(tiling, outline):
+        return cause
+    sides = _Sides(tiling, looks, outline)
+    if not sides.region.any():
+        return InnocentCause("too few cells look alike", 0.0, TELLING)
+    return follows_looks(sides) or vignette(sides)

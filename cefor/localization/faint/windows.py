@@ -1,192 +1,129 @@
-"""Find a region where single pixels say nothing, as after JPEG, by asking the criterion about sets of tiles.
-
-Windows of tiles propose a curve. Small windows then map where that curve shows, a graph cut outlines it, and the two
-sides are tested as wholes.
-"""
+"""Propose regions where single pixels say nothing. Every tile is scored against every usual curve at once, so the
+evidence of any window is a sum."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from scipy import ndimage
 
 from cefor.arrays import Array
-from cefor.localization.graph import cut
-from cefor.solver.learned.bank import Explanation, explain
-from cefor.solver.learned.likelihood import CompressedLikelihood
+from cefor.solver.learned.bank import Explanation, bank, explain, templates_of
+from cefor.solver.learned.likelihood import LearnedLikelihood
 
-WINDOWS = ((0.03, 0), (0.08, 1500), (0.18, 0))  # shares of the frame, and the particles that seek a free curve there
-OVERLAP = 1.7  # windows per window's length
-ROUNDS = 2
-SIZES = (0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
-FORMULA_CHARGE = 6.0  # about the nats that finding a gamma costs
+SIDES = (1, 2, 3, 4, 6)  # of the windows, in tiles
 LARGEST = 0.5  # share of the frame
-DILUTED = 15.0  # nats by which a window must show a curve better than the whole picture does, to be its source
-TRIED = 2  # windows that are outlined
-PROMISING = 0.0  # nats that a window needs for that
-BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
-SHAPE_CHARGE = 0.15  # nats per side of a tile, for having chosen the outline on the same pixels
+TRACKED_SIDES, TRACKED, PARTICLES = (2, 3, 5), 4, 4000  # windows in which a free curve is sought
+RIPPLE_VARIANCE = 0.3  # of a comb's bands, about; it ranks windows without knowing their curve
 PLACE_CHARGE = 3.0  # nats, for having chosen the place
 SMALL = 0.08  # share of the frame; a smaller region has more places to be in, and more often lies in one colour
-SMALL_CHARGE = 3.0  # nats for each factor e by which it is smaller
+SMALL_CHARGE = 2.0  # nats for each factor e by which it is smaller
 PLAIN_REGION_CHARGE = 10.0  # nats; the scorer is less sure that a comb is absent than that it is there
-SHOWS = 4.0  # nats from which a side is taken to have a curve
 NO_CURVE = Explanation(0.0, np.ones(256, np.float32))
 
 
-class Tiles(Protocol):
-    """An image in tiles, any set of which can be scored."""
-
-    shape: tuple[int, int]
-    side: int  # pixels
-
-    def criterion(self, tiles: Array) -> CompressedLikelihood:
-        """For a mask of tiles."""
-
-    def window(self, rows: slice, columns: slice, outside: bool = False) -> CompressedLikelihood:
-        """For a rectangle of tiles, or everything outside it. It is quicker and rougher."""
-
-    def of_cells(self, cells: Array, cell: int) -> CompressedLikelihood:
-        """For a mask of cells that are `cell` pixels wide."""
-
-
 @dataclass(frozen=True)
-class Outline:
-    """A set of tiles that may have a curve of its own."""
-
+class Proposal:
     tiles: Array
-    evidence: float  # nats for two curves against one
-    gain: Array  # per tile, for the region's comb over the rest's
-    combs: tuple[Array, Array]  # the region's and the rest's
+    lead: float  # nats for a curve on each side against one for both
+    combs: tuple[Array, Array]  # the window's and the rest's
 
 
-def _windows(shape: tuple[int, int], share: float) -> Iterator[tuple[slice, slice]]:
-    sizes = [min(max(round(extent * share**0.5), 2), extent) for extent in shape]
-    rows, columns = (
-        np.unique(np.rint(np.linspace(0, extent - size, round(OVERLAP * (extent / size - 1)) + 1)).astype(int))
-        for extent, size in zip(shape, sizes, strict=True)
-    )
-    return ((slice(row, row + sizes[0]), slice(column, column + sizes[1])) for row in rows for column in columns)
+def place_charge(share: float) -> float:
+    """For having chosen a region of this share of the frame."""
+    return PLACE_CHARGE + SMALL_CHARGE * max(float(np.log(SMALL / share)), 0)
 
 
-def _or_none(found: Explanation, least: float = 0.0) -> Explanation:
-    return found if found.evidence > least else NO_CURVE
+def scores_of(terms: Array, comb: Array) -> Array:
+    """One comb's scores for `(..., 2, BANDS, 256)` terms."""
+    return np.asarray(terms.reshape(*terms.shape[:-3], -1) @ templates_of(comb[None])[0])
 
 
-def _score(criterion: CompressedLikelihood, comb: Array) -> float:
-    return float(criterion.quick_scores(comb[None])[0])
+class WindowSums:
+    """Sums of `(rows, columns, ...)` values over every window of a given size."""
+
+    def __init__(self, values: Array) -> None:
+        self._running = np.zeros((values.shape[0] + 1, values.shape[1] + 1, *values.shape[2:]), np.float32)
+        np.cumsum(np.cumsum(values, axis=0), axis=1, out=self._running[1:, 1:])
+
+    def of(self, height: int, width: int) -> Array:
+        rows = self._running[height:] - self._running[:-height]
+        return np.asarray(rows[:, width:] - rows[:, :-width])
 
 
-def two_curves(inside: CompressedLikelihood, outside: CompressedLikelihood) -> tuple[float, Explanation, Explanation]:
-    """The log Bayes factor of a curve for each side against one for both, and the two curves. Either may be none."""
-    region, rest = (_or_none(explain(side), SHOWS) for side in (inside, outside))
-    if not region.evidence and not rest.evidence:
-        return 0.0, region, rest
-    shared = max(
-        explain(CompressedLikelihood(inside.terms + outside.terms)).evidence,
-        region.evidence + _score(outside, region.comb),
-        rest.evidence + _score(inside, rest.comb),
-        0.0,
-    )
-    evidence = region.evidence + rest.evidence - shared
-    if rest.evidence:  # a search can miss a curve that both sides share, so the region must also refuse the rest's
-        evidence = min(evidence, region.evidence - 3 * _score(inside, rest.comb)) - PLAIN_REGION_CHARGE
-    return evidence, region, rest
+def _sizes(shape: tuple[int, ...]) -> Iterator[tuple[int, int]]:
+    for height in SIDES:
+        for width in SIDES:
+            fits = height <= shape[0] and width <= shape[1] and height * width <= LARGEST * shape[0] * shape[1]
+            if fits and max(height, width) <= 2 * min(height, width):
+                yield height, width
 
 
-def perimeter(tiles: Array) -> int:
-    return int((tiles[1:] != tiles[:-1]).sum() + (tiles[:, 1:] != tiles[:, :-1]).sum())
-
-
-def _charge(share: float, length: float) -> float:
-    """For having chosen a region of this share of the frame and this perimeter."""
-    return PLACE_CHARGE + SMALL_CHARGE * max(float(np.log(SMALL / share)), 0) + SHAPE_CHARGE * length
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    tiles: Array
-    lead: float  # nats
-    is_plain: bool  # it lacks the picture's curve, and shows none of its own
+def _window(shape: tuple[int, ...], corner: tuple[int, ...], size: tuple[int, int]) -> Array:
+    tiles = np.zeros(shape[:2], bool)
+    tiles[corner[0] : corner[0] + size[0], corner[1] : corner[1] + size[1]] = True
+    return tiles
 
 
 class WindowSearch:
-    def __init__(self, tiles: Tiles) -> None:
-        self.tiles, self._local = tiles, dict[tuple[int, int], CompressedLikelihood]()
-        self.overall = _or_none(explain(tiles.criterion(np.ones(tiles.shape, bool))), SHOWS)
+    """`terms` is `(rows, columns, 2, BANDS, 256)`, and `overall` the curve that the whole picture shows, if any."""
 
-    def _propose(self, rows: slice, columns: slice, particles: int) -> _Proposal:
-        """How much better than the whole picture's curve another one, or none, explains a window."""
-        inside, tiles = self.tiles.window(rows, columns), np.zeros(self.tiles.shape, bool)
-        own, tiles[rows, columns] = explain(inside, particles), True
-        if not self.overall.evidence:
-            return _Proposal(tiles, own.evidence, False)
-        shared = _score(inside, self.overall.comb)
-        if own.evidence < SHOWS:
-            return _Proposal(tiles, -shared - PLAIN_REGION_CHARGE, True)
-        if shared < 0:
-            return _Proposal(tiles, own.evidence, False)
-        refused = -_score(self.tiles.window(rows, columns, outside=True), self.overall.comb)
-        diluted = shared - self.overall.evidence  # a large region's curve shows faintly in the whole picture
-        return _Proposal(tiles, min(own.evidence, max(refused, diluted - DILUTED)), False)
+    def __init__(self, terms: Array, overall: Explanation) -> None:
+        self.terms, self.overall, self.shape = terms, overall, terms.shape[:2]
+        self._overall_scores = scores_of(terms, overall.comb)
+        self._overall_charge = max(float(self._overall_scores.sum()) - overall.evidence, 0) * bool(overall.evidence)
 
-    def _gain(self, region: Array, rest: Array, near: Array) -> Array:
-        """Each tile's share of the evidence in the windows of 2 × 2 tiles that cover it. Far tiles count against."""
-        total, covered = np.zeros((2, *self.tiles.shape))
-        for row, column in np.argwhere(near[:-1, :-1] & near[1:, 1:]).tolist():
-            window = slice(row, row + 2), slice(column, column + 2)
-            if (row, column) not in self._local:
-                self._local[row, column] = self.tiles.window(*window)
-            total[window] += float(np.subtract(*self._local[row, column].quick_scores(np.array([region, rest])))) / 4
-            covered[window] += 1
-        return np.where(covered > 0, total / np.maximum(covered, 1), -1.0)
+    def _lead(self, own: Array, overall_inside: Array, share: float) -> tuple[Array, Array]:
+        """For windows with evidence `own` for a curve of their own, and whether the rest then keeps the overall one."""
+        in_all = float(self._overall_scores.sum()) - self._overall_charge
+        outside = in_all - overall_inside
+        keeps_overall = outside > 0
+        inside = np.maximum(own, np.where(keeps_overall, -PLAIN_REGION_CHARGE, overall_inside - self._overall_charge))
+        return inside + np.maximum(outside, 0) - max(in_all, 0) - place_charge(share), keeps_overall
 
-    def _outline(self, proposal: _Proposal) -> Outline | None:
-        """Cut out the tiles that show the window's curve, test them, and repeat with the curves that they give."""
-        tiles, best = proposal.tiles, None
-        inside = self.tiles.criterion(tiles)
-        region = NO_CURVE if proposal.is_plain else explain(inside)
-        rest = self.overall if _score(inside, self.overall.comb) < 0 else NO_CURVE
-        for _ in range(ROUNDS):
-            near = ndimage.binary_dilation(tiles, np.ones((3, 3)), max(2, min(tiles.shape) // 5))
-            gain = self._gain(region.comb, rest.comb, near)
-            strength = max(float(np.maximum(gain[tiles], 0).mean()), 1e-3)
-            labels, count = ndimage.label(cut(np.minimum(gain, 2 * strength), BOUNDARY * min(strength, strength**0.5)))
-            if not count:
-                break
-            before, tiles = tiles, labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax()
-            others = ~ndimage.binary_dilation(tiles)
-            if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
-                break
-            evidence, region, rest = two_curves(self.tiles.criterion(tiles), self.tiles.criterion(others))
-            evidence -= _charge(float(tiles.mean()), perimeter(tiles))
-            if not best or evidence > 0.8 * best.evidence:
-                best = Outline(tiles, evidence, gain, (region.comb, rest.comb))
-            if evidence < -PLACE_CHARGE and not rest.evidence:
-                break
-        return best
+    def _proposal(self, tiles: Array, own: Explanation) -> Proposal:
+        overall_inside = self._overall_scores[tiles].sum()
+        lead, keeps_overall = self._lead(np.array(own.evidence), overall_inside, float(tiles.mean()))
+        if keeps_overall:
+            return Proposal(tiles, float(lead), (own.comb if own.evidence > 0 else NO_CURVE.comb, self.overall.comb))
+        is_overall = self.overall.evidence and overall_inside - self._overall_charge > own.evidence
+        return Proposal(tiles, float(lead), (self.overall.comb if is_overall else own.comb, NO_CURVE.comb))
 
-    def smallest_share(self, needed: float, curve: Array) -> float | None:
-        """The share of the frame from which a region with this curve would usually reach `needed` nats."""
-        for share in SIZES:
-            windows = list(_windows(self.tiles.shape, share))
-            some = (self.tiles.window(*window) for window in windows[:: max(1, len(windows) // 7)])
-            charges = FORMULA_CHARGE + _charge(share, 4.5 * np.sqrt(share * np.prod(self.tiles.shape)))
-            if np.median([window.expected_evidence(curve, 0.0) for window in some]) >= needed + charges:
-                return share
-        return None
+    def _by_formula(self) -> Iterator[Proposal]:
+        """The best window of each size."""
+        sums, overall = WindowSums(bank().scores(self.terms)), WindowSums(self._overall_scores)
+        for size in _sizes(self.shape):
+            scores = sums.of(*size) - bank().charges
+            leads = self._lead(scores.max(axis=2), overall.of(*size), float(np.prod(size) / np.prod(self.shape)))[0]
+            corner = np.unravel_index(leads.argmax(), leads.shape)
+            own = Explanation(float(scores[corner].max()), bank().combs[scores[corner].argmax()])
+            yield self._proposal(_window(self.shape, tuple(map(int, corner)), size), own)
 
-    def best(self, enough: float) -> Outline | None:
-        """The likeliest region. The search ends at the first with `enough` evidence."""
-        windows = ((window, particles) for share, particles in WINDOWS for window in _windows(self.tiles.shape, share))
-        proposals = [self._propose(*window, particles) for window, particles in windows]
-        found: list[Outline] = []
-        tried: list[Array] = []
-        for proposal in sorted(proposals, key=lambda proposal: (proposal.is_plain, -proposal.lead)):
-            if len(tried) == TRIED or any(outline.evidence >= enough for outline in found):
-                break
-            if proposal.lead >= PROMISING and not any((proposal.tiles & other).any() for other in tried):
-                tried.append(proposal.tiles)
-                found += filter(None, [self._outline(proposal)])
-        return max(found, key=lambda outline: outline.evidence, default=None)
+    def _by_tracking(self) -> Iterator[Proposal]:
+        """Free curves, in the windows whose terms ripple most."""
+        sums, ranked = WindowSums(self.terms), []
+        for side in (
+            side for side in TRACKED_SIDES if (side, side) in _sizes(self.shape) or side < min(self.shape) / 1.5
+        ):
+            linear, precision = np.moveaxis(sums.of(side, side), 2, 0)
+            spread = 1 + RIPPLE_VARIANCE * precision
+            liveliness = (RIPPLE_VARIANCE * linear**2 / spread - np.log(spread)).sum(axis=(2, 3))
+            ranked += [(-value, corner, side) for corner, value in np.ndenumerate(liveliness)]
+        chosen: list[Array] = []
+        for _, corner, side in sorted(ranked):
+            tiles = _window(self.shape, corner, (side, side))
+            if all((tiles & other).sum() <= 0.4 * (tiles | other).sum() for other in chosen):
+                chosen.append(tiles)
+                yield self._proposal(tiles, explain(LearnedLikelihood(self.terms[tiles].sum(axis=0)), PARTICLES))
+            if len(chosen) == TRACKED:
+                return
+
+    def proposals(self) -> list[Proposal]:
+        """The most promising first."""
+        return sorted([*self._by_formula(), *self._by_tracking()], key=lambda proposal: -proposal.lead)
+
+    def expected(self, comb: Array, share: float) -> Array:
+        """The evidence, after the charge for the place, that each window of this share would hold if it had the comb."""
+        height, width = (min(max(round(extent * share**0.5), 1), extent) for extent in self.shape)
+        due = -scores_of(self.terms * np.array([0, 1], np.float32)[:, None, None], comb)
+        scale = share * np.prod(self.shape) / (height * width)
+        return np.asarray(scale * WindowSums(due).of(height, width).ravel() - place_charge(share))

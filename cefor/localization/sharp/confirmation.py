@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import comb_of
 from cefor.curves.tables import gamma_curve
 from cefor.localization.pixels import Scene, count
+from cefor.localization.segmentation import REFERENCE_GAMMA
 from cefor.localization.sharp.unary import expected_counts
 from cefor.solver.criterion import Likelihood, SharedCurve
 from cefor.solver.freeform import best_chain, trace, typical_comb
 from cefor.solver.histogram.likelihood import HistogramLikelihood, choose_windows, is_noiseless
 
-CONFIRMED = 20.0  # nats for two curves; set on untouched corpus photographs
-REFERENCE_GAMMA = 0.6  # the edit for which the smallest visible region is given
+CONFIRMED = 20.0  # nats for two curves, from which a split is outlined; no threshold is lower
 SIZES = (0.005, 0.02, 0.05, 0.1)  # shares of the frame; an image that would hide the last cannot be cleared
-LEAST_REGION = 144  # cells; the search misses many smaller regions, however plain their comb
+LEAST_REGION = 256  # cells; the search misses many smaller regions, however plain their comb
 UNADAPTED = 8.0  # nats that a chain may gain from fitting the criterion's own settings
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
@@ -86,17 +87,20 @@ class Witness:
             evidence = min(evidence, self.two_curves(channels[1], *sides)[0])
         return evidence, channels[0]
 
-    def smallest_share(self, sigma: float) -> float | None:
-        """The share of the frame from which a region with the reference gamma would usually be confirmed."""
+    def expected(self, share: float, sigma: float) -> float:
+        """The median evidence, over five places, of a region of this share of the frame with the reference gamma."""
         rows, columns = shape = self.blocks[0].shape[:2]
-        curve, held_out = gamma_curve(REFERENCE_GAMMA, self.scene.top), np.indices(shape).sum(axis=0) % 2 == 1
-        least = min(LEAST_REGION / (rows * columns), SIZES[-1])
-        for share in dict.fromkeys(round(max(size, least), 3) for size in SIZES):
-            expected = []
-            for down, across in (0.25, 0.25), (0.5, 0.5), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25):
-                near = np.abs(np.arange(rows) / rows - down)[:, None], np.abs(np.arange(columns) / columns - across)
-                cells = held_out & (np.maximum(*near) <= share**0.5 / 2)
-                expected.append(self.criteria(len(self.blocks) // 2, cells)[0].expected_evidence(curve, sigma))
-            if np.median(expected) >= 2 * CONFIRMED:  # the search for a free curve takes about half
-                return share
-        return None
+        comb, held_out = comb_of(gamma_curve(REFERENCE_GAMMA, self.scene.top)), np.indices(shape).sum(axis=0) % 2 == 1
+        expected = []
+        for down, across in (0.25, 0.25), (0.5, 0.5), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25):
+            near = np.abs(np.arange(rows) / rows - down)[:, None], np.abs(np.arange(columns) / columns - across)
+            cells = held_out & (np.maximum(*near) <= share**0.5 / 2)
+            expected.append(self.criteria(len(self.blocks) // 2, cells)[0].expected_gain(comb, sigma))
+        return float(np.median(expected))
+
+    def smallest_share(self, sigma: float) -> float | None:
+        """The share of the frame from which such a region would usually be confirmed."""
+        least = min(LEAST_REGION / self.blocks[0][..., 0].size, SIZES[-1])
+        shares = dict.fromkeys(round(max(size, least), 3) for size in SIZES)
+        # The search for a free curve takes about half of the evidence.
+        return next((share for share in shares if self.expected(share, sigma) >= 2 * CONFIRMED), None)

@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from cefor.arrays import Array
 from cefor.curves.combs import smooth
-from cefor.localization.faint.windows import perimeter
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import count
+from cefor.localization.segmentation import InnocentCause, perimeter
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
 from cefor.localization.sharp.unary import estimate_comb, expected_counts
 from cefor.solver.freeform import best_chain
@@ -63,6 +63,8 @@ class _Sides:
             plainness.append(np.average((comb - 1) ** 2, weights=filled))
         self.comb = combs[int(np.argmax(plainness))]
         self.marked, self.other = (region, rest) if plainness[0] >= plainness[1] else (rest, region)
+        self.raggedness = perimeter(region) / float(np.sqrt(region.sum()))
+        self.alike = self.marked, self.other  # the cells of each side that `follows_looks` has matched
 
     def strength(self, cells: Array, channel: int | None = None) -> tuple[float, float]:
         return _strength(
@@ -107,24 +109,54 @@ class _Sides:
         return len(channels) == 1 or all(self.strength(coloured, c)[0] > SAME_STRENGTH for c in channels)
 
 
-def follows_place(witness: Witness, looks: Looks, found: tuple[Array, Array, float, int], training: Array) -> bool:
-    """For a confirmed region, the rest, their evidence and its channel."""
+def ragged_outline(sides: _Sides, looks: Looks, evidence: float) -> InnocentCause | None:
+    """Patches of one colour make a ragged outline. It needs more evidence, and the comb in every channel."""
+    if evidence < (needed := RAGGED_CHARGE * (sides.raggedness - RAGGED)):
+        return InnocentCause("ragged outline", evidence, needed)
+    if sides.raggedness > RAGGED and not sides.is_unmixed(looks):
+        return InnocentCause("ragged outline, in some channels only", sides.raggedness, RAGGED)
+    return None
+
+
+def follows_looks(sides: _Sides, looks: Looks, evidence: float) -> InnocentCause | None:
+    """The two sides must still differ among cells that are alike in level, colour and texture.
+
+    A pasted piece may have colours that the rest lacks. Texture alone is then matched, provided that the comb is
+    equally strong in every channel, or that the cut is neat and the other side plainly lacks the comb.
+    """
+    needed = max(KEPT_SHARE * evidence, CONFIRMED / 2)
+    sides.alike = looks.matched(sides.marked, sides.other)
+    if sides.alike[0].sum() >= LEAST_MATCHED and sides.evidence(*sides.alike) >= needed:
+        return None
+    if sides.spills(sides.alike[1], SPILL):
+        return InnocentCause("the comb shows in cells of like colour", sides.strength(sides.alike[1])[0], SPILL)
+    is_clean_cut = sides.raggedness < NEAT and evidence > PLAIN and sides.lacks(sides.other)
+    if not is_clean_cut and not sides.is_unmixed(looks):
+        return InnocentCause("the comb follows colour", sides.raggedness, NEAT)
+    sides.alike = looks.matched(sides.marked, sides.other, by_colour=False)
+    if (kept := sides.evidence(*sides.alike)) < needed:
+        return InnocentCause("the comb follows texture", kept, needed)
+    return None
+
+
+def one_curve(sides: _Sides) -> InnocentCause | None:
+    """The other side shows the same comb at another strength, or shifted, and has no sharp comb of its own."""
+    limit = RAGGED_SPILL if sides.raggedness > RAGGED else SPILL
+    for cells in sides.other, sides.alike[1], sides.ring(*RING):
+        if sides.spills(cells, limit):
+            is_its_own = sides.raggedness <= RAGGED and sides.other_has_own_curve()
+            return (
+                None if is_its_own else InnocentCause("one curve at varying strength", sides.strength(cells)[0], limit)
+            )
+    if _is_centred(sides.region) and sides.fades():
+        return InnocentCause("vignette", sides.strength(sides.ring(*RING))[0], -SPILL)
+    return None
+
+
+def innocent_cause(
+    witness: Witness, looks: Looks, found: tuple[Array, Array, float, int], training: Array
+) -> InnocentCause | None:
+    """The first rule that explains a confirmed split, given as the region, the rest, their evidence and its channel."""
     region, rest, evidence, channel = found
     sides = _Sides(witness, region, rest, channel, training)
-    raggedness = perimeter(region) / np.sqrt(region.sum())
-    if evidence < RAGGED_CHARGE * (raggedness - RAGGED):
-        return False
-    if raggedness > RAGGED and not sides.is_unmixed(looks):
-        return False
-    needed, alike = max(KEPT_SHARE * evidence, CONFIRMED / 2), looks.matched(sides.marked, sides.other)
-    if alike[0].sum() < LEAST_MATCHED or sides.evidence(*alike) < needed:
-        is_clean_cut = raggedness < NEAT and evidence > PLAIN and sides.lacks(sides.other)
-        if sides.spills(alike[1], SPILL) or not (is_clean_cut or sides.is_unmixed(looks)):
-            return False
-        alike = looks.matched(sides.marked, sides.other, by_colour=False)
-        if sides.evidence(*alike) < needed:
-            return False
-    limit = RAGGED_SPILL if raggedness > RAGGED else SPILL
-    if not any(sides.spills(cells, limit) for cells in (sides.other, alike[1], sides.ring(*RING))):
-        return not (_is_centred(region) and sides.fades())
-    return raggedness <= RAGGED and sides.other_has_own_curve()
+    return ragged_outline(sides, looks, evidence) or follows_looks(sides, looks, evidence) or one_curve(sides)

@@ -1,20 +1,17 @@
 """From a coded image to confirmed regions with pixel boundaries."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from cefor.arrays import Array, strips
-from cefor.curves.tables import gamma_curve
-from cefor.localization.faint.innocent_causes import faint_follows_place
-from cefor.localization.faint.windows import Tiles, WindowSearch
 from cefor.localization.graph import cut
 from cefor.localization.likeness import Looks
-from cefor.localization.pixels import Scene, count, enlarge, window_means
-from cefor.localization.sharp.confirmation import CONFIRMED, REFERENCE_GAMMA, Witness
-from cefor.localization.sharp.innocent_causes import follows_place
+from cefor.localization.pixels import count, enlarge, window_means
+from cefor.localization.segmentation import TENTH, InnocentCause, Progress, Segmentation
+from cefor.localization.sharp.confirmation import CONFIRMED, Witness
+from cefor.localization.sharp.innocent_causes import innocent_cause
 from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
 from cefor.localization.sharp.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
 from cefor.solver.chain import Chain
@@ -32,12 +29,8 @@ MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
 MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
 MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
-FAINT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
 TRIED = (4, 1)  # proposals tested in the first search, and in later ones, which propose from one channel
 MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
-TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
-
-Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -48,28 +41,6 @@ class Options:
     stride: int | None = None
     beta: float | None = None
     transport: Weights | None = None  # use the paper's criterion for the unary term
-
-
-@dataclass(frozen=True)
-class Segmentation:
-    """Regions that differ from the rest."""
-
-    labels: Array  # (height, width) 0 for the rest, then 1, 2, …
-    evidence: list[float]  # per region, in nats
-    channels: list[int]  # per region: where it shows best
-    support: Array  # (height, width) nats per pixel for a region's comb over the rest's
-    best_rejected: float  # the strongest evidence that did not suffice
-    follows_content: bool  # a split had enough evidence, but follows colour or texture and not place
-    smallest_share: float | None  # of the frame, for a region to show; None if none would, or one was found
-    rest_is_plain: bool = False  # the rest is known to show no curve
-
-
-def cannot_tell(scene: Scene) -> Array:
-    """`(height, width)` True in flat, clipped and transparent areas."""
-    textured = scene.codes[0] > scene.top
-    for codes in scene.codes[1:]:
-        textured |= codes > scene.top
-    return enlarge(window_means(textured, 8, 8) < TELLING_SHARE, 8, textured.shape)
 
 
 def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
@@ -93,7 +64,7 @@ class _Finder:
         self.stride = options.stride or min(automatic, options.block or automatic)
         self.guide = self.scene.levels[len(self.scene.levels) // 2]
         self.best_rejected = 0.0
-        self.looks, self.doubts, self.settled = Looks(self.scene), 0, 0
+        self.looks, self.doubts, self.settled = Looks(self.scene), list[InnocentCause](), 0
 
     def cells(self, mask: Array) -> Array:
         return np.asarray(self.scene.blocks(mask).all(axis=2))
@@ -110,23 +81,26 @@ class _Finder:
         blocks = self.witness.blocks
         splitter = Splitter(self.scene, blocks if is_first else [blocks[len(blocks) // 2]], self.training, area)
         for rough in splitter.proposals()[: TRIED[not is_first]]:
-            if self.doubts >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
+            if len(self.doubts) >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
                 break
             sides = rough.region, area & ~rough.region
             if min(side.sum() for side in sides) < LEAST_CELLS or not self.witness.is_promising(*sides, self.training):
                 continue
             proposal, self.settled = splitter.settle(rough), self.settled + 1
             rest = _core(area & ~proposal.region)
-            pieces = _pieces(proposal.region, proposal.gain, 2)
-            for piece in pieces[:1] + [proposal.region] * (len(pieces) > 1):
+            attempts = _pieces(proposal.region, proposal.gain, 2)
+            if len(attempts) > 1:  # if the best piece is too weak by itself, all of them together may do
+                attempts[1] = proposal.region
+            for piece in attempts:
                 evidence, channel = self.test(_core(piece), rest)
                 if evidence < CONFIRMED:
                     self.best_rejected = max(self.best_rejected, evidence)
                     continue
                 found = _core(piece), rest, evidence, channel
-                if follows_place(self.witness, self.looks, found, self.training):
+                if not (doubt := innocent_cause(self.witness, self.looks, found, self.training)):
                     return found
-                self.doubts += 1
+                self.doubts.append(doubt)
+                self.best_rejected = max(self.best_rejected, evidence)
                 break
         return None
 
@@ -159,9 +133,13 @@ class _Finder:
         """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
         total = np.zeros(self.shape, np.float32)
         for channel, codes in enumerate(self.scene.codes):
-            plain = (None, None) if all(chains[channel]) else (rest, region)
-            sides = zip((1, -1), (region, rest), chains[channel], plain, strict=True)
-            if tables := [sign * self._table(channel, own, chain, other) for sign, own, chain, other in sides if chain]:
+            inside, outside = chains[channel]
+            tables = []
+            if inside:
+                tables.append(self._table(channel, region, inside, plain=None if outside else rest))
+            if outside:
+                tables.append(-self._table(channel, rest, outside, plain=None if inside else region))
+            if tables:
                 table = np.sum(tables, axis=0)
                 for rows in strips(codes):
                     total[rows] += table.take(codes[rows])
@@ -233,32 +211,13 @@ def find_regions(witness: Witness, options: Options, noise: float, progress: Pro
         support = own if support is None else np.where(mask, own, support)
     if support is None:
         support = np.zeros(finder.shape, np.float32)
-    smallest = None if strengths else witness.smallest_share(noise)
-    return Segmentation(labels, strengths, channels, support, finder.best_rejected, finder.doubts > 0, smallest)
-
-
-def _on_pixels(tiles: Tiles, scene: Scene, values: Array) -> Array:
-    """Values of tiles, interpolated between their middles."""
-    for axis, size in enumerate(scene.levels[0].shape):
-        place = np.clip((np.arange(size) - scene.origin[axis] + 0.5) / tiles.side - 0.5, 0, values.shape[axis] - 1)
-        weights = np.maximum(1 - np.abs(place[:, None] - np.arange(values.shape[axis])), 0).astype(np.float32)
-        values = weights @ values.astype(np.float32) if axis == 0 else values @ weights.T
-    return values
-
-
-def find_faint_region(tiles: Tiles, scene: Scene, needed: float, progress: Progress) -> Segmentation:
-    """The same where only sets of tiles can be scored. It finds one region at most."""
-    progress("searching the picture's windows for a second curve")
-    search, shape = WindowSearch(tiles), scene.levels[0].shape
-    outline = search.best(needed)
-    evidence = max(outline.evidence, 0.0) if outline else 0.0
-    if outline and evidence >= needed:
-        mask = _on_pixels(tiles, scene, ndimage.gaussian_filter(outline.tiles.astype(float), 0.5, mode="nearest")) > 0.5
-        if mask.any() and faint_follows_place(tiles, Looks(scene), outline, np.asarray(scene.blocks(mask).all(axis=2))):
-            support, is_plain = _on_pixels(tiles, scene, FAINT_SCALE * outline.gain), not np.ptp(outline.combs[1])
-            return Segmentation(
-                mask.view(np.uint8), [evidence], [len(scene.levels) // 2], support, 0.0, False, None, is_plain
-            )
-    nothing, is_doubted = np.zeros(shape, np.uint8), evidence >= needed
-    smallest = search.smallest_share(needed, gamma_curve(REFERENCE_GAMMA))
-    return Segmentation(nothing, [], [], np.zeros(shape, np.float32), evidence * (not is_doubted), is_doubted, smallest)
+    if strengths:
+        return Segmentation(labels, support, tuple(strengths), tuple(channels))
+    return Segmentation(
+        labels,
+        support,
+        best_rejected=finder.best_rejected,
+        doubt=finder.doubts[0] if finder.doubts else None,
+        smallest_share=witness.smallest_share(noise),
+        sensitivity=witness.expected(TENTH, noise) - CONFIRMED,
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
-from cefor.curves.combs import comb_of, noise_kernel, predict, smooth
+from cefor.curves.combs import add_noise, noise_kernel, smooth
 from cefor.solver.criterion import SLOPES, STEP, Likelihood, local_combs
 
 WINDOW = 128  # levels scored together; the only dense matrices are this size, at any bit depth
@@ -188,7 +188,9 @@ class HistogramLikelihood(Likelihood):
             self._variants[texture] = HistogramLikelihood(self.histogram, self.noise_ladder, texture, self._starts)
         return self._variants[texture]
 
-    def expected_evidence(self, curve: Array, sigma: float) -> float:
-        edited = HistogramLikelihood(np.rint(predict(self.histogram, curve, sigma)))
-        comb = edited.windows(comb_of(curve))
-        return float(np.subtract(*edited.score(np.stack([comb, np.ones_like(comb)]), sigma)))
+    def expected_gain(self, comb: Array, sigma: float) -> float:
+        teeth = add_noise(comb / np.maximum(smooth(comb, ENVELOPE_WIDTH), 0.05), sigma)
+        counts = self.histogram * (np.arange(len(comb)) % (len(comb) - 1) > 0)  # clipping fills the end levels
+        combed = HistogramLikelihood(np.rint(teeth * smooth(counts, 2.0)))
+        windows = combed.windows(comb)
+        return float(np.subtract(*combed.score(np.stack([windows, np.ones_like(windows)]), sigma)))

@@ -133,3 +133,25 @@ def search_pairs(criterion: Likelihood, histogram: Array) -> list[Pair]:
     charge = np.log(len(steps) * sum(step.slack + 1 for step in steps))
     pairs = [Pair(*both, float(score - charge)) for both, score in zip(chosen, scores, strict=True)]
     return sorted(pairs, key=lambda pair: -pair.evidence)
+
+
+@cache
+def _plain_steps() -> tuple[list[Step], Array]:
+    """The usual gammas and sigmoids, and their `(count, 256)` tables."""
+    steps = [step for step in _bank()[0] if step.family != "levels"]
+    return steps, np.array([step.table for step in steps])
+
+
+def search_after(criterion: Likelihood, histogram: Array, before: Array) -> list[tuple[Step, float]]:
+    """The likeliest gammas and sigmoids for an input that had the comb `before`, with their evidence, the best first."""
+    steps, curves = _plain_steps()
+    places = (curves + 256 * np.arange(len(curves))[:, None]).ravel()
+    combs = np.bincount(places, np.tile(before, len(curves)), curves.size).reshape(curves.shape)
+    seen, weight = ripple(histogram, WIDTH)
+    errors = (seen - combs / np.maximum(smooth(combs, WIDTH), 0.05)) ** 2 @ weight
+    best = np.argsort(errors, kind="stable")[:SECONDS]
+    windows = np.array([criterion.windows(comb) for comb in combs[best]])
+    scores = criterion.adapted(windows[0], 0.0).score(windows, 0.0) - criterion.untouched.sum() - np.log(len(steps))
+    return sorted(
+        ((steps[index], float(score)) for index, score in zip(best, scores, strict=True)), key=lambda pair: -pair[1]
+    )

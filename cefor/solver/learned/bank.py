@@ -1,4 +1,4 @@
-"""A quick answer to "which curve, and how sure?" after compression, for the many windows of the localizer."""
+"""The usual settings of every formula as one matrix, so that a criterion or all tiles are scored by one product."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,12 +6,22 @@ from functools import cache
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.families import Gamma, Linear, Sigmoid
-from cefor.solver.learned.likelihood import CompressedLikelihood
-from cefor.solver.learned.scorer import bands
+from cefor.curves.families import Exposure, Family, Gamma, Linear, Sigmoid
+from cefor.curves.prior import RARE_ROUNDING
+from cefor.curves.tables import Rounding
+from cefor.solver.learned.bands import bands
+from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import track
 
 PARTICLES = 6000
+MEMBERS: tuple[tuple[Family, Rounding], ...] = (
+    (Gamma(limits=(0.25, 3.0)), "round"),
+    (Gamma(limits=(0.25, 3.0)), "floor"),
+    (Sigmoid(), "round"),
+    (Linear(), "round"),
+    (Linear(), "floor"),
+    (Exposure(), "round"),
+)
 
 
 @dataclass(frozen=True)
@@ -20,30 +30,39 @@ class Explanation:
     comb: Array  # (256,)
 
 
+@dataclass(frozen=True)
+class Bank:
+    combs: Array  # (count, 256)
+    templates: Array  # (count, terms): a comb's score is its row times the scorer's terms
+    charges: Array  # minus the log prior of each within its family
+    families: Array  # their names
+
+    def scores(self, terms: Array) -> Array:
+        """`(..., count)` for `(..., 2, BANDS, 256)` terms, before the charges."""
+        return np.asarray(terms.reshape(*terms.shape[:-3], -1) @ self.templates.T)
+
+
+def templates_of(combs: Array) -> Array:
+    passed = bands(combs)
+    return np.concatenate([passed, np.float32(-0.5) * passed**2], axis=1).reshape(len(combs), -1)
+
+
 @cache
-def _bank() -> tuple[Array, Array, Array]:
-    """The combs of the usual formulas, their templates for the scorer's terms, and their charges."""
+def bank() -> Bank:
     parts = []
-    for family, rounding, rarity in (
-        (Gamma(limits=(0.25, 3.0)), "round", 0.3),
-        (Gamma(limits=(0.25, 3.0)), "floor", 1.3),
-        (Sigmoid(), "round", 0.0),
-        (Linear(), "round", 0.3),
-        (Linear(), "floor", 1.3),
-    ):
+    for family, rounding in MEMBERS:
         rows = family.grid()[family.usual(family.grid())]
-        combs = family.combs(rows, rounding, np.arange(256)[None])[:, 0]  # type: ignore[arg-type]
-        parts.append((combs, np.full(len(rows), np.log(len(rows)) + rarity)))
-    combs, charges = (np.concatenate(column) for column in zip(*parts, strict=True))
-    passed = bands(combs)[:, 1:]
-    return combs, np.concatenate([passed, -0.5 * passed**2], axis=1).reshape(len(combs), -1), charges
+        charge = np.log(len(rows)) + RARE_ROUNDING[rounding] + family.rarity + 0.3 * (len(family.roundings) > 1)
+        combs = family.combs(rows, rounding, np.arange(256)[None])[:, 0]
+        parts.append((combs, np.full(len(rows), charge, np.float32), np.full(len(rows), family.name)))
+    combs, charges, names = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Bank(combs, templates_of(combs), charges, names)
 
 
-def explain(criterion: CompressedLikelihood, particles: int = PARTICLES) -> Explanation:
+def explain(criterion: LearnedLikelihood, particles: int = PARTICLES) -> Explanation:
     """The best usual formula, or a smooth curve that so many `particles` track."""
-    combs, templates, charges = _bank()
-    scores = templates @ criterion.terms[:, 1:].ravel() - charges
-    formula = Explanation(float(scores.max()), combs[scores.argmax()])
+    scores = bank().scores(criterion.terms) - bank().charges
+    formula = Explanation(float(scores.max()), bank().combs[scores.argmax()])
     if not particles:
         return formula
     smooth = track(criterion, count=particles)

@@ -1,15 +1,13 @@
-"""The criterion for an image that was compressed after the edit."""
+"""The criterion for an image that was resized, filtered or compressed after the edit."""
 
 from functools import cache, lru_cache
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.combs import comb_of
 from cefor.solver.criterion import STEP, Likelihood, local_combs
-from cefor.solver.learned.scorer import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur
+from cefor.solver.learned.bands import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur
 
-COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
 SIGHT = 12  # levels on each side that hold nearly all of that dependence
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
@@ -46,7 +44,7 @@ def _stretch_blurs() -> Array:
     return (np.where(blurs > 1e-6, blurs, 0) / blurs.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-class CompressedLikelihood(Likelihood):
+class LearnedLikelihood(Likelihood):
     """The log-likelihood ratio of a comb against none, from the scorer's `(2, BANDS, 256)` terms."""
 
     field_is_coarse = True
@@ -91,5 +89,5 @@ class CompressedLikelihood(Likelihood):
         by_step = self.terms.reshape(2 * BANDS, -1, STEP).transpose(1, 0, 2)
         return by_step.reshape(len(self.steps), -1) @ _local_bands()
 
-    def expected_evidence(self, curve: Array, sigma: float) -> float:
-        return self.found_and_due(comb_of(curve).astype(np.float32))[1]
+    def expected_gain(self, comb: Array, sigma: float) -> float:
+        return self.found_and_due(comb.astype(np.float32))[1]

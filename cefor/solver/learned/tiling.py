@@ -1,54 +1,114 @@
-"""A JPEG's blocks in tiles, so that the scorer can be asked about any part of the picture."""
+"""A picture in tiles, so that the scorer can be asked about the whole of it or any part."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.solver.learned.likelihood import CompressedLikelihood
-from cefor.solver.learned.scorer import features, network, terms
-from cefor.solver.learned.strata import MOST_BLOCKS, STRATA, Blocks
+from cefor.solver.learned.features import SLOTS, context, describe, ripples
+from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.solver.learned.network import BATCH, rough_terms, terms
+from cefor.solver.learned.tally import CELL, STRATA, tally
 
-TILES = 420  # about this many; 2 × 2 of them are the least that the scorer was trained on, at 2 megapixels
-LEAST_SIDE = 5  # blocks
+TILES = 130  # about this many; each costs one pass of the scorer
+LEAST_SIDE = 5  # cells
+MOST_POOLED = 4e6  # pixels; the scorer was trained on no more at once, so a larger set is scored in parts
+TEXTURED = slice(STRATA - 2, STRATA)  # of a tally's rows: single pixels whose surroundings span several levels
+SAMPLED_ROWS = 8  # cells; a sample of a picture is taken in bands of this height
+
+
+def split_evenly(cells: int, parts: int) -> Array:
+    """The part to which each of so many cells in a row belongs."""
+    return np.arange(cells) * parts // max(cells, 1)
 
 
 class Tiling:
-    """`valid` marks the blocks that count."""
+    """Tallies each tile once. Any set of tiles can then be scored, on all the planes or on some.
 
-    def __init__(self, blocks: Blocks, slots: tuple[int, ...], valid: Array) -> None:
-        self.blocks, self.slots, self.valid = blocks, slots, valid.reshape(blocks.shape)
-        self._side = max(LEAST_SIDE, round((valid.size / TILES) ** 0.5))
-        self.side = 8 * self._side
-        self.shape = max(round(blocks.shape[0] / self._side), 1), max(round(blocks.shape[1] / self._side), 1)
+    Parameters
+    ----------
+    channels
+        The picture's one or three 8-bit channels, starting on its block grid if it has one.
+    planes
+        By name, each the index of a channel or an array like them.
+    valid
+        The pixels that count, or None for all.
+    most_pixels
+        A larger picture is read in evenly spread bands.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[Array],
+        planes: Mapping[str, int | Array],
+        valid: Array | None = None,
+        most_pixels: float = np.inf,
+    ) -> None:
+        self.channels, self.planes = channels, dict(planes)
+        rows, columns = (extent // CELL for extent in channels[0].shape)
+        self.counted = np.ones((rows, columns), bool) if valid is None else self.whole_cells(valid)
+        if (share := most_pixels / (np.count_nonzero(self.counted) * CELL**2 + 1)) < 1:
+            band = np.arange(rows) // SAMPLED_ROWS
+            self.counted &= (np.floor((band + 1) * share + 0.5) > np.floor(band * share + 0.5))[:, None]
+        side = max(LEAST_SIDE, (rows * columns / TILES) ** 0.5)
+        self.shape = max(round(rows / side), 1), max(round(columns / side), 1)
+        self.tile_of = split_evenly(rows, self.shape[0])[:, None] * self.shape[1] + split_evenly(columns, self.shape[1])
+        self._descriptors = describe(channels)
+
+    def whole_cells(self, mask: Array) -> Array:
+        """The cells that lie wholly in a mask of pixels."""
+        rows, columns = (extent // CELL for extent in mask.shape)
+        in_rows = mask[: rows * CELL, : columns * CELL].reshape(rows, CELL, -1).all(axis=1)
+        return np.asarray(in_rows.reshape(rows, columns, CELL).all(axis=2))
+
+    def _tally(self, sets: Array, count: int) -> Array:
+        sums = tally(self.channels, list(self.planes.values()), np.where(self.counted, sets, -1))
+        return sums if len(sums) == count else np.pad(sums, [(0, count - len(sums))] + [(0, 0)] * 4)
 
     @cached_property
     def _tallies(self) -> Array:
-        """`(rows, columns, …)`. The last row and column of tiles take the blocks that are left over."""
-        places = np.arange(self.valid.size).reshape(self.valid.shape)
-        down, across = ([*range(0, count * self._side, self._side), None] for count in self.shape)
-        tiles = (np.s_[down[r] : down[r + 1], across[c] : across[c + 1]] for r, c in np.ndindex(self.shape))
-        tallies = np.array([self.blocks.tally(places[tile][self.valid[tile]]) for tile in tiles])
-        return tallies.reshape(*self.shape, *tallies.shape[1:])
+        return self._tally(self.tile_of, self.shape[0] * self.shape[1])
+
+    def _inputs(self, tallies: Array, names: Sequence[str] | None) -> tuple[Array, list[int], Array]:
+        chosen = list(self.planes if names is None else names)
+        shown = tallies[:, [list(self.planes).index(name) for name in chosen]]
+        slots = [SLOTS.get(name, SLOTS["green"]) for name in chosen]
+        return ripples(shown), slots, context(self._descriptors, chosen)
+
+    def _pooled(self, tallies: Array, weights: Array, names: Sequence[str] | None) -> LearnedLikelihood:
+        """Of the tallies with a weight of 1."""
+        pixels = np.cumsum(weights * tallies[:, 0, 0, :STRATA].sum(axis=(1, 2)))
+        count = max(int(np.ceil(pixels[-1] / MOST_POOLED)), 1)
+        part = np.minimum(pixels * count // (pixels[-1] + 1), count - 1)
+        members = ((part == np.arange(count)[:, None]) * weights).astype(np.float32)
+        return LearnedLikelihood(terms(*self._inputs(np.tensordot(members, tallies, 1), names)).sum(axis=0))
+
+    def criterion(self, tiles: Array | None = None, names: Sequence[str] | None = None) -> LearnedLikelihood:
+        """For a mask of tiles, or all, on the named planes, or all."""
+        return self._pooled(self._tallies, np.ones(len(self._tallies)) if tiles is None else tiles.ravel(), names)
+
+    def of_cells(self, cells: Array, names: Sequence[str] | None = None) -> LearnedLikelihood:
+        """For a mask of cells. Its pixels are read again."""
+        bands = np.where(cells, self.tile_of // self.shape[1], -1)
+        return self._pooled(self._tally(bands, self.shape[0]), np.ones(self.shape[0]), names)
+
+    def _each(self, tallies: Array) -> Array:
+        batches = (tallies[start : start + BATCH] for start in range(0, len(tallies), BATCH))
+        return np.concatenate([rough_terms(*self._inputs(batch, None)) for batch in batches])
 
     @cached_property
-    def _total(self) -> Array:
-        return self._tallies.sum(axis=(0, 1))
+    def tile_terms(self) -> Array:
+        """`(rows, columns, 2, BANDS, 256)` the scorer's terms for each tile by itself. They add up."""
+        each = self._each(self._tallies)
+        return each.reshape(*self.shape, *each.shape[1:])
 
-    def _features(self, tally: Array) -> Array:
-        """More blocks than the scorer was trained on count as that many."""
-        blocks = float(tally[self.slots[0], :STRATA].sum()) / 64
-        return features(tally * np.float32(min(1, MOST_BLOCKS / max(blocks, 1))), self.slots, self.blocks.compression)
+    def terms_of_sets(self, sets: Array) -> Array:
+        """The same for other sets of cells, which are numbered from 0."""
+        return self._each(self._tally(sets, int(sets.max()) + 1))
 
-    def criterion(self, tiles: Array) -> CompressedLikelihood:
-        return CompressedLikelihood(terms(self._features(np.tensordot(tiles.astype(np.float32), self._tallies, 2))))
-
-    def window(self, rows: slice, columns: slice, outside: bool = False) -> CompressedLikelihood:
-        tally = self._tallies[rows, columns].sum(axis=(0, 1))
-        return CompressedLikelihood(network(self._features(self._total - tally if outside else tally)))
-
-    def of_cells(self, cells: Array, cell: int) -> CompressedLikelihood:
-        mask = np.zeros(self.valid.shape, bool)
-        enlarged = np.repeat(np.repeat(cells, cell // 8, axis=0), cell // 8, axis=1)
-        mask[: enlarged.shape[0], : enlarged.shape[1]] = enlarged
-        return CompressedLikelihood(terms(self._features(self.blocks.tally(np.flatnonzero(mask & self.valid)))))
+    def shows_gaps(self, name: str) -> bool:
+        """Compression never empties a level in textured areas, so such a gap was made after it."""
+        textured = self._tallies[:, list(self.planes).index(name), 0, TEXTURED].sum(axis=(0, 1))
+        reach = np.lib.stride_tricks.sliding_window_view(textured, 3).max(axis=1)
+        return bool((np.minimum(reach[:-4], reach[4:]) > 25 + 30 * textured[3:-3]).any())

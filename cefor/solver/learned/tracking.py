@@ -14,7 +14,7 @@ from cefor.curves.combs import smooth
 from cefor.solver.chain import Chain
 from cefor.solver.criterion import STEP
 from cefor.solver.freeform import FreeCurve, recover_curve
-from cefor.solver.learned.likelihood import SIGHT, CompressedLikelihood
+from cefor.solver.learned.likelihood import SIGHT, LearnedLikelihood
 from cefor.solver.spline_search import search_drawn
 
 PARTICLES = 10_000
@@ -53,7 +53,7 @@ def _resample(weights: Array, count: int) -> Array:
     return np.repeat(np.arange(len(weights)), np.diff(ends, prepend=0))
 
 
-def track(criterion: CompressedLikelihood, seed: int = 0, count: int = PARTICLES) -> Track:
+def track(criterion: LearnedLikelihood, seed: int = 0, count: int = PARTICLES) -> Track:
     """Each particle carries its curve's position, slope and bend, and the last stretch of its exact comb."""
     rng = np.random.default_rng(seed)
     noise = rng.standard_normal(4 * count, np.float32)
@@ -91,12 +91,12 @@ def _slopes(found: Track) -> Array:
     return np.r_[steps[0], steps] / STEP
 
 
-def _local_evidence(criterion: CompressedLikelihood, found: Track) -> Array:
+def _local_evidence(criterion: LearnedLikelihood, found: Track) -> Array:
     gains = criterion.step_scores(found.comb[None, None], 0.0)[0]
     return np.maximum(smooth(gains, 2.0), 0) + 0.05
 
 
-def tracked_curve(criterion: CompressedLikelihood, found: Track, chain: Chain, histogram: Array) -> FreeCurve:
+def tracked_curve(criterion: LearnedLikelihood, found: Track, chain: Chain, histogram: Array) -> FreeCurve:
     """The likeliest drawn curve if it has found the comb, or else the chain's. The band covers both."""
     free = recover_curve(chain, histogram, exact=False, coverage=COVERAGE)
     runs = [found, *(track(criterion, seed, PARTICLES // 2) for seed in range(1, RESTARTS + 1))]

@@ -1,0 +1,83 @@
+"""The documents that cover a whole folder: the CSV of its current results, the index, and the case to print."""
+
+import os
+from collections.abc import Iterator
+
+from cefor.case.manifest import Manifest, Record, hash_or_none
+from cefor.case.names import CASE, DATED_PAGE, INDEX, NOT_ENTERED, RESULTS
+from cefor.case.questions import WHOLE
+from cefor.case.register import Register
+from cefor.reports.files import replacing
+from cefor.reports.phrases import FINDINGS, OUTCOMES
+from cefor.reports.summaries import write_rows
+
+MOST_SECTIONS = 500  # exhibits; in a larger case the document has a section for the findings only
+COLUMNS = (
+    "exhibit", "label", "path", "sha256", "command", "question", "verdict", "reason", "summary", "note", "run", "report",
+)  # fmt: skip
+
+
+def _with_page(manifest: Manifest, row: Record) -> Record:
+    names = (f"{row['report'].removesuffix('json')}{suffix}" for suffix in (DATED_PAGE, "html"))
+    return {"question": WHOLE} | row | {"page": next((name for name in names if name in manifest.files), None)}
+
+
+def _exhibits(manifest: Manifest, register: Register, superseded: bool = False) -> list[Record]:
+    """Each file with its results, that on the whole picture first."""
+    found: dict[object, Record] = {}
+    rows = sorted(manifest.exhibits(superseded), key=lambda row: (row.get("question", WHOLE) != WHOLE, row["run"] or 0))
+    for row in rows:
+        entry = register.of(row["absolute_path"]) or {"number": 0, "path": row["path"]}
+        blank = {"label": "", "note": "", **entry, "results": []}
+        found.setdefault(entry["number"] or row["absolute_path"], blank)["results"].append(_with_page(manifest, row))
+    for exhibit in found.values():
+        exhibit["outcome"] = min((row["outcome"] for row in exhibit["results"]), key=OUTCOMES.index)
+    return sorted(found.values(), key=lambda exhibit: exhibit["number"])
+
+
+def _page(manifest: Manifest, row: Record) -> bytes | None:
+    """A result's dated page, or None if it is no longer as it was written."""
+    path = os.path.join(manifest.folder, row["page"])
+    if hash_or_none(path) != manifest.files[row["page"]]["sha256"]:
+        return None
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def _sections(manifest: Manifest, exhibits: list[Record]) -> Iterator[tuple[Record, list[tuple[Record, bytes | None]]]]:
+    for exhibit in exhibits:
+        rows = [row for row in exhibit["results"] if (row["page"] or "").endswith(DATED_PAGE)]
+        if rows and (len(exhibits) <= MOST_SECTIONS or exhibit["outcome"] in FINDINGS):
+            yield exhibit, [(row, _page(manifest, row)) for row in rows]
+
+
+def write_documents(manifest: Manifest, html: bool) -> Iterator[str]:
+    """Write each document, and yield its name."""
+    register = Register(manifest)
+    exhibits = _exhibits(manifest, register)
+    rows = [
+        exhibit | row | {"exhibit": exhibit["number"] or "", "verdict": row["outcome"], "summary": row["sentence"]}
+        for exhibit in exhibits
+        for row in exhibit["results"]
+    ]
+    write_rows(os.path.join(manifest.folder, RESULTS), COLUMNS, lambda: iter(rows))
+    yield RESULTS
+    if not html:
+        return
+    from cefor.reports.pages import Case, case_document, index_page
+
+    reported = {row["sha256"] for row in rows}
+    entered = {os.path.dirname(entry["absolute_path"]) for entry in manifest.inputs()}
+    unreported = {
+        entry.get("from_folder", entry["absolute_path"]): entry
+        for entry in manifest.inputs()
+        if entry["status"] == "skipped"
+        or (entry["status"] == "refused" and entry["sha256"] not in reported)
+        or (entry["status"] == NOT_ENTERED and entry["absolute_path"] not in entered)
+    }
+    earlier = _exhibits(manifest, register, superseded=True)
+    case = Case(exhibits, earlier, list(unreported.values()), manifest.runs, len(exhibits) > MOST_SECTIONS)
+    for name, pieces in (INDEX, index_page(case)), (CASE, case_document(case, _sections(manifest, exhibits))):
+        with replacing(os.path.join(manifest.folder, name)) as file:
+            file.writelines(piece.encode() for piece in pieces)
+        yield name

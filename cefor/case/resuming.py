@@ -1,0 +1,68 @@
+"""Reuse a stored result, also in a case that has moved."""
+
+import os
+from contextlib import suppress
+
+from cefor.case.jobs import Job, stored_report
+from cefor.case.storing import output_path
+from cefor.errors import CeforError
+from cefor.images.files import file_sha256
+from cefor.images.formats import reference_files
+from cefor.reports.envelope import settings_record, tool
+from cefor.reports.phrases import Report, local_part
+
+PATHS = ("truth", "rates", "reference")  # settings that name files, which go by their hashes
+
+
+def _same_settings(report: Report, job: Job) -> bool:
+    wanted = settings_record(job.settings, job.extras)
+    return all(
+        bool(report["settings"][name]) == bool(value) if name in PATHS else report["settings"][name] == value
+        for name, value in wanted.items()
+    )
+
+
+def _same_files(report: Report, job: Job) -> bool:
+    source, digest = report["input"], file_sha256(job.path)
+    references = map(file_sha256, reference_files(job.settings.reference)) if job.settings.reference else ()
+    return bool(
+        source["sha256"] == digest
+        and source.get("truth_sha256") == (job.extras.truth and file_sha256(job.extras.truth))
+        and source.get("rates_sha256") == (job.rates and job.rates.sha256)
+        and (job.command != "compare" or report["original"]["sha256"] == file_sha256(job.original()))
+        and [reference["sha256"] for reference in report.get("references", ())]
+        == [h for h in references if h != digest]
+    )
+
+
+def _relocated(report: Report, job: Job, stem: str) -> Report:
+    """The report with the paths at which this run finds its files. The stored one stays as it is."""
+    moved = [(report["input"], job.path), *([(report["original"], job.original())] if job.command == "compare" else [])]
+    if job.settings.reference:
+        paths = {file_sha256(path): path for path in reference_files(job.settings.reference)}
+        moved += [(reference, paths[reference["sha256"]]) for reference in report.get("references", ())]
+    for record, path in moved:
+        record |= {"path": path, "absolute_path": os.path.abspath(path)}
+    for name, file in report["outputs"].items():
+        file["path"] = output_path(stem, name)
+    for part in (report["result"], local_part(report["result"])) if "mask" in report["outputs"] else ():
+        part |= {"mask": output_path(stem, "mask")} if "mask" in part else {}
+    return report
+
+
+def finished_report(job: Job) -> Report | None:
+    """The stored report, if its inputs, settings, version and fingerprint match, and it is as the manifest lists it."""
+    if not job.stem or not job.listed or not (report := stored_report(f"{job.stem}.json")):
+        return None
+    with suppress(CeforError, LookupError, TypeError, AttributeError):  # a damaged report is made again
+        if (
+            all(file_sha256(f"{job.stem}.{suffix}") == listed for suffix, listed in job.listed.items())
+            and (report["status"], report["tool"]) == ("ok", tool())
+            and _same_settings(report, job)
+            and _same_files(report, job)
+            and all(
+                file_sha256(output_path(job.stem, name)) == file["sha256"] for name, file in report["outputs"].items()
+            )
+        ):
+            return _relocated(report, job, job.stem)
+    return None

@@ -1,0 +1,77 @@
+"""Conversions that leave a comb although nobody chose a curve. Each has a fixed signature."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves.families import Gamma
+from cefor.curves.tables import Rounding, from_light, quantise, unit_levels
+
+VIDEO_LEVELS = 219  # steps from 16 to 235
+SCANNER_EXPONENTS = (2.2, 1.8, 2.0, 2.4)
+MOST_SCALED = 4095  # the brightest level of a deeper original
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """`combs` is `(variants, 256)`, the usual one first."""
+
+    words: str  # a noun phrase
+    combs: Array
+    fills_the_range: bool = False  # whether the picture must reach white for this to be the cause
+
+
+def _combs(curves: list[Array]) -> Array:
+    return np.array([np.bincount(curve, minlength=256) for curve in curves], np.float32)
+
+
+def _both_roundings(shapes: list[Array]) -> Array:
+    roundings: tuple[Rounding, ...] = ("round", "floor")
+    return _combs([quantise(shape, 255, rounding) for rounding in roundings for shape in shapes])
+
+
+@cache
+def video_range() -> Conversion:
+    words = "the widening of video's range, 16 to 235, as in a frame grab"
+    return Conversion(words, _both_roundings([unit_levels(VIDEO_LEVELS)]))
+
+
+@cache
+def scanner_table() -> Conversion:
+    light = unit_levels(1023)
+    shapes = [*(light ** (1 / exponent) for exponent in SCANNER_EXPONENTS), from_light(light)]
+    return Conversion("a scanner's or camera's table from 10 linear bits to 8", _both_roundings(shapes))
+
+
+@cache
+def scaling_by_maximum() -> Conversion:
+    words = "the scaling of a deeper original to 8 bits by its brightest level, as in a DICOM viewer"
+    brightest = np.arange(256, MOST_SCALED + 1)[:, None]
+    below = [np.ceil((np.arange(257) - half) * brightest / 255 - 1e-9) for half in (0.5, 0)]
+    return Conversion(words, np.diff(np.concatenate(below)).astype(np.float32), fills_the_range=True)
+
+
+@dataclass(frozen=True)
+class GammaOfWidened(Gamma):
+    """A gamma applied at 16 bits to samples that had been widened, and so used only every `step`-th level."""
+
+    step: float = 1.0
+    first: float = 0.0  # the lowest level in use
+    words: str = ""
+
+    roundings = ("round",)
+    is_irregular = True
+
+    def inputs_below(self, positions: Array) -> Array:
+        return np.asarray(np.ceil((positions - self.first) / self.step))
+
+
+WIDENINGS = (
+    GammaOfWidened(65535, step=65535 / 32768, first=0.5, words="Photoshop's 16 bits, which run from 0 to 32768"),
+    GammaOfWidened(65535, step=16, words="12 bits shifted left"),
+    GammaOfWidened(65535, step=16, first=15, words="12 bits shifted left and inverted"),
+    GammaOfWidened(65535, step=4, words="14 bits shifted left"),
+    GammaOfWidened(65535, step=4, first=3, words="14 bits shifted left and inverted"),
+)

@@ -1,0 +1,113 @@
+"""Measure one photograph in each of its unedited forms, and with a few edits. Nothing is decided here."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves.prior import draw_curve
+from cefor.evaluation.colour import band_misses, level_shares
+from cefor.evaluation.simulation import codecs, edits
+from cefor.evaluation.simulation.cases import random_region
+from cefor.evaluation.simulation.codecs import Saved
+from cefor.evaluation.simulation.histories import circulate, pick
+from cefor.evaluation.simulation.photographs import camera_model, crop, is_held_out, pixels_of, unedited
+from cefor.examination.commands import examine_page, open_exhibit
+from cefor.examination.limits import Limits
+from cefor.examination.measurements import Measurements, measurements_from
+from cefor.images.reading import ImageLike, open_document
+from cefor.settings import Settings
+
+AS_TAKEN = "as taken"
+CIRCULATED = ("resized", "filtered", "other codec")  # each photograph gets the first, and one of the others
+CUT_AREA, SMALL_AREA, RESIZED_AREA = 2e6, 4e5, 9e6  # pixels
+EDITED_ROUTES = {"lossless": 0.1, "JPEG": 0.35, "resized": 0.25, "filtered": 0.2, "other codec": 0.1}
+PLANE_SHARE = 0.15  # of the edits act on luma, value or lightness
+VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
+REGION_SHARE = 0.4  # of the photographs also get an edited region
+
+
+@dataclass(frozen=True)
+class Case:
+    """One examined picture."""
+
+    photograph: str
+    camera: str
+    is_held_out: bool  # from the scorer's training
+    form: str  # the kind of history
+    edit: str | None  # None, "frame" or "region"
+    frame: Measurements
+    regions: Measurements | None
+    thumbnail: str  # its state
+    band_misses: bool = False  # of the first trace that passes its floor
+
+
+def _measure(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
+    """The floors stand in for the limits, so that every finding that any threshold allows is worked out."""
+    settings = Settings(localize=edit != "frame")
+    with open_document(image) as document:
+        examined = examine_page("analyze", open_exhibit("analyze", document, settings), Limits())
+    finding, frame = examined.finding, examined.frame or Measurements()
+    assert finding.witnesses
+    case = Case(path.name, camera_model(path), is_held_out(path), form, edit, frame, examined.regions, finding.witnesses.thumbnail.state)
+    if truth and finding.verdict == "enhanced" and finding.estimate:
+        return replace(case, band_misses=band_misses(finding.estimate, *truth))
+    return case
+
+
+def _image(saved: Saved) -> ImageLike:
+    return saved.content or saved.pixels
+
+
+def _visible_curve(pixels: Array, rng: np.random.Generator) -> Array:
+    shares = level_shares(pixels)
+    curves = (draw_curve(rng)[1] for _ in range(50))
+    return next((c for c in curves if shares @ (c - np.arange(256.0)) ** 2 >= VISIBLE**2), draw_curve(rng)[1])
+
+
+def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
+    pixels = pixels_of(path)
+    yield _measure(path, path, AS_TAKEN)
+    is_cut = rng.random() < 0.5
+    yield _measure(path, crop(pixels, CUT_AREA, 16, rng) if is_cut else unedited(path, SMALL_AREA, rng), "lossless")
+    part = crop(pixels, CUT_AREA, int(rng.choice([1, 16, 16])), rng)
+    yield _measure(path, _image(codecs.with_pillow(part, quality=int(rng.choice([75, 85, 90, 95, 100])))), "JPEG")
+    for route in CIRCULATED[0], str(rng.choice(CIRCULATED[1:], p=[0.7, 0.3])):
+        part = crop(pixels, RESIZED_AREA if route == "resized" else CUT_AREA / 2, 16, rng)
+        yield _measure(path, _image(circulate(part, route, rng)), route)
+
+
+def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
+    route = pick(EDITED_ROUTES, rng)
+    pixels = crop(pixels_of(path), RESIZED_AREA if route == "resized" else CUT_AREA, 16, rng)
+    curve, apply = _visible_curve(pixels, rng), edits.on_channels
+    if rng.random() < PLANE_SHARE:
+        apply = edits.ON_PLANE[str(rng.choice(list(edits.ON_PLANE)))]
+    yield _measure(path, _image(circulate(apply(pixels, curve), route, rng)), route, "frame", (curve, level_shares(pixels)))
+    if rng.random() < REGION_SHARE:
+        pixels = crop(pixels_of(path), 2 * CUT_AREA, 16, rng)
+        region = random_region(pixels.shape[:2], rng)[..., None]
+        edited = np.where(region, edits.on_channels(pixels, _visible_curve(pixels, rng)), pixels)
+        route = pick({"JPEG": 0.6, "resized": 0.2, "filtered": 0.2}, rng)
+        yield _measure(path, _image(circulate(edited, route, rng)), route, "region")
+
+
+def measure_photograph(path: Path, target: Path) -> None:
+    """Write all the photograph's cases to the file `target`, whole or not at all."""
+    rng = np.random.default_rng([17, zlib.crc32(path.name.encode())])
+    cases = [asdict(case) for source in (_unedited_cases, _edited_cases) for case in source(path, rng)]
+    target.with_suffix(".part").write_text(json.dumps(cases, default=float))
+    target.with_suffix(".part").replace(target)
+
+
+def read_cases(target: Path) -> list[Case]:
+    def case(record: dict[str, Any]) -> Case:
+        parts = {name: record[name] and measurements_from(record[name]) for name in ("frame", "regions")}
+        return Case(**record | parts)
+
+    return [case(record) for record in json.loads(target.read_text())]

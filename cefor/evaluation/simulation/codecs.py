@@ -1,0 +1,119 @@
+"""Encoders that phones, editors and web sites use. mozjpeg and the video codecs need the extra `cefor[simulate]`."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from cefor.arrays import Array
+
+PHOTOSHOP_PRESETS = ("web_medium", "web_high", "web_very_high", "web_maximum", "medium", "high", "maximum")
+SUBSAMPLINGS = (0, 1, 2, 2, 2, 2, 2)  # Pillow's codes for 4:4:4, 4:2:2 and 4:2:0, as often as they are met
+
+Generator = np.random.Generator
+Tables = list[list[int]]
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A simulated picture: its pixels as a decoder gives them, and its file unless that would be lossless."""
+
+    pixels: Array
+    content: bytes | None = None
+
+
+def _decoded(content: bytes, like: Array) -> Saved:
+    image = Image.open(io.BytesIO(content))
+    mode = "L" if like.ndim == 2 else "RGB"
+    return Saved(np.asarray(image if image.mode == mode else image.convert(mode)), content)
+
+
+def with_pillow(pixels: Array, kind: str = "JPEG", **options: object) -> Saved:
+    stream = io.BytesIO()
+    Image.fromarray(pixels).save(stream, kind, **options)
+    return _decoded(stream.getvalue(), pixels)
+
+
+def _quality(rng: Generator) -> int:
+    return int(rng.integers(rng.choice([45, 70, 80]), 101))
+
+
+def _subsampling(pixels: Array, rng: Generator) -> int:
+    return int(rng.choice(SUBSAMPLINGS)) if pixels.ndim == 3 else 0
+
+
+def libjpeg(pixels: Array, rng: Generator) -> Saved:
+    return with_pillow(pixels, quality=_quality(rng), subsampling=_subsampling(pixels, rng))
+
+
+def as_camera(pixels: Array, camera_tables: Tables, rng: Generator) -> Saved:
+    return with_pillow(pixels, qtables=camera_tables, subsampling=_subsampling(pixels, rng))
+
+
+def photoshop(pixels: Array, rng: Generator) -> Saved:
+    return with_pillow(pixels, quality=str(rng.choice(PHOTOSHOP_PRESETS)))
+
+
+def mozjpeg(pixels: Array, rng: Generator) -> Saved:
+    """mozjpeg's defaults: its own tables, trellis quantisation and deringing."""
+    import pyvips
+
+    options = {"trellis_quant": True, "quant_table": 3, "overshoot_deringing": True, "optimize_coding": True}
+    chroma = "on" if _subsampling(pixels, rng) else "off"
+    image = pyvips.Image.new_from_array(pixels)
+    return _decoded(bytes(image.jpegsave_buffer(Q=max(_quality(rng), 65), subsample_mode=chroma, **options)), pixels)
+
+
+def _through_ffmpeg(pixels: Array, name: str, layout: str, options: dict[str, str]) -> list[Any]:
+    """The packets of one frame."""
+    import av
+
+    codec: Any = av.VideoCodecContext.create(name, "w")
+    even = np.asarray(Image.fromarray(pixels[: len(pixels) // 2 * 2, : pixels.shape[1] // 2 * 2]).convert("RGB"))
+    codec.height, codec.width = even.shape[:2]
+    codec.pix_fmt, codec.thread_count, codec.options = layout, 1, options
+    frame = av.VideoFrame.from_ndarray(even, "rgb24").reformat(format=layout)
+    return [*codec.encode(frame), *codec.encode(None)]
+
+
+def ffmpeg(pixels: Array, rng: Generator) -> Saved:
+    """What `ffmpeg -q:v` writes."""
+    scale = str(rng.choice([1, 2, 2, 2, 3, 4, 5, 7]))
+    packets = _through_ffmpeg(pixels, "mjpeg", "yuvj420p", {"qmin": scale, "qmax": scale})
+    return _decoded(b"".join(map(bytes, packets)), pixels)
+
+
+def video_frame(pixels: Array, rng: Generator) -> Saved:
+    """An H.264 frame, grabbed without further loss."""
+    import av
+
+    options = {"preset": "veryfast", "qp": str(rng.integers(8, 26))}
+    decoder: Any = av.VideoCodecContext.create("h264", "r")
+    packets = [*_through_ffmpeg(pixels, "libx264", "yuv420p", options), None]
+    frame = next(frame for packet in packets for frame in decoder.decode(packet))
+    return Saved(frame.to_ndarray(format="gray" if pixels.ndim == 2 else "rgb24"))
+
+
+def webp(pixels: Array, rng: Generator) -> Saved:
+    return with_pillow(pixels, "WEBP", quality=int(rng.integers(72, 99)), method=2)
+
+
+def avif(pixels: Array, rng: Generator) -> Saved:
+    return with_pillow(pixels, "AVIF", quality=int(rng.integers(60, 96)), speed=10, max_threads=1)
+
+
+def heic(pixels: Array, rng: Generator) -> Saved:
+    import pillow_heif
+
+    pillow_heif.register_heif_opener()
+    effort = {"preset": "ultrafast", "x265:pools": "none"}
+    return with_pillow(pixels, "HEIF", quality=int(rng.integers(50, 90)), enc_params=effort)
+
+
+Codec = Callable[[Array, Generator], Saved]
+# Each with its share of the compressed pictures.
+JPEG_CODECS: dict[Codec, float] = {libjpeg: 0.76, photoshop: 0.08, mozjpeg: 0.08, ffmpeg: 0.08}
+OTHER_CODECS: dict[Codec, float] = {webp: 0.52, avif: 0.15, heic: 0.15, video_frame: 0.18}

@@ -1,0 +1,43 @@
+"""Apply a curve as real tools do: to the channels alike, to each by itself, or to another coordinate."""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from cefor.arrays import Array
+
+
+def on_channels(pixels: Array, table: Array) -> Array:
+    return cv2.LUT(np.ascontiguousarray(pixels), table.astype(np.uint8))
+
+
+def on_each_channel(pixels: Array, tables: list[Array]) -> Array:
+    return cv2.LUT(np.ascontiguousarray(pixels), np.dstack(tables).astype(np.uint8))
+
+
+def _on_luma(pixels: Array, table: Array) -> Array:
+    luma, *chroma = Image.fromarray(pixels).convert("YCbCr").split()
+    return np.asarray(Image.merge("YCbCr", [luma.point(table.tolist()), *chroma]).convert("RGB"))
+
+
+def _on_value(pixels: Array, table: Array) -> Array:
+    converted = cv2.cvtColor(pixels, cv2.COLOR_RGB2HSV_FULL)
+    converted[..., 2] = on_channels(converted[..., 2], table)
+    return cv2.cvtColor(converted, cv2.COLOR_HSV2RGB_FULL)
+
+
+def _on_lightness(pixels: Array, table: Array) -> Array:
+    """In floating point, as ImageMagick's `-modulate` does it, so that lightness has half levels."""
+    converted = cv2.cvtColor(pixels * np.float32(1 / 255), cv2.COLOR_RGB2HLS)
+    halves = np.interp(np.arange(511) / 2, np.arange(256), table / 255).astype(np.float32)
+    converted[..., 1] = halves.take((converted[..., 1] * 510 + np.float32(0.5)).astype(np.int16), mode="clip")
+    return cv2.convertScaleAbs(cv2.cvtColor(converted, cv2.COLOR_HLS2RGB), alpha=255)
+
+
+ON_PLANE: dict[str, Callable[[Array, Array], Array]] = {
+    "luma": _on_luma,
+    "value": _on_value,
+    "lightness": _on_lightness,
+}

@@ -1,0 +1,70 @@
+"""What befalls a picture after an edit: chains of steps, drawn at random."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.evaluation.simulation import codecs
+from cefor.evaluation.simulation.codecs import Saved, Tables
+from cefor.evaluation.simulation.steps import apply_step, resized
+
+Choice = TypeVar("Choice")
+
+# Each step's share of the filtered pictures.
+FILTERS = {"blur": 0.2, "noise": 0.25, "sharpening": 0.2, "noise reduction": 0.07, "rotation": 0.06}
+COLOUR_FILTERS = {"saturation": 0.14, "vibrance": 0.02, "Display P3": 0.04, "channel mixer": 0.02}
+CAMERA_TABLE_SHARE = 0.07  # of the JPEGs
+
+
+@dataclass(frozen=True)
+class Route:
+    """A kind of history. The chances are those of each step, in the order in which they are taken."""
+
+    share: float  # of the pictures that the scorer is trained on
+    saved_first: float = 0.0  # as a JPEG of high quality
+    resized: float = 0.0
+    filtered: float = 0.0
+    compressed: float = 1.0
+    is_jpeg: bool = True
+
+
+ROUTES = {
+    "lossless": Route(0.02, compressed=0),
+    "JPEG": Route(0.31, saved_first=0.1),
+    "resized": Route(0.33, saved_first=0.6, resized=1, filtered=0.1, compressed=0.72),
+    "filtered": Route(0.24, saved_first=0.1, filtered=1, compressed=0.45),
+    "other codec": Route(0.1, saved_first=0.1, resized=0.2, is_jpeg=False),
+}
+
+
+def pick(shares: dict[Choice, float], rng: np.random.Generator) -> Choice:
+    weights = np.array(list(shares.values()))
+    return list(shares)[rng.choice(len(shares), p=weights / weights.sum())]
+
+
+def _cropped(pixels: Array, rng: np.random.Generator) -> Array:
+    """Off the block grid of an earlier compression."""
+    return np.ascontiguousarray(pixels[rng.integers(16) :, rng.integers(16) :])
+
+
+def circulate(pixels: Array, name: str, rng: np.random.Generator, camera_tables: Tables | None = None) -> Saved:
+    """8-bit grey or colour pixels after a random history of the named kind."""
+    route = ROUTES[name]
+    if rng.random() < route.saved_first:
+        pixels = codecs.with_pillow(pixels, quality=int(rng.integers(86, 99))).pixels
+        pixels = _cropped(pixels, rng) if rng.random() < 0.3 else pixels
+    if rng.random() < route.resized:
+        scale = rng.choice([rng.uniform(0.25, 0.55), rng.uniform(0.4, 0.95), 0.5, 1.2], p=[0.6, 0.32, 0.05, 0.03])
+        pixels = resized(pixels, float(scale), rng)
+    if rng.random() < route.filtered:
+        filters = FILTERS | (COLOUR_FILTERS if pixels.ndim == 3 else {})
+        for _ in range(1 + (rng.random() < 0.1)):
+            pixels = apply_step(pick(filters, rng), pixels, rng)
+    if rng.random() >= route.compressed:
+        return Saved(pixels)
+    if route.is_jpeg and camera_tables and rng.random() < CAMERA_TABLE_SHARE:
+        return codecs.as_camera(pixels, camera_tables, rng)
+    saved = pick(codecs.JPEG_CODECS if route.is_jpeg else codecs.OTHER_CODECS, rng)(pixels, rng)
+    return Saved(_cropped(saved.pixels, rng)) if rng.random() < 0.04 else saved

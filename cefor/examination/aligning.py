@@ -1,0 +1,138 @@
+"""For `compare`: find how two exhibits show the same thing, through depth, colour space, inversion and cutting out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.comparison import colours
+from cefor.comparison.alignment import Alignment, align
+from cefor.comparison.matching import Match, match, match_shared_object
+from cefor.comparison.overlay import Overlay, Picture, overlay
+from cefor.comparison.spaces import Space, convert
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.measured import CHANGED, evidence_of_change
+from cefor.examination.measurements import Obstacle
+from cefor.images.depth import Depth
+from cefor.localization.segmentation import Progress
+from cefor.notices import Notice
+
+LEAST_SAME_DETAILS = 0.6  # of the details outside the regions; below this it is another shot of the same scene
+SURE_MATCHES = 30  # points, from which an inverted copy is not tried
+
+INVERTED = Notice("inverted", "The picture is the negative of the original. It was inverted for the comparison.")
+GREY = {
+    "questioned": Notice(
+        "converted_to_grey", "The picture is grey and the original is in colour. Brightness was compared."
+    ),
+    "original": Notice(
+        "original_is_grey", "The picture is in colour and the original is grey. Brightness was compared."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Aligned:
+    match: Match
+    notices: tuple[Notice, ...] = ()
+    is_inverted: bool = False
+    is_an_object: bool = False  # the two share only a part that was cut out
+    doubt: Obstacle | None = None  # why a difference in tones proves nothing
+
+
+def is_changed(found: Match) -> bool:
+    return found.channels_differ or evidence_of_change(found.shared) >= CHANGED
+
+
+def _strain(found: Match) -> tuple[int, float]:
+    """How much a match has to assume."""
+    return bool(found.regions) + found.colours_mixed + found.channels_differ, evidence_of_change(found.shared)
+
+
+def depths_of(exhibit: Exhibit, original: Exhibit) -> tuple[Depth, Depth]:
+    """White is never guessed from how dark one picture is. Two 16-bit files that both fit fewer bits share a depth."""
+    both = exhibit.depths, original.depths
+    if all(len(depths) > 1 for depths in both):
+        top = max(depths[0].top for depths in both)
+        own, other = (next(depth for depth in depths if depth.top == top) for depths in both)
+        return own, other
+    return exhibit.depths[-1], original.depths[-1]
+
+
+def _picture(exhibit: Exhibit, depth: Depth) -> Picture:
+    return Picture(exhibit.cropped.samples, depth.top * depth.scale + depth.offset, exhibit.cropped.valid)
+
+
+def _negative(picture: Picture) -> Picture:
+    white = picture.samples.dtype.type(round(picture.white))
+    return replace(picture, samples=white - np.minimum(picture.samples, white))
+
+
+def _whole_or_object(laid: Overlay, alignment: Alignment) -> tuple[Match, bool] | None:
+    found, is_an_object = match(laid), False
+    if not found or found.same_details < LEAST_SAME_DETAILS:
+        found, is_an_object = match_shared_object(laid, alignment), True
+    return (found, is_an_object) if found and found.same_details >= LEAST_SAME_DETAILS else None
+
+
+def _with_source(found: Match, levels: Array | None) -> Match | None:
+    """The match made again with other levels for the original."""
+    if levels is None:
+        return None
+    return match(replace(found.overlay, source=np.clip(np.rint(16 * levels), 0, 4095).astype(np.uint16)))
+
+
+def _in_one_space(aligned: Aligned, source: Space, target: Space) -> Aligned:
+    found, doubt = aligned.match, aligned.doubt
+    if source.identity == target.identity:
+        return aligned
+    effect = "A conversion between them does not explain the levels"
+    if not (is_changed(found) or found.colours_mixed or found.regions):
+        effect = "The stored levels are alike all the same, so the two may look different"
+    elif not (source.is_known and target.is_known):
+        effect = "cefor cannot convert between them"
+        doubt = Obstacle(
+            "colour_space", "the two files declare different colour spaces, between which cefor cannot convert"
+        )
+    elif (again := _with_source(found, convert(found.overlay.source / np.float32(16), source, target))) and _strain(
+        again
+    ) < _strain(found):
+        found, effect = again, "The original was converted to the picture's colours before the comparison"
+    message = f"The declared colours differ: {source.name} in the original, and {target.name} here. {effect}."
+    return replace(aligned, match=found, notices=(*aligned.notices, Notice("profiles_differ", message)), doubt=doubt)
+
+
+def _with_depth_checked(aligned: Aligned, exhibit: Exhibit, original: Exhibit) -> Aligned:
+    """A TIFF may hold 12 bits in 16. If that reading of it alone makes the tones the same, nothing can be said."""
+    own, other = depths_of(exhibit, original)
+    gain = own.top / exhibit.depths[0].top * original.depths[0].top / other.top
+    unsure = exhibit if gain > 1 else original
+    if abs(gain - 1) < 0.01 or unsure.whole.format == "PNG" or len(exhibit.depths) > 1 < len(original.depths):
+        return aligned
+    tones = aligned.match.shared
+    if np.sqrt(tones.shares @ (tones.curve - np.minimum(np.arange(256) / gain, 255)) ** 2) * max(gain, 1) > 4:
+        return aligned
+    which = "picture" if unsure is exhibit else "original"
+    because = f"the tones are the same if the {which} holds {unsure.depths[0].bits} bits in its 16, and differ if not"
+    return replace(aligned, doubt=Obstacle("ambiguous_depth", because))
+
+
+def align_exhibits(exhibit: Exhibit, original: Exhibit, progress: Progress) -> Aligned | None:
+    """None if the two do not show the same."""
+    progress("aligning the pictures")
+    questioned, reference = map(_picture, (exhibit, original), depths_of(exhibit, original))
+    alignment, is_inverted = align(questioned.samples, reference.samples), False
+    if not alignment or alignment.matches < SURE_MATCHES:
+        negative = _negative(questioned)
+        other = align(negative.samples, reference.samples)
+        if other and other.matches > (alignment.matches if alignment else 0):
+            questioned, alignment, is_inverted = negative, other, True
+    if not alignment:
+        return None
+    progress("measuring the curve")
+    laid, grey = colours.on_common_channels(overlay(questioned, reference, alignment))
+    if not (found := _whole_or_object(laid, alignment)):
+        return None
+    aligned = Aligned(found[0], (INVERTED,) * is_inverted + ((GREY[grey],) if grey else ()), is_inverted, found[1])
+    source, target = (Space(side.whole.profile, side.whole.encoding) for side in (original, exhibit))
+    return _in_one_space(_with_depth_checked(aligned, exhibit, original), source, target)

@@ -1,0 +1,84 @@
+"""Tell a conversion's comb from an edit's, and find an edit that was made on top of one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves import conversions
+from cefor.curves.conversions import Conversion
+from cefor.examination.candidates import Candidate, Formula, leaves_a_comb
+from cefor.examination.measurements import Obstacle
+from cefor.examination.results import Estimate
+from cefor.solver.histogram.pairs import Step, search_after
+from cefor.solver.search import PLAUSIBLE
+
+SLACK = 6.0  # nats by which an edit must beat a conversion; some stretch has the very comb of video's range
+SURE_SHARE = 0.5  # of the edit's evidence must the conversion reach too, where that is no more than the slack
+
+
+def conversion_behind(found: Candidate) -> Obstacle | None:
+    """The conversion that explains an 8-bit trace about as well as the edit does, if there is one."""
+    subject, sigma = found.subject, found.comb[1]
+    if subject.top != 255:
+        return None
+    for conversion in conversions.video_range(), conversions.scanner_table(), conversions.scaling_by_maximum():
+        if conversion.fills_the_range and not (subject.histogram[-2:].any() and found.family in ("levels", "curve")):
+            continue
+        criterion = subject.criterion
+        best = criterion.score(conversion.combs.take(criterion.levels, axis=1, mode="clip"), sigma).argmax()
+        evidence = criterion.gain(conversion.combs[best], sigma) - np.log(len(conversion.combs))
+        if evidence >= max(found.evidence - SLACK, SURE_SHARE * found.evidence):
+            return Obstacle("conversion", f"the trace is that of {conversion.words}, which is no edit", float(evidence))
+    return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AfterConversion(Candidate):
+    """A formula whose input already had a conversion's comb."""
+
+    steps: list[tuple[Step, float]]  # with their evidence, the likeliest first
+    before: Conversion
+
+    @property
+    def conversion(self) -> str:
+        return self.before.words
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return np.bincount(self.steps[0][0].table, self.before.combs[0], 256), 0.0
+
+    def _estimate(self) -> Estimate:
+        best = self.steps[0][0]
+        close = [step.table for step, evidence in self.steps if evidence >= self.evidence - PLAUSIBLE]
+        band = np.min(close, axis=0), np.max(close, axis=0)
+        parameters: dict[str, float | str] = dict(best.parameters)
+        if best.family == "gamma":
+            parameters["inverse_gamma"] = 1 / best.parameters["gamma"]
+        histogram = self.subject.histogram
+        return Estimate(
+            self.family, parameters, self.evidence, best.table, histogram, 0.0, {}, None, best.rounding, band=band
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class GammaAfterWidening(Formula):
+    words: str
+
+    @property
+    def conversion(self) -> str:
+        return self.words
+
+
+def edits_after_conversions(best: Candidate) -> list[Candidate]:
+    """Explanations by a conversion and then an edit, where a trace was found that no single formula explains whole."""
+    subject, found = best.subject, list[Candidate]()
+    if subject.top == 65535 and best.family != "gamma":
+        for widening in conversions.WIDENINGS:
+            fit = subject.fit(replace(widening, limits=subject.settings.gamma_range))
+            found.append(GammaAfterWidening(subject, "gamma", fit.evidence, found=fit, words=widening.words))
+    if subject.top == 255 and (best.family == "curve" or leaves_a_comb(best)):
+        for before in conversions.video_range(), conversions.scanner_table():
+            steps = search_after(subject.criterion, subject.histogram, before.combs[0])
+            found.append(AfterConversion(subject, steps[0][0].family, steps[0][1], steps=steps, before=before))
+    return [candidate for candidate in found if candidate.evidence > best.evidence]

@@ -1,0 +1,206 @@
+"""Measure the frame as a whole: every plane that an edit may have acted on, under every history that is open."""
+
+from dataclasses import dataclass, replace
+
+from cefor.examination import innocent_causes
+from cefor.examination.candidates import PARAMETRIC, Candidate, Unpromising, fit_family, ranked
+from cefor.examination.conversions import edits_after_conversions
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.history import Subject
+from cefor.examination.limits import FLOORS
+from cefor.examination.measurements import Measurements, Obstacle, Trace
+from cefor.examination.sensitivity import MILDEST, least_evidence
+from cefor.images.depth import Depth
+from cefor.images.planes import DERIVED, Plane, derived_planes
+
+WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
+# A curve on the channels shows on luma and value too, so another plane must explain this many times as much, and more.
+PLANE_FACTOR, PLANE_CHARGE = 1.15, 3.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The explanations of one set of planes under one history, the likeliest first."""
+
+    explanations: list[Candidate]
+    channels: tuple["Reading", ...] = ()  # of each colour by itself, for a reading of them all
+    channels_differ: bool = False
+
+    @property
+    def best(self) -> Candidate:
+        return self.explanations[0]
+
+    @property
+    def subject(self) -> Subject:
+        return self.best.subject
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The candidate behind a trace."""
+
+    candidate: Candidate
+    reading: Reading  # that it is part of
+    together: Reading  # of the examined planes together, under the same history
+    weight: float  # what puts the leads in order
+    is_aside: bool = False  # of one channel or another plane
+    cause: Obstacle | None = None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The measurements, with a lead for each of their traces."""
+
+    measured: Measurements
+    leads: list[Lead]
+    readings: list[Reading]  # of the examined planes together, one for each history that was tried
+
+
+def best_depth(exhibit: Exhibit, family: str = "gamma") -> list[Subject]:
+    """The examined planes under each open history, at the bit depth under which `family` fits best."""
+    by_depth = [exhibit.subjects(exhibit.planes, depth) for depth in exhibit.depths]
+    first = by_depth[0][0]
+    if len(by_depth) == 1 or innocent_causes.too_little(exhibit, first):
+        return by_depth[0]
+    evidence: list[float] = []
+    for subjects in by_depth:
+        evidence.append(fit_family(subjects[0], family).evidence)
+        if evidence[-1] > max(first.history.floor, first.any_curve_evidence + WEAK_LEAD):
+            break
+    is_found = max(evidence) >= max(first.history.floor, first.any_curve_evidence)
+    return by_depth[evidence.index(max(evidence))] if is_found else by_depth[0]
+
+
+def _leads(reading: Reading, together: Reading, weight: float | None = None) -> list[Lead]:
+    """The best formula and the best free curve, since each has a threshold of its own."""
+    searched = [candidate for candidate in reading.explanations if not isinstance(candidate, Unpromising)]
+    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(searched)}
+    trust = reading.subject.history.trust
+    behind = 0.0 if weight is None else weight - trust * reading.best.evidence
+    return [
+        Lead(candidate, reading, together, trust * candidate.evidence + behind, reading is not together)
+        for candidate in best_of_kind.values()
+    ]
+
+
+def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], families: list[str]) -> Survey:
+    subject, traces = readings[0].subject, []
+    for lead in leads:
+        found, fit = lead.candidate, lead.candidate.fit
+        test = f"{found.subject.history.name} {'plane' if lead.is_aside else 'formula' if fit else 'curve'}"
+        cause = (innocent_causes.other_cause(exhibit, found) or lead.cause) if found.evidence >= FLOORS[test] else None
+        spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
+        traces.append(Trace(test, found.evidence, found.family, spread, margin, cause))
+    measured = Measurements(
+        tuple(traces),
+        refusal=innocent_causes.too_little(exhibit, subject),
+        eraser=innocent_causes.eraser(exhibit),
+        sensitivity=min(least_evidence(reading.subject, families) for reading in readings),
+        too_faint=exhibit.past.too_faint,
+    )
+    return Survey(measured, leads, readings)
+
+
+def _in_order(leads: list[Lead]) -> list[Lead]:
+    return sorted(leads, key=lambda lead: -lead.weight)
+
+
+def _family_and_rivals(subject: Subject, family: str) -> Reading:
+    """The family's best member first, and then whatever else may explain the trace."""
+    best, history = fit_family(subject, family), subject.history
+    rivals = history.free_curves(subject, is_aside=best.evidence < history.floor)
+    if history.floor <= best.evidence < rivals[0].evidence + WEAK_LEAD:
+        rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
+    if history.floor <= rivals[0].evidence > best.evidence and history.name == "exact":
+        on_top = [found for found in edits_after_conversions(rivals[0]) if found.family == family]
+        best = ranked([best, *on_top])[0]
+    return Reading([best, *ranked(rivals)])
+
+
+def survey_family(exhibit: Exhibit, subjects: list[Subject], family: str) -> Survey:
+    """One family's best member and its best rival, under the history that explains most."""
+    readings = []
+    for subject in subjects:
+        readings.append(_family_and_rivals(subject, family))
+        if subject.history.settles(ranked(readings[-1].explanations)[0]):
+            break
+
+    def weight(reading: Reading) -> float:
+        return reading.subject.history.trust * ranked(reading.explanations)[0].evidence
+
+    chosen = max(readings, key=weight)
+    leads = [Lead(candidate, chosen, chosen, 0.0) for candidate in chosen.explanations[:2]]
+    return _survey(exhibit, leads, readings, [family])
+
+
+def survey_curve(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
+    """Every explanation of the examined planes together."""
+    readings = []
+    for subject in subjects:
+        history = subject.history
+        search = history.explanations if subject.method.prefers_formulas else history.free_curves
+        readings.append(Reading(search(subject)))
+        if history.settles(readings[-1].best):
+            break
+    leads = [lead for reading in readings for lead in _leads(reading, reading)]
+    return _survey(exhibit, _in_order(leads), readings, list(MILDEST))
+
+
+def _with_channels(exhibit: Exhibit, subject: Subject) -> Reading:
+    history, pooled = subject.history, subject.history.explanations(subject)
+    parts = [exhibit.subject([plane], subject.depth, history) for plane in subject.planes if len(subject.planes) > 1]
+    usable = (part for part in parts if not innocent_causes.too_little(exhibit, part))
+    each = tuple(Reading(history.explanations(part, is_aside=True)) for part in usable)
+    return Reading(pooled, each, history.channels_differ(pooled[0], [channel.best for channel in each]))
+
+
+def _channel_leads(together: Reading) -> list[Lead]:
+    """Where the channels differ, green is reported before the others, and any before all together."""
+    pooled, history = _leads(together, together), together.subject.history
+    if not together.channels_differ:
+        return pooled
+    marked = [channel for channel in together.channels if channel.best.evidence >= history.floor]
+    marked.sort(key=lambda channel: (channel.subject.name != "green", -channel.best.evidence))
+    highest = history.trust * max(reading.best.evidence for reading in (together, *marked))
+    leads = []
+    for rank, channel in enumerate(marked):
+        thorough = Reading(history.explanations(channel.subject))
+        leads += _leads(thorough, together, highest + 1e-3 * (len(marked) - rank))
+    lone = innocent_causes.lone_channel([channel.best for channel in marked])
+    return [replace(lead, cause=lone) for lead in leads + pooled]
+
+
+def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, together: Reading) -> list[Lead]:
+    leads = []
+    for plane in planes:
+        for subject in exhibit.subjects([plane], depth):
+            history = subject.history
+            reading = Reading(history.explanations(subject, is_aside=True))
+            if history.trust * reading.best.evidence > max(history.floor, together.best.evidence / 2):
+                reading = Reading(history.explanations(subject))
+            weight = history.trust * reading.best.evidence / PLANE_FACTOR - PLANE_CHARGE
+            leads += _leads(reading, together, weight)
+            if history.settles(reading.best):
+                break
+    return leads
+
+
+def _is_settled(reading: Reading) -> bool:
+    """Whether the colours show sharp combs, together or each its own."""
+    readings = reading.channels if reading.channels_differ else (reading,)
+    return any(part.subject.history.settles(part.best) for part in readings)
+
+
+def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
+    """Every explanation of the examined planes together, of each colour, and of luma, value and lightness."""
+    readings = []
+    for subject in subjects:
+        readings.append(_with_channels(exhibit, subject))
+        if _is_settled(readings[-1]):
+            break
+    leads = [lead for reading in readings for lead in _channel_leads(reading)]
+    if len(exhibit.planes) > 1 and exhibit.past.circulated and not _is_settled(readings[-1]):
+        planes = derived_planes(exhibit.raster, list(DERIVED))
+        exhibit.past.circulated.prepare(planes)
+        leads += _plane_leads(exhibit, planes, subjects[0].depth, readings[-1])
+    return _survey(exhibit, _in_order(leads), readings, list(MILDEST))

@@ -1,0 +1,139 @@
+"""The history in which the picture was resized, filtered or compressed after the edit, in any order and by any means."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves.combs import comb_of
+from cefor.examination import candidates
+from cefor.examination.candidates import Candidate, FaintCurve, Unpromising
+from cefor.examination.histories.exact import explains
+from cefor.examination.history import ROW_BANDS, History, Subject
+from cefor.images.depth import Depth
+from cefor.images.planes import COLOURS, DERIVED, Plane
+from cefor.images.raster import Raster
+from cefor.solver.criterion import Likelihood
+from cefor.solver.histogram.likelihood import HistogramLikelihood
+from cefor.solver.learned.bank import bank
+from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.solver.learned.tiling import MOST_POOLED, Tiling, split_evenly
+from cefor.solver.learned.tracking import PARTICLES, track
+
+if TYPE_CHECKING:
+    from cefor.localization.pixels import Scene
+    from cefor.localization.segmentation import Progress, Segmentation
+
+STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
+PROMISING = -1.0  # nats from the bank or the tracker, below which no finer search reaches any floor
+FEW_PARTICLES = 2500  # for a first look at a single channel or another plane
+OWN_CURVE_LEAD = 10.0  # nats by which one channel must beat all together, since compression mixes them
+
+
+class Circulated(History):
+    """`origin` is the row and column at which a block grid starts. Larger pictures are sampled to `most_pixels`."""
+
+    name = "learned"
+    trust = 1.0
+
+    def __init__(
+        self, raster: Raster, planes: list[Plane], depth: Depth, origin: tuple[int, int], most_pixels: float
+    ) -> None:
+        self.raster, self.planes, self.depth = raster, planes, depth
+        self.origin, self.most_pixels = origin, most_pixels
+        self._others: dict[str, Tiling] = {}
+
+    def _on_grid(self, values: Array) -> Array:
+        return values[self.origin[0] :, self.origin[1] :]
+
+    @cached_property
+    def _channels(self) -> list[Array]:
+        count = 1 if self.planes[0].name == "grey" else 3
+        stored = self._on_grid(self.raster.samples)
+        return [np.ascontiguousarray(self.depth.levels(stored[..., index])) for index in range(count)]
+
+    def _new_tiling(self, planes: list[Plane], most_pixels: float) -> Tiling:
+        def source(plane: Plane) -> int | Array:
+            if plane.name in DERIVED:
+                return self.depth.levels(self._on_grid(plane.values))
+            return COLOURS.index(plane.name) if plane.name in COLOURS else 0
+
+        valid = None if self.raster.valid is None else self._on_grid(self.raster.valid)
+        return Tiling(self._channels, {plane.name: source(plane) for plane in planes}, valid, most_pixels)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        """Of the planes under examination."""
+        return self._new_tiling(self.planes, self.most_pixels)
+
+    def prepare(self, planes: list[Plane]) -> None:
+        """Tally further planes in one pass, on a sample of the picture."""
+        self._others |= dict.fromkeys((plane.name for plane in planes), self._new_tiling(planes, MOST_POOLED))
+
+    def _tiling_of(self, plane: Plane) -> Tiling:
+        if plane.name not in self.tiling.planes and plane.name not in self._others:
+            self.prepare([plane])
+        return self._others.get(plane.name, self.tiling)
+
+    def shows_gaps(self, plane: Plane) -> bool:
+        return self._tiling_of(plane).shows_gaps(plane.name)
+
+    def criterion(self, subject: Subject) -> LearnedLikelihood:
+        tiling, names = self._tiling_of(subject.planes[0]), [plane.name for plane in subject.planes]
+        if (valid := subject.planes[0].valid) is self.raster.valid or valid is None:
+            return tiling.criterion(None, names)
+        return tiling.of_cells(tiling.whole_cells(self._on_grid(valid)), names)
+
+    def by_rows(self, subject: Subject) -> Callable[[Array], Likelihood]:
+        tiling, names = self._tiling_of(subject.planes[0]), [plane.name for plane in subject.planes]
+        band = split_evenly(tiling.shape[0], ROW_BANDS)
+        return lambda chosen: tiling.criterion(np.broadcast_to(chosen[band][:, None], tiling.shape), names)
+
+    def _tracked(self, subject: Subject, particles: int) -> FaintCurve:
+        assert isinstance(subject.criterion, LearnedLikelihood)
+        found = track(subject.criterion, count=particles)
+        return FaintCurve(subject, "curve", found.score, track=found)
+
+    def free_curves(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+        free = self._tracked(subject, FEW_PARTICLES if is_aside else PARTICLES)
+        if free.evidence > PROMISING:
+            free = self._tracked(subject, PARTICLES) if is_aside else free
+            free = FaintCurve(subject, "curve", max(free.evidence, subject.any_curve_evidence), track=free.track)
+        return candidates.with_equalization(free)
+
+    def explanations(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+        assert isinstance(subject.criterion, LearnedLikelihood)
+        found = self.free_curves(subject, is_aside)
+        scores = bank().scores(subject.criterion.terms) - bank().charges
+        if max(scores.max(), found[0].evidence) > PROMISING:
+            found += [candidates.fit_family(subject, name, rare_forms=not is_aside) for name in candidates.PARAMETRIC]
+        else:
+            best = {name: float(scores[bank().families == name].max()) for name in candidates.PARAMETRIC}
+            found += [Unpromising(subject, name, evidence) for name, evidence in best.items()]
+        return candidates.ranked(found)
+
+    def settles(self, best: Candidate) -> bool:
+        return False
+
+    def channels_differ(self, pooled: Candidate, each: list[Candidate]) -> bool:
+        leading = [own for own in each if own.evidence >= max(pooled.evidence, 0) + OWN_CURVE_LEAD]
+        return any(pooled.evidence < self.floor or not explains(pooled, own) for own in leading)
+
+    def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
+        from cefor.localization.faint.regions import find_faint_region
+
+        return find_faint_region(self.tiling, self.raster.samples.shape[:2], self.origin, scene, progress)
+
+    def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
+        return planes
+
+    def working_noise(self, fitted: float, doubt: float = 1.0) -> float:
+        return doubt * STAND_IN_NOISE
+
+    def reported_noise(self, fitted: float, histogram: Array, curve: Array) -> float:
+        """The Gaussian noise that best stands in for whatever blurred the comb."""
+        plain = HistogramLikelihood(histogram)
+        comb = plain.windows(comb_of(curve))[None]
+        return max(plain.noise_ladder, key=lambda sigma: plain.score(comb, sigma)[0])

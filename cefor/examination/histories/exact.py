@@ -1,0 +1,85 @@
+"""The history in which each pixel still has the level that the edit gave it, apart perhaps from some noise."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.examination import candidates
+from cefor.examination.candidates import AnyCurve, Candidate, NoisyCurve
+from cefor.examination.conversions import edits_after_conversions
+from cefor.examination.history import ROW_BANDS, History, Subject
+from cefor.images.planes import Plane
+from cefor.solver.criterion import Likelihood
+from cefor.solver.histogram.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
+
+if TYPE_CHECKING:
+    from cefor.localization.pixels import Scene
+    from cefor.localization.segmentation import Progress, Segmentation
+
+BLURRED = 0.5  # levels of noise, from which the chain alone no longer follows a comb throughout
+SETTLED = 60.0  # nats for a comb without noise; no resized or compressed picture keeps one so sharp
+HOPELESS = -4.0  # nats for any curve, below which the formulas of a single channel are not searched
+SHARED_SHARE = 0.6  # of a channel's own evidence that another channel's curve must reach there, to be the same
+SHARED_SLACK = 3.0  # nats, for a channel that shows next to nothing
+
+
+def explains(best: Candidate, other: Candidate) -> bool:
+    """Whether the curve of `best` accounts for the pixels of `other` too."""
+    return other.subject.criterion.gain(*best.comb) > SHARED_SHARE * max(other.evidence, 0) - SHARED_SLACK
+
+
+class Exact(History):
+    name = "exact"
+    trust = 0.5  # under noise it also follows ripples that the scorer has learnt to pass over
+
+    def __init__(self, noise: float | None) -> None:
+        self.noise = noise  # as the examiner gave it
+
+    @property
+    def noise_ladder(self) -> tuple[float, ...]:
+        return NOISE_LADDER if self.noise is None else (float(self.noise),)
+
+    def criterion(self, subject: Subject) -> Likelihood:
+        is_sharp = self.noise is None and is_noiseless(subject.histogram)
+        return HistogramLikelihood(subject.histogram, (0.0,) if is_sharp else self.noise_ladder)
+
+    def by_rows(self, subject: Subject) -> Callable[[Array], Likelihood]:
+        bounds = np.linspace(0, len(subject.planes[0].values), ROW_BANDS + 1).astype(int)
+        bands = [[plane.rows(*bounds[band : band + 2]) for plane in subject.planes] for band in range(ROW_BANDS)]
+        histograms = np.array([subject.depth.histogram_of(planes) for planes in bands])
+        return lambda chosen: HistogramLikelihood(histograms[chosen].sum(axis=0))
+
+    def free_curves(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+        evidence = subject.any_curve_evidence
+        is_noisy = subject.top == 255 and subject.chain.sigma >= BLURRED and evidence > self.floor
+        return candidates.with_equalization((NoisyCurve if is_noisy else AnyCurve)(subject, "curve", evidence))
+
+    def explanations(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+        found = self.free_curves(subject)
+        if not is_aside or found[0].evidence > HOPELESS:
+            found += [candidates.fit_family(subject, name) for name in candidates.PARAMETRIC]
+        best = candidates.ranked(found)[0]
+        if 0 in subject.criterion.noise_ladder and best.family != "equalization" and best.evidence >= self.floor:
+            found += edits_after_conversions(best) + candidates.fit_several(best)
+        return candidates.ranked(found)
+
+    def settles(self, best: Candidate) -> bool:
+        return best.evidence >= SETTLED and best.comb[1] == 0
+
+    def channels_differ(self, pooled: Candidate, each: list[Candidate]) -> bool:
+        is_shared = pooled.evidence >= self.floor and all(explains(pooled, own) for own in each)
+        return not is_shared and any(own.evidence >= self.floor for own in each)
+
+    def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
+        from cefor.localization.sharp.confirmation import Witness
+        from cefor.localization.sharp.regions import Options, find_regions
+
+        settings, coded = subject.settings, scene()
+        witness = Witness(coded, [coded.blocks(codes) for codes in coded.codes], self.noise_ladder)
+        options = Options(settings.block, settings.stride, settings.beta, subject.method.weights)
+        return find_regions(witness, options, self.noise or 0.0, progress)
+
+    def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
+        return [planes[clearest]]

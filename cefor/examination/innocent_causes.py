@@ -1,0 +1,101 @@
+"""Things other than an edit of the frame that leave a trace. Each rule returns its reason and what it measured."""
+
+import numpy as np
+
+from cefor.examination.candidates import Candidate
+from cefor.examination.conversions import conversion_behind
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.history import ROW_BANDS, Subject
+from cefor.examination.measurements import Obstacle, blame
+
+LEAST_PIXELS = 2000
+LEAST_LEVELS = 12
+POSTER_LEVELS = 64
+POSTER_DISTANCE = 3.5  # levels between those in use
+CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
+LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
+BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
+REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
+LACKING = 0.25  # of those nats must then speak against the comb
+
+
+def too_little(exhibit: Exhibit, subject: Subject) -> Obstacle | None:
+    """Why a histogram cannot be judged at all."""
+    pixels, levels = int(subject.histogram.sum()), int(np.count_nonzero(subject.histogram))
+    if pixels < LEAST_PIXELS:
+        return Obstacle("too_few_pixels", f"too few pixels count ({pixels}); a verdict needs {LEAST_PIXELS}", pixels)
+    if levels < LEAST_LEVELS:
+        because = f"too few levels are in use ({levels}); a verdict needs {LEAST_LEVELS}"
+        return Obstacle("too_few_levels", because, levels)
+    return exhibit.past.beyond_model
+
+
+def eraser(exhibit: Exhibit) -> Obstacle | None:
+    """What about the file or the settings removes a trace."""
+    return next((blame(notice) for notice in exhibit.caveats if notice.erases), None)
+
+
+def mimic(exhibit: Exhibit, family: str) -> Obstacle | None:
+    """What about the file or its content leaves a trace like that family's."""
+    return next((blame(notice) for notice in exhibit.caveats if family in notice.mimics), None)
+
+
+def widening(found: Candidate) -> Obstacle | None:
+    """The stretch from 6 bits or fewer to 8, as in RGB565."""
+    if found.family != "levels" or "contrast" not in found.parameters:
+        return None
+    contrast, midtone = float(found.parameters["contrast"]), float(found.parameters.get("midtone", 1))
+    if abs(midtone - 1) < 0.02 and any(abs(contrast * (2**bits - 1) / 255 - 1) < 0.04 for bits in (4, 5, 6)):
+        because = "the levels are spaced as in an image that was stored with fewer bits"
+        return Obstacle("reduced_depth", because, contrast)
+    return None
+
+
+def posterising(found: Candidate) -> Obstacle | None:
+    """A few levels at even distances. A steep stretch leaves those too, but clips most of the picture."""
+    histogram = found.subject.histogram
+    used = np.flatnonzero(histogram > histogram.sum() / 1e5)
+    if not 2 < len(used) <= POSTER_LEVELS or found.subject.top != 255:
+        return None
+    distances = np.diff(used)
+    is_even = np.median(distances) >= POSTER_DISTANCE and np.quantile(distances, 0.9) <= distances.min() + 1
+    is_clipped = histogram[[0, -1]].max() > CLIPPED_LEVELS * np.quantile(histogram[used], 0.9)
+    if is_even and not is_clipped:
+        because = "the picture has only a few evenly spaced levels, as after posterising"
+        return Obstacle("posterised", because, len(used))
+    return None
+
+
+def bar(found: Candidate) -> Obstacle | None:
+    """A see-through caption bar has a comb of its own. Without its rows, the frame speaks against that comb."""
+    subject, (comb, sigma) = found.subject, found.comb
+    if found.family == "equalization" or len(subject.planes[0].values) < 8 * ROW_BANDS:
+        return None
+    of_bands, bands = subject.history.by_rows(subject), np.arange(ROW_BANDS)
+    gains = [of_bands(bands == band).gain(comb, sigma) for band in bands]
+    first = int(np.convolve(np.maximum(gains, 0), np.ones(BAR_BANDS), "valid").argmax())
+    rest = of_bands((bands < first) | (bands >= first + BAR_BANDS))
+    if (gain := rest.gain(comb, sigma)) >= 0 or (due := rest.expected_gain(comb, sigma)) < REFUTING:
+        return None
+    if gain > -LACKING * due:
+        return None
+    because = "the trace is confined to a strip of the picture, as under a see-through caption bar"
+    return Obstacle("part_of_the_frame", because, gain)
+
+
+def lone_channel(marked: list[Candidate]) -> Obstacle | None:
+    """Colour conversions and white balance leave a blurred trace in a single channel. `marked` are those with any."""
+    if len(marked) != 1 or marked[0].evidence >= LONE_CHANNEL:
+        return None
+    (own,) = marked
+    if own.fit and own.subject.history.name == "exact" and own.fit.sigma == 0:
+        return None
+    because = f"only {own.subject.name} shows a faint trace, as colour conversions and white balance leave"
+    return Obstacle("one_channel", because, own.evidence)
+
+
+def other_cause(exhibit: Exhibit, found: Candidate) -> Obstacle | None:
+    """The first of the rules that explains a trace."""
+    return (
+        mimic(exhibit, found.family) or posterising(found) or widening(found) or conversion_behind(found) or bar(found)
+    )

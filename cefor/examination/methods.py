@@ -1,0 +1,64 @@
+"""The two methods, behind the same few calls. The likelihood weighs the evidence under both."""
+
+from dataclasses import dataclass
+
+from cefor.arrays import Array
+from cefor.settings import Settings
+from cefor.solver.criterion import Criterion
+from cefor.solver.search import Fit, search_again
+from cefor.solver.wasserstein.objective import Wasserstein, Weights, alternate
+
+
+@dataclass(frozen=True)
+class Method:
+    """The likelihood picks the curve too."""
+
+    unit = "nats over no enhancement"  # of a profile's scores
+    falls_back_on_identity = True  # whether its best guess is no change, where no gamma earns its charge
+    prefers_formulas = True  # whether `estimate-curve` gives a formula's table where that fits best
+
+    @property
+    def weights(self) -> Weights | None:
+        """Those of the paper's criterion, if the localizer is to use it."""
+        return None
+
+    def pick(self, fit: Fit, histogram: Array, sigma: float) -> Fit:
+        """The family's best member, given the likelihood's."""
+        return fit
+
+    def refine(self, curve: Array, histogram: Array, sigma: float) -> Array:
+        """The free curve, given the likelihood's."""
+        return curve
+
+    def scorer(self, fit: Fit, histogram: Array, sigma: float, untouched: float) -> tuple[Criterion, float, float]:
+        """The criterion and the noise under which a profile is drawn, and the score that it counts from."""
+        return fit.criterion, fit.sigma, untouched
+
+
+@dataclass(frozen=True)
+class PapersMethod(Method):
+    """Eq. 9 picks the curve, with Algorithms 2 and 4."""
+
+    given: Weights
+
+    unit = "minus Eq. 9"
+    falls_back_on_identity = False
+    prefers_formulas = False
+
+    @property
+    def weights(self) -> Weights:
+        return self.given
+
+    def pick(self, fit: Fit, histogram: Array, sigma: float) -> Fit:
+        return search_again(Wasserstein(histogram, self.given), fit, sigma)
+
+    def refine(self, curve: Array, histogram: Array, sigma: float) -> Array:
+        return alternate(histogram, curve, sigma, self.given)
+
+    def scorer(self, fit: Fit, histogram: Array, sigma: float, untouched: float) -> tuple[Criterion, float, float]:
+        return Wasserstein(histogram, self.given), sigma, 0.0
+
+
+def method_of(settings: Settings) -> Method:
+    is_papers = settings.method == "wasserstein"
+    return PapersMethod(Weights(settings.lam, settings.rho, settings.xi)) if is_papers else Method()

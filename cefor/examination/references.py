@@ -1,0 +1,120 @@
+"""Untouched files of the same camera or instrument. A trace that they share is the camera's, and no finding."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from cefor.errors import ImageError
+from cefor.examination.candidates import Candidate
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.frame import Survey
+from cefor.examination.limits import FLOORS
+from cefor.examination.measurements import Obstacle
+from cefor.examination.results import Reference
+from cefor.images.files import file_sha256
+from cefor.images.formats import reference_files
+from cefor.images.planes import DERIVED, derived_planes, select
+from cefor.images.reading import open_document
+from cefor.notices import Notice
+from cefor.settings import Settings
+from cefor.solver.criterion import Likelihood
+
+MOST_REFERENCES = 32
+SHOWING_SHARE = 1 / 3  # of the references must show a trace; some of a camera's pictures hold too few of its levels
+SURE_SHARE = 0.1  # of the evidence that the whole comb would leave must a reference reach
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What is kept of a reference: no pixels."""
+
+    camera: str
+    criteria: dict[tuple[str, str, int], Likelihood]  # by plane, history and top level
+
+
+def camera_of(metadata: dict[str, str]) -> str:
+    make, model = metadata.get("make", ""), metadata.get("model", "")
+    return model if model.casefold().startswith(make.casefold()) else f"{make} {model}".strip()
+
+
+@lru_cache(maxsize=MOST_REFERENCES)
+def _known(path: str, sha256: str, settings: Settings) -> _Known:
+    """A worker reads each reference once, for all the exhibits that it examines."""
+    with open_document(path, settings.max_megapixels) as document:
+        exhibit = Exhibit(document, settings, "all")
+    colours = select(exhibit.raster, "all")
+    others = derived_planes(exhibit.raster, list(DERIVED)) if len(colours) > 1 and exhibit.past.circulated else []
+    sets = [colours, *([plane] for plane in colours + others if len(colours) > 1)]
+    histories = filter(None, (exhibit.past.exact, exhibit.past.circulated))
+    subjects = (
+        exhibit.subject(planes, depth, history)
+        for history in histories
+        for depth in (exhibit.depths if history is exhibit.past.exact else exhibit.depths[:1])
+        for planes in sets
+    )
+    criteria = {(subject.name, subject.history.name, subject.top): subject.criterion for subject in subjects}
+    return _Known(camera_of(exhibit.whole.metadata), criteria)
+
+
+class References:
+    """Those that `settings.reference` names, without the exhibit's own file."""
+
+    def __init__(self, exhibit: Exhibit) -> None:
+        self._camera = camera_of(exhibit.whole.metadata)
+        self._files: list[tuple[str, str, _Known]] = []
+        self._gains: dict[str, tuple[float, bool]] = {}
+        if (place := exhibit.settings.reference) is None:
+            return
+        plain = Settings(bit_depth=exhibit.settings.bit_depth, max_megapixels=exhibit.settings.max_megapixels)
+        for path in reference_files(place)[:MOST_REFERENCES]:
+            try:
+                if (digest := file_sha256(path)) != exhibit.document.sha256:
+                    self._files.append((path, digest, _known(os.path.abspath(path), digest, plain)))
+            except ImageError as error:
+                raise ImageError(f"reference_{error.code}", f"The reference {path} cannot be used. {error}") from error
+
+    def shared_trace(self, found: Candidate) -> Obstacle | None:
+        """Whether the references show the comb of `found`. The first that they are asked about goes on record."""
+        subject, (comb, sigma), gains = found.subject, found.comb, {}
+        for path, _, known in self._files:
+            if criterion := known.criteria.get((subject.name, subject.history.name, subject.top)):
+                gain = max(criterion.gain(comb, noise) for noise in {sigma, *criterion.coarse_ladder})
+                needed = max(
+                    subject.history.floor, SURE_SHARE * min(criterion.expected_gain(comb, sigma), found.evidence)
+                )
+                gains[path] = gain, gain >= needed
+        self._gains = self._gains or gains
+        showing = sum(shows for _, shows in gains.values())
+        if not showing or showing < SHOWING_SHARE * len(gains):
+            return None
+        because = f"{showing} of the {len(gains)} reference files show the same trace, so it is the camera's own"
+        return Obstacle("camera_trace", because, showing)
+
+    def discount(self, survey: Survey) -> Survey:
+        """The survey, with each trace that the references share put down to the camera."""
+        traces = tuple(
+            replace(trace, cause=self.shared_trace(lead.candidate) or trace.cause)
+            if trace.evidence >= FLOORS[trace.test]
+            else trace
+            for trace, lead in zip(survey.measured.traces, survey.leads, strict=True)
+        )
+        return replace(survey, measured=replace(survey.measured, traces=traces))
+
+    @property
+    def records(self) -> tuple[Reference, ...]:
+        return tuple(
+            Reference(path, digest, known.camera, *self._gains.get(path, (None, False)))
+            for path, digest, known in self._files
+        )
+
+    def notices(self, is_asked_for: bool) -> tuple[Notice, ...]:
+        if is_asked_for and not self._files:
+            return (Notice("no_reference", "No reference was used: the only one given is this very file."),)
+        others = sorted(
+            {known.camera or "an unnamed camera" for _, _, known in self._files if known.camera != self._camera}
+        )
+        if not others:
+            return ()
+        own = self._camera or "an unnamed camera"
+        message = f"This file is from {own}, but references are from {', '.join(others)}. They may say nothing of it."
+        return (Notice("reference_camera", message),)

@@ -1,0 +1,68 @@
+"""The `Finding` that the public functions return: a result that can also show and report itself."""
+
+import html
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from cefor.errors import CeforError
+from cefor.examination import results
+from cefor.reports.phrases import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Finding(results.Finding):
+    """The outcome of one command on one image."""
+
+    @classmethod
+    def of(cls, finding: results.Finding) -> "Finding":
+        return cls(**{field.name: getattr(finding, field.name) for field in fields(finding)})
+
+    def report(self) -> dict[str, Any]:
+        """The report that `--json` prints, as plain dictionaries and lists. No file is written, so it names none."""
+        import json
+
+        return dict(json.loads(self.to_json()))
+
+    def to_json(self) -> str:
+        """The same as one line of JSON."""
+        from cefor.reports.document import build_report
+        from cefor.reports.envelope import to_json
+
+        return to_json(build_report(self))
+
+    def plot(self) -> "Figure":
+        """The histograms, the curve with its band, and the score, as `--plot` draws them."""
+        from cefor.reports.plots import finding_figure
+
+        if not (figure := finding_figure(self)):
+            raise CeforError("no_estimate", f"There is no curve to plot. {self.summary}")
+        return figure
+
+    def __repr__(self) -> str:
+        facts = [self.command, self.verdict, self.judgement.reason]
+        if self.verdict == "enhanced" and self.estimate:
+            numbers = [(name, value) for name, value in self.estimate.parameters.items() if not isinstance(value, str)]
+            facts += [self.estimate.family, *(f"{name}={value:.3g}" for name, value in numbers[:3])]
+        if self.localization and self.localization.regions:
+            facts.append(f"regions={len(self.localization.regions)}")
+        name = f" of {printable(self.source.path)[-60:]}" if self.source.path else ""
+        return f"<Finding{name}: {', '.join(filter(None, facts))}>"
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        from cefor.reports.pages import data_address
+        from cefor.reports.plots import figure_png, finding_figure
+
+        figure = finding_figure(self)
+        picture = (
+            f'<img alt="The curve and the histogram" src="{data_address(figure_png(figure, 70))}">' if figure else ""
+        )
+        lines = [self.summary, *(region.summary for region in (self.localization.regions if self.localization else ()))]
+        text = "".join(
+            f"<p>{html.escape(printable(line))}</p>" for line in [*lines, *(n.message for n in self.warnings)]
+        )
+        heading = html.escape(f"{printable(self.source.path or 'image')}: {self.verdict.replace('_', ' ')}")
+        return f"<div><strong>{heading}</strong>{text}{picture}</div>"

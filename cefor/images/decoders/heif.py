@@ -1,0 +1,73 @@
+"""HEIC and AVIF, at their own depth."""
+
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.images.decoders.pillow import open_image, with_facts
+from cefor.images.formats import recognise
+from cefor.images.raster import Encoding, Raster, alpha_of, check_size, compressed, split_alpha
+from cefor.images.stored import Pages, Stored, numbered
+
+HIGH_DEPTH, TWELVE_BITS = 0x40, 0x20  # flags in an AV1 configuration
+ORIENTATIONS = {1: "8", 2: "3", 3: "6"}  # by the container's quarter turns to the left
+
+
+def _raster(decoded: Array, bits: int, name: str, header: bytes) -> Raster:
+    samples, valid = split_alpha(decoded, 2**bits - 1)
+    codes = re.search(rb"(?s)colrnclx\0(.)\0(.)", header)
+    encoding = Encoding(primaries=codes[1][0], transfer=codes[2][0]) if codes else None
+    alpha = alpha_of(decoded) if bits == 8 else None
+    return compressed(Raster(samples, 2**bits - 1, name, valid, alpha, encoding=encoding), name)
+
+
+def _open_heic(stored: Stored, max_megapixels: float) -> Pages:
+    """libheif always applies the container's rotation, so the samples are upright. The metadata says so."""
+    import pillow_heif
+
+    def opened() -> pillow_heif.HeifFile:
+        return pillow_heif.open_heif(io.BytesIO(stored.whole), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+    file = opened()
+    order = sorted(range(len(file)), key=lambda index: index != file.primary_index)
+
+    def decode(page: int) -> Raster:
+        image = opened()[order[page]]  # a file keeps every picture that it has decoded
+        check_size(*image.size, max_megapixels)
+        decoded = np.array(image)
+        bits = 8 if decoded.itemsize == 1 else image.info["bit_depth"]
+        if bits not in (8, 16) and decoded.max() >> bits:  # grey comes shifted left, whatever was asked for
+            decoded >>= 16 - bits
+        raster = with_facts(_raster(decoded, bits, "HEIC", stored.header), image.info)
+        metadata = dict(raster.metadata)
+        if metadata.get("orientation", "1") == "1" and (turn := re.search(rb"\0\0\0\x09irot([\1-\3])", stored.header)):
+            metadata["orientation"] = ORIENTATIONS[turn[1][0]]
+        if metadata.get("orientation", "1") != "1":
+            metadata["orientation_applied"] = "by the container"
+        return replace(raster, metadata=metadata)
+
+    labels = [f"picture {index + 1}" if page else "the primary picture" for page, index in enumerate(order)]
+    return Pages(labels if len(labels) > 1 else [""], decode)
+
+
+def _open_avif(stored: Stored, max_megapixels: float) -> Pages:
+    """Pillow reads the header, and would cut the samples to 8 bits."""
+    import imagecodecs
+
+    image = open_image(stored.stream, max_megapixels)
+    flags = [found[0] for found in re.findall(rb"(?s)av1C\x81.(.)", stored.whole[: 1 << 20])]
+    deepest = 12 if any(flag & HIGH_DEPTH and flag & TWELVE_BITS for flag in flags) else 10
+
+    def decode(frame: int) -> Raster:
+        decoded = imagecodecs.avif_decode(stored.whole, frame, numthreads=1)
+        return with_facts(_raster(decoded, 8 if decoded.itemsize == 1 else deepest, "AVIF", stored.header), image.info)
+
+    return Pages(numbered("frame", image.n_frames), decode)
+
+
+def open_heif(stored: Stored, max_megapixels: float) -> Pages:
+    known = recognise(stored.header)
+    return (_open_avif if known and known.name == "AVIF" else _open_heic)(stored, max_megapixels)

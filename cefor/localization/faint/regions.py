@@ -1,0 +1,162 @@
+"""From a proposed window to an outline, and the test of its two sides as wholes. Finds one region at most."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from cefor.arrays import Array
+from cefor.curves.combs import comb_of
+from cefor.curves.tables import gamma_curve
+from cefor.localization.faint.innocent_causes import Outline, innocent_cause
+from cefor.localization.faint.windows import (
+    LARGEST,
+    NO_CURVE,
+    PLAIN_REGION_CHARGE,
+    Proposal,
+    WindowSearch,
+    place_charge,
+    scores_of,
+)
+from cefor.localization.graph import cut
+from cefor.localization.likeness import Looks
+from cefor.localization.pixels import Scene
+from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation, perimeter
+from cefor.solver.learned.bank import Explanation, explain
+from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.solver.learned.tally import CELL
+from cefor.solver.learned.tiling import Tiling, split_evenly
+
+TRIED = 2  # windows that are outlined
+PROMISING = -3.0  # nats that a window needs for that
+WORTH_A_LOOK = 4.0  # nats, from which a region is drawn finely and asked for an innocent cause; no threshold is lower
+ENOUGH = 25.0  # nats, at which no other window is tried
+ROUNDS = 2
+BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
+SHAPE_CHARGE = 0.25  # nats per side of a tile, for having chosen the outline on the same pixels
+SHOWS = 4.0  # nats from which a side is taken to have a curve
+LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
+SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
+USUALLY = 20.0  # nats that a region must be expected to hold, to be found more often than not
+UNLUCKY = 0.25  # share of the places in which an edit may be less visible than the sensitivity says
+SUPPORT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
+
+
+def _or_none(found: Explanation) -> Explanation:
+    return found if found.evidence > SHOWS else NO_CURVE
+
+
+def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> tuple[float, Explanation, Explanation]:
+    """The log Bayes factor of a curve for each side against one for both, and the two curves. Either may be none."""
+    region, rest = _or_none(explain(inside)), _or_none(explain(outside))
+    if not region.evidence and not rest.evidence:
+        return 0.0, region, rest
+    rests_curve_inside = float(scores_of(inside.terms, rest.comb))
+    shared = max(
+        explain(LearnedLikelihood(inside.terms + outside.terms)).evidence,
+        region.evidence + float(scores_of(outside.terms, region.comb)),
+        rest.evidence + rests_curve_inside,
+        0.0,
+    )
+    evidence = region.evidence + rest.evidence - shared
+    if rest.evidence:  # a search can miss a curve that both sides share, so the region must also refuse the rest's
+        evidence = min(evidence, region.evidence - 3 * rests_curve_inside) - PLAIN_REGION_CHARGE
+    return evidence, region, rest
+
+
+def _gain(terms: Array, combs: tuple[Array, Array]) -> Array:
+    return scores_of(terms, combs[0]) - scores_of(terms, combs[1])
+
+
+def _best_piece(gain: Array, seed: Array) -> Array:
+    """The connected piece with most gain, after a graph cut whose boundary costs as much as `seed` can afford."""
+    strength = max(float(np.maximum(gain[seed], 0).mean()), 1e-3)
+    labels, count = ndimage.label(cut(np.minimum(gain, 3 * strength), BOUNDARY * min(strength, strength**0.5)))
+    return labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else seed
+
+
+def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
+    """Cut out the tiles that show the window's curve, test them, and repeat with the curves that they give."""
+    tiles, combs, best = proposal.tiles, proposal.combs, None
+    for _ in range(ROUNDS):
+        gain = _gain(tiling.tile_terms, combs)
+        before, tiles = tiles, _best_piece(gain, tiles)
+        others = ~ndimage.binary_dilation(tiles)
+        if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
+            break
+        evidence, region, rest = two_curves(tiling.criterion(tiles), tiling.criterion(others))
+        evidence -= place_charge(float(tiles.mean())) + SHAPE_CHARGE * perimeter(tiles)
+        combs = region.comb, rest.comb
+        if not best or evidence > 0.8 * best.evidence:
+            best = Outline(tiles, tiles.ravel()[tiling.tile_of], evidence, gain, combs)
+        if not region.evidence and not rest.evidence:
+            break
+    return best
+
+
+def _refined(tiling: Tiling, outline: Outline) -> Outline:
+    """The outline drawn again in pieces of a third or half of a tile, in the tiles along its edge."""
+    cells, tiles = tiling.tile_of.shape, outline.tiles
+    parts = min(3 if tiles.sum() < 6 else 2, cells[0] // tiling.shape[0] // LEAST_PIECE)
+    if parts < 2:
+        return outline
+    shape = parts * tiling.shape[0], parts * tiling.shape[1]
+    piece_of = split_evenly(cells[0], shape[0])[:, None] * shape[1] + split_evenly(cells[1], shape[1])
+    inner = ndimage.binary_erosion(tiles, border_value=1)
+    edge, seed = (
+        np.kron(mask, np.ones((parts, parts), bool))
+        for mask in (ndimage.binary_dilation(tiles, np.ones((3, 3))) & ~inner, tiles)
+    )
+    numbers = np.where(edge.ravel(), np.cumsum(edge) - 1, -1)
+    gain = np.kron(np.where(inner, np.abs(outline.gain), -np.abs(outline.gain)), np.ones((parts, parts))) / parts**2
+    gain[edge] = _gain(tiling.terms_of_sets(numbers[piece_of]), outline.combs)
+    return replace(outline, cells=_best_piece(gain, seed).ravel()[piece_of])
+
+
+def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
+    found: list[Outline] = []
+    tried: list[Array] = []
+    for proposal in search.proposals():
+        if len(tried) == TRIED or proposal.lead < PROMISING or any(outline.evidence >= ENOUGH for outline in found):
+            break
+        if not any((proposal.tiles & other).any() for other in tried):
+            tried.append(proposal.tiles)
+            found += filter(None, [_outline(tiling, proposal)])
+    return max(found, key=lambda outline: outline.evidence, default=None)
+
+
+def _on_pixels(cells: Array, shape: tuple[int, ...], origin: tuple[int, int]) -> Array:
+    """Values of cells on the pixel grid. The edges that no whole cell covers take their neighbours' values."""
+    rows, columns = (np.clip((np.arange(shape[k]) - origin[k]) // CELL, 0, cells.shape[k] - 1) for k in (0, 1))
+    return cells.take(columns, axis=1).take(rows, axis=0)
+
+
+def find_faint_region(
+    tiling: Tiling, shape: tuple[int, ...], origin: tuple[int, int], scene: Callable[[], Scene], progress: Progress
+) -> Segmentation:
+    progress("searching the picture's windows for a second curve")
+    search = WindowSearch(tiling.tile_terms, _or_none(explain(tiling.criterion())))
+    outline, doubt = _best_outline(tiling, search), None
+    if outline and outline.evidence >= WORTH_A_LOOK:
+        progress("cutting out the region")
+        outline = _refined(tiling, outline)
+        if not (doubt := innocent_cause(tiling, Looks(scene().in_whole_cells(CELL)), outline)):
+            softness = 0.2 * len(outline.cells) / tiling.shape[0]
+            cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
+            labels = _on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
+            gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
+            is_plain = not np.ptp(outline.combs[1])
+            support = _on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
+            return Segmentation(
+                labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=is_plain
+            )
+    comb = comb_of(gamma_curve(REFERENCE_GAMMA)).astype(np.float32)
+    return Segmentation(
+        np.zeros(shape, np.uint8),
+        np.zeros(shape, np.float32),
+        best_rejected=max(outline.evidence, 0.0) if outline else 0.0,
+        doubt=doubt,
+        smallest_share=next((share for share in SIZES if np.median(search.expected(comb, share)) >= USUALLY), None),
+        sensitivity=float(np.quantile(search.expected(comb, TENTH), UNLUCKY)),
+    )

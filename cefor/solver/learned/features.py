@@ -1,0 +1,81 @@
+"""The scorer's input: tallies as ripples over the levels, and a few numbers on how much fine detail is left."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from cefor.arrays import LUMA_WEIGHTS, Array
+from cefor.solver.learned.bands import blur
+from cefor.solver.learned.lattice import block_dct
+from cefor.solver.learned.tally import SCALES, STRATA, SUMS
+
+GROUPS = len(SCALES) * STRATA
+ROWS = (SUMS + 1) * GROUPS  # per plane: a ripple for each sum, and the size of the counts
+MIRROR_SIGNS = np.repeat([1, -1, -1, -1, 1], GROUPS).astype(np.float32)  # of the rows, when the picture is inverted
+WIDTH = 3.0  # levels around each level that say what to expect there
+FEW = 2.0  # added to the root of a count, which damps the ripples of thinly filled levels
+GAINS = (8.0, 24.0, 8.0, 16.0)  # bring each sum's ripple to about unit size
+SLOTS = {"red": 0, "green": 1, "blue": 2}  # any other plane stands alone, in green's place
+OTHER_PLANES = ("luma", "value", "lightness")
+
+SAMPLED_BLOCKS = 1500
+RINGS = (1, 2, 3, 5, 7, 10)  # the least sum of both frequencies in each ring of DCT coefficients
+ZERO, SMALL = 0.8, 2.5  # sizes of a coefficient; rounding to whole levels alone gives a deviation of 0.3
+DESCRIPTORS = 3 * len(RINGS) + 2
+CONTEXT = DESCRIPTORS + 1 + len(OTHER_PLANES)
+
+
+def ripples(tallies: Array) -> Array:
+    """`(..., ROWS, 256)` features of `(..., SUMS, GROUPS, 256)` tallies."""
+    tallies = tallies.copy()
+    tallies[..., [0, -1]] = 0  # clipping fills the end levels
+    around = (tallies.reshape(-1, 256) @ blur(WIDTH)).reshape(tallies.shape)
+    counts, usual = tallies[..., :1, :, :], around[..., :1, :, :]
+    expected = around * ((counts + 1) / (usual + 1))
+    expected[..., 0, :, :] = usual[..., 0, :, :]
+    excess = (tallies - expected) * (np.array(GAINS, np.float32)[:, None, None] / (np.sqrt(usual) + FEW) ** 2)
+    excess[..., [0, -1]] = 0
+    softened = excess / np.sqrt(np.sqrt(1 + excess * excess * np.float32(0.5)))  # like the inverse sinh, but quick
+    sizes = np.log(usual + 1) * np.float32(0.3) - 1
+    return np.concatenate([np.clip(softened, -5, 5), sizes], axis=-3).reshape(*tallies.shape[:-3], ROWS, 256)
+
+
+def _sampled_blocks(channel: Array) -> Array:
+    rows, columns = channel.shape[0] // 8, channel.shape[1] // 8
+    places = np.random.default_rng(0).integers(rows * columns, size=SAMPLED_BLOCKS)
+    grid = channel[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
+    return grid[places // columns, :, places % columns].reshape(-1, 64).astype(np.float32)
+
+
+def describe(channels: Sequence[Array]) -> Array:
+    """`(DESCRIPTORS,)` how many DCT coefficients of each ring are zero or small, in brightness and in colour.
+
+    They tell the scorer about compression, blur and noise, and need no word from the file.
+    """
+    blocks = np.array([_sampled_blocks(channel) for channel in channels])
+    luma = np.tensordot(np.array(LUMA_WEIGHTS, np.float32) / 65536, blocks, 1) if len(blocks) == 3 else blocks[0]
+    detail, tint = np.abs(luma @ block_dct()), np.abs((blocks[0] - luma) @ block_dct())
+    is_lively = detail[:, 1:].max(axis=1) > SMALL
+    detail = detail[is_lively] if is_lively.sum() > 20 else detail
+    ring = np.searchsorted(RINGS, np.add.outer(np.arange(8), np.arange(8)).ravel(), side="right")
+    shares = [
+        np.mean(sizes[:, ring == index + 1] < limit)
+        for sizes, limit in ((detail, ZERO), (detail, SMALL), (tint, ZERO))
+        for index in range(len(RINGS))
+    ]
+    surviving = detail[:, ring == 1][detail[:, ring == 1] > 2 * ZERO]
+    step = np.quantile(np.r_[surviving, 2 * ZERO], 0.08)
+    return np.array([*(4 * np.array(shares) - 2), np.log(step) - 1, 4 * is_lively.mean() - 3], np.float32)
+
+
+def context(descriptors: Array, planes: Sequence[str]) -> Array:
+    """`(CONTEXT,)` the descriptors, and which kind of plane is shown."""
+    return np.r_[descriptors, [name in planes for name in ("grey", *OTHER_PLANES)]].astype(np.float32)
+
+
+@cache
+def landmarks() -> Array:
+    """`(2, 256)` how far each level lies from mid-grey, and the comb that video codecs' narrow range leaves."""
+    video = np.bincount(np.rint(np.arange(220) * 255 / 219).astype(int), minlength=256)
+    return np.array([np.abs(np.linspace(-2, 2, 256)) - 1, 2 * (1 - video)], np.float32)
