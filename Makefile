@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer calibrate
+.PHONY: demo test lint bench bench-folders samples scorer calibrate real-programs
 space := $() $()
 
 demo: .venv/installed
 	$(BIN)/cefor estimate-gamma sample_images/gamma.png
+	$(BIN)/cefor analyze sample_images/circulated.jpg
 	$(BIN)/cefor localize --html --truth sample_images/splice-mask.png sample_images/splice.png
 	$(BIN)/cefor localize sample_images/splice.jpg
 
@@ -42,6 +43,10 @@ calibrate: .venv/installed
 	$(BIN)/pip install -q -e '.[simulate]'
 	$(BIN)/python -m cefor.devtools.calibration cefor/examination/calibration.json \
 		--photos $(call folders,$(PHOTOS)) $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(or $(CASES),build/calibration)"
+
+real-programs: .venv/installed
+	@test -n "$(PHOTOS)" || { echo "Usage: make real-programs PHOTOS=<untouched photographs>"; exit 2; }
+	$(BIN)/python -m cefor.devtools.real_programs $(call folders,$(PHOTOS))
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -27,7 +27,7 @@ def estimate_gamma(image: ImageLike, **settings: Any) -> Finding:
     Parameters
     ----------
     image
-        A path, a file's bytes, a file opened with `rb`, or `(height, width)` or `(height, width, channels)` integer samples.
+        A path, a file's bytes, a file opened with `rb`, or integer samples as `(height, width[, channels])`.
     **settings
         Fields of `Settings`.
 

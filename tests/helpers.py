@@ -1,5 +1,6 @@
 """Test cases with a known truth. The curves here are written apart from the product's."""
 
+import io
 import json
 import struct
 import subprocess
@@ -20,6 +21,14 @@ CEFOR = [sys.executable, "-m", "cefor"]
 @cache
 def photo():
     return np.asarray(Image.open(SAMPLES / "untouched.png"))
+
+
+@cache
+def other_photos():
+    """Two more untouched photographs, which scikit-image ships."""
+    from skimage import data
+
+    return {"coffee": data.coffee(), "cat": data.chelsea()}
 
 
 def green():
@@ -74,6 +83,18 @@ def save(path, pixels, **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     Image.fromarray(pixels).save(path, **options)
     return path
+
+
+def encoded(pixels, kind="JPEG", **options):
+    stream = io.BytesIO()
+    Image.fromarray(pixels).save(stream, kind, **options)
+    return stream.getvalue()
+
+
+def holds(estimate, truth, pixels, slack=3):
+    """The share of the pixels at which the band, a little wider, holds the true curve."""
+    lower, upper = estimate.band
+    return ((lower - slack <= truth) & (truth <= upper + slack))[pixels].mean()
 
 
 def write_dng(path, mosaic, white=4095, linearization=None):

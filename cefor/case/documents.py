@@ -13,7 +13,8 @@ from cefor.reports.summaries import write_rows
 
 MOST_SECTIONS = 500  # exhibits; in a larger case the document has a section for the findings only
 COLUMNS = (
-    "exhibit", "label", "path", "sha256", "command", "question", "verdict", "reason", "summary", "note", "run", "report",
+    "exhibit", "label", "path", "sha256", "command", "question", "verdict", "reason", "summary", "note",
+    "run", "report",
 )  # fmt: skip
 
 

@@ -204,7 +204,7 @@ class Run:
             self._enter(manifest, name)
 
     def finish(self, complete: bool, html: bool, summaries: Sequence[Summary]) -> tuple[str, list[OutputError]]:
-        """Write the summaries, each on its own, and close the run's entry. Returns the manifest's hash and what failed."""
+        """Write each summary, and close the run's entry. Returns the manifest's hash and what failed."""
         with locked(self.folder):
             manifest = self._reopened()
             failures = attempt_each(partial(self._write_summary, manifest, *summary) for summary in summaries)

@@ -236,7 +236,7 @@ def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
 
 
 def match_shared_object(overlay: Overlay, alignment: Alignment) -> Match | None:
-    """The same for two pictures that share only an object: the area around the points that fit, as far as details agree."""
+    """The same for two pictures that share only an object: the area around the points that fit."""
     if alignment.points is None or alignment.matches < OBJECT_MATCHES:
         return None
     near, reach = np.zeros(overlay.counted.shape, np.uint8), max(max(overlay.counted.shape) // OBJECT_REACH, 12)

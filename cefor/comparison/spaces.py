@@ -91,7 +91,7 @@ def _between_encodings(levels: Array, source: Space, target: Space) -> Array:
 
 
 def convert(levels: Array, source: Space, target: Space) -> Array | None:
-    """`(height, width, channels)` levels from 0 to 255, with the same colours in another space. None if it cannot be."""
+    """`(height, width, channels)` levels from 0 to 255, with the same colours in another space, or None."""
     from PIL import ImageCms
 
     if not (source.is_known and target.is_known) or (levels.shape[2] != 3 and (source.profile or target.profile)):

@@ -1,4 +1,4 @@
-"""Lay a file's own thumbnail over its picture. It mostly shows the whole frame, perhaps turned or between black bars."""
+"""Lay a file's own thumbnail over its picture. It mostly shows the whole frame, perhaps turned or between bars."""
 
 import cv2
 import numpy as np

@@ -12,7 +12,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.prior import draw_curve
 from cefor.evaluation.colour import band_misses, level_shares
-from cefor.evaluation.simulation import codecs, edits
+from cefor.evaluation.simulation import codecs
 from cefor.evaluation.simulation.cases import random_region
 from cefor.evaluation.simulation.codecs import Saved
 from cefor.evaluation.simulation.histories import circulate, pick
@@ -20,6 +20,7 @@ from cefor.evaluation.simulation.photographs import camera_model, crop, is_held_
 from cefor.examination.commands import examine_page, open_exhibit
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Measurements, measurements_from
+from cefor.images import adjusting
 from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
 
@@ -54,7 +55,16 @@ def _measure(path: Path, image: ImageLike, form: str, edit: str | None = None, t
         examined = examine_page("analyze", open_exhibit("analyze", document, settings), Limits())
     finding, frame = examined.finding, examined.frame or Measurements()
     assert finding.witnesses
-    case = Case(path.name, camera_model(path), is_held_out(path), form, edit, frame, examined.regions, finding.witnesses.thumbnail.state)
+    case = Case(
+        path.name,
+        camera_model(path),
+        is_held_out(path),
+        form,
+        edit,
+        frame,
+        examined.regions,
+        finding.witnesses.thumbnail.state,
+    )
     if truth and finding.verdict == "enhanced" and finding.estimate:
         return replace(case, band_misses=band_misses(finding.estimate, *truth))
     return case
@@ -85,14 +95,16 @@ def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
 def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     route = pick(EDITED_ROUTES, rng)
     pixels = crop(pixels_of(path), RESIZED_AREA if route == "resized" else CUT_AREA, 16, rng)
-    curve, apply = _visible_curve(pixels, rng), edits.on_channels
+    curve, apply = _visible_curve(pixels, rng), adjusting.on_channels
     if rng.random() < PLANE_SHARE:
-        apply = edits.ON_PLANE[str(rng.choice(list(edits.ON_PLANE)))]
-    yield _measure(path, _image(circulate(apply(pixels, curve), route, rng)), route, "frame", (curve, level_shares(pixels)))
+        apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]
+    yield _measure(
+        path, _image(circulate(apply(pixels, curve), route, rng)), route, "frame", (curve, level_shares(pixels))
+    )
     if rng.random() < REGION_SHARE:
         pixels = crop(pixels_of(path), 2 * CUT_AREA, 16, rng)
         region = random_region(pixels.shape[:2], rng)[..., None]
-        edited = np.where(region, edits.on_channels(pixels, _visible_curve(pixels, rng)), pixels)
+        edited = np.where(region, adjusting.on_channels(pixels, _visible_curve(pixels, rng)), pixels)
         route = pick({"JPEG": 0.6, "resized": 0.2, "filtered": 0.2}, rng)
         yield _measure(path, _image(circulate(edited, route, rng)), route, "region")
 

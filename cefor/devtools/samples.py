@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from cefor.api import analyze
 from cefor.arrays import Array
@@ -16,7 +17,7 @@ CREDITS = {
     "astronaut": "Eileen Collins, by NASA; public domain",
     "coffee": "Rachel Michetti, courtesy of Pikolo Espresso Bar; CC0",
 }
-QUALITIES = {"gamma.jpg": 92, "splice.jpg": 100, "posted.jpg": 75}
+QUALITIES = {"gamma.jpg": 92, "splice.jpg": 100, "posted.jpg": 75, "circulated.jpg": 92}
 SPLINE = [(0, 0), (60, 85), (128, 140), (200, 190), (255, 255)]
 
 
@@ -30,14 +31,16 @@ def _splice(host: Array, donor: Array) -> tuple[Array, Array]:
 
 def _posted(original: Array) -> Array:
     """A copy as a web site might show it."""
-    from PIL import Image
-
     rows, columns = np.indices(original.shape[:2])
     flag = np.hypot((rows - 130) / 105, (columns - 70) / 48) < 1
     edited = np.where(flag[..., None], tables.gamma_curve(1.6)[original], tables.gamma_curve(0.8)[original])
     return np.asarray(
         Image.fromarray(edited.astype(np.uint8)).resize((360, 330), Image.Resampling.LANCZOS, (12, 8, 492, 448))
     )
+
+
+def _scaled(pixels: Array) -> Array:
+    return np.asarray(Image.fromarray(pixels.astype(np.uint8)).resize((448, 448), Image.Resampling.BICUBIC))
 
 
 def make_samples(folder: Path) -> None:
@@ -64,6 +67,11 @@ def make_samples(folder: Path) -> None:
         "posted.jpg": (
             _posted(astronaut),
             "untouched.png with gamma 0.8 and its flag darkened; cropped, scaled by 0.75, then JPEG quality 75",
+            ["astronaut"],
+        ),
+        "circulated.jpg": (
+            _scaled(tables.gamma_curve(1.8)[astronaut]),
+            "gamma 1.8, scaled by 0.875, then JPEG quality 92",
             ["astronaut"],
         ),
         "splice-mask.png": (mask * 255, "the true mask of splice.png", []),

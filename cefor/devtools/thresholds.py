@@ -81,7 +81,11 @@ def cross_validated(unedited: list[Case], let_through: int) -> list[Case]:
 def _least_sensitivity(edited: list[Case], limits: Limits, name: str) -> float:
     """The lowest value of the limit `name` under which few enough of these cases are cleared."""
     measured = [case.regions if name == "region_sensitivity" else case.frame for case in edited]
-    cleared = [m.sensitivity for m, case in zip(measured, edited, strict=True) if m and verdict_of(case, limits).verdict == "no_evidence"]
+    cleared = [
+        m.sensitivity
+        for m, case in zip(measured, edited, strict=True)
+        if m and verdict_of(case, limits).verdict == "no_evidence"
+    ]
     too_many = sorted(cleared, reverse=True)[int(WRONGLY_CLEARED * len(edited)) :]
     return round(max([LEAST_SENSITIVITY, *(MARGIN * sensitivity for sensitivity in too_many)]), 1)
 
@@ -124,8 +128,13 @@ def rules(cases: list[Case], limits: Limits) -> dict[str, dict[str, int]]:
     parts = [measured for case in cases for measured in (case.frame, case.regions) if measured]
     found = {}
     for reason in sorted({trace.cause.reason for measured in parts for trace in measured.traces if trace.cause}):
-        stopped = [case for case in cases if _is_alarm(_without_rule(case, reason), limits) and not _is_alarm(case, limits)]
-        found[reason] = {"saves": sum(not case.edit for case in stopped), "costs": sum(bool(case.edit) for case in stopped)}
+        stopped = [
+            case for case in cases if _is_alarm(_without_rule(case, reason), limits) and not _is_alarm(case, limits)
+        ]
+        found[reason] = {
+            "saves": sum(not case.edit for case in stopped),
+            "costs": sum(bool(case.edit) for case in stopped),
+        }
     return found
 
 

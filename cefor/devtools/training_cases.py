@@ -11,10 +11,10 @@ from PIL import Image
 
 from cefor.arrays import Array
 from cefor.curves.prior import draw_curve
-from cefor.evaluation.simulation import edits
 from cefor.evaluation.simulation.codecs import Tables
 from cefor.evaluation.simulation.histories import ROUTES, circulate, pick
 from cefor.evaluation.simulation.photographs import unedited
+from cefor.images import adjusting
 from cefor.images.planes import COLOURS, DERIVED
 from cefor.solver.learned.features import CONTEXT, ROWS, SLOTS, context, describe, ripples
 from cefor.solver.learned.tally import CELL, tally
@@ -53,12 +53,14 @@ def _edit(pixels: Array, rng: np.random.Generator) -> _Edited:
     labels, target = rng.choice(CURVES, 3, p=prior), pick(TARGETS, rng)
     if target == "each":
         index = int(rng.integers(3))
-        return _Edited(edits.on_each_channel(pixels, list(bank[labels])), (COLOURS[index],), labels[index])
-    if target in edits.ON_PLANE:
-        return _Edited(edits.ON_PLANE[target](pixels, bank[labels[0]]), (target,), labels[0])
+        return _Edited(adjusting.on_each_channel(pixels, list(bank[labels])), (COLOURS[index],), labels[index])
+    if target in adjusting.ON_PLANE:
+        return _Edited(adjusting.ON_PLANE[target](pixels, bank[labels[0]]), (target,), labels[0])
     if target == "grey":
         pixels = np.asarray(Image.fromarray(pixels).convert("L")) if rng.random() < 0.3 else pixels[..., 1]
-    return _Edited(edits.on_channels(pixels, bank[labels[0]]), ("grey",) if target == "grey" else COLOURS, labels[0])
+    return _Edited(
+        adjusting.on_channels(pixels, bank[labels[0]]), ("grey",) if target == "grey" else COLOURS, labels[0]
+    )
 
 
 def _one_rectangle(shape: tuple[int, int], rng: np.random.Generator) -> Array:

@@ -71,9 +71,11 @@ class Candidate:
     def _free_estimate(self, free: FreeCurve, sigma: float, parameters: Parameters | None = None) -> Estimate:
         subject, curve = self.subject, free.curve
         sigma = subject.history.reported_noise(sigma, subject.histogram, curve)
-        curve = subject.method.refine(curve, subject.histogram, sigma)
+        refined = subject.method.refine(curve, subject.histogram, sigma)
+        curve, start = (curve, None) if refined is None else (refined, curve)
         band = np.minimum(free.lower, curve), np.maximum(free.upper, curve)
-        return Estimate(self.family, parameters or {}, self.evidence, curve, subject.histogram, sigma, band=band)
+        histogram = subject.histogram
+        return Estimate(self.family, parameters or {}, self.evidence, curve, histogram, sigma, band=band, start=start)
 
 
 @dataclass(frozen=True)

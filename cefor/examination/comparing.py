@@ -114,7 +114,8 @@ def _refusal(aligned: Aligned | None) -> Judgement | None:
 def _of_the_object(judgement: Judgement, share: float) -> Judgement:
     """A verdict that speaks only of the part that the two pictures share."""
     if judgement.verdict == "no_evidence":
-        because = f"the two share only an object, {share:.0%} of the picture. It has the original's tones, and the rest was not compared"
+        because = f"the two share only an object, {share:.0%} of the picture"
+        because += ". It has the original's tones, and the rest was not compared"
         return inconclusive(Obstacle("shared_object", because))
     return replace(
         judgement, summary=f"{judgement.summary} The two share only an object: {share:.0%} of the picture was compared."

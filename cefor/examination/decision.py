@@ -57,7 +57,7 @@ def decide(measured: Measurements, limits: Limits) -> Decision:
 
 
 def decide_family(measured: Measurements, limits: Limits, family: str) -> Decision:
-    """The same where one family's setting is asked for. The first trace is that family's, and the rest are its rivals."""
+    """The same where one family's setting is asked for. The first trace is that family's; the rest are rivals."""
     decision = decide(measured, limits)
     if decision.trace is None:
         return decision

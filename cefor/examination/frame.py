@@ -85,16 +85,21 @@ def _leads(reading: Reading, together: Reading, weight: float | None = None) -> 
 
 def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], families: list[str]) -> Survey:
     subject, traces = readings[0].subject, []
+    is_sharp = any(lead.candidate.subject.history.settles(lead.candidate) for lead in leads)
+    local = None if is_sharp else innocent_causes.local_operator(exhibit)
     for lead in leads:
         found, fit = lead.candidate, lead.candidate.fit
         test = f"{found.subject.history.name} {'plane' if lead.is_aside else 'formula' if fit else 'curve'}"
-        cause = (innocent_causes.other_cause(exhibit, found) or lead.cause) if found.evidence >= FLOORS[test] else None
+        cause = None
+        if found.evidence >= FLOORS[test]:
+            cause = innocent_causes.other_cause(exhibit, found) or lead.cause
+            cause = cause or (local if found.evidence < innocent_causes.ONE_CURVE else None)
         spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
         traces.append(Trace(test, found.evidence, found.family, spread, margin, cause))
     measured = Measurements(
         tuple(traces),
         refusal=innocent_causes.too_little(exhibit, subject),
-        eraser=innocent_causes.eraser(exhibit),
+        eraser=innocent_causes.eraser(exhibit) or local,
         sensitivity=min(least_evidence(reading.subject, families) for reading in readings),
         too_faint=exhibit.past.too_faint,
     )

@@ -7,6 +7,7 @@ from cefor.examination.conversions import conversion_behind
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
+from cefor.images.local_stretch import stretched_share
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
@@ -14,6 +15,7 @@ POSTER_LEVELS = 64
 POSTER_DISTANCE = 3.5  # levels between those in use
 CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
+ONE_CURVE = 60.0  # nats, from which one curve explains a picture although its levels are spread apart only locally
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
 REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
 LACKING = 0.25  # of those nats must then speak against the comb
@@ -33,6 +35,17 @@ def too_little(exhibit: Exhibit, subject: Subject) -> Obstacle | None:
 def eraser(exhibit: Exhibit) -> Obstacle | None:
     """What about the file or the settings removes a trace."""
     return next((blame(notice) for notice in exhibit.caveats if notice.erases), None)
+
+
+def local_operator(exhibit: Exhibit) -> Obstacle | None:
+    """Levels that are spread apart in small areas. One curve over the frame would leave gaps in the histogram too."""
+    circulated, raster = exhibit.past.circulated, exhibit.raster
+    if not circulated or raster.jpeg or raster.valid is not None or any(map(circulated.shows_gaps, exhibit.planes)):
+        return None
+    if not (share := stretched_share(exhibit.depths[0].levels(exhibit.planes[len(exhibit.planes) // 2].values))):
+        return None
+    because = "levels are spread apart in small areas, by no one curve, as a local tool such as CLAHE leaves them"
+    return Obstacle("local_operator", because, share)
 
 
 def mimic(exhibit: Exhibit, family: str) -> Obstacle | None:

@@ -19,16 +19,16 @@ class Method:
 
     @property
     def weights(self) -> Weights | None:
-        """Those of the paper's criterion, if the localizer is to use it."""
+        """Those of the paper's criterion, if its §5 is to find the regions."""
         return None
 
     def pick(self, fit: Fit, histogram: Array, sigma: float) -> Fit:
         """The family's best member, given the likelihood's."""
         return fit
 
-    def refine(self, curve: Array, histogram: Array, sigma: float) -> Array:
-        """The free curve, given the likelihood's."""
-        return curve
+    def refine(self, curve: Array, histogram: Array, sigma: float) -> Array | None:
+        """What the method makes of the likelihood's free curve, if anything."""
+        return None
 
     def scorer(self, fit: Fit, histogram: Array, sigma: float, untouched: float) -> tuple[Criterion, float, float]:
         """The criterion and the noise under which a profile is drawn, and the score that it counts from."""

@@ -7,7 +7,7 @@ from cefor.curves.combs import comb_of, invert
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.results import Estimate, Finding
 from cefor.images.depth import Depth
-from cefor.images.planes import COLOURS, select
+from cefor.images.planes import COLOURS, DERIVED, select
 from cefor.images.writing import with_alpha
 
 PREVIEW_SIDE = 1600
@@ -35,10 +35,19 @@ def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> 
 
 
 def restored(exhibit: Exhibit, finding: Finding) -> Array:
-    """The stored samples with the curve undone, within the examined rectangle, in each channel that shows it."""
+    """The stored samples with the curve undone, within the examined rectangle, in each plane that shows it."""
     assert finding.estimate
     depth, samples = _depth(exhibit, finding), exhibit.whole.samples.copy()
     x, y, width, height = exhibit.settings.region or (0, 0, samples.shape[1], samples.shape[0])
+    if finding.estimate.plane in DERIVED and finding.source.channel == "all":
+        from cefor.images.adjusting import ON_PLANE
+
+        part = samples[y : y + height, x : x + width]
+        colours = np.ascontiguousarray(depth.levels(part), np.uint8)
+        part[:] = depth.stored(np.arange(256))[
+            ON_PLANE[finding.estimate.plane](colours, invert(finding.estimate.curve))
+        ]
+        return with_alpha(samples, exhibit.whole)
     own = {} if finding.shared_curve is not False else {c.channel: c.estimate for c in finding.channels}
     levels = np.minimum(depth.levels(np.arange(exhibit.whole.top + 1)), depth.top)
     for index, name in enumerate(COLOURS[: samples.shape[2]]):

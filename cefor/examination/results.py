@@ -9,6 +9,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves.combs import predict, recover_original, smooth
+from cefor.curves.tools import ToolSetting, tools_that_fit
 from cefor.notices import Notice
 from cefor.settings import Settings
 
@@ -68,6 +69,7 @@ class Estimate:
     profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
     steps: tuple[Step, ...] = ()  # the edits that make up the curve, in order, where two can be told
     plane: str | None = None  # what the curve acted on: all, grey, a colour, luma, value or lightness
+    start: Array | None = None  # the likelihood's curve, where the paper's Algorithm 4 started from it
 
     @cached_property
     def profile(self) -> Profile | None:
@@ -78,6 +80,12 @@ class Estimate:
     def original_histogram(self) -> Array:
         """Pixels per level before the enhancement."""
         return recover_original(self.observed_histogram.astype(float), self.curve, self.noise_sigma)
+
+    @cached_property
+    def tools(self) -> list[ToolSetting]:
+        """The settings of the usual tools that give nearly this curve. For 8 bits."""
+        is_tried = len(self.curve) == 256 and self.family not in ("none", "equalization")
+        return tools_that_fit(self.curve, self.original_histogram) if is_tried else []
 
     @property
     def predicted_histogram(self) -> Array:

@@ -31,6 +31,7 @@ FOLLOWS_CONTENT = Notice(
     "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
     "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
 )
+PAPERS_MISSES = Obstacle("papers_method", "the paper's method found no region, but it misses too many to rule one out")
 NO_CURVE = Obstacle("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
 
 
@@ -110,7 +111,7 @@ def survey_regions(exhibit: Exhibit, subject: Subject, references: References, p
         return prepare(levels, [plane.valid for plane in exhibit.planes], subject.top, exhibit.past.origin)
 
     traces, splits = [], []
-    histories = exhibit.past.for_regions if subject.top == 255 else [exhibit.past.exact]
+    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
     for history in histories:
         found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
         splits.append(_split(exhibit, subject, history, found))
@@ -124,6 +125,7 @@ def survey_regions(exhibit: Exhibit, subject: Subject, references: References, p
         exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels",
         "no region was found, but an edit of a tenth of this picture could have stayed hidden",
     )
+    too_faint = PAPERS_MISSES if subject.method.weights else too_faint
     sensitivity = min(split.found.sensitivity for split in splits)
     measured = Measurements(tuple(traces), None, innocent_causes.eraser(exhibit), sensitivity, too_faint)
     return RegionSurvey(measured, splits, cannot_tell(scene()))

@@ -157,7 +157,7 @@ def _against_the_comb(finding: Finding, thumbnail: Thumbnail) -> tuple[Finding, 
     elif thumbnail.state == "differs":
         words = "The file's own thumbnail shows another curve, so the two traces disagree."
     else:
-        words = "The file's own thumbnail has the picture's tones: it was written after the edit, or the trace is the camera's."
+        words = "The file's thumbnail has the same tones: it was written after the edit, or the trace is the camera's."
     judgement = replace(finding.judgement, summary=f"{summary} {words}")
     return replace(finding, judgement=judgement, whole_image=judgement), replace(thumbnail, agrees_with_comb=agrees)
 

@@ -6,8 +6,9 @@ from cefor.examination.measurements import Obstacle
 from cefor.examination.results import Estimate, Judgement
 
 NOT_AUTHENTIC = (
-    "This does not show that the image is unedited: an edit at a higher bit depth or in a raw converter leaves no "
-    "trace, and strong resizing, blurring, noise, compression or a change of colours afterwards can erase one."
+    "This does not show that the image is unedited: an edit at a higher bit depth, in a raw converter or with a local "
+    "tool such as CLAHE may leave no trace, and strong resizing, blurring, noise, compression or a change of "
+    "colours afterwards can erase one."
 )
 PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness"}
 INVISIBLE = "A splice without such a difference is invisible to this method."

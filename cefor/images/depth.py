@@ -76,7 +76,7 @@ PHOTOSHOP = Depth(
 
 
 def _is_photoshops(occupied: Array) -> bool:
-    """Whether the values are even up to the middle and odd beyond it, as rounding leaves them, or all odd if cut off."""
+    """Whether the values are even up to the middle and odd beyond it, as after rounding, or all odd if cut off."""
     is_odd, aside = occupied % 2 == 1, np.abs(occupied - 32767.5) > 1
     return bool((is_odd == (occupied > 32767))[aside].all() or is_odd[occupied > 0].all())
 

@@ -22,7 +22,7 @@ PLAIN_HEADERS = {
 
 
 def _by_pillow(path: str, plugin: str) -> int:
-    """Pillow reads these headers in Python. Its plugins are used directly, since `Image.open` has a limit of its own."""
+    """Pillow reads these headers in Python. Its plugins are used directly, since `Image.open` has its own limit."""
     reader = getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")
     with warnings.catch_warnings(action="ignore"), reader(path) as image:
         return int(image.width * image.height)

@@ -18,6 +18,8 @@ NEXT_STEPS = {
     "conversion": f"Look for the file from before the conversion. {COMPARE}",
     "camera_trace": f"The camera's own trace may hide a faint edit. {COMPARE}",
     "part_of_the_frame": "Examine the picture without that strip, with --region.",
+    "local_operator": f"No single curve describes such an edit. {COMPARE}",
+    "papers_method": "Use the default method, which finds more.",
     "witness": f"Read the thumbnail's curve and the editor's record in the report. {COMPARE}",
     "unread_page": "See `pages` in the report for what was not read, and examine a single page with --page.",
     "too_small": f"Look for {EARLIER}.",

@@ -35,7 +35,7 @@ def _grouped(counts: Array) -> list[int]:
 
 
 def _clipped(estimate: Estimate) -> Report:
-    """At each end: the input levels that the curve merges into it beyond the first, and the share of the pixels there."""
+    """At each end: the further input levels that the curve merges into it, and the share of the pixels there."""
     top, counts = len(estimate.curve) - 1, estimate.observed_histogram
     return {
         name: {
@@ -141,6 +141,12 @@ def _result(finding: Finding) -> Report | None:
         result["original_histogram"] = _grouped(finding.estimate.original_histogram)
         result["observed_histogram"] = _grouped(finding.estimate.observed_histogram)
         result["threshold"] = _nats(finding.threshold)
+        result["tools"] = (
+            [asdict(setting) for setting in finding.estimate.tools] if finding.verdict == "enhanced" else []
+        )
+        if (start := finding.estimate.start) is not None:
+            changed = int(np.count_nonzero(start != finding.estimate.curve))
+            result["start"] = {"curve": _sampled(start), "changed_levels": changed}
     if finding.command == "analyze":
         result["alternatives"] = [
             asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}

@@ -51,7 +51,10 @@ def curve_is_outside(local: Localization) -> bool:
 
 
 def marked(picture: Array, step: int, local: Localization | None, rectangle: Rectangle | None) -> Array:
-    """The preview with regions outlined and the side with the curve tinted in red, what cannot be told hatched in blue, and the examined rectangle in yellow."""
+    """The preview with regions outlined, and the side with the curve tinted, in red.
+
+    What cannot be told is hatched in blue, and the examined rectangle is framed in yellow.
+    """
     shown = picture.copy()
     if local:
         mask, unknown = local.mask[::step, ::step], local.cannot_tell[::step, ::step]

@@ -84,6 +84,10 @@ def _curve_lines(result: Report) -> list[tuple[str, str]]:
     lines = [("Curve", _curve_text(result))]
     if result["ranges"]:
         lines.append(("Fits as well", ", ".join(f"{name} {_span(pair)}" for name, pair in result["ranges"].items())))
+    if tools := [f"{fit['tool']} ({parameters_text(fit['sliders'])})" for fit in result.get("tools", ())]:
+        lines.append(("As sliders", " or ".join(tools)))
+    if start := result.get("start"):
+        lines.append(("Algorithm 4", f"changed {start['changed_levels']} levels of the likelihood's curve"))
     if result["rounding"]:
         lines.append(("Noise", f"{result['noise_sigma']:g} levels, rounding rule {result['rounding']}"))
     if result["supported_levels"]:
@@ -115,7 +119,8 @@ def strength_text(strength: Report) -> str:
     count, reached = strength["photographs"], strength["reached_by"]
     if reached:
         return f"{reached} of {count} unedited photographs gave as strong a sign, in some form in which they were tried"
-    return f"none of {count} unedited photographs gave as strong a sign; so few show only that under 1 in {count // 3} would"
+    bound = f"so few show only that under 1 in {count // 3} would"
+    return f"none of {count} unedited photographs gave as strong a sign; {bound}"
 
 
 def _references_text(references: list[Report]) -> str:

@@ -101,7 +101,8 @@ def write_junit(ledger: Ledger, path: str) -> None:
     counts, cut_short = ledger.counts, not ledger.complete
     tags = dict.fromkeys(FINDINGS, "failure") | {"error": "error", "inconclusive": "skipped"}
     totals = (
-        f'tests="{counts.total() + len(ledger.passed_over) + cut_short}" failures="{sum(counts[name] for name in FINDINGS)}" '
+        f'tests="{counts.total() + len(ledger.passed_over) + cut_short}" '
+        f'failures="{sum(counts[name] for name in FINDINGS)}" '
         f'errors="{counts["error"] + cut_short}" skipped="{counts["inconclusive"] + len(ledger.passed_over)}"'
     )
     with replacing(path) as file:

@@ -8,6 +8,7 @@ from cefor.arrays import Array
 from cefor.curves.combs import convolve, smooth
 from cefor.curves.tables import curve_from_edges
 from cefor.solver.chain import Chain, forward, path_comb, sample
+from cefor.solver.clipping import black_shares, clipped_chance, is_clipped
 from cefor.solver.criterion import SLOPES, Likelihood
 
 DRAWS = 400
@@ -19,7 +20,6 @@ END_SPREAD = 1.2  # of the logarithm of that number
 TILT_AT = 0.04  # share of the draws that must lie on each side of the right total
 WELL_FILLED = 12  # pixels per level, from which an empty one is a gap and not chance
 GAP_REACH = 10  # levels around a gap in which the curve is taken to be steep
-CLIPPED_SHARE = 0.002  # of the pixels in an end level, for the curve to be allowed to clip there
 HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
 
 
@@ -30,6 +30,7 @@ class FreeCurve:
     curve: Array
     lower: Array
     upper: Array
+    clipped: float = 0.0  # the chance that its ends were moved in
 
 
 def best_chain(criterion: Likelihood, top: int, ladder: tuple[float, ...]) -> Chain:
@@ -69,38 +70,49 @@ def _read_off(histogram: Array) -> Array:
 
 
 def _draw_edges(chain: Chain, top: int, known: Array) -> Array:
-    """`(DRAWS, nodes)` input levels used up to the end of each node, tilted until they can total `top + 1`."""
-    spans, tilt = np.diff(chain.places, append=top + 1), 0.0
-    rng, counted = np.random.default_rng(0), np.add.reduceat(known, chain.places)
-    for attempt in range(3):
-        steps = SLOPES[sample(chain, DRAWS)[0]] * spans
-        steps = np.where(np.isnan(counted) | (np.median(steps, axis=0) > 1.1 * spans), steps, counted)
-        for end in 0, -1:
-            flatness = np.maximum(steps[:, end] / spans[end] - 0.7, 0.2)
-            steps[:, end] += END_LEVELS * flatness * (top + 1) / 256 * np.exp(END_SPREAD * rng.normal(size=DRAWS))
-        edges = np.cumsum(steps, axis=1)
+    """`(DRAWS, nodes)` input levels used up to the end of each node."""
+    spans, rng = np.diff(chain.places, append=top + 1), np.random.default_rng(0)
+    steps, counted = SLOPES[sample(chain, DRAWS)[0]] * spans, np.add.reduceat(known, chain.places)
+    steps = np.where(np.isnan(counted) | (np.median(steps, axis=0) > 1.1 * spans), steps, counted)
+    for end in 0, -1:
+        flatness = np.maximum(steps[:, end] / spans[end] - 0.7, 0.2)
+        steps[:, end] += END_LEVELS * flatness * (top + 1) / 256 * np.exp(END_SPREAD * rng.normal(size=DRAWS))
+    return np.cumsum(steps, axis=1)
+
+
+def _tilted(chain: Chain, top: int, known: Array, edges: Array) -> Array:
+    """`edges`, drawn again under a tilt until some of them use more input levels than there are, and some fewer."""
+    tilt = 0.0
+    for _ in range(2):
         totals = edges[:, -1] * 256 / (top + 1)
-        if attempt == 2 or TILT_AT < np.mean(totals > 256) < 1 - TILT_AT:
+        if TILT_AT < np.mean(totals > 256) < 1 - TILT_AT:
             break
         tilt = float(np.clip(tilt + (256 - np.median(totals)) / (totals.var() + 25), -0.25, 0.1))
-        chain = forward(chain.criterion, chain.sigma, top, tilt)
+        edges = _draw_edges(forward(chain.criterion, chain.sigma, top, tilt), top, known)
     return edges
 
 
-def _close(edges: Array, histogram: Array) -> Array:
+def _whole(edges: Array, size: int) -> Array:
     """Keep the drawn curves that nearly use every input level, and make them do so exactly."""
-    size = len(histogram)
     edges = edges[np.argsort(np.abs(edges[:, -1] - size), kind="stable")[: int(KEPT_SHARE * len(edges))]]
-    slack = size - edges[:, -1:]
-    ends = histogram[[0, -1]] / histogram.sum()
-    if slack.min() > 0.02 * size and ends.max() > CLIPPED_SHARE:  # the missing levels were clipped
-        share = np.clip(np.sqrt(ends[0]) / np.sqrt(ends).sum() + np.linspace(-0.5, 0.5, len(edges))[:, None], 0, 1)
-        return edges + slack * share
     steps = np.diff(edges, axis=1, prepend=0)
     give = steps.var(axis=0) + 1e-4 * steps.mean(axis=0) ** 2
     for _ in range(3):
         steps = np.maximum(steps + (size - steps.sum(axis=1, keepdims=True)) * give / give.sum(), 0)
     return np.cumsum(steps * size / steps.sum(axis=1, keepdims=True), axis=1)
+
+
+def _clipped(edges: Array, histogram: Array) -> Array:
+    """The drawn curves that leave input levels over, with those shared between the two ends."""
+    edges = edges[is_clipped(edges[:, -1], len(histogram))]
+    return np.asarray(edges + ((len(histogram) - edges[:, -1]) * black_shares(histogram, len(edges)))[:, None])
+
+
+def _by_level(edges: Array, chain: Chain, top: int) -> Array:
+    """`(count, top + 1)` edges at every level, from those at the nodes."""
+    starts = np.maximum(2 * edges[:, :1] - edges[:, 1:2] - 0.02 * top, 0)  # more than a step's worth: clipping
+    nodes = np.r_[0, chain.places[1:], top + 1]
+    return np.array([np.interp(np.arange(1, top + 2), nodes, row) for row in np.c_[starts, edges]])
 
 
 def table_with_comb(edges: Array, comb: Array) -> Array:
@@ -124,13 +136,20 @@ def band(draws: Array, curve: Array, coverage: float = COVERAGE) -> FreeCurve:
 
 
 def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: float = COVERAGE) -> FreeCurve:
-    """The posterior median curve, given that it maps the whole input range. `exact` is False after compression."""
+    """The posterior median curve, clipped if that is likelier than not. `exact` is False after compression.
+
+    The band is drawn around the curves that use every input level, and around the clipped ones if they are in doubt.
+    """
     top = len(histogram) - 1
     known = _read_off(histogram) if exact and chain.sigma == 0 else np.full(top + 1, np.nan)
-    closed = _close(_draw_edges(chain, top, known), histogram)
-    ends = np.r_[chain.places[1:], top + 1]
-    starts = np.maximum(2 * closed[:, :1] - closed[:, 1:2] - 0.02 * top, 0)  # more than a step's worth: clipping
-    draws = np.array([np.interp(np.arange(1, top + 2), np.r_[0, ends], row) for row in np.c_[starts, closed]])
+    edges = _draw_edges(chain, top, known)
+    chance, sets = clipped_chance(edges[:, -1], histogram), []
+    if chance < coverage:
+        sets.append(_by_level(_whole(_tilted(chain, top, known, edges), top + 1), chain, top))
+    if chance > 1 - coverage:
+        sets.append(_by_level(_clipped(edges, histogram), chain, top))
     comb = typical_comb(chain, top)
     comb = np.where(np.isnan(known) | (comb > 1), comb, known)
-    return band(draws, table_with_comb(np.median(draws, axis=0), comb), coverage)
+    curve = table_with_comb(np.median(sets[-1 if chance > 0.5 else 0], axis=0), comb)
+    bands = [band(draws, curve, coverage) for draws in sets]
+    return FreeCurve(curve, np.min([b.lower for b in bands], axis=0), np.max([b.upper for b in bands], axis=0), chance)

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image, ImageOps
 
 from cefor.case.manifest import Change, Manifest, journalled
-from cefor.reports.photographs import upright
+from cefor.images.exif import upright
 from tests.helpers import SAMPLES, gamma, green, save, start
 
 
@@ -56,6 +56,7 @@ def test_earlier_results_are_kept_and_every_exhibit_stays_listed(cli, edited):
     first = Path("out/edited.png.estimate-gamma.json").read_bytes()
     cli("estimate-gamma", "evidence", "-o", "out", "--html", "--case-id", "K-17</style>", "--examiner", "Lab 2")
     assert not Path("out/superseded").exists() and Path("out/edited.png.estimate-gamma.json").read_bytes() == first
+    cli("estimate-gamma", "evidence/edited.png", "-o", "out", "--noise", "0")
     cli("estimate-gamma", "evidence/edited.png", "-o", "out", "--region", "0,0,400,300")
     assert Path("out/superseded/run-3/edited.png.estimate-gamma.json").read_bytes() == first
     for name in "index.html", "case.html":

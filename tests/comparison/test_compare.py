@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageCms, ImageEnhance, ImageOps
+from PIL import Image, ImageCms, ImageEnhance, ImageOps, PngImagePlugin
 
 import cefor
 from cefor.comparison.tones import Pairs, measure, rough_curve
@@ -85,6 +85,41 @@ def test_regions_of_tone_and_of_content_are_told_apart():
 def test_another_picture_gets_no_curve(other):
     finding = cefor.compare(other, photo())
     assert (finding.verdict, finding.estimate) == ("inconclusive", None)
+    assert (
+        finding.judgement.reason in ("not_aligned", "too_small")
+        and "cefor compare" not in finding.report()["next_step"]
+    )
+
+
+def test_two_different_pictures_are_not_aligned():
+    assert cefor.compare(*helpers.other_photos().values()).judgement.reason == "not_aligned"
+
+
+def test_an_inverted_copy_is_aligned_and_called_so():
+    finding = cefor.compare(posted(255 - gamma(0.7)[photo()]), photo())
+    assert (finding.verdict, finding.comparison.transform.inverted) == ("enhanced", True)
+    assert "inverted" in finding.summary
+
+
+def test_white_comes_from_the_container_and_not_from_the_brightest_level():
+    deep = photo().astype(np.uint16) * 257 + np.random.default_rng(0).integers(2, size=photo().shape, dtype=np.uint16)
+    original, darker = (imagecodecs.png_encode(deep // factor) for factor in (1, 4))
+    assert cefor.compare(darker, original).verdict == "enhanced"
+    assert cefor.compare(np.rint(deep / 4 / 257).astype(np.uint8), darker).verdict == "no_evidence"
+
+
+def test_the_same_colours_under_a_declared_gamma_are_no_edit():
+    info = PngImagePlugin.PngInfo()
+    info.add(b"gAMA", round(1e5 / 1.5).to_bytes(4))
+    light = helpers.table(lambda u: np.where(u < 0.04045, u / 12.92, ((u + 0.055) / 1.055) ** 2.4) ** (1 / 1.5))
+    assert cefor.compare(helpers.encoded(light[photo()], "PNG", pnginfo=info), photo()).verdict == "no_evidence"
+
+
+def test_a_cut_out_object_is_aligned_and_clears_nothing():
+    montage = np.asarray(Image.fromarray(helpers.other_photos()["coffee"]).resize((900, 600))).copy()
+    montage[200:400, 500:700] = photo()[40:240, 120:320]
+    finding = cefor.compare(montage, photo())
+    assert finding.verdict != "no_evidence" and finding.comparison.transform.scale == pytest.approx(1, abs=0.01)
 
 
 @settings(max_examples=5)

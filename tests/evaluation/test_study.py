@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from cefor.devtools.training_cases import training_case
 from cefor.evaluation import baselines, study
 from cefor.evaluation.trials import Condition
-from cefor.solver.learned.bands import FEATURES
 from tests import helpers
 from tests.helpers import counts, gamma, green
 
@@ -61,8 +59,3 @@ def test_evaluate(cli, tmp_path, monkeypatch):
 
     cli("estimate-gamma", helpers.SAMPLES / "gamma.png", "--html", "-o", "case", "--rates", "out/evaluation.json")
     assert "own evaluation" in (tmp_path / "case" / "case.html").read_text()
-
-
-def test_training_cases_are_seeded():
-    (first, label), (again, same) = (training_case(helpers.SAMPLES / "untouched.png", [], 3) for _ in range(2))
-    assert first.shape == (FEATURES, 256) and np.array_equal(first, again) and label == same

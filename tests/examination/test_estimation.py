@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageEnhance, ImageOps
@@ -237,12 +239,10 @@ def test_three_edits_get_a_band_that_holds_them():
 
 def test_no_evidence_says_what_it_rules_out():
     summary = cefor.analyze(green(), localize=False).summary
-    assert all(word in summary for word in ("gamma", "sigmoid", "stretch", "mid-tones", "Resizing"))
-
-
-def test_a_resized_picture_is_not_cleared():
-    enlarged = Image.fromarray(gamma(0.7)[green()]).resize((700, 700), Image.Resampling.BILINEAR)
-    assert cefor.estimate_gamma(np.asarray(enlarged)).judgement.reason == "resampled"
+    assert all(
+        word in summary
+        for word in ("gamma", "sigmoid", "stretch", "mid-tones", "resizing", "higher bit depth", "CLAHE")
+    )
 
 
 def test_luma_cannot_clear_an_image():
@@ -260,9 +260,16 @@ def test_a_call_uses_one_blas_thread_and_gives_the_others_back(monkeypatch):
     def threads(*arguments):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    monkeypatch.setattr("cefor.api.examine", threads)
-    monkeypatch.setattr("cefor.api.compare_with", threads)
+    def examine(*arguments):
+        seen.update(threads())
+        raise InterruptedError
+
+    seen = set()
+    monkeypatch.setattr("cefor.api.examine", examine)
+    monkeypatch.setattr("cefor.api.compare_with", examine)
     with threadpool_limits(2, "blas"):
         before = threads()
-        assert cefor.analyze(photo()) | cefor.compare(photo(), photo()) <= {1}
-        assert threads() == before
+        for call in partial(cefor.analyze, photo()), partial(cefor.compare, photo(), photo()):
+            with pytest.raises(InterruptedError):
+                call()
+        assert seen <= {1} and threads() == before

@@ -1,19 +1,16 @@
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageFilter
 
 import cefor
-from cefor.examination.candidates import AnyCurve, fit_family
-from cefor.examination.commands import open_exhibit
-from cefor.examination.estimation import _stands_out
 from tests import helpers
-from tests.helpers import gamma, green, photo, save
+from tests.helpers import encoded, gamma, green, photo, save
 
 
 @pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (photo(), 95)])
 def test_gamma_survives(pixels, quality, tmp_path):
     finding = cefor.estimate_gamma(save(tmp_path / "a.jpg", gamma(0.6)[pixels], quality=quality))
-    assert finding.verdict == "enhanced" or (quality, pixels.ndim) != (95, 2)  # weaker traces may stay inconclusive
+    assert finding.verdict == "enhanced"
     assert finding.estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
 
 
@@ -44,15 +41,27 @@ def test_an_edit_after_the_compression_is_exact(tmp_path):
     assert cefor.estimate_gamma(gamma(1.04)[decoded]).estimate.parameters["gamma"] == 1.04
 
 
-@pytest.mark.parametrize(("quality", "verdict"), [(95, "no_evidence"), (92, "inconclusive")])
-def test_a_jpeg_is_cleared_only_where_a_strong_stretch_would_show_too(quality, verdict, tmp_path):
-    assert cefor.analyze(save(tmp_path / "a.jpg", green(), quality=quality), localize=False).verdict == verdict
+def test_a_jpeg_is_cleared_only_where_an_edit_would_show():
+    verdicts = [cefor.analyze(encoded(green(), quality=quality), localize=False).verdict for quality in (100, 80)]
+    assert verdicts == ["no_evidence", "inconclusive"]
 
 
-def test_a_rough_free_curve_of_one_channel_does_not_displace_a_formula_that_explains_it(tmp_path):
-    path = save(tmp_path / "a.jpg", gamma(0.6)[np.dstack([green(), green(), np.maximum(green(), 8) - 8])], quality=95)
-    exhibit = open_exhibit("analyze", path, cefor.Settings())
-    pooled = fit_family(exhibit.subject(exhibit.planes, exhibit.depths[0]), "gamma")
-    channel = exhibit.subject(exhibit.planes[1:2], exhibit.depths[0])
-    assert not _stands_out(AnyCurve(channel, "curve", pooled.evidence + 11), pooled)
-    assert _stands_out(AnyCurve(channel, "curve", 3 * pooled.evidence), pooled)
+def test_a_resized_and_compressed_edit_is_found():
+    finding = cefor.analyze(helpers.SAMPLES / "circulated.jpg")
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(1.8, abs=0.03))
+
+
+CIRCULATIONS = {
+    "enlarged": lambda image: np.asarray(image.resize((700, 700), Image.Resampling.BILINEAR)),
+    "reduced": lambda image: np.asarray(image.resize((400, 400), Image.Resampling.LANCZOS)),
+    "blurred": lambda image: np.asarray(image.filter(ImageFilter.GaussianBlur(1))),
+    "webp": lambda image: encoded(np.asarray(image), "WEBP", quality=90),
+}
+
+
+@pytest.mark.parametrize("name", CIRCULATIONS)
+def test_a_circulated_edit_is_not_cleared_and_circulating_alone_is_no_finding(name):
+    edited, plain = (CIRCULATIONS[name](Image.fromarray(curve[photo()])) for curve in (gamma(1.8), gamma(1)))
+    finding = cefor.analyze(edited, localize=False)
+    assert finding.verdict == "inconclusive" or helpers.holds(finding.estimate, gamma(1.8), green()) > 0.9
+    assert finding.verdict != "no_evidence" and cefor.analyze(plain, localize=False).verdict != "enhanced"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageEnhance
 
 import cefor
 from cefor.evaluation.simulation.steps import STEPS, apply_step
@@ -28,10 +28,9 @@ def spliced(inside, outside=None, pixels=None):
         (spliced(helpers.sigmoid(0.15, 0.5), gamma(1.6)), {}),
         (helpers.noisy(spliced(gamma(2)), 0.4), {}),
         (spliced(gamma(0.6, 4095), pixels=helpers.deepened(12)), {}),
-        (spliced(gamma(2)), {"method": "wasserstein"}),
         (spliced(gamma(0.6)), {"block": 50, "stride": 2, "beta": 0.1}),
     ],
-    ids=["patch", "host", "both", "noise", "12 bits", "wasserstein", "the paper's settings"],
+    ids=["patch", "host", "both", "noise", "12 bits", "the paper's settings"],
 )
 def test_the_region_is_found(pixels, settings):
     finding = cefor.localize(pixels, **settings)
@@ -117,8 +116,20 @@ def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
     assert cefor.localize(helpers.save(tmp_path / "a.jpg", pixels, quality=100)).verdict == "inconclusive"
 
 
-def test_the_papers_criterion_draws_the_outline_and_the_likelihood_names_the_curve(monkeypatch):
-    monkeypatch.delattr("cefor.examination.candidates.search_again")
-    (region,) = cefor.localize(spliced(gamma(2)), method="wasserstein").localization.regions
-    assert region.estimate.parameters["gamma"] == pytest.approx(2, abs=0.01)
-    assert region.estimate.profile.unit == "nats over no enhancement"
+def test_the_papers_method_draws_the_outline_and_the_likelihood_names_the_curve(monkeypatch):
+    monkeypatch.delattr("cefor.examination.methods.search_again")
+    monkeypatch.delattr("cefor.localization.sharp.regions._Finder")
+    large = disc(radius=120)
+    finding = cefor.localize(np.where(large, gamma(0.6)[green()], green()), method="wasserstein")
+    assert overlap(finding, large) > 0.6
+    assert finding.localization.regions[0].estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.01)
+    assert cefor.localize(green(), method="wasserstein").judgement.reason == "papers_method"
+
+
+def test_the_sentence_says_which_side_shows_the_curve():
+    assert "shows in the rest of the picture" in cefor.localize(spliced(None, gamma(0.6))).summary
+
+
+def test_more_saturation_is_put_down_to_the_content():
+    saturated = np.asarray(ImageEnhance.Color(Image.fromarray(gamma(0.6)[helpers.photo()])).enhance(1.3))
+    assert cefor.localize(saturated).judgement.reason == "varies_with_content"

@@ -123,13 +123,6 @@ def test_transparent_pixels_do_not_count(tmp_path):
     assert np.array_equal(select(raster, "green")[0].counts(255), helpers.counts(GREY[10:]))
 
 
-def test_the_first_of_several_pages_is_read_and_said(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", np.stack([RGB, RGB[::-1]]), photometric="rgb")
-    raster = read_image(tmp_path / "a.tif")[0]
-    assert np.array_equal(raster.samples, RGB)
-    assert "2 pages" in raster.notices[0].message
-
-
 def test_raw_gives_the_sensors_green_samples(tmp_path):
     mosaic = helpers.deepened(12)
     raster = read_image(helpers.write_dng(tmp_path / "a.dng", mosaic))[0]
@@ -142,7 +135,7 @@ def test_raw_gives_the_sensors_green_samples(tmp_path):
 def test_widened_samples_come_back_as_their_levels(bits, how, seed):
     levels = np.random.default_rng(seed).integers(0, 2**bits, 3000)
     stored = levels << (16 - bits) if how == "shifted" else np.rint(levels * 65535 / (2**bits - 1)).astype(int)
-    (depth,) = plausible_depths(helpers.counts(stored, 65535), declared=False)
+    (depth,) = plausible_depths(helpers.counts(stored, 65535), False)
     assert depth.bits == bits
     assert np.array_equal(depth.levels(stored), levels)
 

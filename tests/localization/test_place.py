@@ -4,8 +4,9 @@ import pytest
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import prepare
 from cefor.localization.sharp.confirmation import Witness
-from cefor.localization.sharp.innocent_causes import _Sides, follows_place
-from tests.helpers import disc, gamma, photo
+from cefor.localization.sharp.innocent_causes import _Sides, innocent_cause, one_curve
+from cefor.localization.sharp.regions import Options, find_regions
+from tests.helpers import disc, gamma, noisy, photo
 
 
 def split(pixels, region):
@@ -23,7 +24,7 @@ def test_a_ragged_region_needs_its_comb_in_every_channel(channels, expected):
     for channel in channels:
         pixels[stripes, channel] = gamma(0.5)[pixels[stripes, channel]]
     witness, inside, outside, training = split(pixels, stripes)
-    assert follows_place(witness, Looks(witness.scene), (inside, outside, 400.0, 2), training) == expected
+    assert (innocent_cause(witness, Looks(witness.scene), (inside, outside, 400.0, 2), training) is None) == expected
 
 
 @pytest.mark.parametrize(("darkened", "expected"), [(1, True), (40, False)])
@@ -31,3 +32,30 @@ def test_a_dark_frame_cannot_show_that_it_lacks_a_comb(darkened, expected):
     pixels = np.where(disc()[..., None], gamma(0.5)[60 + photo() // 2], photo() // darkened)
     witness, inside, outside, training = split(pixels, disc())
     assert _Sides(witness, inside, outside, 2, training).lacks(outside) == expected
+
+
+def cause_of(pixels, region):
+    witness, inside, outside, training = split(pixels, region)
+    return innocent_cause(witness, Looks(witness.scene), (inside, outside, 400.0, 1), training)
+
+
+def test_a_neat_region_with_a_comb_of_its_own_has_no_innocent_cause():
+    assert cause_of(np.where(disc()[..., None], gamma(0.5)[photo()], photo()), disc()) is None
+
+
+def test_a_comb_that_both_sides_show_is_no_region():
+    assert cause_of(gamma(0.5)[photo()], disc()).rule == "the comb shows in cells of like colour"
+
+
+def test_a_comb_that_is_only_weaker_outside_is_one_curve():
+    edited = gamma(0.5)[photo()]
+    kept = np.random.default_rng(0).random((512, 512, 1)) < 0.25
+    witness, inside, outside, training = split(np.where(disc()[..., None] | kept, edited, noisy(edited, 3)), disc())
+    assert one_curve(_Sides(witness, inside, outside, 1, training)).rule == "one curve at varying strength"
+
+
+def test_a_split_with_too_little_evidence_is_not_outlined(monkeypatch):
+    witness = split(np.where(disc()[..., None], gamma(0.5)[photo()], photo()), disc())[0]
+    monkeypatch.setattr(Witness, "test", lambda *_: (15.0, 1))
+    found = find_regions(witness, Options(), 0.0, print)
+    assert (found.evidence, found.best_rejected) == ((), 15.0)

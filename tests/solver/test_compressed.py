@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
-from cefor.solver.learned.strata import GREEN, STRATA, Blocks, Compression, blocks_of
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from cefor.curves.combs import comb_of
 from cefor.solver import spline_search as drawn
+from cefor.solver.learned import network
 from cefor.solver.learned.bands import bands
+from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.solver.learned.tally import SCALES, STRATA, tally
 from cefor.solver.learned.tracking import track
 from tests.helpers import counts, green, wave
 
@@ -20,12 +23,34 @@ def ideal(curve, precision):
 
 
 @given(st.integers(0, 999))
-def test_tallies_count_every_pixel_and_add_up(seed):
-    blocks = Blocks({GREEN: blocks_of(green()[:64, :96], np.arange(8))}, 12, Compression((8,) * 64))
-    chosen = np.random.default_rng(seed).random(96) < 0.5
-    parts = blocks.tally(np.flatnonzero(chosen)) + blocks.tally(np.flatnonzero(~chosen))
-    np.testing.assert_allclose(parts, blocks.whole_tally, atol=0.01)
-    assert np.array_equal(parts[GREEN, :STRATA].sum(axis=0), counts(green()[:64, :96]))
+def test_tallies_count_every_patch_and_add_up(seed):
+    channels, sets = [green()[:64, :96]], np.random.default_rng(seed).integers(2, size=(4, 6))
+    parts, whole = tally(channels, [0], sets), tally(channels, [0], 0 * sets)[0]
+    np.testing.assert_allclose(parts.sum(axis=0), whole, atol=0.01)
+    by_scale = whole[0, 0].reshape(len(SCALES), STRATA, 256).sum(axis=1)
+    for scale, found in zip(SCALES, by_scale, strict=True):
+        means = channels[0].reshape(64 // scale, scale, -1, scale).mean(axis=(1, 3))
+        assert np.array_equal(found, counts(np.rint(means).astype(int)))
+
+
+def test_the_convolution_is_scipys():
+    rng = np.random.default_rng(0)
+    values, taps = rng.normal(size=(1, 256, 1)).astype("f"), rng.normal(size=(3, 1, 1)).astype("f")
+    found = network._convolve(values, {"a.weight": taps, "a.bias": np.ones(1)}, "a", dilation=2)
+    expected = ndimage.correlate1d(values.ravel(), np.insert(taps.ravel(), [1, 2], 0), mode="constant") + 1
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)
+
+
+def test_the_bank_scores_as_the_criterion_does():
+    criterion, some = ideal(wave(), 1.0), slice(None, None, 97)
+    expected = criterion.step_scores(bank().combs[some, None], 0.0).sum(axis=1)
+    np.testing.assert_allclose(bank().scores(criterion.terms)[some], expected, rtol=1e-3, atol=0.01)
+
+
+def test_a_drawn_curve_with_free_ends_clips_beyond_them():
+    inputs = 20 + np.r_[0, drawn.POINTS, 255] * 200 / 255
+    expected = PchipInterpolator(inputs, np.r_[0, drawn.POINTS + [-9, 3, 14], 255])(np.clip(np.arange(256), 20, 220))
+    np.testing.assert_allclose(drawn._values(np.array([[0, 0, 0, -9, 3, 14, 20, 220.0]]))[0], expected, atol=0.01)
 
 
 @given(st.lists(st.floats(-12, 12), min_size=6, max_size=6))

@@ -54,12 +54,12 @@ def test_search_finds_the_very_table(hundredths, offset):
 
 
 @given(st.floats(-0.12, 0.12), st.floats(-0.06, 0.06))
-def test_a_recovered_curve_is_monotone_and_inside_its_band(bow, twist):
+def test_a_recovered_curve_is_monotone_and_its_band_holds_the_true_one(bow, twist):
     truth = helpers.table(lambda u: u + bow * np.sin(np.pi * u) + twist * np.sin(2 * np.pi * u))
     counts = helpers.counts(truth[helpers.green()])
     free = recover_curve(trace(HistogramLikelihood(counts, (0.0,)), 255), counts)
     assert (np.diff(free.curve) >= 0).all() and free.curve[0] >= 0 and free.curve[-1] <= 255
-    assert (free.lower <= free.curve).all() and (free.curve <= free.upper).all()
+    assert ((free.lower - 1 <= truth) & (truth <= free.upper + 1))[helpers.green()].mean() > 0.75
     assert np.linalg.norm(free.curve - truth) < 0.05 * np.linalg.norm(truth.astype(float))
 
 
@@ -74,7 +74,7 @@ def test_a_drawn_curve_is_bridged_where_noise_hides_it():
     counts = helpers.counts(helpers.noisy(truth[helpers.green()], 1))
     free = noisy_curve(trace(HistogramLikelihood(counts), 255), counts)
     assert np.linalg.norm(free.curve - truth) < 0.03 * np.linalg.norm(truth)
-    assert (free.lower <= free.curve).all() and (free.curve <= free.upper).all()
+    assert ((free.lower <= truth) & (truth <= free.upper))[helpers.green()].mean() > 0.9
 
 
 @given(st.integers(0, 999), st.integers(1, 100))

@@ -12,7 +12,7 @@ from PIL import Image
 from cefor.arrays import Array
 from cefor.curves.tables import quantise
 from cefor.evaluation.simulation import codecs
-from cefor.evaluation.simulation.edits import on_each_channel
+from cefor.images.adjusting import on_each_channel
 
 HELD_OUT = 4  # one camera model in so many is kept from the scorer
 SCALES = (0.8, 0.55, 0.36, 0.24)  # shrinking erases the source's own compression

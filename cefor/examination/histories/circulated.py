@@ -1,4 +1,4 @@
-"""The history in which the picture was resized, filtered or compressed after the edit, in any order and by any means."""
+"""The history in which the picture was resized, filtered or compressed after the edit, by any means."""
 
 from collections.abc import Callable
 from functools import cached_property

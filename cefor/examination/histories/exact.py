@@ -73,12 +73,15 @@ class Exact(History):
         return not is_shared and any(own.evidence >= self.floor for own in each)
 
     def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
+        from cefor.localization.papers import find_papers_region
         from cefor.localization.sharp.confirmation import Witness
         from cefor.localization.sharp.regions import Options, find_regions
 
         settings, coded = subject.settings, scene()
         witness = Witness(coded, [coded.blocks(codes) for codes in coded.codes], self.noise_ladder)
-        options = Options(settings.block, settings.stride, settings.beta, subject.method.weights)
+        options = Options(settings.block, settings.stride, settings.beta)
+        if weights := subject.method.weights:
+            return find_papers_region(witness, options, weights, progress)
         return find_regions(witness, options, self.noise or 0.0, progress)
 
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:

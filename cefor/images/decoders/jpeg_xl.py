@@ -14,6 +14,7 @@ NAME, SIGNATURE = "JPEG XL", b"\xff\x0a"
 RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 ALPHA, SPOT_COLOUR, BLACK, FILTER_ARRAY = 0, 2, 4, 5  # kinds of extra channel
 GREY = 1  # a colour space
+MOST_CHANNELS = 16
 LONGEST_HEADER = 1 << 14  # bytes
 
 Choice = tuple[int, int]  # an offset, and the bits that are added to it
@@ -128,15 +129,18 @@ def _planes(data: bytes, header: Header, frame: int) -> Array:
     raise unsupported(f"a {NAME} file with {len(header.extras)} extra channels", "Export each channel to TIFF")
 
 
-def _frame_count(data: bytes, header: Header) -> int:
-    """No header gives it, so frames are asked for until one is missing."""
+def _frame_count(data: bytes) -> int:
+    """No header gives it. Asked for a frame that is missing, the decoder leaves its output as it was."""
+    import imagecodecs
+
+    scratch = imagecodecs.jpegxl_decode(data, 0, keeporientation=True)
 
     def exists(frame: int) -> bool:
-        try:
-            _planes(data, header, frame)
-        except IndexError:
-            return False
-        return True
+        for filler in 0, 1:
+            scratch.fill(filler)
+            if (imagecodecs.jpegxl_decode(data, frame, keeporientation=True, out=scratch) != filler).any():
+                return True
+        return False
 
     known, beyond = 1, 2
     while beyond <= MOST_PAGES and exists(beyond - 1):
@@ -151,7 +155,10 @@ def open_jpeg_xl(stored: Stored, max_megapixels: float) -> Pages:
     data = stored.whole
     header = read_header(data)
     check_size(header.width, header.height, max_megapixels, header.colours + len(header.extras))
-    frames = _frame_count(data, header) if header.is_animated else 1
+    frames = _frame_count(data) if header.is_animated else 1
+    if header.width <= MOST_CHANNELS < frames:  # some writers store an array's rows as frames
+        form = f"a {NAME} animation {header.width} pixels wide, whose frames may be the rows of one picture"
+        raise unsupported(form, "Export each channel to TIFF")
     alpha = header.colours + header.extras.index(ALPHA) if ALPHA in header.extras else None
     others = [index for index, kind in enumerate(header.extras, header.colours) if kind not in (ALPHA, BLACK)]
     parts = [slice(header.colours), *(slice(index, index + 1) for index in others)]

@@ -74,7 +74,7 @@ def shifted_comb(tiling: Tiling, outline: Outline) -> InnocentCause | None:
 
 
 def follows_looks(sides: _Sides) -> InnocentCause | None:
-    """Among cells that look alike, one side must have the comb and the other lack it. Colour is dropped if few match."""
+    """Among cells that look alike, only one side may have the comb. Colour is dropped if few match."""
     for by_colour in True, False:
         alike = sides.looks.matched(sides.marked, sides.other, by_colour)
         (own, own_due), (other, other_due) = map(sides.found_and_due, alike)

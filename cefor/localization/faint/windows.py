@@ -122,7 +122,7 @@ class WindowSearch:
         return sorted([*self._by_formula(), *self._by_tracking()], key=lambda proposal: -proposal.lead)
 
     def expected(self, comb: Array, share: float) -> Array:
-        """The evidence, after the charge for the place, that each window of this share would hold if it had the comb."""
+        """The evidence, after its charge, that each window of this share would hold if it had the comb."""
         height, width = (min(max(round(extent * share**0.5), 1), extent) for extent in self.shape)
         due = -scores_of(self.terms * np.array([0, 1], np.float32)[:, None, None], comb)
         scale = share * np.prod(self.shape) / (height * width)

@@ -13,11 +13,10 @@ from cefor.localization.segmentation import TENTH, InnocentCause, Progress, Segm
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
 from cefor.localization.sharp.innocent_causes import innocent_cause
 from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
-from cefor.localization.sharp.unary import estimate_comb, log_weights, transport_weights, unshared, without_leaks
+from cefor.localization.sharp.unary import estimate_comb, log_weights, unshared, without_leaks
 from cefor.solver.chain import Chain
 from cefor.solver.criterion import Likelihood
-from cefor.solver.freeform import best_chain, recover_curve
-from cefor.solver.wasserstein.objective import Weights, alternate
+from cefor.solver.freeform import best_chain
 
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
 PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
@@ -40,7 +39,6 @@ class Options:
     block: int | None = None
     stride: int | None = None
     beta: float | None = None
-    transport: Weights | None = None  # use the paper's criterion for the unary term
 
 
 def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
@@ -111,12 +109,7 @@ class _Finder:
 
     def _table(self, channel: int, cells: Array, chain: Chain, plain: Array | None) -> Array:
         """The unary term for one side's comb. `plain` is the other side, if that shows no curve."""
-        counts, transport = count(self.witness.blocks[channel][cells], self.scene.top), self.options.transport
-        if transport:
-            histogram = counts.sum(axis=0)
-            curve = alternate(histogram, recover_curve(chain, histogram).curve, chain.sigma, transport)
-            return transport_weights(curve, transport.lam)
-        comb, own = estimate_comb(counts)
+        comb, own = estimate_comb(count(self.witness.blocks[channel][cells], self.scene.top))
         share: Array | float = 1.0
         if plain is not None:
             share = unshared(comb, estimate_comb(count(self.witness.blocks[channel][plain], self.scene.top))[0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.combs import comb_of, nearest_reachable, smooth
+from cefor.curves.combs import smooth
 from cefor.localization.pixels import CLASSES, WIDTHS
 
 PRIOR_COUNT = 1.5  # pixels added to both sides of a ratio
@@ -55,13 +55,3 @@ def without_leaks(table: Array) -> Array:
     rows = table.reshape(CLASSES, -1).copy()
     rows[1:] -= LEAK_CHARGE * np.log(np.maximum(smooth(np.exp(rows[1:]), 1.0), 1))
     return rows.ravel()
-
-
-def transport_weights(curve: Array, lam: float) -> Array:
-    """The same under the paper's criterion: minus the distance to a reachable level, plus the empty-bin reward."""
-    comb = comb_of(curve)
-    value = lam / 2 * smooth(comb == 0, 3.0) - np.minimum(np.abs(nearest_reachable(comb) - np.arange(len(comb))), 3)
-    table = np.tile(4 * value, CLASSES).astype(np.float32)  # scaled so that a pixel in a gap costs as in `log_weights`
-    table[: len(comb)] = FLAT_WEIGHT * np.minimum(table[: len(comb)], 0)
-    table[0] = 0
-    return table

@@ -22,6 +22,7 @@ def noisy_curve(chain: Chain, histogram: Array) -> FreeCurve:
         lambda combs: criterion.score(combs.take(criterion.levels, axis=1, mode="clip"), chain.sigma),
         SLOPES[sample(chain, STARTS)[0]],
         np.tile(weights, (STARTS, 1)),
+        free,
     )
     drawn = tables[0]
     if scores[0] <= chain.score and np.mean((drawn >= free.lower) & (drawn <= free.upper)) <= WITHIN:

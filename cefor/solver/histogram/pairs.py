@@ -143,7 +143,7 @@ def _plain_steps() -> tuple[list[Step], Array]:
 
 
 def search_after(criterion: Likelihood, histogram: Array, before: Array) -> list[tuple[Step, float]]:
-    """The likeliest gammas and sigmoids for an input that had the comb `before`, with their evidence, the best first."""
+    """The likeliest gammas and sigmoids for an input that had the comb `before`, with evidence, the best first."""
     steps, curves = _plain_steps()
     places = (curves + 256 * np.arange(len(curves))[:, None]).ravel()
     combs = np.bincount(places, np.tile(before, len(curves)), curves.size).reshape(curves.shape)

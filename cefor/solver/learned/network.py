@@ -71,7 +71,7 @@ def _forward(ripples: Array, slots: list[int], context: Array, weights: Weights)
 
 
 def rough_terms(ripples: Array, slots: list[int], context: Array, weights: Weights | None = None) -> Array:
-    """`(count, 2, BANDS, 256)` terms `a` and `p`, for the `(count, len(slots), ROWS, 256)` ripples of sets of pixels."""
+    """`(count, 2, BANDS, 256)` terms `a` and `p`, for the `(count, len(slots), ROWS, 256)` ripples of pixel sets."""
     batches = (ripples[start : start + BATCH] for start in range(0, len(ripples), BATCH))
     return np.concatenate([_forward(batch, slots, context, weights or shipped_weights()) for batch in batches])
 

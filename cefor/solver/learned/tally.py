@@ -66,7 +66,7 @@ def _limited(ratio: Array) -> Array:
 def _strip_sums(
     means: list[Array], colours: int, read: Sequence[int], sets: Array, count: int, is_whole: bool
 ) -> Array:
-    """`(len(read), SUMS, count · STRATA · 256)` for `means` with a margin. `is_whole` says that they have no fractions."""
+    """`(len(read), SUMS, count · STRATA · 256)` for `means` with a margin. `is_whole`: they have no fractions."""
     reliefs, inner = [_relief(values) for values in means], np.s_[MARGIN - 1 : 1 - MARGIN, MARGIN - 1 : 1 - MARGIN]
     brightness, relief = _brightness(means[:colours]), _brightness(reliefs[:colours])
     slope = np.abs(brightness[1:-1, 2:] - brightness[1:-1, :-2]) + np.abs(brightness[2:, 1:-1] - brightness[:-2, 1:-1])

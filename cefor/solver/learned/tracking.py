@@ -104,7 +104,7 @@ def tracked_curve(criterion: LearnedLikelihood, found: Track, chain: Chain, hist
         np.array([_slopes(run) for run in runs]),
         np.array([_local_evidence(criterion, run) for run in runs]),
     )
-    tables, scores = search_drawn(criterion.quick_scores, slopes, weights)
+    tables, scores = search_drawn(criterion.quick_scores, slopes, weights, free)
     curve = tables[0] if scores[0] > found.score + LOCKED else free.curve
     covered = np.vstack([free.lower, free.upper, tables[scores > scores[0] - DRAWN_OPEN]])
     return FreeCurve(curve, covered.min(axis=0), covered.max(axis=0))

@@ -43,16 +43,17 @@ def objective(observed: Array, mass: Array, comb: Array, sigma: float, weights: 
     return distance(observed, add_noise(mass, sigma)) + weights.lam * sparsity
 
 
-def _nearest_mass(observed: Array, combs: Array) -> Array:
+def nearest_mass(observed: Array, combs: Array) -> Array:
+    """Algorithm 1 without noise, for `(count, levels)` combs and one histogram or as many."""
     size = combs.shape[1]
     target = np.clip(nearest_reachable(combs), 0, size - 1) + size * np.arange(len(combs))[:, None]
-    return np.bincount(target.ravel(), np.tile(observed, len(combs)), combs.size).reshape(combs.shape)
+    return np.bincount(target.ravel(), np.broadcast_to(observed, combs.shape).ravel(), combs.size).reshape(combs.shape)
 
 
 def _feasible_mass(observed: Array, combs: Array, sigma: float) -> Array:
     """A good start for `(count, levels)` combs: the closed form, or a few Richardson-Lucy steps."""
     if noise_kernel(sigma).max() > 1 - NEGLIGIBLE_NOISE:
-        return _nearest_mass(observed, combs)
+        return nearest_mass(observed, combs)
     mass = combs * (smooth(observed, 2.0) + 1e-12) / np.maximum(smooth(combs, 2.0), 1e-9)
     for _ in range(8):
         mass *= smooth(observed / np.maximum(add_noise(mass, sigma), 1e-15), sigma)
@@ -149,6 +150,12 @@ def alternate(histogram: Array, curve: Array, sigma: float, weights: Weights) ->
     return curve
 
 
+def gap_reward(counts: Array, weights: Weights) -> Array:
+    """What a curve gains by skipping each level of `(..., levels)` counts. Empty ones count where pixels were due."""
+    around = smooth(counts, 3.0)
+    return np.asarray(GAP_REWARD / counts.shape[-1] * weights.lam * (counts == 0) * around / (around + 20))
+
+
 class Wasserstein(Criterion):
     """Minus the least value of Eq. 9 over all original histograms, plus a reward for explaining empty levels.
 
@@ -162,8 +169,7 @@ class Wasserstein(Criterion):
             histogram[occupied[[0, -1]]] = np.minimum(histogram[occupied[[0, -1]]], histogram[occupied[[1, -2]]] / 2)
         self.observed, self.weights = histogram / histogram.sum(), weights
         self.levels, self.noise_ladder = np.arange(len(histogram))[None], (0.0,)
-        around = smooth(histogram, 3.0)
-        self._gaps = (histogram == 0) * around / (around + 20)  # empty levels count where pixels were due
+        self._rewards = gap_reward(histogram, weights)
 
     def score(self, combs: Array, sigma: float) -> Array:
         combs = np.maximum(combs[:, 0], 0).astype(float)
@@ -173,4 +179,4 @@ class Wasserstein(Criterion):
             for row in np.argsort(values, kind="stable")[:SOLVED_IN_FULL]:
                 mass = solve_mass(self.observed, combs[row], sigma, self.weights)
                 values[row] = objective(self.observed, mass, combs[row], sigma, self.weights)
-        return GAP_REWARD / len(self.observed) * self.weights.lam * ((combs == 0) @ self._gaps) - values
+        return np.asarray((combs == 0) @ self._rewards - values)

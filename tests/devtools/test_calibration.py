@@ -1,0 +1,36 @@
+import numpy as np
+
+from cefor.devtools import thresholds
+from cefor.devtools.calibration_cases import Case
+from cefor.examination.limits import FLOORS
+from cefor.examination.measurements import Measurements, Obstacle, Trace
+
+TEST = "learned formula"
+
+
+def case(number, evidence, edit=None, sensitivity=100.0, cause=None):
+    frame = Measurements((Trace(TEST, evidence, cause=cause),), None, None, sensitivity, Obstacle("faint", "…"))
+    return Case(f"{number}.jpg", f"camera {number // 3}", False, "JPEG", edit, frame, None, "absent")
+
+
+def unedited(seed):
+    return [case(number, evidence) for number, evidence in enumerate(np.random.default_rng(seed).exponential(3, 900))]
+
+
+def test_the_thresholds_give_the_aimed_rate_on_new_cameras():
+    limits, out_of_fold = thresholds.fit_limits(unedited(0))
+    assert 0 < len(out_of_fold) <= thresholds.FALSE_ALARMS * 900
+    assert 0.001 < np.exp(-limits.thresholds[TEST] / 3) < 0.012
+    assert limits.thresholds["exact curve"] == FLOORS["exact curve"]
+
+
+def test_no_evidence_needs_more_sensitivity_than_the_edits_that_were_missed_had():
+    edited = [case(number, 0, "frame", sensitivity=number) for number in range(50)]
+    limits = thresholds.fit_limits(unedited(0)[:60] + edited)[0]
+    assert limits.sensitivity > 49 and thresholds.rates(edited, limits, [])["edited frame"]["all"]["cleared"] == 0
+
+
+def test_a_rule_is_credited_with_what_it_saves_and_charged_with_what_it_costs():
+    rule = Obstacle("rule", "…")
+    cases = [case(0, 0), case(3, 90, cause=rule), case(6, 90, cause=rule), case(9, 90, "frame", cause=rule)]
+    assert thresholds.rules(cases, thresholds.fit_limits(cases)[0]) == {"rule": {"saves": 2, "costs": 1}}

@@ -1,0 +1,96 @@
+"""Verdicts from measurements. No picture is opened."""
+
+from dataclasses import asdict, replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cefor.examination.decision import Decision, combine, decide, decide_family, decide_regions
+from cefor.examination.limits import FLOORS, Limits, calibration, shipped_limits, weights_digest
+from cefor.examination.measurements import Measurements, Obstacle, Trace, measurements_from
+
+LIMITS = Limits(dict.fromkeys(FLOORS, 20.0), sensitivity=30.0, region_sensitivity=40.0)
+CAUSE, FAINT, ERASER, REFUSAL = (Obstacle(name, "…") for name in ("cause", "faint", "eraser", "refusal"))
+
+
+def measured(*traces, **others):
+    return Measurements(traces, **{"sensitivity": 100.0, "too_faint": FAINT} | others)
+
+
+def formula(evidence, **others):
+    return Trace("exact formula", evidence, "gamma", **others)
+
+
+def curve(evidence, **others):
+    return Trace("exact curve", evidence, **others)
+
+
+def outcome(decision):
+    return decision.obstacle.reason if decision.obstacle else decision.verdict
+
+
+@pytest.mark.parametrize(
+    ("measurements", "expected"),
+    [
+        (measured(formula(20)), "enhanced"),
+        (measured(formula(5), curve(25)), "enhanced"),
+        (measured(formula(19)), "weak_trace"),
+        (measured(formula(5)), "no_evidence"),
+        (measured(formula(90, spread=9)), "weak_trace"),
+        (measured(formula(90, spread=11)), "enhanced"),
+        (measured(formula(90, cause=CAUSE)), "cause"),
+        (measured(formula(90), refusal=REFUSAL), "refusal"),
+        (measured(formula(5), eraser=ERASER), "eraser"),
+        (measured(formula(90), eraser=ERASER), "enhanced"),
+        (measured(formula(5), sensitivity=29), "faint"),
+    ],
+)
+def test_the_frame(measurements, expected):
+    assert outcome(decide(measurements, LIMITS)) == expected
+
+
+@pytest.mark.parametrize(
+    ("traces", "expected"),
+    [
+        ((formula(50, margin=9), curve(52)), "enhanced"),
+        ((formula(50, margin=1), curve(40)), "ambiguous"),
+        ((formula(50, margin=9), curve(60)), "other_family"),
+        ((formula(0), curve(60, cause=CAUSE)), "cause"),
+        ((formula(19), curve(21)), "weak_trace"),
+    ],
+)
+def test_one_family_must_beat_its_rivals_and_its_other_settings(traces, expected):
+    assert outcome(decide_family(measured(*traces), LIMITS, "gamma")) == expected
+
+
+@pytest.mark.parametrize(
+    ("evidence", "others", "expected"),
+    [(20, {}, "inconsistent"), (15, {}, "weak_trace"), (0, {}, "no_evidence"), (0, {"sensitivity": 35}, "faint")],
+)
+def test_regions(evidence, others, expected):
+    assert outcome(decide_regions(measured(Trace("exact region", evidence), **others), LIMITS)) == expected
+
+
+def test_analyze_clears_only_what_both_questions_clear():
+    clear, unsure = Decision("no_evidence"), Decision("inconclusive", obstacle=FAINT)
+    assert combine(clear, unsure) == combine(unsure, clear) == unsure
+    assert combine(Decision("enhanced"), unsure).verdict == "enhanced"
+    assert combine(Decision("enhanced"), Decision("inconsistent")).verdict == "inconsistent"
+
+
+@given(st.lists(st.floats(-50, 100), min_size=1, max_size=4), st.floats(0, 50))
+def test_a_higher_threshold_never_makes_a_finding(evidence, rise):
+    measurements = measured(*map(formula, evidence))
+    stricter = replace(LIMITS, thresholds=dict.fromkeys(FLOORS, 20 + rise))
+    assert decide(measurements, stricter).verdict != "enhanced" or decide(measurements, LIMITS).verdict == "enhanced"
+
+
+def test_measurements_survive_storage():
+    measurements = measured(formula(90, cause=CAUSE), eraser=ERASER)
+    assert measurements_from(asdict(measurements)) == measurements
+
+
+def test_the_thresholds_were_calibrated_for_the_shipped_weights():
+    assert calibration()["weights"] == weights_digest(), "run make calibrate"
+    assert all(shipped_limits().thresholds[test] >= floor for test, floor in FLOORS.items())

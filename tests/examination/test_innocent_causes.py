@@ -1,0 +1,114 @@
+"""Combs that no edit made, and edits on top of them."""
+
+import cv2
+import numpy as np
+import pytest
+
+import cefor
+from cefor.examination import innocent_causes
+from cefor.examination.candidates import Candidate
+from cefor.examination.commands import open_exhibit
+from cefor.images.reading import open_document
+from tests import helpers
+from tests.helpers import deepened, gamma, green, noisy, photo, save
+
+VIDEO = helpers.table(lambda u: u, 219)[np.rint(deepened(12) * (219 / 4095)).astype(int)] * (255 / 219)
+VIDEO = np.rint(VIDEO).astype(np.uint8)
+SCAN = np.rint(255 * (np.rint(1023 * (deepened(14) / 16383) ** 2.2) / 1023) ** (1 / 2.2)).astype(np.uint8)
+PHOTOSHOP = np.rint(deepened(15) * (65535 / 32768)).astype(np.uint16)
+CONVERSIONS = {
+    "video": VIDEO,
+    "scanner": SCAN,
+    "scaled by its maximum": (np.minimum(deepened(9), 420) * (255 / 420)).astype(np.uint8),
+}
+
+
+def frame(pixels, **settings):
+    return cefor.analyze(pixels, localize=False, **settings)
+
+
+def best_of(pixels):
+    exhibit = open_exhibit("analyze", open_document(pixels), cefor.Settings())
+    subject = exhibit.subjects(exhibit.planes, exhibit.depths[0])[0]
+    return subject.history.explanations(subject)[0]
+
+
+@pytest.mark.parametrize("name", ["coffee", "cat"])
+def test_other_photographs_untouched_and_edited(name):
+    pixels = helpers.other_photos()[name]
+    assert cefor.analyze(pixels).verdict in ("no_evidence", "inconclusive")
+    assert frame(gamma(1.4)[pixels]).estimate.parameters["gamma"] == 1.4
+
+
+@pytest.mark.parametrize("name", CONVERSIONS)
+def test_a_conversion_is_named_and_is_no_finding(name):
+    finding = frame(CONVERSIONS[name])
+    assert (finding.verdict, finding.judgement.reason) == ("inconclusive", "conversion")
+    assert {"video": "video", "scanner": "scanner"}.get(name, "brightest level") in finding.summary
+
+
+@pytest.mark.parametrize("pixels", [VIDEO, SCAN], ids=["video", "scanner"])
+def test_an_edit_on_top_of_a_conversion_is_found(pixels):
+    finding = frame(gamma(0.7)[pixels])
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(0.7, abs=0.01))
+
+
+def test_photoshops_16_bits_are_no_edit_and_hide_none():
+    assert cefor.estimate_gamma(PHOTOSHOP).verdict != "enhanced"
+    finding = cefor.estimate_gamma(gamma(0.7, 65535)[PHOTOSHOP])
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(0.7, abs=0.01))
+
+
+def test_a_see_through_caption_bar_does_not_make_the_frame_enhanced():
+    pixels = green().copy()
+    pixels[-100:] = np.rint(0.6 * pixels[-100:])
+    assert innocent_causes.bar(best_of(pixels)).reason == "part_of_the_frame"
+    assert frame(pixels).verdict == "inconclusive"
+    assert innocent_causes.bar(best_of(np.rint(0.6 * green()).astype(np.uint8))) is None
+
+
+def test_fewer_bits_are_no_stretch():
+    assert innocent_causes.widening(best_of(np.rint((green() >> 2) * (255 / 63)).astype(np.uint8)))
+    assert frame(noisy(np.rint((green() >> 2) * (255 / 63)), 0.3)).judgement.reason == "reduced_depth"
+
+
+def test_posterising_is_told_from_a_steep_stretch_by_what_it_clips():
+    poster = np.rint(np.rint(green() / 255 * 23) * 255 / 23).astype(np.uint8)
+    steep = helpers.table(lambda u: 5 * u - 2)[green()]
+    assert frame(poster).judgement.reason == "posterised"
+    assert innocent_causes.posterising(Candidate(best_of(steep).subject)) is None
+
+
+def test_a_faint_trace_in_one_channel_is_no_finding_but_a_sharp_one_is():
+    pixels = photo().copy()
+    pixels[..., 2] = gamma(0.8)[pixels[..., 2]]
+    assert frame(pixels).verdict == "enhanced"
+    pixels[..., 2] = noisy(pixels[..., 2], 0.8)
+    assert frame(pixels).judgement.reason == "one_channel"
+
+
+def test_a_local_operator_is_neither_cleared_nor_given_one_curve():
+    for plane in green(), helpers.other_photos()["coffee"][..., 1]:
+        assert frame(cv2.createCLAHE(2.0, (8, 8)).apply(plane.copy())).judgement.reason == "local_operator"
+
+
+def test_a_trace_that_the_references_share_is_the_cameras(tmp_path):
+    own = helpers.wave()
+    for name, pixels in helpers.other_photos().items():
+        save(tmp_path / "same" / f"{name}.png", own[pixels])
+        save(
+            tmp_path / "plain" / f"{name}.png",
+            pixels,
+            exif=b"Exif\0\0II*\0\x08\0\0\0\1\0\x10\1\2\0\3\0\0\0X1\0\0\0\0\0\0",
+        )
+    exhibit = save(tmp_path / "same" / "exhibit.png", own[photo()])
+    shared, other = (frame(exhibit, reference=str(tmp_path / folder)) for folder in ("same", "plain"))
+    assert (shared.judgement.reason, [r.shows_trace for r in shared.references]) == ("camera_trace", [True, True])
+    assert (other.verdict, [r.shows_trace for r in other.references]) == ("enhanced", [False, False])
+    assert "reference_camera" in [warning.code for warning in other.warnings]
+    helpers.validator().validate(shared.report())
+
+
+def test_one_channel_is_not_called_every_channel():
+    finding = frame(gamma(0.7)[green()])
+    assert "channel" not in finding.summary and finding.strength.reached_by <= finding.strength.photographs

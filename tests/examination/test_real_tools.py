@@ -1,0 +1,77 @@
+"""Clipping, other planes, and curves in the units of sliders."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.interpolate import PchipInterpolator
+
+import cefor
+from cefor.curves.tools import tools_that_fit
+from tests import helpers
+from tests.helpers import gamma, green, photo
+
+LEVELS = np.arange(256)
+
+
+def in_space(mode, index, curve):
+    planes = list(Image.fromarray(photo()).convert(mode).split())
+    planes[index] = planes[index].point(curve.tolist())
+    return np.asarray(Image.merge(mode, planes).convert("RGB"))
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_a_curve_with_its_ends_moved_in(noise):
+    truth = np.rint(PchipInterpolator([22, 80, 150, 215], [0, 55, 185, 255])(np.clip(LEVELS, 22, 215))).astype(int)
+    finding = cefor.analyze(helpers.noisy(truth[green()], noise), localize=False)
+    shifted = finding.estimate.curve.take(LEVELS + np.arange(-40, 41)[:, None], mode="clip")
+    assert finding.verdict == "enhanced" and helpers.holds(finding.estimate, truth, green()) > 0.9
+    assert np.sqrt(((shifted - truth)[:, green()[::4, ::4].ravel()] ** 2).mean(axis=1).min()) < 4
+    assert sum(end["levels"] for end in finding.report()["result"]["clipped"].values()) == pytest.approx(62, abs=10)
+
+
+@pytest.mark.parametrize(("mode", "index", "plane"), [("YCbCr", 0, "luma"), ("HSV", 2, "value")])
+def test_another_plane_is_named_and_restored(cli, mode, index, plane):
+    path = helpers.save(Path("a.png"), in_space(mode, index, gamma(0.7)))
+    (report,) = cli("analyze", path, "--no-localize", "--restore", "--json").reports
+    assert (report["verdict"], report["result"]["plane"]) == ("enhanced", plane)
+    assert report["result"]["parameters"]["gamma"] == pytest.approx(0.7, abs=0.01)
+    assert np.abs(np.asarray(Image.open(report["outputs"]["restored"]["path"])) - photo().astype(int)).mean() < 2
+
+
+def test_exposure_is_given_in_stops():
+    def exposed(u):
+        light = 2**0.7 * np.where(u < 0.04045, u / 12.92, ((u + 0.055) / 1.055) ** 2.4)
+        return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+    finding = cefor.analyze(helpers.table(exposed)[green()], localize=False)
+    assert finding.estimate.parameters["stops"] == pytest.approx(0.7, abs=0.01) and "stops" in finding.summary
+    assert finding.report()["result"]["tools"][0]["tool"] == "Exposure"
+
+
+@pytest.mark.parametrize(
+    ("shape", "tool", "sliders"),
+    [
+        (lambda u: np.clip((255 * u - 20) / 210, 0, 1) ** 0.8, "Levels", [20, 230, 1.25]),
+        (lambda u: np.tan(0.3 * np.pi) * (u - 0.45) + 0.55, "Brightness and contrast", [10, 20]),
+        (lambda u: 0.6 * u ** (1 / 2.2) + 0.4 * u, "Gamma on a layer", [60, 2.2]),
+    ],
+)
+def test_a_curve_is_given_in_the_units_of_sliders(shape, tool, sliders):
+    first = tools_that_fit(helpers.table(shape), helpers.counts(green()))[0]
+    assert (first.tool, list(first.sliders.values())) == (tool, pytest.approx(sliders, rel=0.03))
+
+
+def test_auto_contrast_is_offered_only_where_both_ends_lose_alike():
+    for black, expected in (2, True), (40, False):
+        found = tools_that_fit(helpers.table(lambda u, black=black: (255 * u - black) / (253 - black)), np.ones(256))
+        assert ("Auto-contrast" in [setting.tool for setting in found]) == expected
+    assert not tools_that_fit(helpers.wave(), np.ones(256))
+
+
+def test_the_papers_curve_comes_with_the_start_that_it_was_given():
+    pixels = helpers.wave()[green()]
+    result = cefor.estimate_curve(pixels, method="wasserstein").report()["result"]
+    assert result["start"]["changed_levels"] == np.count_nonzero(np.subtract(result["start"]["curve"], result["curve"]))
+    assert "start" not in cefor.estimate_curve(pixels).report()["result"]
