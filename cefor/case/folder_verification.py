@@ -89,8 +89,8 @@ def _names_in(folder: str) -> list[str]:
 
 
 def _added(manifest: Manifest, copy: Copy, summaries: list[str]) -> Iterator[Check]:
-    """What lies in a folder that a run has listed, and that no run has met."""
-    listed = {copy.place(entry) for run in manifest.runs for entry in run.get("folders", ())}
+    """What lies in a folder that a run has gone through to its end, and that no run has met."""
+    listed = {copy.place(entry) for run in manifest.runs if run["complete"] for entry in run.get("folders", ())}
     inputs = [copy.place(entry) for entry in manifest.inputs()]
     known = {os.path.realpath(path) for path in (*inputs, *listed, *summaries, manifest.folder)}
     on_the_way = os.path.realpath(manifest.folder) + os.sep

@@ -20,7 +20,7 @@ class Conversion:
 
     words: str  # a noun phrase
     combs: Array
-    fills_the_range: bool = False  # whether the picture must reach white for this to be the cause
+    fills_the_range: bool = False  # whether the picture must be grey, and reach white, for this to be the cause
 
 
 def _combs(curves: list[Array]) -> Array:

@@ -25,12 +25,13 @@ from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
 
 AS_TAKEN = "as taken"
-CIRCULATED = ("resized", "filtered", "other codec")  # each photograph gets the first, and one of the others
-CUT_AREA, SMALL_AREA, RESIZED_AREA = 2e6, 4e5, 9e6  # pixels
+FURTHER_FORMS = {"lossless": 0.3, "resized": 0.35, "filtered": 0.23, "other codec": 0.12}  # each photograph gets two
+CUT_AREA, SMALL_AREA = 2e6, 4e5  # pixels
+AREAS = {"resized": 9e6, "filtered": 1e6, "other codec": 1e6}
 EDITED_ROUTES = {"lossless": 0.1, "JPEG": 0.35, "resized": 0.25, "filtered": 0.2, "other codec": 0.1}
 PLANE_SHARE = 0.15  # of the edits act on luma, value or lightness
 VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
-REGION_SHARE = 0.4  # of the photographs also get an edited region
+REGION_SHARE = 0.3  # of the photographs also get an edited region
 
 
 @dataclass(frozen=True)
@@ -83,18 +84,17 @@ def _visible_curve(pixels: Array, rng: np.random.Generator) -> Array:
 def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     pixels = pixels_of(path)
     yield _measure(path, path, AS_TAKEN)
-    is_cut = rng.random() < 0.5
-    yield _measure(path, crop(pixels, CUT_AREA, 16, rng) if is_cut else unedited(path, SMALL_AREA, rng), "lossless")
     part = crop(pixels, CUT_AREA, int(rng.choice([1, 16, 16])), rng)
     yield _measure(path, _image(codecs.with_pillow(part, quality=int(rng.choice([75, 85, 90, 95, 100])))), "JPEG")
-    for route in CIRCULATED[0], str(rng.choice(CIRCULATED[1:], p=[0.7, 0.3])):
-        part = crop(pixels, RESIZED_AREA if route == "resized" else CUT_AREA / 2, 16, rng)
+    for route in map(str, rng.choice(list(FURTHER_FORMS), 2, replace=False, p=list(FURTHER_FORMS.values()))):
+        is_small = route == "lossless" and rng.random() < 0.5
+        part = unedited(path, SMALL_AREA, rng) if is_small else crop(pixels, AREAS.get(route, CUT_AREA), 16, rng)
         yield _measure(path, _image(circulate(part, route, rng)), route)
 
 
 def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     route = pick(EDITED_ROUTES, rng)
-    pixels = crop(pixels_of(path), RESIZED_AREA if route == "resized" else CUT_AREA, 16, rng)
+    pixels = crop(pixels_of(path), AREAS.get(route, CUT_AREA), 16, rng)
     curve, apply = _visible_curve(pixels, rng), adjusting.on_channels
     if rng.random() < PLANE_SHARE:
         apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]

@@ -13,7 +13,7 @@ from cefor.examination.measurements import Trace
 from cefor.reports.phrases import FINDINGS
 
 FALSE_ALARMS = 0.006  # of the unedited files of cameras that set no threshold; half of what may be claimed, about
-WRONGLY_CLEARED = 0.01  # of the edited files
+WRONGLY_CLEARED = 0.015  # of the edited files
 MARGIN = 1.1  # times the strongest unedited case that a threshold keeps out; the next photograph may reach a bit more
 FOLDS = 5
 MOST_LET_THROUGH = 12  # photographs

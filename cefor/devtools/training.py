@@ -14,7 +14,7 @@ PICTURES = 100  # made from a whole photograph in each turn
 CHART_PICTURES = 30  # test charts bring more cameras, but few kinds of content
 CHECK_PICTURES = 30  # from a photograph that is held out, in the first turn only
 TURNS = 2
-EPOCHS = 14
+EPOCHS = 12
 
 
 def simulate(scenes: list[Path], charts: list[Path], cache: Path, turns: int, jobs: int | None) -> list[list[Path]]:

@@ -12,7 +12,7 @@ from cefor.examination.formulas import Parameters, describe_fit, formula_estimat
 from cefor.examination.history import Subject
 from cefor.examination.results import Estimate, Step
 from cefor.solver.black_point import fits_range
-from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb
+from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb, widened
 from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
@@ -26,6 +26,7 @@ SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpu
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
+MIXTURE_DOUBT = 0.11  # of the range, added to each side of a band; chosen on edits of lightness and luma
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -128,7 +129,13 @@ class AnyCurve(Candidate):
 
     def _estimate(self) -> Estimate:
         chain = self.subject.chain
-        return self._free_estimate(recover_curve(chain, self.subject.histogram), chain.sigma)
+        return self._free_estimate(self._opened(recover_curve(chain, self.subject.histogram)), chain.sigma)
+
+    def _opened(self, free: FreeCurve) -> FreeCurve:
+        """A comb that is left over, or blurred in a colour picture, may be a mixture, and its slopes misread."""
+        subject = self.subject
+        is_blurred = subject.chain.sigma > 0 and subject.name != "grey" and subject.settings.noise is None
+        return widened(free, MIXTURE_DOUBT) if is_blurred or leaves_a_comb(self) else free
 
 
 @dataclass(frozen=True)
@@ -137,7 +144,7 @@ class NoisyCurve(AnyCurve):
 
     def _estimate(self) -> Estimate:
         chain = self.subject.chain
-        return self._free_estimate(noisy_curve(chain, self.subject.histogram), chain.sigma)
+        return self._free_estimate(self._opened(noisy_curve(chain, self.subject.histogram)), chain.sigma)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves import conversions
+from cefor.curves.combs import comb_of
 from cefor.curves.conversions import Conversion
 from cefor.examination.candidates import Candidate, Formula, leaves_a_comb
 from cefor.examination.measurements import Obstacle
@@ -23,7 +24,8 @@ def conversion_behind(found: Candidate) -> Obstacle | None:
     if subject.top != 255:
         return None
     for conversion in conversions.video_range(), conversions.scanner_table(), conversions.scaling_by_maximum():
-        if conversion.fills_the_range and not (subject.histogram[-2:].any() and found.family in ("levels", "curve")):
+        is_full_grey = subject.name == "grey" and subject.histogram[-2:].any()
+        if conversion.fills_the_range and not (is_full_grey and found.family in ("levels", "curve")):
             continue
         criterion = subject.criterion
         best = criterion.score(conversion.combs.take(criterion.levels, axis=1, mode="clip"), sigma).argmax()
@@ -80,5 +82,7 @@ def edits_after_conversions(best: Candidate) -> list[Candidate]:
     if subject.top == 255 and (best.family == "curve" or leaves_a_comb(best)):
         for before in conversions.video_range(), conversions.scanner_table():
             steps = search_after(subject.criterion, subject.histogram, before.combs[0])
-            found.append(AfterConversion(subject, steps[0][0].family, steps[0][1], steps=steps, before=before))
+            after = AfterConversion(subject, steps[0][0].family, steps[0][1], steps=steps, before=before)
+            if subject.criterion.gain(*after.comb) > subject.criterion.gain(comb_of(steps[0][0].table), 0.0) + SLACK:
+                found.append(after)
     return [candidate for candidate in found if candidate.evidence > best.evidence]

@@ -83,6 +83,12 @@ def _leads(reading: Reading, together: Reading, weight: float | None = None) -> 
     ]
 
 
+def _with_shared_cause(trace: Trace, traces: list[Trace]) -> Trace:
+    """What explains the strongest trace explains the weaker ones too, which are other views of it."""
+    is_open = trace.evidence >= FLOORS[trace.test] and not trace.cause
+    return replace(trace, cause=max(traces, key=lambda other: other.evidence).cause) if is_open else trace
+
+
 def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], families: list[str]) -> Survey:
     subject, traces = readings[0].subject, []
     is_sharp = any(lead.candidate.subject.history.settles(lead.candidate) for lead in leads)
@@ -97,7 +103,7 @@ def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], famili
         spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
         traces.append(Trace(test, found.evidence, found.family, spread, margin, cause))
     measured = Measurements(
-        tuple(traces),
+        tuple(_with_shared_cause(trace, traces) for trace in traces),
         refusal=innocent_causes.too_little(exhibit, subject),
         eraser=innocent_causes.eraser(exhibit) or local,
         sensitivity=min(least_evidence(reading.subject, families) for reading in readings),
@@ -175,11 +181,14 @@ def _channel_leads(together: Reading) -> list[Lead]:
     return [replace(lead, cause=lone) for lead in leads + pooled]
 
 
-def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, together: Reading) -> list[Lead]:
-    leads = []
+def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, readings: list[Reading]) -> list[Lead]:
+    """The way back to the channels rounds again, and fills a plane's gaps. So any trace opens the exact history too."""
+    leads, together, exact = [], readings[-1], exhibit.past.exact
+    is_marked = any(part.best.evidence >= exact.floor for part in (readings[0], *readings[0].channels))
+    is_open = readings[0].subject.history is exact and (is_marked or bool(innocent_causes.local_operator(exhibit)))
     for plane in planes:
-        for subject in exhibit.subjects([plane], depth):
-            history = subject.history
+        for history in dict.fromkeys([exact] * is_open + exhibit.past.histories([plane])):
+            subject = exhibit.subject([plane], depth, history)
             reading = Reading(history.explanations(subject, is_aside=True))
             if history.trust * reading.best.evidence > max(history.floor, together.best.evidence / 2):
                 reading = Reading(history.explanations(subject))
@@ -207,5 +216,5 @@ def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
     if len(exhibit.planes) > 1 and exhibit.past.circulated and not _is_settled(readings[-1]):
         planes = derived_planes(exhibit.raster, list(DERIVED))
         exhibit.past.circulated.prepare(planes)
-        leads += _plane_leads(exhibit, planes, subjects[0].depth, readings[-1])
+        leads += _plane_leads(exhibit, planes, subjects[0].depth, readings)
     return _survey(exhibit, _in_order(leads), readings, list(MILDEST))

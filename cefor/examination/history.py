@@ -110,6 +110,10 @@ class History(ABC):
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         """The planes from which a region's curve is read, given the one in which it showed best."""
 
+    def sensitivity(self, due: float, charge: float) -> float:
+        """How surely an edit would have shown, given the score to expect of it and what its search is charged."""
+        return due - charge
+
     def working_noise(self, fitted: float, doubt: float = 1.0) -> float:
         """The noise to assume in a method that knows only Gaussian noise."""
         return fitted

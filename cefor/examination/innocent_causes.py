@@ -88,9 +88,10 @@ def bar(found: Candidate) -> Obstacle | None:
     gains = [of_bands(bands == band).gain(comb, sigma) for band in bands]
     first = int(np.convolve(np.maximum(gains, 0), np.ones(BAR_BANDS), "valid").argmax())
     rest = of_bands((bands < first) | (bands >= first + BAR_BANDS))
-    if (gain := rest.gain(comb, sigma)) >= 0 or (due := rest.expected_gain(comb, sigma)) < REFUTING:
+    if (gain := rest.gain(comb, sigma)) >= 0:
         return None
-    if gain > -LACKING * due:
+    due = rest.expected_gain(comb, sigma)
+    if subject.history.sensitivity(due, 0.0) < REFUTING or gain > -LACKING * due:
         return None
     because = "the trace is confined to a strip of the picture, as under a see-through caption bar"
     return Obstacle("part_of_the_frame", because, gain)

@@ -49,7 +49,7 @@ def least_evidence(subject: Subject, families: list[str]) -> float:
     """The nats that the least visible of these families' mild edits is expected to leave, after its charge."""
     noise = subject.settings.noise or 0.0
     return min(
-        subject.criterion.expected_gain(comb_of(table), noise) - MILDEST[family].charge
+        subject.history.sensitivity(subject.criterion.expected_gain(comb_of(table), noise), MILDEST[family].charge)
         for family in families
         for table in MILDEST[family].tables(subject.top)
     )

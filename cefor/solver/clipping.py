@@ -11,7 +11,8 @@ PILED, UNSEEN, SMOOTH = 0.4, 0.2, 0.05
 PILE = 1.5  # times the height of the levels beside it
 NEAR = 1e-5  # share of the pixels in one 8-bit level, from which they come near an end
 LEAST_CLIPPED, MOST_CLIPPED = 4, 255 - USUAL_SPAN  # 8-bit levels
-LEAST_DOUBT = 2.5  # 8-bit levels by which a count of the inputs may be off
+LEAST_DOUBT = 6.0  # 8-bit levels by which a count of the inputs may be off, since a flat end hides some
+LIKELY = 0.75  # the chance from which a curve is drawn clipped
 TAIL = 5  # degrees of freedom of Student's t for that count
 
 

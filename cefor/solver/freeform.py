@@ -8,7 +8,7 @@ from cefor.arrays import Array
 from cefor.curves.combs import convolve, smooth
 from cefor.curves.tables import curve_from_edges
 from cefor.solver.chain import Chain, forward, path_comb, sample
-from cefor.solver.clipping import black_shares, clipped_chance, is_clipped
+from cefor.solver.clipping import LIKELY, black_shares, clipped_chance, is_clipped
 from cefor.solver.criterion import SLOPES, Likelihood
 
 DRAWS = 400
@@ -135,8 +135,16 @@ def band(draws: Array, curve: Array, coverage: float = COVERAGE) -> FreeCurve:
     return FreeCurve(curve, np.clip(np.minimum(lower, curve), 0, top), np.clip(np.maximum(upper, curve), 0, top))
 
 
+def widened(free: FreeCurve, share: float) -> FreeCurve:
+    """With this share of the range added to each side of the band, and less towards the ends."""
+    top, unit = len(free.curve) - 1, np.linspace(0, 1, len(free.curve))
+    margin = np.rint(2 * share * top * np.sqrt(unit * (1 - unit))).astype(int)
+    lower, upper = np.minimum.accumulate((free.lower - margin)[::-1])[::-1], np.maximum.accumulate(free.upper + margin)
+    return FreeCurve(free.curve, np.maximum(lower, 0), np.minimum(upper, top), free.clipped)
+
+
 def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: float = COVERAGE) -> FreeCurve:
-    """The posterior median curve, clipped if that is likelier than not. `exact` is False after compression.
+    """The posterior median curve, clipped if that is likely. `exact` is False after compression.
 
     The band is drawn around the curves that use every input level, and around the clipped ones if they are in doubt.
     """
@@ -150,6 +158,6 @@ def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: 
         sets.append(_by_level(_clipped(edges, histogram), chain, top))
     comb = typical_comb(chain, top)
     comb = np.where(np.isnan(known) | (comb > 1), comb, known)
-    curve = table_with_comb(np.median(sets[-1 if chance > 0.5 else 0], axis=0), comb)
+    curve = table_with_comb(np.median(sets[-1 if chance > LIKELY else 0], axis=0), comb)
     bands = [band(draws, curve, coverage) for draws in sets]
     return FreeCurve(curve, np.min([b.lower for b in bands], axis=0), np.max([b.upper for b in bands], axis=0), chance)

@@ -20,7 +20,7 @@ LEAST_RISE = 12.0
 LIMITS = np.repeat([SHIFT, LIFT], 3)
 SPANS = np.arange(170, 252, 9)  # input levels between the ends, from which a search with free ends starts
 FREE_ENDS = 4.0  # nats that free ends must gain
-IN_DOUBT = 0.1  # chance of clipping, from which they are tried
+IN_DOUBT = 0.1  # chance of clipping, from which they are tried; the same goes for fixed ones
 BANK = 12_000
 POPULATION = 256
 GENERATIONS = 90
@@ -41,7 +41,7 @@ def _values(rows: Array) -> Array:
     """
     ends = np.ones((len(rows), 1))
     xs = np.hstack([0 * ends, POINTS + rows[:, :3], 255 * ends])
-    ys = xs + np.hstack([0 * ends, rows[:, 3:], 0 * ends])
+    ys = xs + np.hstack([0 * ends, rows[:, 3:6], 0 * ends])
     xs = rows[:, 6:7] + xs * np.diff(rows[:, 6:]) / 255 if rows.shape[1] > 6 else xs
     widths = np.diff(xs)
     chords = np.maximum(np.diff(ys), 1) / widths
@@ -135,7 +135,9 @@ def search_drawn(
     Where `free` may be clipped, the ends are freed too. No comb fixes the place of such a curve, so the best is laid
     over `free`, and also comes at its two outermost places.
     """
-    tables, scores = _walk(score, _starts(slopes, weights, np.array([255]))[:, :6])
+    tables, scores = np.empty((0, 256), np.intp), np.empty(0)
+    if free.clipped < 1 - IN_DOUBT:
+        tables, scores = _walk(score, _starts(slopes, weights, np.array([255]))[:, :6])
     if free.clipped < IN_DOUBT:
         return tables, scores
     loose, gains = _walk(score, _starts(slopes, weights, SPANS))

@@ -49,7 +49,9 @@ def test_the_bank_scores_as_the_criterion_does():
 
 def test_a_drawn_curve_with_free_ends_clips_beyond_them():
     inputs = 20 + np.r_[0, drawn.POINTS, 255] * 200 / 255
-    expected = PchipInterpolator(inputs, np.r_[0, drawn.POINTS + [-9, 3, 14], 255])(np.clip(np.arange(256), 20, 220))
+    expected = PchipInterpolator(inputs, np.r_[0, np.add(drawn.POINTS, [-9, 3, 14]), 255])(
+        np.clip(np.arange(256), 20, 220)
+    )
     np.testing.assert_allclose(drawn._values(np.array([[0, 0, 0, -9, 3, 14, 20, 220.0]]))[0], expected, atol=0.01)
 
 

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
 PROMISING = -1.0  # nats from the bank or the tracker, below which no finer search reaches any floor
 FEW_PARTICLES = 2500  # for a first look at a single channel or another plane
+# Where it sees no comb, the scorer doubts that one would have survived. An edit then leaves about this many times the
+# score that was expected of it.
+EDITED_YIELD = 2.0
 OWN_CURVE_LEAD = 10.0  # nats by which one channel must beat all together, since compression mixes them
 
 
@@ -128,6 +131,9 @@ class Circulated(History):
 
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         return planes
+
+    def sensitivity(self, due: float, charge: float) -> float:
+        return EDITED_YIELD * due
 
     def working_noise(self, fitted: float, doubt: float = 1.0) -> float:
         return doubt * STAND_IN_NOISE

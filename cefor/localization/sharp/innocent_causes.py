@@ -48,7 +48,9 @@ def _strength(blocks: Array, comb: Array) -> tuple[float, float]:
 
 
 def _is_centred(region: Array) -> bool:
-    return bool(np.abs(np.add(ndimage.center_of_mass(region), 0.5) / region.shape - 0.5).max() < CENTRED)
+    """Flat or dark parts of a vignette's middle show no comb, so it also counts if it merely holds the middle."""
+    offset = np.abs(np.add(ndimage.center_of_mass(region), 0.5) / region.shape - 0.5).max()
+    return bool(offset < CENTRED * (2 if region[region.shape[0] // 2, region.shape[1] // 2] else 1))
 
 
 class _Sides:
@@ -90,8 +92,12 @@ class _Sides:
     def fades(self) -> bool:
         """Whether thin rings around the marked side show its comb shifted, as under a vignette."""
         width = max(1, round(np.sqrt(self.region.sum()) / 20))
-        rings = (self.strength(self.ring(k * width, (k + 1) * width)) for k in range(1, 7))
-        return any(strength < -SPILL - 2.5 * error for strength, error in rings)
+        rings = [self.ring(k * width, (k + 1) * width) for k in range(1, 7)]
+        if any(strength < -SPILL - 2.5 * error for strength, error in map(self.strength, rings)):
+            return True
+        blocks = self.witness.blocks[self.channel][np.any(rings, axis=0)]
+        moved = (_strength(blocks, np.roll(self.comb, shift)) for shift in (-2, -1, 1))
+        return any(strength > SPILL + 2.5 * error for strength, error in moved)
 
     def evidence(self, first: Array, second: Array) -> float:
         if min(first.sum(), second.sum()) < LEAST_MATCHED / 3:
