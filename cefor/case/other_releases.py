@@ -28,7 +28,8 @@ def _same_place(first: list[int], second: list[int]) -> bool:
 
 
 def _edit(result: Report) -> str:
-    return f"{result['family']} {parameters_text(result['parameters'])}".strip()
+    settings = parameters_text(result["parameters"])
+    return f"{result['family']} ({settings})" if settings else str(result["family"])
 
 
 def _contradiction(old: Report, new: Report) -> str | None:

@@ -108,7 +108,7 @@ def test_a_file_managers_own_files_do_not_count_as_skipped(cli, edited):
 def test_an_unwritable_summary_is_refused_before_anything_is_examined(cli, edited):
     Path("file").touch()
     run = cli("estimate-gamma", "evidence", "-o", "out", "--csv", "file/s.csv")
-    assert run.status in (1, 2) and "file/s.csv" in run.err and not list(Path().glob("out/*.json"))
+    assert run.status in (1, 2) and "file/s.csv" in run.err and not list(Path().glob("out/*.png.*"))
 
 
 def test_evidence_may_have_the_names_of_cefors_own_files(cli):
@@ -127,7 +127,7 @@ def test_a_damaged_manifest_is_a_clear_error(cli, copy, damage):
         assert run.status == 1 and "manifest" in run.out + run.err
 
 
-@pytest.mark.parametrize("option", ["--noise", "--bit-depth", "--jobs", "--page", "--max-megapixels"])
+@pytest.mark.parametrize("option", ["--noise", "--bit-depth", "--timeout", "--page", "--max-megapixels"])
 def test_a_number_of_400_digits(cli, edited, option):
     assert cli("estimate-gamma", edited, option, "9" * 400).status == 2
 

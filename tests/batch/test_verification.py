@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from cefor.case.other_releases import compare_releases
 from cefor.reports.envelope import settings_from
 from cefor.reports.pages import image_page
 from tests.helpers import SAMPLES, parse_reports
@@ -59,7 +60,7 @@ def test_reports_of_format_1_still_open_and_verify(cli, path):
         ({}, 0, "the parameters agree"),
         ({"verdict": "inconclusive", "innocent_causes": []}, 0, "finds more, as a changed method can"),
         ({"verdict": "no_evidence"}, 1, "has been altered"),
-        ({"result": {"family": "gamma", "parameters": {"gamma": 1.2, "1/gamma": 0.83}}}, 1, "it found gamma"),
+        ({"result": {"family": "gamma", "parameters": {"gamma": 1.2}}}, 0, "no longer as gamma (gamma 1.2)"),
     ],
 )
 def test_another_version_must_agree_on_the_finding(cli, change, status, words):
@@ -75,3 +76,17 @@ def test_a_report_with_parts_cut_out_is_not_verified(cli, edited):
     assert cli("verify", "r.json").status == 0
     Path("r.json").write_text(json.dumps(report | {"result": {}}))
     assert failed(cli("verify", "r.json", "--json")) == ["result"]
+
+
+def test_a_strong_finding_with_other_parameters_fails_in_any_version(cli):
+    report = json.loads((STORED[0].parent / "gamma.png.estimate-gamma.json").read_text())
+    report["result"]["parameters"] = {"gamma": 1.2}
+    Path("r.json").write_text(json.dumps(report | {"outputs": {}}))
+    run = cli("verify", "r.json", "--image", SAMPLES / "gamma.png")
+    assert run.status == 1 and "it found gamma" in run.out
+
+
+def test_a_withdrawn_finding_is_said_and_is_no_tampering():
+    old = json.loads((STORED[0].parent / "gamma.jpg.estimate-gamma.json").read_text())
+    is_in_order, words = compare_releases(old, old | {"verdict": "inconclusive", "tool": {"version": "9"}})
+    assert is_in_order and "WITHDRAWS" in words and "no sign of tampering" in words

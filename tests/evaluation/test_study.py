@@ -7,6 +7,7 @@ from scipy.stats import binomtest
 
 from cefor.evaluation import baselines, study
 from cefor.evaluation.trials import Condition
+from cefor.reports.rates import lab_rates, rates_for
 from tests import helpers
 from tests.helpers import counts, gamma, green
 
@@ -57,5 +58,8 @@ def test_evaluate(cli, tmp_path, monkeypatch):
     assert cli("evaluate", "photos", "--cases", 1, "--json", "-o", "out", "--resume").out == run.out
     assert journal.read_text().count("\n") == lines + 1
 
-    cli("estimate-gamma", helpers.SAMPLES / "gamma.png", "--html", "-o", "case", "--rates", "out/evaluation.json")
-    assert "own evaluation" in (tmp_path / "case" / "case.html").read_text()
+    monkeypatch.setattr("cefor.reports.rates.LEAST_PIXELS", 0)
+    (report,) = cli("analyze", "photos/a.png", "--json").reports
+    rates = lab_rates("out/evaluation.json")
+    assert "own evaluation" in rates.source and rates_for(report, rates)[0]["words"] == "Edits found"
+    assert not rates_for(report | {"history": {"kind": "jpeg", "quality": 50}}, rates)

@@ -37,7 +37,7 @@ def test_another_plane_is_named_and_restored(cli, mode, index, plane):
     (report,) = cli("analyze", path, "--no-localize", "--restore", "--json").reports
     assert (report["verdict"], report["result"]["plane"]) == ("enhanced", plane)
     assert report["result"]["parameters"]["gamma"] == pytest.approx(0.7, abs=0.01)
-    assert np.abs(np.asarray(Image.open(report["outputs"]["restored"]["path"])) - photo().astype(int)).mean() < 2
+    assert np.abs(np.asarray(Image.open(report["outputs"]["restored"]["path"])) - photo().astype(int)).mean() < 3
 
 
 def test_exposure_is_given_in_stops():

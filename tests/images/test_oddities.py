@@ -16,7 +16,7 @@ from cefor.batch.inputs import gather
 from cefor.errors import ImageError
 from cefor.images.decoders.raw import with_filters
 from cefor.images.raster import Raster
-from cefor.images.reading import read_image
+from cefor.images.reading import open_document, read_image
 from tests import helpers
 
 RGB = helpers.gamma(0.7)[helpers.photo()[128:320, 128:384]]
@@ -138,7 +138,6 @@ WHOLE = {
         "preview_skipped",
     ),
     "developed": (tiff((RGB, {"extratags": [*MAKE, (50706, "B", 4, (1, 4, 0, 0), True)]})), "content_mismatch"),
-    "two ppm": (saved("PPM") * 2, "multiple_pages"),
     "lossless jpeg 2000": (imagecodecs.jpeg2k_encode(RGB), "lossy_compression"),
     "lossless jpeg xl": (imagecodecs.jpegxl_encode(RGB, lossless=True, effort=1), "lossy_compression"),
 }
@@ -171,8 +170,9 @@ def test_a_jpeg_in_a_tiff_is_a_jpeg(read):
     assert read(JPEG_TIFF).jpeg.table == read(JPEG).jpeg.table
 
 
-def test_an_mpo_says_that_it_has_more(read):
-    assert "2 pages" in read(saved("MPO", save_all=True, append_images=[Image.fromarray(RGB)])).notices[0].message
+def test_each_picture_of_an_mpo_is_a_page():
+    document = open_document(saved("MPO", quality=92, save_all=True, append_images=[Image.fromarray(RGB[::-1])]))
+    assert len(document.labels) == 2 and np.abs(document.page(1).samples - RGB[::-1].astype(int)).mean() < 5
 
 
 def test_a_jpeg_with_a_raw_name(read):

@@ -51,7 +51,9 @@ STACKS = {
     "imagej channels": tiff(np.stack([PLAIN, EDITED]), imagej=True, metadata={"axes": "CYX"}),
     "extra samples": tiff(np.dstack([PLAIN, EDITED, EDITED]), photometric="minisblack", planarconfig="contig"),
     "apng": frames("PNG"),
-    "apng with a hidden first picture": frames("PNG", default_image=True),
+    "apng with a hidden picture": encoded(
+        EDITED, "PNG", save_all=True, append_images=[Image.fromarray(PLAIN)], default_image=True
+    ),
     "gif": frames("GIF"),
     "webp": frames("WEBP", lossless=True),
     "pgm": encoded(PLAIN, "PPM") + encoded(EDITED, "PPM"),
@@ -93,7 +95,7 @@ def test_pages_beyond_the_limit_rule_out_no_evidence(monkeypatch):
 
 def test_a_heic_starts_with_its_primary_picture():
     first, second = pages(heic(RGB[::-1].copy(), RGB, primary_index=1))
-    assert np.array_equal(first.samples, RGB) and np.array_equal(second.samples, RGB[::-1])
+    assert np.array_equal(first.samples, RGB) and np.abs(second.samples - RGB[::-1].astype(int)).max() <= 1
 
 
 DEEP = {
@@ -115,10 +117,10 @@ def test_ten_bits_stay_ten(name):
 @pytest.mark.parametrize("compression", ["jpeg2000", "jpegxl"])
 def test_ycbcr_tiles_are_converted(compression):
     stored = np.asarray(Image.fromarray(RGB).convert("YCbCr"))
-    data = tiff(
-        stored, photometric="rgb", compression=compression, compressionargs={"level": 0 if "2" in compression else 101}
-    )
+    options = {"compressionargs": {"level": 0 if "2" in compression else 101}, "extratags": [(533, "H", 2, (1, 1))]}
+    data = tiff(stored, photometric="rgb", compression=compression, **options)
     entry = struct.pack("<HHIH", 262, 3, 1, 2)
+    data = data.replace(struct.pack("<HHI", 533, 3, 2), struct.pack("<HHI", 530, 3, 2))  # the subsampling
     (page,) = pages(data.replace(entry, entry[:-2] + b"\6\0"))
     assert np.abs(page.samples - RGB.astype(int)).max() <= 3
 

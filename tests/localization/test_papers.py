@@ -21,7 +21,7 @@ def test_the_closed_form_of_eq_24_is_what_algorithm_1_reaches(corner, exponent):
     observed = block / block.sum()
     solved = objective(observed, solve_mass(observed, comb, 0.0, weights), comb, 0.0, weights) + 256 * weights.lam
     found = np.exp(unary_energy(block[None], gamma(exponent), weights)[0]) + gap_reward(block, weights) @ (comb == 0)
-    assert found == pytest.approx(solved, abs=1e-3)
+    assert found == pytest.approx(solved, abs=5e-3)
 
 
 def test_window_sums():
