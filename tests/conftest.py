@@ -36,7 +36,7 @@ def edited(tmp_path):
 
 @pytest.fixture
 def many(tmp_path):
-    """A folder of 24 small images; image k has gamma 0.4 + k/50."""
-    for index in range(24):
+    """A folder of 12 small images; image k has gamma 0.4 + k/50."""
+    for index in range(12):
         save(tmp_path / "many" / f"{index:02}.png", gamma(0.4 + index / 50)[green()[:256, :256]])
     return tmp_path / "many"

@@ -77,8 +77,9 @@ class Copy:
                 for other in others
                 if os.path.isdir(other)
             }
-            if held and 2 * held[best := max(held, key=held.__getitem__)] >= len(below):
-                return best
+            if holding := sorted((other for other in held if held[other]), key=lambda other: -held[other]):
+                self.descriptions += [f"not the copy in {os.path.abspath(o)}; --evidence names it" for o in holding[1:]]
+                return holding[0]
         return None
 
     def _choose(self, names: list[str], can_move: bool) -> None:

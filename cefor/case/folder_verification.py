@@ -69,16 +69,18 @@ def _changed(manifest: Manifest, copy: Copy) -> Iterator[Check]:
         name, others = copy.name_of(entry), twins.get(entry["sha256"], [])
         return any(other != name and not any({name, other} <= names for names in together) for other in others)
 
-    problems = [
-        check
-        for entry, check in zip(hashed, checks, strict=True)
-        if check and not (check.detail == "was removed" and was_renamed(entry))
-    ]
+    kept = []
+    for entry, check in zip(hashed, checks, strict=True):
+        if check and check.detail == "was removed" and was_renamed(entry):
+            yield Check(check.name, True, "was renamed or moved; a later run met the same content, which is intact")
+        else:
+            kept.append(check)
+    problems = [check for check in kept if check]
     yield from problems
     hint = (
         "; --evidence names another copy, and --outputs-only checks a folder without its evidence" if problems else ""
     )
-    yield Check("inputs", not problems, f"{len(hashed) - len(problems)} of {len(hashed)} are intact{hint}")
+    yield Check("inputs", not problems, f"{len(kept) - len(problems)} of {len(kept)} are intact{hint}")
 
 
 def _names_in(folder: str) -> list[str]:
@@ -89,8 +91,10 @@ def _names_in(folder: str) -> list[str]:
 
 
 def _added(manifest: Manifest, copy: Copy, summaries: list[str]) -> Iterator[Check]:
-    """What lies in a folder that a run has gone through to its end, and that no run has met."""
-    listed = {copy.place(entry) for run in manifest.runs if run["complete"] for entry in run.get("folders", ())}
+    """What lies in a folder that a run has listed, and that no run has met."""
+    listed = {copy.place(entry) for run in manifest.runs for entry in run.get("folders", ())}
+    is_cut_short = not all(run["complete"] for run in manifest.runs)
+    entered = {os.path.basename(place) for entry in manifest.register for place in entry["places"] if is_cut_short}
     inputs = [copy.place(entry) for entry in manifest.inputs()]
     known = {os.path.realpath(path) for path in (*inputs, *listed, *summaries, manifest.folder)}
     on_the_way = os.path.realpath(manifest.folder) + os.sep
@@ -101,6 +105,8 @@ def _added(manifest: Manifest, copy: Copy, summaries: list[str]) -> Iterator[Che
                 yield Check(path, True, CLUTTER)
             elif (real := os.path.realpath(path)) in known or on_the_way.startswith(real + os.sep):
                 continue
+            elif os.path.basename(path) in entered:
+                yield Check(f"evidence {path}", True, "was not reached by a run that ended early, so it is not checked")
             elif folder in listed:
                 yield Check(f"evidence {path}", False, "was added")
             elif not os.path.isdir(path):
@@ -116,6 +122,9 @@ def _evidence(manifest: Manifest, copy: Copy) -> Iterator[Check]:
     for entry in outside.values():
         beside = os.path.normpath(os.path.join(manifest.folder, entry.get("from_folder") or entry["absolute_path"]))
         places.append(beside if os.path.lexists(beside) else entry["absolute_path"])
+        if not os.path.lexists(places[-1]):
+            yield Check(f"summary {entry['path']}", True, "was written outside the case, and is not with this copy")
+            continue
         yield from filter(None, [_compare(f"summary {entry['path']}", places[-1], entry["sha256"])])
     yield from _added(manifest, copy, places)
     yield from _changed(manifest, copy)

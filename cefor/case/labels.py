@@ -11,10 +11,10 @@ from cefor.errors import SettingsError
 
 SEPARATORS = ",;\t|"
 LARGEST = 16 << 20  # bytes
-HEADINGS = {
-    "path": r"(file ?)?path|file( ?name)?|image|picture",
-    "label": r"label|exhibit( ?(label|number|no|id))?|item|number|no|id",
-    "note": r"notes?|remarks?|comments?|description",
+HEADINGS = {  # the surest first
+    "path": (r"(file ?)?path", r"file( ?name)?|image|picture"),
+    "label": (r"(exhibit )?label", r"exhibit( ?(number|no|id))?", r"item|number|no|id"),
+    "note": (r"notes?|remarks?|comments?|description",),
 }
 
 
@@ -49,7 +49,8 @@ def _columns(cells: list[str]) -> dict[str, int]:
     """The column of each heading that a row has."""
     words = [re.sub(r"[\W_]+", " ", cell).strip().casefold() for cell in cells]
     found = {
-        name: [k for k, word in enumerate(words) if re.fullmatch(pattern, word)] for name, pattern in HEADINGS.items()
+        name: [k for pattern in patterns for k, word in enumerate(words) if re.fullmatch(pattern, word)]
+        for name, patterns in HEADINGS.items()
     }
     return {name: places[0] for name, places in found.items() if places}
 
@@ -60,18 +61,18 @@ def _rows(text: str, separator: str) -> list[tuple[int, list[str]]]:
     return [(line, cells) for line, cells in rows if any(cells) and not cells[0].casefold().startswith("sep=")]
 
 
-def _table(text: str) -> tuple[dict[str, int], list[tuple[int, list[str]]]]:
-    """The columns, and the rows below their headings. Without headings they are path, label and note."""
+def _table(text: str) -> tuple[dict[str, int], int, list[tuple[int, list[str]]]]:
+    """The columns, their number, and the rows below their headings. The default is path, label and note."""
     readings = [_rows(text, separator) for separator in SEPARATORS]
     for rows in readings:
         for index, (_, cells) in enumerate(rows):
             if {"path", "label"} <= (columns := _columns(cells)).keys():
-                return columns, [row for row in rows[index + 1 :] if _columns(row[1]) != columns]
+                return columns, len(cells), [row for row in rows[index + 1 :] if _columns(row[1]) != columns]
 
     def named_files(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
         return [(line, cells) for line, cells in rows if len(cells) > 1 and re.search(r"\.\w{2,5}$", cells[0])]
 
-    return {"path": 0, "label": 1, "note": 2}, max(map(named_files, readings), key=len)
+    return {"path": 0, "label": 1, "note": 2}, 3, max(map(named_files, readings), key=len)
 
 
 def read_labels(name: str) -> list[Label]:
@@ -80,12 +81,16 @@ def read_labels(name: str) -> list[Label]:
             content = file.read(LARGEST + 1)
         if len(content) > LARGEST or content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
             raise _refusal(name, "it is no CSV file. Save the sheet as CSV")
-        columns, rows = _table(_text(content))
+        columns, width, rows = _table(_text(content))
     except (OSError, csv.Error) as error:
         raise _refusal(name, str(getattr(error, "strerror", None) or error)) from error
     labels = []
     for line, cells in rows:
         path, label, note = (dict(enumerate(cells)).get(columns.get(field, -1), "") for field in HEADINGS)
+        if columns.get("note") == width - 1:  # a note with a separator in it, and no quotes around it
+            note = ", ".join(filter(None, cells[width - 1 :]))
+        if re.search(r"\n.*\.\w{2,5}\s*[,;\t|]", "".join(cells)):
+            raise _refusal(name, f"a quotation mark in the row of {path} is not closed")
         labels += [Label(line, path, label, " ".join(note.split()))] if path else []
     if not any(label.label or label.note for label in labels):
         raise _refusal(name, "no row has a path and a label. Give it the columns path, label and note")

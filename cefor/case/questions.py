@@ -1,6 +1,7 @@
 """What a result answers. Results for other questions stand side by side, and only the same question supersedes."""
 
 import os
+import zlib
 from typing import Any
 
 WHOLE = "whole"
@@ -18,7 +19,8 @@ def question_of(settings: dict[str, Any], original: str | None = None) -> str:
     if settings.get("localize") is False:
         words.append("no-localize")
     if original:
-        words.append("against-" + "".join(c if c.isalnum() else "-" for c in os.path.basename(original))[:24])
+        name = "".join(c if c.isalnum() else "-" for c in os.path.basename(original))[:24]
+        words.append(f"against-{name}-{zlib.crc32(os.fsencode(os.path.normpath(original))):08x}")  # names recur
     return ".".join(words) or WHOLE
 
 

@@ -22,10 +22,14 @@ class Register:
             if row["absolute_path"] not in self._by_place:
                 self._enter(self._inputs.get(row["absolute_path"], row), row["path"])
 
+    def _here(self, record: Record) -> str:
+        """Where an input should be in this copy of the case."""
+        return os.path.join(self.manifest.folder, record.get("from_folder") or record["absolute_path"])
+
     def _moved_here(self, record: Record) -> Record | None:
         """The exhibit of the same name and content that is no longer where it was."""
         name = os.path.basename(record["absolute_path"])
-        gone = [e for e in self._by_name.get(name, ()) if e["sha256"] and not os.path.lexists(e["absolute_path"])]
+        gone = [e for e in self._by_name.get(name, ()) if e["sha256"] and not os.path.lexists(self._here(e))]
         digest = hash_or_none(record["absolute_path"]) if gone else None
         return next((self._by_place.get(e["absolute_path"]) for e in gone if e["sha256"] == digest), None)
 

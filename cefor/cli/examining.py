@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -204,7 +204,15 @@ def _examine(command: str, **given: Any) -> int:
     own = {os.path.realpath(path) for _, path in writers}
     inputs.skipped = [path for path in inputs.skipped if os.path.realpath(path) not in own]
 
-    run = _open_run(out, command, given, inputs) if out else None
+    try:
+        run = _open_run(out, command, given, inputs) if out else None
+    except CeforError:
+        outside = [
+            writer for writer in writers if not os.path.realpath(writer[1]).startswith(os.path.realpath(out or ""))
+        ]
+        with suppress(CeforError):  # no earlier, green summary may stand for this run
+            _prepare_summaries(None, outside)
+        raise
     protected = _protected(command, [*evidence, extras.truth], out)
     reserved = RESERVED | {os.path.basename(path).casefold() for path in own}
     job = Job(command, "", settings, extras, out, inputs.base, protected, given["resume"], rates=rates or None)

@@ -94,4 +94,6 @@ def tools_that_fit(curve: Array, counts: Array) -> list[ToolSetting]:
         settings = (_nearest(tool, curve, shares) for tool in tools)
         if found := [setting for setting in settings if setting.error <= ALIKE]:
             break
+    if found and found[0].tool == _GAMMA.name:  # Levels with its ends left alone is the same slider
+        return found[:1]
     return found + [auto for s in found if s.tool == _LEVELS.name for auto in _as_auto_contrast(s, curve, shares)]

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -95,7 +95,8 @@ def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
 def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     route = pick(EDITED_ROUTES, rng)
     pixels = crop(pixels_of(path), AREAS.get(route, CUT_AREA), 16, rng)
-    curve, apply = _visible_curve(pixels, rng), adjusting.on_channels
+    curve = _visible_curve(pixels, rng)
+    apply: Callable[[Array, Array], Array] = adjusting.on_channels
     if rng.random() < PLANE_SHARE:
         apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]
     yield _measure(
@@ -119,7 +120,9 @@ def measure_photograph(path: Path, target: Path) -> None:
 
 def read_cases(target: Path) -> list[Case]:
     def case(record: dict[str, Any]) -> Case:
-        parts = {name: record[name] and measurements_from(record[name]) for name in ("frame", "regions")}
+        parts: dict[str, Any] = {
+            name: record[name] and measurements_from(record[name]) for name in ("frame", "regions")
+        }
         return Case(**record | parts)
 
     return [case(record) for record in json.loads(target.read_text())]

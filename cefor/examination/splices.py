@@ -121,8 +121,9 @@ def survey_regions(exhibit: Exhibit, subject: Subject, references: References, p
         is_last = history is histories[-1]
         if is_last or evidence >= FLOORS[test] or (history is subject.history and _is_sharp(subject)):
             break
+    reason = exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels"
     too_faint = Obstacle(
-        exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels",
+        "region_could_hide" if reason == "sparse_histogram" else reason,
         "no region was found, but an edit of a tenth of this picture could have stayed hidden",
     )
     too_faint = PAPERS_MISSES if subject.method.weights else too_faint

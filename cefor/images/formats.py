@@ -122,11 +122,17 @@ def reference_files(place: str) -> list[str]:
     return images
 
 
+def _files_under(folder: str) -> list[str]:
+    return [os.path.join(place, name) for place, _, names in os.walk(folder) for name in names]
+
+
 def is_clutter(path: str) -> bool:
     """Whether a file is a file manager's own. A picture under such a name is not."""
     name = os.path.basename(path).casefold()
     if not (name in CLUTTER or name.startswith("._")):
         return False
+    if os.path.isdir(path):
+        return all(is_clutter(inner) or not looks_like_image(inner) for inner in _files_under(path))
     try:
         with open(path, "rb") if os.path.isfile(path) else io.BytesIO() as file:
             known = recognise(file.read(HEAD))

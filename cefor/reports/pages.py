@@ -83,6 +83,7 @@ def data_address(content: bytes) -> Markup:
 def _asked(question: str) -> str:
     """A question's words, as they stand in a file name, for people."""
     question = re.sub(r"region-(\d+)-(\d+)-(\d+)-(\d+)", r"rectangle x \1, y \2, \3 × \4", question)
+    question = re.sub(r"(against-.*)-[0-9a-f]{8}$", r"\1", question)
     return re.sub(r"(page|against)-", r"\1 ", question.replace(".", ", "))
 
 

@@ -141,7 +141,7 @@ def search_drawn(
     if free.clipped < IN_DOUBT:
         return tables, scores
     loose, gains = _walk(score, _starts(slopes, weights, SPANS))
-    lowest, highest = 1 - np.count_nonzero(loose[0] == 255), np.count_nonzero(loose[0] == 0)
+    lowest, highest = 1 - int(np.sum(loose[0] == 255)), int(np.sum(loose[0] == 0))
     places = _shifted(loose[0], np.arange(min(lowest, 0), max(highest, 1)))
     nearest = np.abs(places - free.curve).sum(axis=1).argmin()
     tables = np.vstack([tables, places[[nearest, 0, -1]], loose])

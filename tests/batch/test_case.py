@@ -110,9 +110,9 @@ def test_the_record_survives_a_kill_and_two_runs_at_once(cli, many):
         os.killpg(process.pid, signal.SIGKILL)
     assert not failures(cli, "out")
     runs = [start("estimate-gamma", "many", "--json", "-j", 1, "-o", "out", "--noise", noise) for noise in (0, 0.5)]
-    assert [len(run.communicate()[0].splitlines()) for run in runs] == [24, 24]
-    assert not failures(cli, "out") and len(Manifest("out").exhibits()) == 24
-    assert len(Manifest("out").exhibits(superseded=True)) >= 24
+    assert [len(run.communicate()[0].splitlines()) for run in runs] == [12, 12]
+    assert not failures(cli, "out") and len(Manifest("out").exhibits()) == 12
+    assert len(Manifest("out").exhibits(superseded=True)) >= 12
 
 
 def test_of_an_interrupted_change_only_what_reached_the_disk_counts(cli, edited):

@@ -13,6 +13,8 @@ import pytest
 
 from cefor.batch import resources
 from cefor.case.labels import read_labels
+from cefor.case.questions import question_of
+from cefor.errors import SettingsError
 from cefor.reports.phrases import spreadsheet_cell
 from tests.helpers import SAMPLES, gamma, green, save, start
 
@@ -133,7 +135,8 @@ def test_a_number_of_400_digits(cli, edited, option):
 
 
 def test_the_folder_is_whole_after_two_interrupts(cli, many):
-    with start("estimate-gamma", "many", "--json", "-j", 2, "-o", "out", start_new_session=True) as process:
+    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with start("estimate-gamma", "many", "--json", "-j", 2, "-o", "out", **as_in_a_terminal) as process:
         process.stdout.readline()
         for _ in range(2):
             os.killpg(process.pid, signal.SIGINT)
@@ -176,3 +179,43 @@ def test_a_case_of_f80e070_verifies_and_takes_new_runs(cli):
     assert cli("estimate-gamma", "evidence", "-o", "case", "--html").status == 0
     assert cli("verify", "case").status == 0 and "K-17" in Path("case/case.html").read_text()
     assert len(results("case")) == 4 and {row["exhibit"] for row in results("case")} == {"1", "2"}
+
+
+@pytest.mark.parametrize(
+    "text", ["ID,File name,Path,Label,Note\n1,x,a.png,A-1,one, two\n", "No,File,Exhibit,Note\n1,a.png,A-1,one, two\n"]
+)
+def test_the_surest_heading_wins_and_a_note_keeps_its_commas(text, tmp_path):
+    (tmp_path / "l.csv").write_text(text)
+    (row,) = read_labels(str(tmp_path / "l.csv"))
+    assert (row.path, row.label, row.note) == ("a.png", "A-1", "one, two")
+    (tmp_path / "l.csv").write_text('path,label,note\na.png,1,"open\nb.png,2,\n')
+    with pytest.raises(SettingsError, match="not closed"):
+        read_labels(str(tmp_path / "l.csv"))
+
+
+def test_a_picture_in_a_file_managers_folder_is_added_evidence(cli, copy):
+    save(copy / "evidence" / "__MACOSX" / "a.png", green())
+    assert cli("verify", "theirs/out").status == 1
+
+
+def test_a_renamed_copy_keeps_its_numbers_and_is_judged_though_it_lost_most_files(cli, edited, monkeypatch):
+    for name in "ab":
+        save(edited.with_name(f"{name}.png"), gamma(0.5 + (name == "a"))[green()[:128, :128]])
+    cli("estimate-gamma", "evidence", "-o", "out")
+    shutil.copytree("out", "theirs/out")
+    shutil.copytree("evidence", "theirs/renamed", ignore=shutil.ignore_patterns("?.png"))
+    monkeypatch.chdir("theirs")
+    assert cli("verify", "out").status == 1
+    cli("estimate-gamma", "renamed", "-o", "out", "--resume")
+    assert len(results()) == 3
+
+
+def test_an_earlier_junit_file_does_not_outlive_a_failed_start(cli, edited):
+    cli("estimate-gamma", edited, "--junit", "j.xml")
+    Path("file").touch()
+    assert cli("estimate-gamma", edited, "--junit", "j.xml", "-o", "file/out").status == 1
+    assert "ended early" in Path("j.xml").read_text()
+
+
+def test_originals_of_the_same_name_are_different_questions():
+    assert question_of({}, "one/p.png") != question_of({}, "two/p.png")

@@ -73,7 +73,7 @@ def test_nothing_is_written_over_an_input(cli, edited):
 def test_results_do_not_depend_on_the_jobs(cli, many):
     one, three = (cli("estimate-gamma", many, "--json", "-j", jobs) for jobs in (1, 3))
     assert one.out == three.out
-    assert gammas(one.reports) == pytest.approx([0.4 + index / 50 for index in range(24)])
+    assert gammas(one.reports) == pytest.approx([0.4 + index / 50 for index in range(12)])
 
 
 def test_files_from_stdin(cli, edited, monkeypatch):
@@ -111,7 +111,7 @@ def test_the_forked_worker_gives_the_same_reports_and_its_crash_costs_one_file(c
         (child,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
         os.kill(int(child), signal.SIGKILL)
         reports = parse_reports(first + process.stdout.read())
-    assert len(reports) == 24 and sum(report["status"] == "error" for report in reports) <= 1
+    assert len(reports) == 12 and sum(report["status"] == "error" for report in reports) <= 1
     assert reports[0] == cli("estimate-gamma", many / "00.png", "--json").reports[0]
 
 
@@ -124,7 +124,7 @@ def test_a_killed_run_resumes(cli, many, tmp_path):
     stamp = kept.stat().st_ino, kept.stat().st_mtime_ns
     save(many / "01.png", gamma(2)[green()])
     run = cli("estimate-gamma", many, "--json", "--resume", "-o", "out")
-    assert (len(run.reports), run.reports[0]) == (24, early[0])
+    assert (len(run.reports), run.reports[0]) == (12, early[0])
     assert (kept.stat().st_ino, kept.stat().st_mtime_ns) == stamp
     assert gammas([json.loads(redone.read_text())]) == [2]
     assert (

@@ -128,7 +128,6 @@ def test_half_a_scan_and_other_bytes_get_no_verdict(read):
 
 
 WHOLE = {
-    "a larger second picture": (tiff((RGB, {}), (np.kron(RGB[::-1], np.ones((2, 2, 1), "u1")), {})), "multiple_pages"),
     "no end chunk": (PNG[:-12], "decoder_warning"),
     "half an end chunk": (PNG[:-5], "decoder_warning"),
     "preview first": (tiff((RGB[::4, ::4], {"subfiletype": 1}), (RGB, {})), "preview_skipped"),

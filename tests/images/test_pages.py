@@ -14,6 +14,7 @@ from PIL import Image
 
 import cefor
 from cefor.errors import ImageError
+from cefor.images.exif import upright
 from cefor.images.reading import open_document
 from tests import helpers
 from tests.helpers import encoded, gamma, green, photo
@@ -117,10 +118,9 @@ def test_ten_bits_stay_ten(name):
 @pytest.mark.parametrize("compression", ["jpeg2000", "jpegxl"])
 def test_ycbcr_tiles_are_converted(compression):
     stored = np.asarray(Image.fromarray(RGB).convert("YCbCr"))
-    options = {"compressionargs": {"level": 0 if "2" in compression else 101}, "extratags": [(533, "H", 2, (1, 1))]}
+    options = {"compressionargs": {"level": 0 if "2" in compression else 101}}
     data = tiff(stored, photometric="rgb", compression=compression, **options)
     entry = struct.pack("<HHIH", 262, 3, 1, 2)
-    data = data.replace(struct.pack("<HHI", 533, 3, 2), struct.pack("<HHI", 530, 3, 2))  # the subsampling
     (page,) = pages(data.replace(entry, entry[:-2] + b"\6\0"))
     assert np.abs(page.samples - RGB.astype(int)).max() <= 3
 
@@ -196,3 +196,34 @@ def test_bytes_and_open_files_give_the_finding_of_the_path():
     assert all((other.summary, other.source.sha256) == (by_path.summary, by_path.source.sha256) for other in others)
     assert len(repr(by_path)) < 160 and "<img" in by_path._repr_html_() and by_path.plot().axes
     helpers.validator().validate(by_path.report())
+
+
+def test_a_tiff_that_is_cut_before_its_second_page_has_an_unread_one():
+    data = frames("TIFF")
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        document = open_document(data[: file.pages[1].offset])
+    with pytest.raises(ImageError, match="breaks off"):
+        document.page(1)
+
+
+def test_a_page_of_full_size_is_no_preview_whatever_it_says():
+    stream = io.BytesIO()
+    with tifffile.TiffWriter(stream) as writer:
+        writer.write(PLAIN)
+        writer.write(EDITED, subfiletype=1)
+    assert np.array_equal(pages(stream.getvalue())[1].samples[..., 0], EDITED)
+
+
+@pytest.mark.parametrize("orientation", range(2, 9))
+def test_a_heics_orientation_is_that_of_its_container(orientation):
+    exif = Image.Exif()
+    exif[274] = orientation
+    data = heic(RGB, exif=exif.tobytes()).replace(b"Exif", b"None")
+    (page,) = pages(data)
+    assert page.metadata["orientation"] == str(orientation)
+    assert np.array_equal(page.samples, upright(RGB, str(orientation)))
+
+
+def test_a_larger_second_picture_does_not_make_the_first_a_preview():
+    larger = Image.fromarray(np.kron(PLAIN[::-1], np.ones((4, 4), np.uint8)))
+    assert len(pages(encoded(PLAIN, "TIFF", save_all=True, append_images=[larger]))) == 2

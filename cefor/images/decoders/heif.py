@@ -13,7 +13,7 @@ from cefor.images.raster import Encoding, Raster, alpha_of, check_size, compress
 from cefor.images.stored import Pages, Stored, numbered
 
 HIGH_DEPTH, TWELVE_BITS = 0x40, 0x20  # flags in an AV1 configuration
-ORIENTATIONS = {1: "8", 2: "3", 3: "6"}  # by the container's quarter turns to the left
+ORIENTATIONS = {None: "1836", 0: "4527", 1: "2745"}  # by the container's mirror, and its quarter turns to the left
 
 
 def _raster(decoded: Array, bits: int, name: str, header: bytes) -> Raster:
@@ -42,12 +42,13 @@ def _open_heic(stored: Stored, max_megapixels: float) -> Pages:
         if bits not in (8, 16) and decoded.max() >> bits:  # grey comes shifted left, whatever was asked for
             decoded >>= 16 - bits
         raster = with_facts(_raster(decoded, bits, "HEIC", stored.header), image.info)
-        metadata = dict(raster.metadata)
-        if metadata.get("orientation", "1") == "1" and (turn := re.search(rb"\0\0\0\x09irot([\1-\3])", stored.header)):
-            metadata["orientation"] = ORIENTATIONS[turn[1][0]]
-        if metadata.get("orientation", "1") != "1":
-            metadata["orientation_applied"] = "by the container"
-        return replace(raster, metadata=metadata)
+        turn = re.search(rb"\0\0\0\x09irot([\1-\3])", stored.header)
+        mirror = re.search(rb"\0\0\0\x09imir([\0\1])", stored.header)
+        if not turn and not mirror:
+            return raster
+        orientation = ORIENTATIONS[mirror[1][0] if mirror else None][turn[1][0] if turn else 0]
+        facts = {"orientation": orientation, "orientation_applied": "by the container"}
+        return replace(raster, metadata=raster.metadata | facts)
 
     labels = [f"picture {index + 1}" if page else "the primary picture" for page, index in enumerate(order)]
     return Pages(labels if len(labels) > 1 else [""], decode)

@@ -36,6 +36,7 @@ DOUBTFUL = Notice(
     erases=True,
 )
 HELPERS = {
+    "missing": Notice("unread_page", "The file's index lists a further picture, which is missing.", erases=True),
     "gain map": Notice(
         "gain_map",
         "The file also holds an HDR gain map, as in Ultra HDR. It tells a screen how much to brighten each area, is no "

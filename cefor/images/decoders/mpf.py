@@ -8,6 +8,7 @@ from typing import Literal
 LABEL = b"MPF\0"
 ENTRIES = 0xB002
 PREVIEW_TYPES = range(0x010001, 0x010006)
+FRAME_TYPES = range(0x020001, 0x020004)  # of a panorama, a stereo pair and several angles
 GAIN_MAP_TYPE = 0x050000
 GAIN_MAP_SIGNS = re.compile(rb"(?i)hdr-?gain-?map|hdrgm:|urn:iso:std:iso:ts:21496")
 HELPER_SIGNS = re.compile(rb"(?i)AuxiliaryImageType|depthmap|depthData|semanticSegmentation")
@@ -17,7 +18,7 @@ MOST_PICTURES = 256
 
 @dataclass(frozen=True)
 class Further:
-    kind: Literal["picture", "preview", "gain map", "depth map or matte"]
+    kind: Literal["picture", "preview", "gain map", "depth map or matte", "missing"]
     data: memoryview
 
 
@@ -34,7 +35,7 @@ def _entries(index: bytes) -> list[tuple[int, int, int]]:
 
 
 def further_pictures(data: bytes, index: bytes) -> list[Further]:
-    """Those that are there. An editor often keeps the index, given here without its label, and drops the pictures."""
+    """The index comes without its label. An editor often keeps it and drops the rest, so only frames are missed."""
     try:
         entries = _entries(index)[1:]
     except struct.error:
@@ -44,6 +45,7 @@ def further_pictures(data: bytes, index: bytes) -> list[Further]:
         picture = memoryview(data)[origin + offset : origin + offset + size]
         header, kind = bytes(picture[:HEADER]), attributes & 0xFFFFFF
         if not header.startswith(b"\xff\xd8"):
+            found += [Further("missing", picture)] * (kind in FRAME_TYPES)
             continue
         if kind == GAIN_MAP_TYPE or GAIN_MAP_SIGNS.search(header):
             found.append(Further("gain map", picture))

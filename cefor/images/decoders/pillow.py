@@ -65,7 +65,7 @@ def with_facts(raster: Raster, info: dict[str, Any]) -> Raster:
 def decode_frame(image: Any, frame: int, name: str, max_megapixels: float) -> Raster:
     with own_limits():
         image.seek(frame)
-        check_size(*image.size, max_megapixels)
+        check_size(image.width, image.height, max_megapixels)
         has_alpha = image.mode.endswith(("A", "a")) or "transparency" in image.info
         is_palette = image.mode == "P" or name == "GIF"
         decoded = np.asarray(image.convert(("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * has_alpha))

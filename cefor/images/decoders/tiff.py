@@ -48,7 +48,7 @@ def _directories(file: Any) -> Iterator[tuple[Place, Any]]:
             yield from ((Place(index, number), inner) for number, inner in enumerate(page.pages or ()))
         file.filehandle.seek(file.pages.next_page_offset)
         following = int.from_bytes(file.filehandle.read(file.tiff.offsetsize), "little")
-        is_broken = following != 0 and len(file.pages) > 1
+        is_broken = following != 0
     except Exception:
         is_broken = True
     if is_broken:
@@ -64,7 +64,7 @@ def _page_at(file: Any, place: Place) -> Any:
 
 def _is_small_copy(page: Any, other: Any, stored: Stored, max_megapixels: float) -> bool:
     width, height = page.imagewidth, page.imagelength
-    if not 0 < 2 * width <= other.imagewidth or other.imagewidth * other.imagelength > max_megapixels * 1e6:
+    if not 0 < 3 * width <= other.imagewidth or other.imagewidth * other.imagelength > max_megapixels * 1e6:
         return False
     if abs(other.imagelength * width / other.imagewidth - height) > 1 + height / 50:
         return False
@@ -86,13 +86,18 @@ def _layers(file: Any, page: Any) -> int:
     return int(page.imagedepth)
 
 
-def _pictures(file: Any) -> list[Place]:
+def _is_picture(page: Any, widest: int) -> bool:
+    """A page that is marked as a reduced copy must be smaller than some other, to be believed."""
+    return not page.subfiletype & MASK and (not page.subfiletype & REDUCED or 0 < widest <= page.imagewidth)
+
+
+def _pictures(file: Any, widest: int) -> list[Place]:
     """Every layer and further sample of the pages that are no mask or preview."""
     places = []
     for place, page in _directories(file):
         if page is None:
             places.append(place)
-        elif not page.subfiletype & (REDUCED | MASK):
+        elif _is_picture(page, widest):
             samples = [None, *further_samples(page)]
             layers = range(min(max(_layers(file, page), 1), MOST_PAGES + 1))
             every = (place._replace(layer=layer, sample=sample) for layer in layers for sample in samples)
@@ -146,8 +151,10 @@ def open_tiff(stored: Stored, max_megapixels: float) -> Pages:
         embedded = Embedded(xmp=_tag_bytes(first, XMP))
         return one_page(replace(sensor, metadata=_metadata(first) | sensor.metadata, embedded=embedded))
 
-    places, previews = _pictures(file), [page for page in pages if page.subfiletype & (REDUCED | MASK) == REDUCED]
     full = [page for page in pages if not page.subfiletype & (REDUCED | MASK)]
+    widest = max((page.imagewidth for page in full), default=0)
+    places = _pictures(file, widest)
+    previews = [page for page in pages if not page.subfiletype & MASK and not _is_picture(page, widest)]
     if len(full) > 1 and _is_small_copy(full[0], full[1], stored, max_megapixels):
         places, previews = [place for place in places if place[:2] != places[0][:2]], [*previews, full[0]]
     notices: tuple[Notice, ...] = (DEVELOPED,) * any(tag in first.tags for tag in RAW_TAGS)

@@ -128,6 +128,8 @@ def decode_page(page: Any, stored: Stored, max_megapixels: float, layer: int = 0
     if page.compression == OLD_JPEG or (page.photometric == YCBCR and page.compression not in {*JPEG, *PERHAPS_LOSSY}):
         return _through_pillow(page, stored, max_megapixels)
     check_page(page, stored, max_megapixels)
+    if page.photometric == YCBCR and page.compression in PERHAPS_LOSSY:
+        page.subsampling = 1, 1  # these decoders return full planes, whatever the tag says
     tables, notices = check_jpeg(page, stored) if page.compression in JPEG else (None, ())
     decoded = _interpreted(page, stored_samples(page, stored, layer), sample)
     return with_loss(page, stored, replace(decoded, jpeg=tables).noting(*notices))

@@ -147,6 +147,8 @@ def follows_looks(sides: _Sides, looks: Looks, evidence: float) -> InnocentCause
 
 def one_curve(sides: _Sides) -> InnocentCause | None:
     """The other side shows the same comb at another strength, or shifted, and has no sharp comb of its own."""
+    if _is_centred(sides.region) and sides.fades():
+        return InnocentCause("vignette", sides.strength(sides.ring(*RING))[0], -SPILL)
     limit = RAGGED_SPILL if sides.raggedness > RAGGED else SPILL
     for cells in sides.other, sides.alike[1], sides.ring(*RING):
         if sides.spills(cells, limit):
@@ -154,8 +156,6 @@ def one_curve(sides: _Sides) -> InnocentCause | None:
             return (
                 None if is_its_own else InnocentCause("one curve at varying strength", sides.strength(cells)[0], limit)
             )
-    if _is_centred(sides.region) and sides.fades():
-        return InnocentCause("vignette", sides.strength(sides.ring(*RING))[0], -SPILL)
     return None
 
 
