@@ -12,10 +12,11 @@ from cefor.examination.limits import FLOORS, LEAST_SENSITIVITY, Limits
 from cefor.examination.measurements import Trace
 from cefor.reports.phrases import FINDINGS
 
-FALSE_ALARMS = 0.006  # of the unedited files of cameras that set no threshold; half of what may be claimed, about
+FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold
 WRONGLY_CLEARED = 0.015  # of the edited files
 MARGIN = 1.1  # times the strongest unedited case that a threshold keeps out; the next photograph may reach a bit more
 FOLDS = 5
+KEEN = (15.0, 25.0, 40.0, 80.0, 1e9)  # the values of `Limits.keen` that are tried
 MOST_LET_THROUGH = 12  # photographs
 # What a lower threshold is worth, by how many true findings rest on the test.
 WORTH = dict.fromkeys(FLOORS, 1.0) | {"learned formula": 4.0, "learned curve": 3.0, "learned region": 2.0}
@@ -29,17 +30,18 @@ def traces_of(case: Case) -> Iterator[Trace]:
 
 
 def verdict_of(case: Case, limits: Limits) -> Decision:
-    frame = decide(case.frame, limits)
+    frame = decide(case.frame, limits.at(case.frame.sensitivity))
     return combine(frame, decide_regions(case.regions, limits)) if case.regions else frame
 
 
-def _highest(cases: list[Case]) -> dict[str, dict[str, float]]:
+def _highest(cases: list[Case], keen: float) -> dict[str, dict[str, float]]:
     """For each photograph, the strongest trace of each test in any of its forms."""
     found: dict[str, dict[str, float]] = {}
     for case in cases:
         own = found.setdefault(case.photograph, {})
+        growth = Limits(dict.fromkeys(FLOORS, 1.0), keen=keen).at(case.frame.sensitivity).thresholds
         for trace in traces_of(case):
-            own[trace.test] = max(own.get(trace.test, 0.0), strength(trace))
+            own[trace.test] = max(own.get(trace.test, 0.0), strength(trace) / growth[trace.test])
     return found
 
 
@@ -50,9 +52,9 @@ def _above(highest: dict[str, dict[str, float]]) -> dict[str, float]:
     }
 
 
-def thresholds_for(unedited: list[Case], let_through: int) -> dict[str, float]:
+def thresholds_for(unedited: list[Case], let_through: int, keen: float) -> Limits:
     """The lowest thresholds that keep out all photographs but a few. Those few are the ones that would cost most."""
-    highest = _highest(unedited)
+    highest = _highest(unedited, keen)
 
     def cost(photographs: dict[str, dict[str, float]]) -> float:
         return sum(WORTH[test] * math.log(threshold) for test, threshold in _above(photographs).items())
@@ -60,20 +62,20 @@ def thresholds_for(unedited: list[Case], let_through: int) -> dict[str, float]:
     for _ in range(min(let_through, len(highest))):
         setting = {max(highest, key=lambda name: highest[name].get(test, 0.0)) for test in FLOORS}
         del highest[min(sorted(setting), key=lambda name: cost({k: v for k, v in highest.items() if k != name}))]
-    return _above(highest)
+    return Limits(_above(highest), keen=keen)
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
     return verdict_of(case, limits).verdict in FINDINGS
 
 
-def cross_validated(unedited: list[Case], let_through: int) -> list[Case]:
+def cross_validated(unedited: list[Case], let_through: int, keen: float) -> list[Case]:
     """The cases that raise an alarm under thresholds that were set on other camera models."""
     alarms = []
     for fold in range(FOLDS):
         is_own = [zlib.crc32(case.camera.encode() + b"fold") % FOLDS == fold for case in unedited]
         others = [case for case, own in zip(unedited, is_own, strict=True) if not own]
-        limits = Limits(thresholds_for(others, round(let_through * len(others) / len(unedited))))
+        limits = thresholds_for(others, round(let_through * len(others) / len(unedited)), keen)
         alarms += [case for case, own in zip(unedited, is_own, strict=True) if own and _is_alarm(case, limits)]
     return alarms
 
@@ -90,13 +92,23 @@ def _least_sensitivity(edited: list[Case], limits: Limits, name: str) -> float:
     return round(max([LEAST_SENSITIVITY, *(MARGIN * sensitivity for sensitivity in too_many)]), 1)
 
 
+def _loosest(unedited: list[Case], keen: float) -> tuple[Limits, list[Case]]:
+    """The lowest thresholds that keep to the rate on other camera models, or come nearest, and their alarms there."""
+    trials = {count: cross_validated(unedited, count, keen) for count in range(MOST_LET_THROUGH + 1)}
+    allowed = max(FALSE_ALARMS * len(unedited), len(trials[0]))
+    let_through = max(count for count, alarms in trials.items() if len(alarms) <= allowed)
+    return thresholds_for(unedited, let_through, keen), trials[let_through]
+
+
 def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     """The limits, and the unedited cases that raise an alarm when their camera model is kept out of the fit."""
     unedited = [case for case in cases if not case.edit]
-    trials = {count: cross_validated(unedited, count) for count in range(MOST_LET_THROUGH + 1)}
-    allowed = max(FALSE_ALARMS * len(unedited), len(trials[0]))
-    let_through = max(count for count, alarms in trials.items() if len(alarms) <= allowed)
-    limits = Limits(thresholds_for(unedited, let_through))
+    choices = [_loosest(unedited, keen) for keen in KEEN]
+    allowed = max(FALSE_ALARMS * len(unedited), min(len(alarms) for _, alarms in choices))
+    limits, out_of_fold = max(
+        (choice for choice in choices if len(choice[1]) <= allowed),
+        key=lambda choice: (sum(_is_alarm(case, choice[0]) for case in cases if case.edit), choice[0].keen),
+    )
     for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
         least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)
         limits = replace(limits, **{name: least})  # type: ignore[arg-type]
@@ -104,14 +116,15 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     excesses: dict[str, float] = {}
     for case in unedited:
         for trace in traces_of(case):
-            excesses[case.photograph] = max(excesses.get(case.photograph, -math.inf), excess(trace, limits))
+            own = excess(trace, limits.at(case.frame.sensitivity))
+            excesses[case.photograph] = max(excesses.get(case.photograph, -math.inf), own)
     states = Counter(case.thumbnail for case in unedited if case.form == AS_TAKEN)
     return replace(
         limits,
         photographs=len({case.photograph for case in unedited}),
         excesses=tuple(sorted(round(value, 1) for value in excesses.values() if value >= 0)),
         thumbnails=(states["differs"], states["differs"] + states["agrees"]),
-    ), trials[let_through]
+    ), out_of_fold
 
 
 def _without_rule(case: Case, reason: str) -> Case:
@@ -148,7 +161,7 @@ def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[st
             events["band misses"] = verdict == "enhanced" and case.band_misses
         elif not case.edit:
             events["findings, camera kept out"] = any(case is other for other in out_of_fold)
-            events["frame cleared"] = decide(case.frame, limits).verdict == "no_evidence"
+            events["frame cleared"] = decide(case.frame, limits.at(case.frame.sensitivity)).verdict == "no_evidence"
         by_form = counts.setdefault(f"edited {case.edit}" if case.edit else "unedited", {})
         for form in case.form, "all", *["cameras that the scorer never saw"] * case.is_held_out:
             by_form.setdefault(form, Counter()).update({name: int(happened) for name, happened in events.items()})

@@ -102,6 +102,10 @@ def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], famili
             cause = cause or (local if found.evidence < innocent_causes.ONE_CURVE else None)
         spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
         traces.append(Trace(test, found.evidence, found.family, spread, margin, cause))
+    is_blurred = not subject.history.settles(readings[0].best)
+    has_trace = any(trace.evidence >= FLOORS[trace.test] for trace in traces)
+    if is_blurred and has_trace and (video := innocent_causes.video_frame(exhibit)):
+        traces = [replace(trace, cause=video) if trace.evidence >= FLOORS[trace.test] else trace for trace in traces]
     measured = Measurements(
         tuple(_with_shared_cause(trace, traces) for trace in traces),
         refusal=innocent_causes.too_little(exhibit, subject),

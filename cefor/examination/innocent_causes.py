@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from cefor.curves.conversions import video_range
 from cefor.examination.candidates import Candidate
 from cefor.examination.conversions import conversion_behind
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
 from cefor.images.local_stretch import stretched_share
+from cefor.images.planes import derived_planes
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
@@ -16,6 +18,9 @@ POSTER_DISTANCE = 3.5  # levels between those in use
 CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 ONE_CURVE = 60.0  # nats, from which one curve explains a picture although its levels are spread apart only locally
+VIDEO_SHIFTS, VIDEO_SHOWS = range(-3, 4), 20.0  # levels, and nats
+VIDEO_RUN = 5  # steps of the histogram that must agree on the shift, which each colour makes another
+VIDEO_SHARE = 0.8  # of a free curve's evidence
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
 REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
 LACKING = 0.25  # of those nats must then speak against the comb
@@ -106,6 +111,26 @@ def lone_channel(marked: list[Candidate]) -> Obstacle | None:
         return None
     because = f"only {own.subject.name} shows a faint trace, as colour conversions and white balance leave"
     return Obstacle("one_channel", because, own.evidence)
+
+
+def video_frame(exhibit: Exhibit) -> Obstacle | None:
+    """A colour frame grab has the comb of video's range in its luma or its channels, blurred and shifted by colour.
+
+    An edit since would have moved that comb. Converters to RGB shift it by a level or two.
+    """
+    if len(exhibit.planes) < 3 or exhibit.raster.jpeg or not exhibit.past.circulated:
+        return None
+    conversion = video_range()
+    combs = np.array([np.roll(conversion.combs[0], shift) for shift in VIDEO_SHIFTS])
+    for plane in *derived_planes(exhibit.raster, ["luma"]), *exhibit.planes:
+        subject = exhibit.subject([plane], exhibit.depths[0], exhibit.past.exact)
+        criterion, sigma = subject.chain.criterion, subject.chain.sigma
+        scores = criterion.step_scores(combs.take(criterion.levels, axis=1, mode="clip"), sigma) - criterion.untouched
+        runs = np.add.reduceat(scores, np.arange(0, scores.shape[1], VIDEO_RUN), axis=1)
+        evidence = (np.logaddexp.reduce(runs, axis=0) - np.log(len(combs))).sum()
+        if evidence >= max(VIDEO_SHOWS, VIDEO_SHARE * subject.any_curve_evidence):
+            return Obstacle("conversion", f"the trace is that of {conversion.words}, which is no edit", float(evidence))
+    return None
 
 
 def other_cause(exhibit: Exhibit, found: Candidate) -> Obstacle | None:

@@ -87,6 +87,9 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     curved = [side[0] for side in (*split.regions, split.rest) if side[0].evidence >= side[0].subject.history.floor]
     if not curved:
         return NO_CURVE
+    is_sharp = any(side.family != "levels" and side.fit and side.subject.history.settles(side) for side in curved)
+    if not is_sharp and (video := innocent_causes.video_frame(exhibit)):
+        return video
     shared = [references.shared_trace(side) for side in curved]
     return shared[0] if all(shared) else None
 

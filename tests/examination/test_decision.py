@@ -94,3 +94,9 @@ def test_measurements_survive_storage():
 def test_the_thresholds_were_calibrated_for_the_shipped_weights():
     assert calibration()["weights"] == weights_digest(), "run make calibrate"
     assert all(shipped_limits().thresholds[test] >= floor for test, floor in FLOORS.items())
+
+
+def test_the_scorers_thresholds_grow_where_an_edit_would_show_strongly():
+    limits = replace(LIMITS, keen=25)
+    assert limits.at(10) == limits
+    assert [limits.at(100).thresholds[f"{name} curve"] for name in ("learned", "exact")] == [80, 20]

@@ -112,3 +112,11 @@ def test_a_trace_that_the_references_share_is_the_cameras(tmp_path):
 def test_one_channel_is_not_called_every_channel():
     finding = frame(gamma(0.7)[green()])
     assert "channel" not in finding.summary and finding.strength.reached_by <= finding.strength.photographs
+
+
+def test_a_colour_frame_grab_is_named_and_an_edit_of_it_is_found():
+    luma = photo() @ np.array([0.299, 0.587, 0.114])
+    chroma = cv2.blur(photo() - luma[..., None], (5, 5))
+    grab = np.clip(np.rint((np.rint(luma * 219 / 255) * 255 / 219 - 2)[..., None] + chroma), 0, 255).astype(np.uint8)
+    assert cefor.analyze(grab).judgement.reason == "conversion"
+    assert frame(gamma(0.7)[grab]).verdict == "enhanced"

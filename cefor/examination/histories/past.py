@@ -59,9 +59,9 @@ class Past:
         """Those that are open for `planes`. Where the pixels were once compressed, only gaps show an edit since."""
         if not self.circulated:
             return [self.exact]
-        if self.raster.jpeg:
+        if self.is_lossy:
             return [self.circulated]
-        needs_gaps = self.lattice or self.raster.codec or planes[0].name in DERIVED
+        needs_gaps = self.lattice or planes[0].name in DERIVED
         if needs_gaps and not any(map(self.circulated.shows_gaps, planes)):
             return [self.circulated]
         return [self.exact, self.circulated]
