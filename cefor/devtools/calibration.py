@@ -46,7 +46,7 @@ def _print(record: dict[str, Any], cases: list[Case]) -> None:
     limits = Limits(**record["limits"])
     print(f"{limits.photographs} photographs of {record['camera models']} camera models")
     print("Thresholds:", ", ".join(f"{test} {nats}" for test, nats in limits.thresholds.items()))
-    print(f"The scorer's grow from a sensitivity of {limits.keen:g}")
+    print("As shares of the sensitivity:", ", ".join(f"{test} {share}" for test, share in limits.shares.items()))
     print(f"Sensitivity for no_evidence: {limits.sensitivity}, and {limits.region_sensitivity} for regions")
     print("Thumbnails that differ: {} of {}".format(*limits.thumbnails))
     for kind, by_form in record["rates"].items():

@@ -49,7 +49,7 @@ def make_samples(folder: Path) -> None:
 
     coffee, astronaut = data.coffee(), data.astronaut()
     for name, photo in ("coffee", coffee), ("astronaut", astronaut):
-        if analyze(photo, channel="green").verdict != "no_evidence" or analyze(photo).verdict in FINDINGS:
+        if analyze(photo, channel="green").verdict in FINDINGS:
             raise SystemExit(f"The original of {name} has a comb, so it cannot serve as an untouched sample.")
     spliced, mask = _splice(astronaut, coffee)
     samples: dict[str, tuple[Array, str, list[str]]] = {

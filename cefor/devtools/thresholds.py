@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
 from cefor.examination.decision import Decision, combine, decide, decide_regions, excess, strength
-from cefor.examination.limits import FLOORS, LEAST_SENSITIVITY, Limits
+from cefor.examination.limits import FLOORS, GROWING, LEAST_SENSITIVITY, Limits
 from cefor.examination.measurements import Trace
 from cefor.reports.phrases import FINDINGS
 
@@ -16,8 +16,10 @@ FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold
 WRONGLY_CLEARED = 0.015  # of the edited files
 MARGIN = 1.1  # times the strongest unedited case that a threshold keeps out; the next photograph may reach a bit more
 FOLDS = 5
-KEEN = (15.0, 25.0, 40.0, 80.0, 1e9)  # the values of `Limits.keen` that are tried
-MOST_LET_THROUGH = 12  # photographs
+KEEN = (15.0, 25.0, 40.0)  # sensitivities that are tried, from which traces set a share and not a threshold
+SHARE = ", as a share"
+LOWEST = FLOORS | {test + SHARE: 0.1 for test in GROWING}
+MOST_LET_THROUGH = 6  # photographs
 # What a lower threshold is worth, by how many true findings rest on the test.
 WORTH = dict.fromkeys(FLOORS, 1.0) | {"learned formula": 4.0, "learned curve": 3.0, "learned region": 2.0}
 
@@ -35,20 +37,24 @@ def verdict_of(case: Case, limits: Limits) -> Decision:
 
 
 def _highest(cases: list[Case], keen: float) -> dict[str, dict[str, float]]:
-    """For each photograph, the strongest trace of each test in any of its forms."""
+    """For each photograph, the strongest trace of each test in any of its forms.
+
+    In a frame more sensitive than `keen`, a trace of a `GROWING` test counts as a share of that sensitivity.
+    """
     found: dict[str, dict[str, float]] = {}
     for case in cases:
-        own = found.setdefault(case.photograph, {})
-        growth = Limits(dict.fromkeys(FLOORS, 1.0), keen=keen).at(case.frame.sensitivity).thresholds
+        own, sensitivity = found.setdefault(case.photograph, {}), case.frame.sensitivity
         for trace in traces_of(case):
-            own[trace.test] = max(own.get(trace.test, 0.0), strength(trace) / growth[trace.test])
+            is_share = trace.test in GROWING and sensitivity > keen
+            key = trace.test + SHARE * is_share
+            own[key] = max(own.get(key, 0.0), strength(trace) / (sensitivity if is_share else 1))
     return found
 
 
 def _above(highest: dict[str, dict[str, float]]) -> dict[str, float]:
     return {
-        test: round(max([floor, *(MARGIN * own.get(test, 0.0) for own in highest.values())]), 1)
-        for test, floor in FLOORS.items()
+        key: round(max([floor, *(MARGIN * own.get(key, 0.0) for own in highest.values())]), 1 if floor > 1 else 3)
+        for key, floor in LOWEST.items()
     }
 
 
@@ -57,12 +63,13 @@ def thresholds_for(unedited: list[Case], let_through: int, keen: float) -> Limit
     highest = _highest(unedited, keen)
 
     def cost(photographs: dict[str, dict[str, float]]) -> float:
-        return sum(WORTH[test] * math.log(threshold) for test, threshold in _above(photographs).items())
+        return sum(WORTH[key.removesuffix(SHARE)] * math.log(value) for key, value in _above(photographs).items())
 
     for _ in range(min(let_through, len(highest))):
-        setting = {max(highest, key=lambda name: highest[name].get(test, 0.0)) for test in FLOORS}
+        setting = {max(highest, key=lambda name: highest[name].get(key, 0.0)) for key in LOWEST}
         del highest[min(sorted(setting), key=lambda name: cost({k: v for k, v in highest.items() if k != name}))]
-    return Limits(_above(highest), keen=keen)
+    above = _above(highest)
+    return Limits({test: above[test] for test in FLOORS}, shares={test: above[test + SHARE] for test in GROWING})
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
@@ -107,7 +114,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     allowed = max(FALSE_ALARMS * len(unedited), min(len(alarms) for _, alarms in choices))
     limits, out_of_fold = max(
         (choice for choice in choices if len(choice[1]) <= allowed),
-        key=lambda choice: (sum(_is_alarm(case, choice[0]) for case in cases if case.edit), choice[0].keen),
+        key=lambda choice: sum(_is_alarm(case, choice[0]) for case in cases if case.edit),
     )
     for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
         least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)

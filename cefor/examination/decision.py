@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from cefor.examination.limits import Limits
+from cefor.examination.limits import LEAST_SENSITIVITY, Limits
 from cefor.examination.measurements import Measurements, Obstacle, Trace
 from cefor.examination.results import Verdict
 
 SPREAD_SHARE = 0.5  # of the threshold must remain without the strongest spot of the histogram
 HINT_SHARE = 0.6  # of the threshold, from which the absence of a trace is not claimed
+SILENT = 3.0  # nats, below every floor
 CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
 UNEXPLAINED = 5.0  # nats by which another curve must beat the family asked for
 
@@ -46,12 +47,19 @@ def _without_a_trace(measured: Measurements, limits: Limits, hint: Obstacle, nee
     return Decision("no_evidence")
 
 
+def _needed(measured: Measurements, limits: Limits) -> float:
+    """The sensitivity for `no_evidence`. Less will do where nothing hints at a trace, or at a step that erases one."""
+    is_plain = measured.too_faint is not None and measured.too_faint.reason == "sparse_histogram"
+    is_silent = all(trace.evidence < SILENT for trace in measured.traces)
+    return LEAST_SENSITIVITY if is_plain and is_silent else limits.sensitivity
+
+
 def decide(measured: Measurements, limits: Limits) -> Decision:
     """Whether any curve was applied to the frame."""
     if measured.refusal:
         return Decision("inconclusive", obstacle=measured.refusal)
     if (index := first_found(measured, limits)) is None:
-        return _without_a_trace(measured, limits, WEAK_TRACE, limits.sensitivity)
+        return _without_a_trace(measured, limits, WEAK_TRACE, _needed(measured, limits))
     cause = measured.traces[index].cause
     return Decision("inconclusive" if cause else "enhanced", index, cause)
 

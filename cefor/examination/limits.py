@@ -31,15 +31,14 @@ class Limits:
     thresholds: dict[str, float] = field(default_factory=FLOORS.copy)  # nats for a finding, by test
     sensitivity: float = LEAST_SENSITIVITY  # nats that a mild edit must be expected to leave, for `no_evidence`
     region_sensitivity: float = LEAST_SENSITIVITY  # the same for an edit of a tenth of the frame
-    keen: float = 1e9  # the sensitivity from which the `GROWING` thresholds rise in proportion to it
+    shares: dict[str, float] = field(default_factory=dict)  # of the sensitivity, that the `GROWING` tests need too
     photographs: int = 0  # unedited ones, on which the thresholds were set
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
 
     def at(self, sensitivity: float) -> "Limits":
         """For a frame of this sensitivity. Where an edit would show strongly, so do a camera's own faint combs."""
-        growth = max(sensitivity / self.keen, 1.0)
-        grown = {test: nats * (growth if test in GROWING else 1) for test, nats in self.thresholds.items()}
+        grown = {test: max(nats, self.shares.get(test, 0) * sensitivity) for test, nats in self.thresholds.items()}
         return replace(self, thresholds=grown)
 
     def reached_by(self, excess: float) -> int:

@@ -97,6 +97,12 @@ def test_the_thresholds_were_calibrated_for_the_shipped_weights():
 
 
 def test_the_scorers_thresholds_grow_where_an_edit_would_show_strongly():
-    limits = replace(LIMITS, keen=25)
+    limits = replace(LIMITS, shares={"learned curve": 0.8})
     assert limits.at(10) == limits
     assert [limits.at(100).thresholds[f"{name} curve"] for name in ("learned", "exact")] == [80, 20]
+
+
+@pytest.mark.parametrize(("evidence", "expected"), [(0, "no_evidence"), (5, "sparse_histogram")])
+def test_a_plain_picture_needs_less_sensitivity_only_if_it_is_silent(evidence, expected):
+    plain = measured(formula(evidence), sensitivity=15, too_faint=Obstacle("sparse_histogram", "…"))
+    assert outcome(decide(plain, LIMITS)) == expected
