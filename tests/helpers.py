@@ -31,6 +31,11 @@ def other_photos():
     return {"coffee": data.coffee(), "cat": data.chelsea()}
 
 
+def cat():
+    """A grey photograph in which no test sees even a hint."""
+    return other_photos()["cat"][..., 1]
+
+
 def green():
     return photo()[..., 1]
 

@@ -28,7 +28,7 @@ class ToolSetting:
 
     tool: str
     sliders: dict[str, float]
-    error: float  # levels, as the root mean square over the pixels
+    deviation: float  # levels, as the root mean square over the pixels
 
 
 def _levels(black: Array, white: Array, midtone: Array) -> Array:
@@ -84,7 +84,7 @@ def _as_auto_contrast(levels: ToolSetting, curve: Array, shares: Array) -> list[
     fewer, more = sorted(float(shares[curve == end].sum()) for end in (0, 255))
     if abs(levels.sliders["mid-tone"] - 1) > 0.02 or not 0 < more <= min(AUTO_CLIPPED, AUTO_BALANCE * fewer):
         return []
-    return [ToolSetting("Auto-contrast", {"clipped % at each end": round(50 * (fewer + more), 1)}, levels.error)]
+    return [ToolSetting("Auto-contrast", {"clipped % at each end": round(50 * (fewer + more), 1)}, levels.deviation)]
 
 
 def tools_that_fit(curve: Array, counts: Array) -> list[ToolSetting]:
@@ -92,7 +92,7 @@ def tools_that_fit(curve: Array, counts: Array) -> list[ToolSetting]:
     shares = counts / max(counts.sum(), 1e-9)
     for tools in PLAIN_TOOLS, LAYERS:
         settings = (_nearest(tool, curve, shares) for tool in tools)
-        if found := [setting for setting in settings if setting.error <= ALIKE]:
+        if found := [setting for setting in settings if setting.deviation <= ALIKE]:
             break
     if found and found[0].tool == _GAMMA.name:  # Levels with its ends left alone is the same slider
         return found[:1]

@@ -40,7 +40,7 @@ def _posted(original: Array) -> Array:
 
 
 def _scaled(pixels: Array) -> Array:
-    return np.asarray(Image.fromarray(pixels.astype(np.uint8)).resize((448, 448), Image.Resampling.BICUBIC))
+    return np.asarray(Image.fromarray(pixels.astype(np.uint8)).resize((640, 640), Image.Resampling.BICUBIC))
 
 
 def make_samples(folder: Path) -> None:
@@ -70,8 +70,8 @@ def make_samples(folder: Path) -> None:
             ["astronaut"],
         ),
         "circulated.jpg": (
-            _scaled(tables.gamma_curve(1.8)[astronaut]),
-            "gamma 1.8, scaled by 0.875, then JPEG quality 92",
+            _scaled(tables.gamma_curve(1.3)[astronaut]),
+            "gamma 1.3, scaled by 1.25, then JPEG quality 92",
             ["astronaut"],
         ),
         "splice-mask.png": (mask * 255, "the true mask of splice.png", []),

@@ -38,10 +38,10 @@ def first_found(measured: Measurements, limits: Limits) -> int | None:
 
 
 def _without_a_trace(measured: Measurements, limits: Limits, hint: Obstacle, needed: float) -> Decision:
-    if any(trace.evidence >= HINT_SHARE * limits.thresholds[trace.test] for trace in measured.traces):
-        return Decision("inconclusive", obstacle=hint)
     if measured.eraser:
         return Decision("inconclusive", obstacle=measured.eraser)
+    if any(trace.evidence >= HINT_SHARE * limits.thresholds[trace.test] for trace in measured.traces):
+        return Decision("inconclusive", obstacle=hint)
     if measured.sensitivity < needed:
         return Decision("inconclusive", obstacle=measured.too_faint)
     return Decision("no_evidence")

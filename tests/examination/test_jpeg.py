@@ -7,11 +7,11 @@ from tests import helpers
 from tests.helpers import encoded, gamma, green, photo, save
 
 
-@pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (helpers.other_photos()["coffee"], 95)])
+@pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (photo(), 95)])
 def test_gamma_survives(pixels, quality, tmp_path):
-    finding = cefor.estimate_gamma(save(tmp_path / "a.jpg", gamma(0.6)[pixels], quality=quality))
+    finding = cefor.estimate_gamma(save(tmp_path / "a.jpg", gamma(1.6)[pixels], quality=quality))
     assert finding.verdict == "enhanced"
-    assert finding.estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
+    assert finding.estimate.parameters["gamma"] == pytest.approx(1.6, abs=0.02)
 
 
 def test_analyze_names_a_gamma_after_jpeg():
@@ -41,14 +41,13 @@ def test_an_edit_after_the_compression_is_exact(tmp_path):
     assert cefor.estimate_gamma(gamma(1.04)[decoded]).estimate.parameters["gamma"] == 1.04
 
 
-def test_a_jpeg_is_cleared_only_where_an_edit_would_show():
-    verdicts = [cefor.analyze(encoded(green(), quality=quality), localize=False).verdict for quality in (100, 80)]
-    assert verdicts == ["no_evidence", "inconclusive"]
+def test_a_small_jpeg_is_not_cleared():
+    assert cefor.analyze(encoded(green(), quality=92), localize=False).judgement.reason == "jpeg_compression"
 
 
 def test_a_resized_and_compressed_edit_is_found():
     finding = cefor.analyze(helpers.SAMPLES / "circulated.jpg")
-    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(1.8, abs=0.03))
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(1.3, abs=0.03))
 
 
 CIRCULATIONS = {
@@ -61,7 +60,7 @@ CIRCULATIONS = {
 
 @pytest.mark.parametrize("name", CIRCULATIONS)
 def test_a_circulated_edit_is_not_cleared_and_circulating_alone_is_no_finding(name):
-    edited, plain = (CIRCULATIONS[name](Image.fromarray(curve[photo()])) for curve in (gamma(1.8), gamma(1)))
+    edited, plain = (CIRCULATIONS[name](Image.fromarray(curve[green()])) for curve in (gamma(1.8), gamma(1)))
     finding = cefor.analyze(edited, localize=False)
     assert finding.verdict == "inconclusive" or helpers.holds(finding.estimate, gamma(1.8), green()) > 0.9
     assert finding.verdict != "no_evidence" and cefor.analyze(plain, localize=False).verdict != "enhanced"

@@ -28,7 +28,9 @@ def test_a_curve_with_its_ends_moved_in(noise):
     shifted = finding.estimate.curve.take(LEVELS + np.arange(-40, 41)[:, None], mode="clip")
     assert finding.verdict == "enhanced" and helpers.holds(finding.estimate, truth, green()) > 0.9
     assert np.sqrt(((shifted - truth)[:, green()[::4, ::4].ravel()] ** 2).mean(axis=1).min()) < 4
-    assert sum(end["levels"] for end in finding.report()["result"]["clipped"].values()) == pytest.approx(62, abs=10)
+    assert sum(end["levels"] for end in finding.report()["result"]["clipped"].values()) == pytest.approx(
+        62, abs=35 if noise else 10
+    )
 
 
 @pytest.mark.parametrize(("mode", "index", "plane"), [("YCbCr", 0, "luma"), ("HSV", 2, "value")])

@@ -70,7 +70,7 @@ def test_a_useless_thumbnail_fails_nothing(thumbnail):
 @pytest.mark.parametrize(("contrast", "stated"), [("+60", {"Contrast2012": "+60"}), ("0", {})])
 def test_an_editors_settings_are_quoted_unless_they_are_neutral(contrast, stated):
     packet = xmp(f'crs:Contrast2012="{contrast}" crs:Exposure2012="0.00" crs:AlreadyApplied="True"')
-    finding = frame(encoded(helpers.green(), quality=100, xmp=packet))
+    finding = frame(encoded(helpers.cat(), "TIFF", tiffinfo={700: packet}))
     assert finding.witnesses.editor.tone_settings == stated
     assert finding.verdict == ("inconclusive" if stated else "no_evidence")
 
