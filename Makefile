@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer calibrate real-programs
+.PHONY: demo test lint bench bench-folders samples scorer calibrate real-programs tables
 space := $() $()
+store = $(if $(STORE),--store "$(STORE)")
 
 demo: .venv/installed
 	$(BIN)/cefor estimate-gamma sample_images/gamma.png
@@ -20,8 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/installed
-	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png sizes pair
-	$(BIN)/python -m cefor.devtools.benchmark "$(or $(PHOTOS),sample_images/untouched.png)" spread
+	$(BIN)/python -m cefor.devtools.benchmark "$(or $(PHOTOS),sample_images/untouched.png)" spread sizes pair $(store)
 
 bench-folders: .venv/installed
 	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png folders
@@ -33,10 +33,11 @@ samples: .venv/installed-dev
 folders = $(if $(wildcard $(subst $(space),\$(space),$(1))/.),"$(1)",$(1))
 
 scorer: .venv/installed
-	@test -n "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [CHARTS=<test charts>] [CASES=<folder>]"; exit 2; }
+	@test -n "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [CHARTS=<test charts>] [CASES=<folder>] [START=<weights>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
 	$(BIN)/python -m cefor.devtools.training cefor/solver/learned/scorer.npz --photos $(call folders,$(PHOTOS)) \
-		--charts $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(basename $(or $(CASES),build/scorer))"
+		--charts $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(basename $(or $(CASES),build/scorer))" \
+		$(if $(START),--start "$(START)" --epochs 7)
 
 calibrate: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make calibrate PHOTOS=<untouched photographs> [CHARTS=<test charts>] [CASES=<folder>]"; exit 2; }
@@ -46,7 +47,10 @@ calibrate: .venv/installed
 
 real-programs: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make real-programs PHOTOS=<untouched photographs>"; exit 2; }
-	$(BIN)/python -m cefor.devtools.real_programs $(call folders,$(PHOTOS))
+	$(BIN)/python -m cefor.devtools.real_programs $(call folders,$(PHOTOS)) $(store)
+
+tables: .venv/installed
+	$(BIN)/python -m cefor.devtools.tables .
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

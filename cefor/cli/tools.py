@@ -176,7 +176,7 @@ def evaluate(
     with Meter(len(trials), "evaluating", in_logs=True) as meter:
         rows = study.measure(trials, workers, meter.advance, Journal(out, resume))
     results = presentation.results(
-        rows, photos, refused, {"preset": preset, "cases": cases, "seed": seed, "part": part}
+        rows, list(photos), refused, {"preset": preset, "cases": cases, "seed": seed, "part": part}
     )
     click.echo(json.dumps(results, allow_nan=False) if as_json else presentation.tables(results))
     for name, content in presentation.files(results).items() if out else ():

@@ -1,5 +1,6 @@
 """From two aligned pictures to the curves between them, and the regions that depart from those."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import cv2
@@ -10,10 +11,12 @@ from cefor.comparison import departures
 from cefor.comparison.alignment import Alignment, moved
 from cefor.comparison.departures import Yardstick
 from cefor.comparison.overlay import Overlay, brightness, soften
-from cefor.comparison.tones import LEVELS, TILES, Pairs, Tones, agreement, measure, rough_curve
+from cefor.comparison.tones import LEVELS, TILES, Pairs, Tones, agreement, curve_by_rank, measure, rough_curve
 
 SAMPLES = 120_000  # pixels that measure a curve
+FRAMED_SAMPLES = 6000  # the same for a thumbnail, whose softened pixels repeat each other
 BUSY = 5.0  # levels of local contrast, at which a pixel counts half
+UNCHANGED = 2.0  # levels; so slight a curve does the same before and after resampling, and needs no second round
 LEAST_PIXELS = 2500
 CHANNELS_DIFFER = 2.5  # levels from the shared curve; compression alone moves blue by up to 2
 OWN_CURVES_GAIN = 0.8  # of the error of one curve with mixed colours, below which each channel has its own
@@ -65,13 +68,13 @@ def _at(picture: Array, places: Array) -> Array:
 
 
 class _Matcher:
-    def __init__(self, overlay: Overlay) -> None:
-        self.overlay, plain = overlay, overlay.original()
+    def __init__(self, overlay: Overlay, samples: int = SAMPLES) -> None:
+        self.overlay, self.samples, plain = overlay, samples, overlay.original()
         self.before, self.contrast = soften(plain), departures.local_contrast(plain)
 
     def pairs(self, usable: Array, after: Array) -> list[Pairs]:
         """One set for each channel."""
-        places, (height, width) = _thinned(usable, SAMPLES), usable.shape
+        places, (height, width) = _thinned(usable, self.samples), usable.shape
         tile = places // width * TILES // height * TILES + places % width * TILES // width
         weight = 1 / (1 + (_at(self.contrast, places) / BUSY) ** 2)
         sides = zip(_at(self.before, places).T, _at(after, places).T, strict=True)
@@ -83,13 +86,13 @@ class _Matcher:
         index = (4 * self.before + 0.5).astype(np.uint16)
         return np.dstack([planes[k % len(planes)].take(index[..., k], mode="clip") for k in range(index.shape[2])])
 
-    def rough(self, usable: Array) -> Array:
+    def rough(self, usable: Array, fit: Callable[[Pairs], Array] = rough_curve) -> Array:
         """`(channels, 256)`: one curve for all, unless a curve for each explains clearly more."""
         each = self.pairs(usable, self.overlay.soft)
-        shared = rough_curve(_pooled(each))
+        shared = fit(_pooled(each))
         if min(agreement(pairs, shared) for pairs in each) > 0.6:
             return np.array([shared] * len(each))
-        own = [(pairs, rough_curve(pairs)) for pairs in each]
+        own = [(pairs, fit(pairs)) for pairs in each]
         return np.array([c if agreement(p, c) > 1.3 * agreement(p, shared) else shared for p, c in own])
 
 
@@ -114,7 +117,7 @@ def _colour_mix(difference: Array, predicted: Array, usable: Array) -> tuple[Arr
     """The part of the difference that colour alone explains over the whole frame, and whether that is much."""
     if predicted.shape[2] == 1:
         return 0.0, False
-    places = _thinned(usable, SAMPLES // 4)
+    places = _thinned(usable, min(SAMPLES // 4, usable.size // 8))
     terms, wanted = _colour_terms(_at(predicted, places)).astype(float), _at(difference, places)
     mix = np.zeros((terms.shape[1], 3))
     for within in 20.0, 8.0, 4.0, 3.0:
@@ -188,13 +191,14 @@ def _aligned(overlay: Overlay, is_framed: bool) -> tuple[_Matcher, Array] | None
     """The overlay refined twice, with rough curves. One that `is_framed` is nearly right, and needs no corners."""
     if overlay.shared.sum() < LEAST_PIXELS:
         return None
-    curves = _Matcher(overlay).rough(overlay.shared)
+    samples = FRAMED_SAMPLES if is_framed else SAMPLES
+    curves = _Matcher(overlay, samples).rough(overlay.shared, curve_by_rank if is_framed else rough_curve)
     for _ in range(1 if is_framed else 2):
         if (refined := overlay.refined(curves)) and refined.shared.sum() >= LEAST_PIXELS:
             overlay = refined
         elif not is_framed:
             return None
-    matcher = _Matcher(overlay)
+    matcher = _Matcher(overlay, samples)
     return matcher, curves if is_framed else matcher.rough(overlay.shared)
 
 
@@ -224,6 +228,8 @@ def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
         if (rest := overlay.shared & ~_grown(mask, 4)).sum() < LEAST_PIXELS:
             return None
         usable, after = rest, matcher.apply(curves) + difference
+        if is_framed and not mask.any() and np.abs(shared.curve - LEVELS) @ shared.shares < UNCHANGED:
+            break
 
     borders = [
         piece for piece in departures.pieces(mask | ~overlay.shared) if departures.is_border(piece, overlay.questioned)

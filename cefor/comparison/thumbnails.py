@@ -16,8 +16,8 @@ ENLARGED = 3  # times; SIFT finds few points in a thumbnail at its own size
 LEAST_SAME_DETAILS = 0.6
 
 
-def _details(picture: Array) -> Array:
-    small = cv2.resize(ranks(picture, LONGEST), (PROBE, PROBE), interpolation=cv2.INTER_AREA).astype(np.float32)
+def _details(ranked: Array) -> Array:
+    small = cv2.resize(ranked, (PROBE, PROBE), interpolation=cv2.INTER_AREA).astype(np.float32)
     fine = (small - cv2.GaussianBlur(small, (0, 0), 3))[2:-2, 2:-2]
     return np.asarray(fine / max(float(np.linalg.norm(fine)), 1e-6))
 
@@ -52,9 +52,11 @@ def match_thumbnail(picture: Picture, thumbnail: Array) -> Match | None:
             for part in (picture.samples, thumbnail)
         ]
         picture, thumbnail = Picture(grey[0], picture.white, picture.valid), grey[1]
-    shape, seen = picture.samples.shape, _details(picture.samples)
+    shape, seen = picture.samples.shape, _details(ranks(picture.samples, LONGEST))
     views = _framings(thumbnail, shape[1] / shape[0])
-    likeness = [float((_details(view) * seen).sum()) for view in views]
+    likeness = [
+        float((_details(view) * seen).sum()) for view in _framings(ranks(thumbnail, LONGEST), shape[1] / shape[0])
+    ]
     if views and max(likeness) >= ALIKE:
         view = views[int(np.argmax(likeness))]
         found = match(

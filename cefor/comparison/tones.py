@@ -110,6 +110,13 @@ def rough_curve(pairs: Pairs) -> Array:
     return best if agreement(pairs, best) > IDENTITY_FAVOUR * agreement(pairs, LEVELS) else LEVELS
 
 
+def curve_by_rank(pairs: Pairs) -> Array:
+    """The smooth curve that maps each quantile to its like. Much quicker, where most of the picture follows it."""
+    ranked = Pairs(np.sort(pairs.before), np.sort(pairs.after), np.ones(len(pairs.before)), pairs.tile)
+    start = _refit(ranked, LEVELS, ranked.weight, STIFF / 100)[0]
+    return _settle(pairs[:: max(1, len(pairs.before) // 6000) | 1], start, SCHEDULE[1:])
+
+
 def measure(pairs: Pairs, curve: Array) -> Tones:
     """The curve in detail, from a rough one. Its band comes from how much the tiles disagree."""
     for within in SCHEDULE[2], SCHEDULE[3], SCHEDULE[3]:

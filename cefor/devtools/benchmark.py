@@ -1,21 +1,28 @@
-"""Time the commands against decoding: `python -m cefor.devtools.benchmark PHOTO sizes|pair|spread|folders ...`."""
+"""Time the commands against decoding the same files, as `make bench` does."""
 
+import argparse
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
-from cefor.curves.tables import gamma_curve
-from cefor.images.reading import read_image
-from cefor.images.writing import encode_png
-from cefor.settings import COMMANDS
+from cefor.arrays import Array
+from cefor.curves.tables import gamma_curve, to_light
+from cefor.evaluation.presentation import markdown
+from cefor.evaluation.simulation import cases
+from cefor.images.writing import encode_jpeg, encode_png
 
-SHAPES = ((1265, 1897), (4000, 6000), (12650, 18970))
-PICTURES = 10
+Table = Iterator[list[str]]  # its head first
+
+SHAPES = ((3000, 4000), (9486, 12648))
+PICTURES = 6
 DECODE = """import sys, numpy; from PIL import Image; Image.MAX_IMAGE_PIXELS = None
 for path in sys.argv[1:]: Image.open(path).histogram()"""
 # A process inherits its parent's peak memory, so each command is started from a fresh, small one.
@@ -32,76 +39,103 @@ def _cost(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start, float(done.stdout)
 
 
-def _picture(photo: str, shape: tuple[int, int], path: Path) -> None:
-    """The photograph mirrored out to `shape`, with a gamma on its middle ninth."""
-    samples = read_image(photo)[0].samples[: shape[0], : shape[1]]
-    pixels = np.pad(samples, [(0, shape[0] - samples.shape[0]), (0, shape[1] - samples.shape[1]), (0, 0)], "symmetric")
+def _examining(command: str, path: Path, *options: object) -> tuple[float, float]:
+    return _cost("-m", "cefor", command, "--json", "-o", path.parent / "out", *options, path)
+
+
+def _with_region(pixels: Array, shape: tuple[int, int]) -> bytes:
+    """A PNG of the pixels, mirrored out to `shape`, with a gamma on its middle ninth."""
+    pixels = cases.fitted(pixels[: shape[0], : shape[1]], (*shape, 3))
     middle = pixels[shape[0] // 3 : 2 * shape[0] // 3, shape[1] // 3 : 2 * shape[1] // 3]
     middle[:] = gamma_curve(0.6).astype(np.uint8)[middle]
-    path.write_bytes(encode_png(pixels, 1))
+    return encode_png(pixels, 1)
 
 
-def sizes(photo: str, folder: Path) -> None:
-    """Each command at 2.4, 24 and 240 megapixels."""
-    print("| Megapixels | Command | Seconds | × decoding | Peak MB |\n|---|---|---|---|---|")
+def sizes(photos: list[str], folder: Path) -> Table:
+    """One picture at 12 and at 120 megapixels."""
+    yield ["Command", "Megapixels", "Seconds", "× decoding", "Peak MB"]
     for shape in SHAPES:
-        _picture(photo, shape, path := folder / "picture.png")
-        runs = 3 if shape == SHAPES[0] else 1
-        floor = min(_cost("-c", DECODE, path) for _ in range(runs))
-        costs = {"decoding alone": floor} | {
-            name: min(_cost("-m", "cefor", name, "--json", "-o", folder / "out", path) for _ in range(runs))
-            for name in COMMANDS
-            if name != "compare"
-        }
-        for name, (seconds, peak) in costs.items():
-            print(f"| {np.prod(shape) / 1e6:.3g} | {name} | {seconds:.2f} | {seconds / floor[0]:.1f} | {peak:.0f} |")
+        (path := folder / "picture.png").write_bytes(_with_region(cases.colour_levels(photos[0]), shape))
+        floor = _cost("-c", DECODE, path)[0]
+        for command in "estimate-gamma", "analyze":
+            seconds, peak = _examining(command, path)
+            yield [command, f"{np.prod(shape) / 1e6:.0f}", f"{seconds:.1f}", f"{seconds / floor:.1f}", f"{peak:.0f}"]
 
 
-def pair(photo: str, folder: Path) -> None:
+def pair(photos: list[str], folder: Path) -> Table:
     """`compare` on two files of 24 megapixels. The photograph is enlarged, since mirrored copies cannot be aligned."""
-    from PIL import Image
-
-    large = np.asarray(Image.open(photo).convert("RGB").resize(SHAPES[1][::-1], Image.Resampling.BICUBIC))
+    large = np.asarray(Image.open(photos[0]).convert("RGB").resize((6000, 4000), Image.Resampling.BICUBIC))
     large = large - np.minimum(large, np.random.default_rng(0).integers(0, 6, large.shape, np.uint8))
     paths = folder / "original.png", folder / "questioned.png"
     for path, pixels in zip(paths, (large, gamma_curve(0.7).astype(np.uint8)[large[40:, 60:]]), strict=True):
         path.write_bytes(encode_png(pixels, 1))
-    floor = _cost("-c", DECODE, *paths)[0]
-    seconds, peak = _cost("-m", "cefor", "compare", "--json", "-o", folder / "out", "--original", *paths)
-    print(f"compare, 24 megapixels: {seconds:.1f} s, {seconds / floor:.1f} × decoding both, {peak:.0f} MB")
+    seconds, peak = _examining("compare", paths[1], "--original", paths[0])
+    yield ["Command", "Megapixels", "Seconds", "× decoding", "Peak MB"]
+    yield ["compare", "24 and 24", f"{seconds:.1f}", f"{seconds / _cost('-c', DECODE, *paths)[0]:.1f}", f"{peak:.0f}"]
 
 
-def spread(photo: str, folder: Path) -> None:
-    """`localize` on many pictures of 3 megapixels with a pasted piece: a folder's photographs, or turns of one."""
-    from cefor.evaluation.simulation import cases
-
-    paths = sorted(map(str, Path(photo).iterdir()))[:PICTURES] if os.path.isdir(photo) else [photo] * PICTURES
-    ratios = []
-    for index, source in enumerate(paths):
-        rng = np.random.default_rng(index)
-        pixels = cases.fitted(np.rot90(cases.colour_levels(source), index * (source == photo)), (1500, 2000, 3))
-        region = cases.random_region(pixels.shape[:2], rng)
-        pixels[region] = cases.random_curve(cases.SPLICE_FAMILIES[index % 4], pixels[region], rng)[pixels[region]]
-        (path := folder / "picture.png").write_bytes(encode_png(pixels, 1))
-        floor = min(_cost("-c", DECODE, path)[0] for _ in range(2))
-        ratios.append(_cost("-m", "cefor", "localize", "--json", "-o", folder / "out", path)[0] / floor)
-    print(f"localize, {len(paths)} pictures: median {np.median(ratios):.1f}, worst {max(ratios):.1f} × decoding")
+def _edited(photo: str) -> bytes:
+    return encode_jpeg(gamma_curve(0.7).astype(np.uint8)[cases.colour_levels(photo, is_whole=True)], 92)
 
 
-def folders(photo: str, folder: Path) -> None:
+def _linear(photo: str) -> bytes:
+    levels = cases.colour_levels(photo)[:1024:2, :1536:2]
+    light = to_light((levels + np.random.default_rng(0).random(levels.shape)) / 256)
+    return encode_png(np.rint(65535 * light).astype(np.uint16), 1)
+
+
+FORMS: dict[str, tuple[str, Callable[[str], bytes]]] = {
+    "As given": ("analyze", lambda photo: Path(photo).read_bytes()),
+    "With a gamma, as JPEG": ("analyze", _edited),
+    "3 megapixels with a region, lossless": (
+        "localize",
+        lambda photo: _with_region(cases.colour_levels(photo), (1500, 2000)),
+    ),
+    "0.4 megapixels, linear, 16 bits": ("analyze", _linear),
+}
+
+
+def spread(photos: list[str], folder: Path) -> Table:
+    """The median and the worst over some photographs, each in a process of its own."""
+    yield ["File", "Command", "Median seconds", "Worst seconds", "Median × decoding", "Worst × decoding", "Peak MB"]
+    for name, (command, make) in FORMS.items():
+        costs = []
+        for photo in photos[:: max(1, len(photos) // PICTURES)][:PICTURES]:
+            (path := folder / "picture").write_bytes(make(photo))
+            costs.append([*_examining(command, path), _cost("-c", DECODE, path)[0]])
+        seconds, peaks, floors = np.array(costs).T
+        figures = [summary(values) for values in (seconds, seconds / floors) for summary in (np.median, np.max)]
+        yield [name, command, *(f"{figure:.1f}" for figure in figures), f"{peaks.max():.0f}"]
+
+
+def folders(photos: list[str], folder: Path) -> Table:
     """Throughput with one and two jobs, and memory with 1,000 and 10,000 files of which most are blank."""
-    print("| Files | Photographs | Jobs | Seconds | Peak MB |\n|---|---|---|---|---|")
-    _picture(photo, (400, 600), path := folder / "small.png")
+    yield ["Files", "Photographs", "Jobs", "Seconds", "Peak MB"]
+    (path := folder / "small.png").write_bytes(_with_region(cases.colour_levels(photos[0]), (400, 600)))
     (blank := folder / "blank.png").write_bytes(encode_png(np.zeros((64, 64), np.uint8)))
     for count, every, jobs in (300, 1, 1), (300, 1, 2), (1000, 20, 2), (10_000, 20, 2):
         (case := folder / f"case-{count}-{jobs}").mkdir()
         for index in range(count):
             os.link(blank if index % every else path, case / f"{index}.png")
         seconds, peak = _cost("-m", "cefor", "estimate-gamma", "--json", "-j", jobs, "--csv", folder / "case.csv", case)
-        print(f"| {count} | {count // every} | {jobs} | {seconds:.1f} | {peak:.0f} |", flush=True)
+        yield [str(count), str(count // every), str(jobs), f"{seconds:.1f}", f"{peak:.0f}"]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (spread, sizes, pair, folders)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photos", type=Path, help="an untouched photograph, or a folder of them")
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--store", type=Path, help="a JSON file for the tables")
+    options, tables = parser.parse_args(), {}
+    photos = sorted(map(str, options.photos.iterdir() if options.photos.is_dir() else [options.photos]))
+    for name in options.parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            tables[name] = list(parts[name](photos, Path(scratch)))
+        print(markdown(tables[name]), end="\n\n", flush=True)
+    if options.store:
+        options.store.write_text(json.dumps(tables, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    for part in sys.argv[2:] or ["sizes"]:
-        with tempfile.TemporaryDirectory() as scratch:
-            {"sizes": sizes, "pair": pair, "spread": spread, "folders": folders}[part](sys.argv[1], Path(scratch))
+    main()

@@ -39,6 +39,7 @@ def record_of(cases: list[Case]) -> dict[str, Any]:
         "limits": asdict(limits),
         "rates": thresholds.rates(cases, limits, out_of_fold),
         "rules": thresholds.rules(cases, limits),
+        "shortcuts": thresholds.shortcuts(cases, limits),
     }
 
 
@@ -49,6 +50,7 @@ def _print(record: dict[str, Any], cases: list[Case]) -> None:
     print("As shares of the sensitivity:", ", ".join(f"{test} {share}" for test, share in limits.shares.items()))
     print(f"Sensitivity for no_evidence: {limits.sensitivity}, and {limits.region_sensitivity} for regions")
     print("Thumbnails that differ: {} of {}".format(*limits.thumbnails))
+    print("Without shortcuts:", ", ".join(f"{count} {name}" for name, count in record["shortcuts"].items()))
     for kind, by_form in record["rates"].items():
         for form, counts in by_form.items():
             print(f"{kind}, {form}:", ", ".join(f"{count} {name}" for name, count in counts.items()))

@@ -23,6 +23,7 @@ from cefor.examination.measurements import Measurements, measurements_from
 from cefor.images import adjusting
 from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
+from cefor.shortcuts import without_shortcuts
 
 AS_TAKEN = "as taken"
 FURTHER_FORMS = {"lossless": 0.3, "resized": 0.35, "filtered": 0.23, "other codec": 0.12}  # each photograph gets two
@@ -31,6 +32,7 @@ AREAS = {"resized": 9e6, "filtered": 1e6, "other codec": 1e6}
 EDITED_ROUTES = {"lossless": 0.1, "JPEG": 0.35, "resized": 0.25, "filtered": 0.2, "other codec": 0.1}
 PLANE_SHARE = 0.15  # of the edits act on luma, value or lightness
 VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
+THOROUGH_EVERY = 30  # one case in so many is examined again without shortcuts
 REGION_SHARE = 0.3  # of the photographs also get an edited region
 
 
@@ -47,9 +49,10 @@ class Case:
     regions: Measurements | None
     thumbnail: str  # its state
     band_misses: bool = False  # of the first trace that passes its floor
+    thorough: "Case | None" = None  # the same picture, examined without any shortcut
 
 
-def _measure(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
+def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
     """The floors stand in for the limits, so that every finding that any threshold allows is worked out."""
     settings = Settings(localize=edit != "frame")
     with open_document(image) as document:
@@ -69,6 +72,14 @@ def _measure(path: Path, image: ImageLike, form: str, edit: str | None = None, t
     if truth and finding.verdict == "enhanced" and finding.estimate:
         return replace(case, band_misses=band_misses(finding.estimate, *truth))
     return case
+
+
+def _measure(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
+    case = _examine(path, image, form, edit, truth)
+    if zlib.crc32(f"{path.name} {form} {edit}".encode()) % THOROUGH_EVERY:
+        return case
+    with without_shortcuts():
+        return replace(case, thorough=_examine(path, image, form, edit, truth))
 
 
 def _image(saved: Saved) -> ImageLike:
@@ -123,6 +134,6 @@ def read_cases(target: Path) -> list[Case]:
         parts: dict[str, Any] = {
             name: record[name] and measurements_from(record[name]) for name in ("frame", "regions")
         }
-        return Case(**record | parts)
+        return Case(**record | parts | {"thorough": record["thorough"] and case(record["thorough"])})
 
     return [case(record) for record in json.loads(target.read_text())]

@@ -19,6 +19,7 @@ from cefor.solver.learned.network import DILATIONS, OUTPUT_SCALE, PLANE_WIDTH, S
 BATCH = 64
 SEGMENTS = 8  # of the levels, each of which must name the curve by itself too; whole curves soon get too easy
 LEARNING_RATE, MATRIX_RATE, WEIGHT_DECAY = 3e-3, 8e-3, 0.1
+WARM_PACE = 0.6  # of those rates, when going on from earlier weights
 ALONE_SHARE = 0.12  # of the colour cases show one channel only
 ALONE = (0.2, 0.6, 0.2)  # which one
 
@@ -140,16 +141,18 @@ def _orthogonal(matrix: Tensor) -> Tensor:
 class Trainer:
     """The convolutions take orthogonalised momentum steps (Muon), which need fewer passes, and the rest Adam's."""
 
-    def __init__(self) -> None:
+    def __init__(self, start: Path | None) -> None:
         torch.manual_seed(0)
-        self.network = Network()
+        self.network, self.top_pace = Network(), 1.0 if start is None else WARM_PACE
+        if start is not None:
+            self.network.load_state_dict({name: torch.tensor(value) for name, value in np.load(start).items()})
         self.matrices = [layer.get_parameter("weight") for layer in (self.network.plane, *self.network.gated)]
         self.momenta = [torch.zeros_like(matrix) for matrix in self.matrices]
         rest = [value for value in self.network.parameters() if all(value is not other for other in self.matrices)]
         self.adam = torch.optim.AdamW(rest, weight_decay=WEIGHT_DECAY / 4)
 
     def step(self, loss: Tensor, progress: float) -> None:
-        pace = min(progress / 0.02 + 0.01, 1.02 - progress)
+        pace = self.top_pace * min(progress / 0.02 + 0.01, 1.02 - progress)
         self.network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
@@ -176,10 +179,10 @@ class Trainer:
         return int(done)
 
 
-def fit(training: list[Path], held_out: list[Path], epochs: int, state: Path) -> dict[str, Array]:
-    """The weights. The file `state` keeps each finished epoch."""
+def fit(training: list[Path], held_out: list[Path], epochs: int, state: Path, start: Path | None) -> dict[str, Array]:
+    """The weights, from those in `start` if it is given. The file `state` keeps each finished epoch."""
     torch.set_flush_denormal(True)
-    trainer, cases, checks = Trainer(), Cases(training), Cases(held_out)
+    trainer, cases, checks = Trainer(start), Cases(training), Cases(held_out)
     objective, batches = Objective(trainer.network), len(cases.places) // BATCH
     for epoch in range(trainer.resume(state), epochs):
         rng, total = np.random.default_rng(epoch), torch.zeros(3)

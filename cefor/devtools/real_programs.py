@@ -16,12 +16,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 from PIL import Image
-from scipy import ndimage
 
 from cefor import api
 from cefor.arrays import Array
 from cefor.devtools.workers import run_all
-from cefor.evaluation.colour import band_misses
+from cefor.evaluation.colour import band_misses, read_off
 from cefor.evaluation.simulation.photographs import crop, photographs_in, pixels_of
 from cefor.images.writing import encode_jpeg
 from cefor.reports.phrases import FINDINGS
@@ -124,12 +123,7 @@ def outcome(image: Array | bytes, before: Array, after: Array, has_curve: bool) 
         return "cleared" if finding.verdict == "no_evidence" else "inconclusive"
     if finding.verdict == "inconsistent" or not finding.estimate or not has_curve:
         return "misleading"
-    channel = {"red": 0, "blue": 2}.get(finding.source.channel, 1)
-    inputs, outputs = before[::3, ::3, channel], after[::3, ::3, channel]
-    used = np.unique(inputs)
-    truth = np.interp(np.arange(256), used, ndimage.median(outputs.astype(int), inputs, used))
-    shares = np.bincount(inputs.ravel(), minlength=256) / inputs.size
-    return "misleading" if band_misses(finding.estimate, truth, shares) else "right"
+    return "misleading" if band_misses(finding.estimate, *read_off(before, after, finding.source.channel)) else "right"
 
 
 def try_edit(program: str | None, name: str, photograph: Path, target: Path) -> None:
@@ -149,6 +143,7 @@ def main() -> None:
     parser.add_argument("photos", type=Path, nargs="+", help="folders of untouched photographs")
     parser.add_argument("--cases", type=int, default=3, help="photographs for each edit")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--store", type=Path, help="a JSON file for the counts")
     options = parser.parse_args()
     photographs, rng = photographs_in(options.photos), np.random.default_rng(options.seed)
     missing = [program for program in EDITS if program and not shutil.which(program)]
@@ -158,10 +153,15 @@ def main() -> None:
         calls = [(*edit, photographs[drawn[k]], Path(folder, str(k))) for k, edit in enumerate(edits)]
         run_all(try_edit, calls, "editing and examining", None)
         results = [json.loads(call[-1].read_text()) for call in calls]
-    for form in results[0][1]:
-        for shown in *dict.fromkeys(name for name, _ in results), "all":
-            counts = Counter(outcomes[form] for name, outcomes in results if shown in (name, "all"))
-            print(f"{form}, {shown}:", ", ".join(f"{count} {kind}" for kind, count in counts.most_common()))
+    counts: dict[str, dict[str, Counter[str]]] = {}
+    for name, outcomes in results:
+        for form, kind in outcomes.items():
+            counts.setdefault(name, {}).setdefault(form, Counter())[kind] += 1
+    for name, forms in counts.items():
+        for form, own in forms.items():
+            print(f"{name}, {form}:", ", ".join(f"{count} {kind}" for kind, count in own.most_common()))
+    if options.store:
+        options.store.write_text(json.dumps(counts, indent=1) + "\n")
     if missing:
         print("Not installed, and left out:", ", ".join(missing))
 

@@ -1,27 +1,31 @@
 """From stored measurements to limits, and to the rates that those give. No picture is opened."""
 
+import itertools
 import math
 import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from cefor.arrays import Array
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
 from cefor.examination.decision import Decision, combine, decide, decide_regions, excess, strength
-from cefor.examination.limits import FLOORS, GROWING, LEAST_SENSITIVITY, Limits
+from cefor.examination.limits import FLOORS, LEAST_SENSITIVITY, Limits
 from cefor.examination.measurements import Trace
 from cefor.reports.phrases import FINDINGS
 
-FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold
-WRONGLY_CLEARED = 0.015  # of the edited files
-MARGIN = 1.1  # times the strongest unedited case that a threshold keeps out; the next photograph may reach a bit more
+FALSE_ALARMS = 0.007  # of the unedited files of cameras that set no threshold
+WRONGLY_CLEARED = 0.012  # of the edited files
+MARGIN = 1.1  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
 FOLDS = 5
-KEEN = (15.0, 25.0, 40.0)  # sensitivities that are tried, from which traces set a share and not a threshold
-SHARE = ", as a share"
-LOWEST = FLOORS | {test + SHARE: 0.1 for test in GROWING}
-MOST_LET_THROUGH = 6  # photographs
-# What a lower threshold is worth, by how many true findings rest on the test.
-WORTH = dict.fromkeys(FLOORS, 1.0) | {"learned formula": 4.0, "learned curve": 3.0, "learned region": 2.0}
+# Most findings near a threshold rest on these tests, so the whole allowance of false alarms goes to them. Both are
+# Bayes factors, and have one threshold. Every other test keeps out all of the unedited files.
+CLOSE_TESTS = ("learned formula", "learned curve")
+SHARES = tuple(np.round(np.arange(0.05, 0.61, 0.025), 3).tolist())  # of the sensitivity, that are tried for them
+KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold
+MOST_LET_THROUGH = 10  # files
 
 
 def traces_of(case: Case) -> Iterator[Trace]:
@@ -36,54 +40,53 @@ def verdict_of(case: Case, limits: Limits) -> Decision:
     return combine(frame, decide_regions(case.regions, limits)) if case.regions else frame
 
 
-def _highest(cases: list[Case], keen: float) -> dict[str, dict[str, float]]:
-    """For each photograph, the strongest trace of each test in any of its forms.
-
-    In a frame more sensitive than `keen`, a trace of a `GROWING` test counts as a share of that sensitivity.
-    """
-    found: dict[str, dict[str, float]] = {}
-    for case in cases:
-        own, sensitivity = found.setdefault(case.photograph, {}), case.frame.sensitivity
-        for trace in traces_of(case):
-            is_share = trace.test in GROWING and sensitivity > keen
-            key = trace.test + SHARE * is_share
-            own[key] = max(own.get(key, 0.0), strength(trace) / (sensitivity if is_share else 1))
-    return found
+def _strongest(cases: list[Case], test: str) -> Array:
+    """Each case's strongest trace of a test."""
+    return np.array([max((strength(t) for t in traces_of(case) if t.test == test), default=0.0) for case in cases])
 
 
-def _above(highest: dict[str, dict[str, float]]) -> dict[str, float]:
-    return {
-        key: round(max([floor, *(MARGIN * own.get(key, 0.0) for own in highest.values())]), 1 if floor > 1 else 3)
-        for key, floor in LOWEST.items()
-    }
+def _above(values: Array, floor: float, digits: int = 1) -> float:
+    return round(max(floor, MARGIN * float(values.max(initial=0))), digits)
 
 
-def thresholds_for(unedited: list[Case], let_through: int, keen: float) -> Limits:
-    """The lowest thresholds that keep out all photographs but a few. Those few are the ones that would cost most."""
-    highest = _highest(unedited, keen)
+def thresholds_for(cases: list[Case], let_through: int) -> Limits:
+    """The limits that find most edits, among those under which so many unedited files raise an alarm."""
+    is_edited, sensitivity = np.array([bool(c.edit) for c in cases]), np.array([c.frame.sensitivity for c in cases])
+    traces = {test: _strongest(cases, test) for test in FLOORS}
+    thresholds = {test: _above(traces[test][~is_edited], floor) for test, floor in FLOORS.items()}
+    plane, is_keen = traces["learned plane"], sensitivity > KEEN
+    thresholds["learned plane"] = _above(plane[~is_edited & ~is_keen], FLOORS["learned plane"])
+    shares = {"learned plane": _above((plane / np.maximum(sensitivity, KEEN))[~is_edited & is_keen], SHARES[0], 3)}
 
-    def cost(photographs: dict[str, dict[str, float]]) -> float:
-        return sum(WORTH[key.removesuffix(SHARE)] * math.log(value) for key, value in _above(photographs).items())
-
-    for _ in range(min(let_through, len(highest))):
-        setting = {max(highest, key=lambda name: highest[name].get(key, 0.0)) for key in LOWEST}
-        del highest[min(sorted(setting), key=lambda name: cost({k: v for k, v in highest.items() if k != name}))]
-    above = _above(highest)
-    return Limits({test: above[test] for test in FLOORS}, shares={test: above[test + SHARE] for test in GROWING})
+    # A lab screens mostly files as they were taken, so those count twice.
+    choices, is_as_taken = [], np.array([case.form == AS_TAKEN for case in cases])
+    for pair in itertools.product(SHARES, repeat=len(CLOSE_TESTS)):
+        passing = [
+            traces[test] * (traces[test] >= share * sensitivity) for test, share in zip(CLOSE_TESTS, pair, strict=True)
+        ]
+        evidence = np.max(passing, axis=0)
+        kept_out = np.sort(np.r_[evidence[~is_edited], evidence[is_as_taken]])[::-1][let_through:]
+        threshold = max(FLOORS[CLOSE_TESTS[0]], math.floor(10 * kept_out.max(initial=0) + 1) / 10)
+        choices.append((np.count_nonzero(evidence[is_edited] >= threshold), sum(pair), threshold, pair))
+    *_, threshold, pair = max(choices)
+    return Limits(
+        thresholds | dict.fromkeys(CLOSE_TESTS, threshold), shares=shares | dict(zip(CLOSE_TESTS, pair, strict=True))
+    )
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
     return verdict_of(case, limits).verdict in FINDINGS
 
 
-def cross_validated(unedited: list[Case], let_through: int, keen: float) -> list[Case]:
-    """The cases that raise an alarm under thresholds that were set on other camera models."""
+def cross_validated(cases: list[Case], let_through: int) -> list[Case]:
+    """The unedited cases that raise an alarm under thresholds that were set on other camera models."""
     alarms = []
     for fold in range(FOLDS):
-        is_own = [zlib.crc32(case.camera.encode() + b"fold") % FOLDS == fold for case in unedited]
-        others = [case for case, own in zip(unedited, is_own, strict=True) if not own]
-        limits = thresholds_for(others, round(let_through * len(others) / len(unedited)), keen)
-        alarms += [case for case, own in zip(unedited, is_own, strict=True) if own and _is_alarm(case, limits)]
+        is_own = [zlib.crc32(case.camera.encode() + b"fold") % FOLDS == fold for case in cases]
+        others = [case for case, own in zip(cases, is_own, strict=True) if not own]
+        limits = thresholds_for(others, round(let_through * len(others) / len(cases)))
+        unedited = (case for case, own in zip(cases, is_own, strict=True) if own and not case.edit)
+        alarms += [case for case in unedited if _is_alarm(case, limits)]
     return alarms
 
 
@@ -99,23 +102,13 @@ def _least_sensitivity(edited: list[Case], limits: Limits, name: str) -> float:
     return round(max([LEAST_SENSITIVITY, *(MARGIN * sensitivity for sensitivity in too_many)]), 1)
 
 
-def _loosest(unedited: list[Case], keen: float) -> tuple[Limits, list[Case]]:
-    """The lowest thresholds that keep to the rate on other camera models, or come nearest, and their alarms there."""
-    trials = {count: cross_validated(unedited, count, keen) for count in range(MOST_LET_THROUGH + 1)}
-    allowed = max(FALSE_ALARMS * len(unedited), len(trials[0]))
-    let_through = max(count for count, alarms in trials.items() if len(alarms) <= allowed)
-    return thresholds_for(unedited, let_through, keen), trials[let_through]
-
-
 def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     """The limits, and the unedited cases that raise an alarm when their camera model is kept out of the fit."""
     unedited = [case for case in cases if not case.edit]
-    choices = [_loosest(unedited, keen) for keen in KEEN]
-    allowed = max(FALSE_ALARMS * len(unedited), min(len(alarms) for _, alarms in choices))
-    limits, out_of_fold = max(
-        (choice for choice in choices if len(choice[1]) <= allowed),
-        key=lambda choice: sum(_is_alarm(case, choice[0]) for case in cases if case.edit),
-    )
+    trials = {count: cross_validated(cases, count) for count in range(MOST_LET_THROUGH + 1)}
+    allowed = max(FALSE_ALARMS * len(unedited), min(map(len, trials.values())))
+    let_through = max(count for count, alarms in trials.items() if len(alarms) <= allowed)
+    limits, out_of_fold = thresholds_for(cases, let_through), trials[let_through]
     for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
         least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)
         limits = replace(limits, **{name: least})  # type: ignore[arg-type]
@@ -156,6 +149,14 @@ def rules(cases: list[Case], limits: Limits) -> dict[str, dict[str, int]]:
             "costs": sum(bool(case.edit) for case in stopped),
         }
     return found
+
+
+def shortcuts(cases: list[Case], limits: Limits) -> dict[str, int]:
+    """What the searches' early stops change, among the cases that were also examined without them."""
+    pairs = [[verdict_of(own, limits).verdict for own in (case, case.thorough)] for case in cases if case.thorough]
+    changed = [pair for pair in pairs if pair[0] != pair[1]]
+    findings = sum(any(verdict in FINDINGS for verdict in pair) for pair in changed)
+    return {"files": len(pairs), "verdicts changed": len(changed), "findings changed": findings}
 
 
 def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[str, dict[str, dict[str, int]]]:

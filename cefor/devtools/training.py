@@ -10,9 +10,9 @@ from cefor.devtools.training_cases import simulate_photograph
 from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.photographs import is_held_out, photographs_in
 
-PICTURES = 100  # made from a whole photograph in each turn
-CHART_PICTURES = 30  # test charts bring more cameras, but few kinds of content
-CHECK_PICTURES = 30  # from a photograph that is held out, in the first turn only
+PICTURES = 80  # made from a whole photograph in each turn
+CHART_PICTURES = 20  # test charts bring more cameras, but few kinds of content
+CHECK_PICTURES = 40  # from a photograph that is held out, in the first turn only
 TURNS = 2
 EPOCHS = 12
 
@@ -41,6 +41,7 @@ def main() -> None:
     parser.add_argument(
         "--cache", type=Path, required=True, help="a folder for the cases and the state of the training"
     )
+    parser.add_argument("--start", type=Path, help="earlier weights to go on from")
     parser.add_argument("--turns", type=int, default=TURNS)
     parser.add_argument("--epochs", type=int, default=EPOCHS)
     parser.add_argument("--jobs", type=int)
@@ -51,7 +52,7 @@ def main() -> None:
 
     from cefor.devtools.fitting import fit
 
-    weights = fit(training, checks, options.epochs, options.cache / "state.pt")
+    weights = fit(training, checks, options.epochs, options.cache / "state.pt", options.start)
     np.savez_compressed(options.weights, allow_pickle=False, **weights)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import cv2
 import numpy as np
 from PIL import Image
 
@@ -19,13 +20,15 @@ from cefor.images.planes import COLOURS, DERIVED
 from cefor.solver.learned.features import CONTEXT, ROWS, SLOTS, context, describe, ripples
 from cefor.solver.learned.tally import CELL, tally
 
+SEED = 4  # give a new one when training goes on from earlier weights, which have seen the cases of theirs
 CURVES = 4096
 UNTOUCHED_SHARE = 0.14
-AREAS = {(1.2e6, 4e6): 0.13, (2e5, 1.2e6): 0.87}  # pixels at the time of the edit, with their shares
-RESIZED_AREAS = {(3e6, 9e6): 0.2, (6e5, 3e6): 0.8}
+# Pixels at the time of the edit, with their shares.
+AREAS = {(4e6, 12e6): 0.025, (1.2e6, 4e6): 0.2, (2e5, 1.2e6): 0.775}
+RESIZED_AREAS = {(3e6, 12e6): 0.22, (7e5, 3e6): 0.78}
 # What the curve is applied to.
 TARGETS = {"channels": 0.69, "grey": 0.13, "each": 0.07, "luma": 0.05, "value": 0.03, "lightness": 0.03}
-PART_SHARE = 0.5  # of the pictures also give a case of one small rectangle, as the localizer asks about
+PART_SHARE = 0.4  # of the pictures also give a case of one small rectangle, as the localizer asks about
 UNIT = 1 / 25  # of the stored features, which take one byte each
 
 CASE = np.dtype(
@@ -78,23 +81,23 @@ def training_cases(path: Path, camera_tables: Tables, rng: np.random.Generator) 
     edited = _edit(unedited(path, area, rng), rng)
     pixels = circulate(edited.pixels, route, rng, camera_tables).pixels
 
-    channels = [pixels] if pixels.ndim == 2 else [np.ascontiguousarray(pixels[..., index]) for index in range(3)]
+    channels = [pixels] if pixels.ndim == 2 else list(cv2.split(pixels))
     planes = [DERIVED[name](pixels) if name in DERIVED else SLOTS.get(name, 0) for name in edited.planes]
     shape = pixels.shape[0] // CELL, pixels.shape[1] // CELL
     has_part = rng.random() < PART_SHARE and shape[0] * shape[1] > 1500
     sums = tally(channels, planes, _one_rectangle(shape, rng) if has_part else np.zeros(shape, np.int32))
     slots = [SLOTS.get(name, SLOTS["green"]) for name in edited.planes]
+    known = context(describe(channels), edited.planes)
     for chosen in sums.sum(axis=0), *sums[1:]:
         case = np.zeros((), CASE)
         case["ripples"][slots], case["shown"][slots] = np.rint(ripples(chosen) / UNIT), True
-        case["context"] = context(describe(channels), edited.planes)
-        case["label"], case["route"] = edited.label, list(ROUTES).index(route)
+        case["context"], case["label"], case["route"] = known, edited.label, list(ROUTES).index(route)
         yield case
 
 
 def simulate_photograph(path: Path, count: int, turn: int, target: Path, camera_tables: list[Tables]) -> None:
     """Write the cases of `count` pictures to the file `target`, whole or not at all."""
-    rng = np.random.default_rng([turn, zlib.crc32(path.name.encode())])
+    rng = np.random.default_rng([SEED, turn, zlib.crc32(path.name.encode())])
     tables = (camera_tables[rng.integers(len(camera_tables))] for _ in range(count))
     cases = np.array([case for own in tables for case in training_cases(path, own, rng)])
     partial = target.with_suffix(".part")

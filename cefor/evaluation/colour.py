@@ -2,23 +2,30 @@
 
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 
 from cefor import api
 from cefor.arrays import Array
+from cefor.evaluation.conditions import Condition
 from cefor.evaluation.simulation import cases
+from cefor.evaluation.simulation.codecs import with_pillow
 from cefor.evaluation.simulation.steps import STEPS, apply_step
 from cefor.examination.results import Estimate, Finding
+from cefor.images import adjusting
 from cefor.images.reading import ImageLike
 from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
 from cefor.reports.phrases import FINDINGS
 
 Measures = dict[str, float]
+Donor = Callable[[], Array]  # reads another photograph
 
 EDITS = ("gamma", "sigmoid", "levels", "curve")
+TOOLS = ("levels with a mid-tone", "exposure", "spline with its ends moved in", "spline on a layer", "two edits")
+EDITORS_QUALITY, LEAST_SCALING = 92, 0.8
 CLOSE = 4.0  # levels, as the root mean square over the pixels
 MEASURED = 1.5  # the same against an original
 SHIFTS = np.arange(-40, 41)  # of the input, which no trace can fix
@@ -28,11 +35,16 @@ FOUND, MISPLACED = 0.5, 0.2  # Matthews correlations
 
 def saved(pixels: Array, quality: int) -> ImageLike:
     """The pixels as a JPEG file's bytes, or as they are for a quality of 0."""
-    return encode_jpeg(pixels.astype(np.uint8), quality) if quality else pixels.astype(np.uint8)
+    return encode_jpeg(np.asarray(pixels, np.uint8), quality) if quality else np.asarray(pixels, np.uint8)
 
 
-def _analyze(pixels: Array, quality: int) -> Finding:
-    return api.analyze(saved(pixels, quality))
+def _circulated(pixels: Array, condition: Condition) -> ImageLike:
+    """A picture that is scaled was saved as a JPEG first, as an editor leaves it."""
+    if condition.longest:
+        scale = min(condition.longest / max(pixels.shape), LEAST_SCALING)
+        first = Image.fromarray(with_pillow(pixels, quality=EDITORS_QUALITY).pixels)
+        pixels = np.asarray(first.resize((round(scale * first.width), round(scale * first.height))))
+    return saved(pixels, condition.quality)
 
 
 def band_misses(estimate: Estimate, truth: Array, shares: Array) -> bool:
@@ -42,18 +54,24 @@ def band_misses(estimate: Estimate, truth: Array, shares: Array) -> bool:
 
 
 def level_shares(pixels: Array) -> Array:
-    return np.bincount(pixels[..., 1].ravel(), minlength=256) / pixels[..., 1].size
+    sample = pixels[::3, ::3, 1]
+    return np.bincount(sample.ravel(), minlength=256) / sample.size
+
+
+def read_off(before: Array, after: Array, channel: str) -> tuple[Array, Array]:
+    """An edit's true curve in the reported channel, as the median output at each input, and the inputs' shares."""
+    inputs, outputs = (pixels[::3, ::3, {"red": 0, "blue": 2}.get(channel, 1)] for pixels in (before, after))
+    used, shares = np.unique(inputs), np.bincount(inputs.ravel(), minlength=256) / inputs.size
+    return np.interp(np.arange(256), used, ndimage.median(outputs.astype(int), inputs, used)), shares
 
 
 def _curve(photo: Array, number: int, rng: np.random.Generator) -> Array:
     return cases.random_curve(EDITS[number % len(EDITS)], photo, rng).astype(np.uint8)
 
 
-def edit(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
-    truth, shares = _curve(photo, number, rng), level_shares(photo)
-    finding = _analyze(truth[photo], quality)
+def verdicts_on_edited(finding: Finding, truth: Array, shares: Array) -> Measures:
     is_close, misses = False, finding.verdict == "inconsistent"
-    if finding.verdict == "enhanced" and finding.estimate and finding.estimate.band:
+    if finding.verdict == "enhanced" and finding.estimate:
         shifted = finding.estimate.curve.take(np.arange(256) + SHIFTS[:, None], mode="clip")
         is_close = bool(((shifted - truth.astype(float)) ** 2 @ shares).min() <= CLOSE**2)
         misses = band_misses(finding.estimate, truth, shares)
@@ -61,30 +79,61 @@ def edit(photo: Array, donor: Array, quality: int, number: int, rng: np.random.G
     return {"found": found, "within 4 levels": is_close, "band misses": misses, "cleared": cleared}
 
 
-def unedited(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
-    return {"false alarm": _analyze(photo, quality).verdict in FINDINGS}
+def verdicts_on_unedited(finding: Finding) -> Measures:
+    is_cleared = finding.whole_image is not None and finding.whole_image.verdict == "no_evidence"
+    return {"false alarm": finding.verdict in FINDINGS, "frame cleared": is_cleared}
+
+
+def edit(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
+    truth = _curve(photo, number, rng)
+    finding = api.analyze(_circulated(adjusting.on_channels(photo, truth), condition))
+    return verdicts_on_edited(finding, truth, level_shares(photo))
+
+
+def tool(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
+    """One of the `TOOLS`, or a curve for each channel, or a curve on another plane."""
+    name = [*TOOLS, "each", *adjusting.ON_PLANE][number % (len(TOOLS) + 1 + len(adjusting.ON_PLANE))]
+    if name == "each":
+        edited = adjusting.on_each_channel(photo, [cases.random_curve("curve", photo, rng) for _ in range(3)])
+    elif name in TOOLS:
+        edited = adjusting.on_channels(photo, cases.random_curve(name, photo, rng))
+    else:
+        edited = adjusting.ON_PLANE[name](photo, _curve(photo, int(rng.integers(len(EDITS))), rng))
+    finding = api.analyze(_circulated(edited, condition))
+    return verdicts_on_edited(finding, *read_off(photo, edited, finding.source.channel))
+
+
+def unedited(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
+    return verdicts_on_unedited(api.analyze(_circulated(photo, condition)))
 
 
 def retouched(photo: Array, inside: Array, region: Array) -> Array:
     """`inside` laid into a region of the photograph, with a soft edge."""
-    alpha = ndimage.gaussian_filter(region.astype(np.float32), 1.5)[..., None]
-    return np.rint(alpha * inside + (1 - alpha) * photo).astype(np.uint8)
+    alpha = cv2.GaussianBlur(region.astype(np.float32), (0, 0), 1.5)
+    return cv2.blendLinear(np.ascontiguousarray(inside), np.ascontiguousarray(photo), alpha, 1 - alpha)
 
 
-def paste(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
-    """Half of the regions come from another photograph, and half are retouched in place."""
-    source = cases.fitted(donor[5:, 3:], photo.shape) if number // len(EDITS) % 2 else photo
-    region = cases.random_region(photo.shape[:2], rng)
-    local = api.localize(saved(retouched(photo, _curve(source, number, rng)[source], region), quality)).localization
+def paste(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
+    """In a cut photograph, half of the regions come from another one. The rest are retouched in place."""
+    is_foreign = number // len(EDITS) % 2 and not condition.is_whole
+    source = cases.fitted(donor()[5:, 3:], photo.shape) if is_foreign else photo
+    region = cases.random_region(photo.shape[:2], rng, share=condition.share)
+    edited = retouched(photo, adjusting.on_channels(source, _curve(source, number, rng)), region)
+    local = api.localize(_circulated(edited, condition)).localization
     assert local
-    mcc = score_mask(local.mask, region).mcc
-    return {"found": bool(mcc > FOUND), "wrong place": bool(local.regions and mcc < MISPLACED), "mcc": mcc}
+    mcc, is_cleared = score_mask(local.mask, region).mcc, local.judgement.verdict == "no_evidence"
+    return {
+        "found": bool(mcc > FOUND),
+        "wrong place": bool(local.regions and mcc < MISPLACED),
+        "cleared": is_cleared,
+        "mcc": mcc,
+    }
 
 
-def step(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+def step(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
     """A curve over the whole frame, then one more step over the whole frame."""
-    edited = _curve(photo, int(rng.integers(len(EDITS))), rng)[photo]
-    image = saved(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), quality)
+    edited = adjusting.on_channels(photo, _curve(photo, int(rng.integers(len(EDITS))), rng))
+    image = _circulated(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), condition)
     return {"false region": api.localize(image).verdict == "inconsistent"}
 
 
@@ -104,7 +153,7 @@ def _compare_posted(
     return api.compare(saved(resized(edited), int(rng.integers(60, 86))), original), resized
 
 
-def comparison(photo: Array, donor: Array, quality: int, number: int, rng: np.random.Generator) -> Measures:
+def comparison(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
     truth, region = _curve(photo, number, rng), cases.random_region(photo.shape[:2], rng)
     whole = _compare_posted(truth[photo], photo, rng)[0]
     errors = whole.estimate.curve - truth.astype(float) if whole.estimate else np.full(256, 255.0)
@@ -117,4 +166,12 @@ def comparison(photo: Array, donor: Array, quality: int, number: int, rng: np.ra
     }
 
 
-EXPERIMENTS = {"edit": edit, "unedited": unedited, "paste": paste, "step": step, "comparison": comparison}
+EXPERIMENTS = {
+    "edit": edit,
+    "tool": tool,
+    "unedited": unedited,
+    "paste": paste,
+    "size": paste,
+    "step": step,
+    "comparison": comparison,
+}

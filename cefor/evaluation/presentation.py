@@ -20,8 +20,10 @@ PAPER = {
 }  # fmt: skip
 BY_VERDICT = {  # a column per measure
     ("edit", "*"): "Colour files with one edit, by the verdict of analyze",
-    ("unedited", "*"): "Colour files that were only saved again",
+    ("tool", "*"): "Colour files edited with other tools, by channel, or on another plane",
+    ("unedited", "*"): "Colour files without an edit",
     ("paste", "*"): "Colour files with an edited region",
+    ("size", "*"): "Whole files with a retouched region, by its size",
     ("step", "*"): "Colour files with a curve and one more step, both over the whole frame",
     ("comparison", "*"): "Cropped, scaled and compressed copies against their originals",
 }
@@ -72,23 +74,29 @@ def _grid(results: Results, key: tuple[str, str]) -> tuple[list[str], list[str],
     return sorted(names) if key[0] == "gamma by exponent" else names, methods, cells
 
 
+def markdown(table: list[list[str]]) -> str:
+    """A table whose first row is its head. It also reads well in a terminal."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    rows = [table[0], ["-" * width for width in widths], *table[1:]]
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
+
+
+def section(results: Results, key: tuple[str, str]) -> str:
+    """One table under its title, or nothing if it was not measured."""
+    names, methods, cells = _grid(results, key)
+    paper = PAPER.get(key, {})
+    table = [["", "cases", *methods, *["paper, other images"] * bool(paper)]]
+    for name in names:
+        found = [cells.get((name, method)) for method in methods]
+        shown = ["{value:.2f} ({low:.2f}–{high:.2f})".format(**cell) if cell else "" for cell in found]
+        cases = str(max(cell["cases"] for cell in found if cell))
+        table.append([name, cases, *shown, *[str(paper.get(name, ""))] * bool(paper)])
+    return f"### {TITLES[key]}\n\n{markdown(table)}" if names else ""
+
+
 def tables(results: Results) -> str:
-    """Markdown that also reads well in a terminal."""
-    text = [f"{len(results['photos'])} photographs. Each cell is a figure and its 95% confidence interval."]
-    for key, title in TITLES.items():
-        names, methods, cells = _grid(results, key)
-        paper = PAPER.get(key, {})
-        table = [["", "cases", *methods, *["paper, other images"] * bool(paper)]]
-        for name in names:
-            found = [cells.get((name, method)) for method in methods]
-            shown = ["{value:.2f} ({low:.2f}–{high:.2f})".format(**cell) if cell else "" for cell in found]
-            cases = str(max(cell["cases"] for cell in found if cell))
-            table.append([name, cases, *shown, *[str(paper.get(name, ""))] * bool(paper)])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        table.insert(1, ["-" * width for width in widths])
-        lines = ("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table)
-        text += ["", f"### {title}", "", *lines] if names else []
-    return "\n".join(text)
+    head = f"{len(results['photos'])} photographs. Each cell is a figure and its 95% confidence interval."
+    return "\n\n".join([head, *filter(None, (section(results, key) for key in TITLES))])
 
 
 def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:

@@ -1,7 +1,7 @@
 """Plan the experiments, run them, and turn their scores into rates with confidence intervals."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,39 +9,15 @@ import numpy as np
 from cefor.batch.isolation import call_isolated
 from cefor.batch.running import in_order, local_executor
 from cefor.errors import CeforError
+from cefor.evaluation.conditions import AS_GIVEN, COLOUR_CONDITIONS, PAPER_CONDITIONS, UNTOUCHED
 from cefor.evaluation.journal import Journal
-from cefor.evaluation.trials import Condition, Scores, Trial
+from cefor.evaluation.trials import Scores, Trial
 
-PRESETS = {"quick": 8, "full": 60}  # cases per row; the paper's splices and the comparisons get half as many
+PRESETS = {"quick": 8, "full": 60}  # cases per row
+COSTLY = ("splice", "size", "step", "comparison")  # experiments that get half as many
+LARGE = 5_000_000  # pixels
 Z = 1.96  # for 95% intervals
 GAMMA_BANDS = (0.1, 0.5, 1.0, 1.5, 2.0, 2.51)
-
-CONDITIONS = (
-    Condition("gamma", "clean"),
-    *(Condition("gamma", f"noise {sigma:g}", noise=sigma) for sigma in (0.1, 0.5, 1, 2, 5)),
-    *(Condition("gamma", f"JPEG {quality}", quality=quality) for quality in (95, 90, 80, 70, 50)),
-    Condition("curve", "spline"),
-    *(Condition("curve", f"spline, noise {sigma:g}", noise=sigma) for sigma in (0.5, 1)),
-    *(Condition("curve", f"spline, JPEG {quality}", quality=quality) for quality in (95, 80)),
-    Condition("curve", "equalization", family="equalization"),
-    Condition("curve", "equalization, noise 1", noise=1, family="equalization"),
-    Condition("splice", "clean"),
-    Condition("splice", "noise 0.5", noise=0.5),
-    *(Condition("splice", f"JPEG {quality}", quality=quality) for quality in (100, 95)),
-    *(Condition("splice", f"{side} × {side} pixels", side=side) for side in (128, 96, 64)),
-)
-UNTOUCHED = Condition("untouched", "as given")
-_BY_QUALITY = tuple(
-    Condition(experiment, f"JPEG {quality}" if quality else "lossless", quality=quality)
-    for experiment, qualities in (
-        ("edit", (0, 95, 90, 85, 75)),
-        ("unedited", (0, 95, 90, 85, 75)),
-        ("paste", (0, 100, 95, 90)),
-        ("step", (0, 95)),
-    )
-    for quality in qualities
-)
-COLOUR_CONDITIONS = (*_BY_QUALITY, Condition("comparison", "any copy"))
 
 
 @dataclass(frozen=True)
@@ -56,45 +32,51 @@ class Row:
     low: float
     high: float
     cases: int
+    photographs: int
 
 
-def interval(values: list[float]) -> tuple[float, float]:
-    """Wilson's interval for a rate, and a seeded bootstrap for a mean."""
-    count, mean = len(values), float(np.mean(values))
+def interval(values: list[float], photos: Sequence[str] = ()) -> tuple[float, float]:
+    """Wilson's interval for a rate, and a seeded bootstrap for a mean. The cases of one photograph count once."""
+    owners = np.unique(photos, return_inverse=True)[1] if photos else np.arange(len(values))
+    count, mean = int(owners.max()) + 1, float(np.mean(values))
     if all(isinstance(value, bool | np.bool_) for value in values):
         centre, reach = mean + Z**2 / (2 * count), Z * (mean * (1 - mean) / count + Z**2 / (4 * count**2)) ** 0.5
         return max((centre - reach) / (1 + Z**2 / count), 0.0), min((centre + reach) / (1 + Z**2 / count), 1.0)
-    low, high = np.quantile(np.random.default_rng(0).choice(values, (2000, count)).mean(axis=1), [0.025, 0.975])
+    drawn = np.random.default_rng(0).integers(count, size=(2000, count))
+    means = np.bincount(owners, values)[drawn].sum(axis=1) / np.bincount(owners)[drawn].sum(axis=1)
+    low, high = np.quantile(means, [0.025, 0.975])
     return float(low), float(high)
 
 
-def readable(paths: list[str], workers: int) -> tuple[list[str], dict[str, str]]:
-    """The photographs that can be used, and why each other one cannot."""
-    refused = {}
+def readable(paths: list[str], workers: int) -> tuple[dict[str, int], dict[str, str]]:
+    """The photographs that can be used, with their pixels, and why each other one cannot."""
+    usable, refused = {}, {}
     with local_executor(workers) as executor:
         target = "cefor.evaluation.trials:check_photo"
         for path, future in in_order(lambda path: executor.submit(call_isolated, target, (path,)), paths, workers):
             if error := future.exception():
                 refused[path] = str(error)
+            else:
+                usable[path] = future.result()
     if len(refused) == len(paths):
         cause = f" {next(iter(refused.values()))}" if refused else ""
         raise CeforError("no_images", f"The folder holds no usable photograph.{cause}")
-    return [path for path in paths if path not in refused], refused
+    return usable, refused
 
 
-def plan(photos: list[str], preset: str, cases: int | None, seed: int, part: str = "all") -> list[Trial]:
-    """Every row draws photographs without repeats until it has used them all."""
+def plan(photos: dict[str, int], preset: str, cases: int | None, seed: int, part: str = "all") -> list[Trial]:
+    """A row repeats no photograph until it has used them all. Rows of whole files take the large ones."""
+    large = [path for path, pixels in photos.items() if pixels >= LARGE] or list(photos)
     count, trials = cases or PRESETS[preset], []
-    for row, condition in enumerate((*CONDITIONS, UNTOUCHED, *COLOUR_CONDITIONS)):
+    for row, condition in enumerate((*PAPER_CONDITIONS, UNTOUCHED, *COLOUR_CONDITIONS)):
         if part != "all" and (condition in COLOUR_CONDITIONS) != (part == "colour"):
             continue
-        order = [photos[index] for index in np.random.default_rng([seed, row]).permutation(len(photos))]
-        sizes = {
-            "splice": -(-count // 2),
-            "comparison": -(-count // 2),
-            "untouched": len(photos) if preset == "full" else min(len(photos), 2 * count),
-        }
-        for case in range(sizes.get(condition.experiment, count)):
+        pool = large if condition.is_whole else list(photos)
+        order = [pool[index] for index in np.random.default_rng([seed, row]).permutation(len(pool))]
+        size = -(-count // 2) if condition.experiment in COSTLY else count
+        if condition in (UNTOUCHED, AS_GIVEN):
+            size = len(photos) if preset == "full" else min(len(photos), 2 * count)
+        for case in range(size):
             trials.append(Trial(condition, order[case % len(order)], order[(case + 1) % len(order)], (seed, row, case)))
     return trials
 
@@ -102,21 +84,27 @@ def plan(photos: list[str], preset: str, cases: int | None, seed: int, part: str
 Key = tuple[str, str, str, str]
 
 
-def _rows(values: dict[Key, list[float]]) -> list[Row]:
+def _rows(values: dict[Key, list[float]], photos: dict[Key, list[str]]) -> list[Row]:
     """Stamm's score becomes a detection above all but 5% of the untouched photographs' scores."""
     limit = np.quantile(values.pop(("untouched", UNTOUCHED.name, "Stamm-style", "score"), [0]), 0.95)
     rows = []
     for (experiment, condition, method, name), found in values.items():
+        own = photos[experiment, condition, method, name]
         if name == "score":
             name, found = "detected", [bool(score > limit) for score in found]
-        figures = (round(figure, 4) for figure in (float(np.mean(found)), *interval(found)))
-        rows.append(Row(experiment, condition, method, name, *figures, len(found)))  # type: ignore[call-arg,arg-type]
+        figures = (round(figure, 4) for figure in (float(np.mean(found)), *interval(found, own)))
+        rows.append(Row(experiment, condition, method, name, *figures, len(found), len(set(own))))  # type: ignore[call-arg,arg-type]
     return rows
 
 
 def measure(trials: list[Trial], workers: int, advance: Callable[[], None], journal: Journal) -> list[Row]:
     """Run the trials that the journal lacks. The figures do not depend on the number of workers."""
     values: dict[Key, list[float]] = defaultdict(list)
+    photos: dict[Key, list[str]] = defaultdict(list)
+
+    def add(key: Key, value: float, trial: Trial) -> None:
+        values[key].append(value)
+        photos[key].append(trial.photo)
 
     def outcome(trial: Trial) -> Scores:
         if (scores := journal.get(trial)) is None:
@@ -129,10 +117,10 @@ def measure(trials: list[Trial], workers: int, advance: Callable[[], None], jour
             for method, scores in future.result().items():
                 gamma = scores.pop("gamma", None)
                 for name, value in scores.items():
-                    values[trial.condition.experiment, trial.condition.name, method, name].append(value)
+                    add((trial.condition.experiment, trial.condition.name, method, name), value, trial)
                 if gamma and trial.condition.name == "clean" and "A0.05" in scores:
                     band = int(np.searchsorted(GAMMA_BANDS, gamma, side="right"))
                     span = f"{GAMMA_BANDS[band - 1]:.1f} to {GAMMA_BANDS[band]:.1f}"
-                    values["gamma by exponent", span, method, "A0.05"].append(scores["A0.05"])
+                    add(("gamma by exponent", span, method, "A0.05"), scores["A0.05"], trial)
             advance()
-    return _rows(values)
+    return _rows(values, photos)

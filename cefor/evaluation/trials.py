@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cefor import api
 from cefor.arrays import Array
 from cefor.curves.tables import gamma_curve
 from cefor.evaluation import baselines, colour
+from cefor.evaluation.conditions import AS_GIVEN, Condition
 from cefor.evaluation.enhancing import with_noise
 from cefor.evaluation.simulation import cases
 from cefor.images.reading import ImageLike, open_document
@@ -19,18 +21,6 @@ from cefor.settings import METHODS
 Scores = dict[str, dict[str, float]]  # method → measure → value; a bool is a rate
 
 PAPER_GAMMAS = np.arange(2, 51) / 20
-
-
-@dataclass(frozen=True)
-class Condition:
-    """One row of the tables."""
-
-    experiment: str  # gamma, curve, splice, untouched, or one of `colour.EXPERIMENTS`
-    name: str
-    noise: float = 0.0
-    quality: int = 0
-    family: str = "curve"
-    side: int = 0
 
 
 @dataclass(frozen=True)
@@ -104,17 +94,19 @@ def _untouched(path: str, pixels: Array) -> Scores:
     return scores
 
 
-def check_photo(path: str, progress: Callable[[str], None]) -> None:
-    """Raise `ImageError` if the photograph cannot be used."""
-    cases.green_levels(path)
+def check_photo(path: str, progress: Callable[[str], None]) -> int:
+    """The photograph's pixels. Raises `ImageError` if it cannot be used."""
+    return int(cases.colour_levels(path, is_whole=True)[..., 0].size)
 
 
 def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
     """Make the case and score every method on it."""
     condition, rng = trial.condition, np.random.default_rng(trial.seed)
+    if condition == AS_GIVEN:
+        return {"likelihood": colour.verdicts_on_unedited(api.analyze(trial.photo))}
     if experiment := colour.EXPERIMENTS.get(condition.experiment):
-        photo, donor = cases.colour_levels(trial.photo), cases.colour_levels(trial.donor)
-        return {"likelihood": experiment(photo, donor, condition.quality, trial.seed[-1], rng)}
+        photo, donor = cases.colour_levels(trial.photo, condition.is_whole), partial(cases.colour_levels, trial.donor)
+        return {"likelihood": experiment(photo, donor, condition, trial.seed[-1], rng)}
     original = cases.green_levels(trial.photo)
     if condition.experiment == "untouched":
         return _untouched(trial.photo, original)

@@ -1,6 +1,6 @@
 """The explanations of a subject: one kind of candidate for each way in which a curve is found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.histogram.pairs import Pair, search_pairs
+from cefor.solver.learned.bank import usual_combs
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import Track, tracked_curve
 from cefor.solver.search import PLAUSIBLE, Fit, untouched_fit
@@ -79,12 +80,36 @@ class Candidate:
         return Estimate(self.family, parameters or {}, self.evidence, curve, histogram, sigma, band=band, start=start)
 
 
-@dataclass(frozen=True)
-class Unpromising(Candidate):
-    """A family that a first look has shown to be far from any finding, so that it was not searched."""
+@dataclass(frozen=True, kw_only=True)
+class Unsearched(Candidate):
+    """The best of a family's usual settings, from a first look. It is never reported as a finding."""
+
+    best_comb: Array
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return self.best_comb, 0.0
 
     def tables(self, least: float) -> list[Array]:
         return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shared(Candidate):
+    """The curve of all channels together, with the evidence that one of them holds for it."""
+
+    together: Candidate
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.together.fit
+
+    @property
+    def comb(self) -> tuple[Array, float]:
+        return self.together.comb
+
+    def _estimate(self) -> Estimate:
+        return replace(self.together.estimate, evidence=self.evidence, observed_histogram=self.subject.histogram)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,9 +241,9 @@ def _members(name: str, subject: Subject) -> list[Family]:
     return forms[name]
 
 
-def fit_family(subject: Subject, name: str, rare_forms: bool = True) -> Candidate:
+def fit_family(subject: Subject, name: str) -> Candidate:
     """The best gamma, sigmoid or levels. The paper's method picks the member, and the likelihood weighs it."""
-    fits = [subject.fit(form) for form in _members(name, subject)[: None if rare_forms else 1]]
+    fits = [subject.fit(form) for form in _members(name, subject)]
     if name == "gamma" and subject.top > 255 and fits[0].evidence < subject.any_curve_evidence:
         fits.append(subject.fit(SlightGamma(subject.top, subject.settings.gamma_range)))
     possible = [fit for fit in fits if name != "levels" or fits_range(fit, subject.histogram)]
@@ -227,6 +252,19 @@ def fit_family(subject: Subject, name: str, rare_forms: bool = True) -> Candidat
     fit = subject.method.pick(fit, subject.histogram, sigma)
     evidence = fit.evidence if possible else min(fit.evidence, 0.0)
     return Formula(subject, name, evidence, found=fit)
+
+
+def unsearched(subject: Subject, scores: Array) -> list[Candidate]:
+    """Each family's best, given the scores of the `usual_combs` above no curve."""
+    combs, charges, names = usual_combs()
+    best = {name: int(np.where(names == name, scores - charges, -np.inf).argmax()) for name in PARAMETRIC}
+    return [Unsearched(subject, name, float(scores[k] - charges[k]), best_comb=combs[k]) for name, k in best.items()]
+
+
+def shared_by(channel: Subject, together: Candidate) -> Candidate:
+    """One channel is charged for the search as all together were."""
+    charge = max(together.subject.criterion.gain(*together.comb) - together.evidence, 0.0)
+    return Shared(channel, together.family, channel.criterion.gain(*together.comb) - charge, together=together)
 
 
 def or_no_change(best: Candidate) -> Candidate:

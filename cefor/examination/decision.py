@@ -49,9 +49,8 @@ def _without_a_trace(measured: Measurements, limits: Limits, hint: Obstacle, nee
 
 def _needed(measured: Measurements, limits: Limits) -> float:
     """The sensitivity for `no_evidence`. Less will do where nothing hints at a trace, or at a step that erases one."""
-    is_plain = measured.too_faint is not None and measured.too_faint.reason == "sparse_histogram"
     is_silent = all(trace.evidence < SILENT for trace in measured.traces)
-    return LEAST_SENSITIVITY if is_plain and is_silent else limits.sensitivity
+    return LEAST_SENSITIVITY if measured.is_plain and is_silent else limits.sensitivity
 
 
 def decide(measured: Measurements, limits: Limits) -> Decision:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.examination import wording
-from cefor.examination.candidates import Candidate, or_no_change
+from cefor.examination.candidates import Candidate, Unsearched, or_no_change
 from cefor.examination.decision import CLEAR_LEAD, Decision, decide, decide_family, excess
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.frame import Lead, Reading, Survey, survey_all, survey_curve, survey_family
@@ -13,6 +13,7 @@ from cefor.examination.history import Subject
 from cefor.examination.innocent_causes import too_little
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Measurements, Trace
+from cefor.examination.other_planes import with_effect_on_green
 from cefor.examination.references import References
 from cefor.examination.results import Alternative, ChannelResult, Estimate, Finding, Judgement, Strength
 from cefor.examination.sensitivity import MILDEST, least_evidence
@@ -52,7 +53,8 @@ def _own_trace(found: Candidate) -> Trace:
 
 def winner(explanations: list[Candidate], limits: Limits) -> Candidate:
     """The likeliest explanation that passes its threshold, or else that of no curve."""
-    passed = (found for found in explanations if excess(_own_trace(found), limits) >= 0)
+    searched = (found for found in explanations if not isinstance(found, Unsearched))
+    passed = (found for found in searched if excess(_own_trace(found), limits) >= 0)
     return next(passed, Candidate(explanations[0].subject))
 
 
@@ -108,6 +110,8 @@ def _finding(
     families = [asked] if asked in ("gamma", "sigmoid") else list(MILDEST)
     found = _enhanced(_where(lead), best, explanations if len(families) > 1 else []) if is_found else ""
     estimate = with_open_band(best, explanations) if is_found else best.estimate
+    if is_found and lead.is_aside and best.subject.name in DERIVED:
+        estimate = with_effect_on_green(exhibit, estimate, best.subject.name)
     is_finding = decision.verdict == "enhanced"
     return Finding(
         command,
@@ -165,13 +169,13 @@ def _alternatives(best: Candidate, explanations: list[Candidate]) -> tuple[Alter
 
 def _channel_result(survey: Survey, channel: Reading, whole: Decision, limits: Limits) -> ChannelResult:
     """A channel is cleared only with the frame, and is a finding only where the frame is one."""
-    thorough = (lead.reading for lead in survey.leads if lead.reading.subject is channel.subject)
-    explanations = next(thorough, channel).explanations
+    explanations = channel.explanations
     measured = Measurements(
         tuple(_own_trace(found) for found in explanations),
         eraser=survey.measured.eraser,
         sensitivity=min(survey.measured.sensitivity, least_evidence(channel.subject, list(MILDEST))),
         too_faint=survey.measured.too_faint,
+        is_plain=survey.measured.is_plain,
     )
     decision, best = decide(measured, limits), winner(explanations, limits)
     if decision.verdict == "enhanced" and whole.verdict != "enhanced":

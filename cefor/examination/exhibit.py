@@ -1,7 +1,10 @@
 """An exhibit: a file, a page in it and a rectangle, with their planes and histograms."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from cefor.examination.histories.past import Past
 from cefor.examination.history import History, Subject
@@ -14,6 +17,8 @@ from cefor.images.planes import DERIVED, Plane, counts_of, crop, select
 from cefor.images.reading import Document
 from cefor.notices import Notice
 from cefor.settings import Settings
+
+Answer = TypeVar("Answer")
 
 CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
 FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
@@ -93,3 +98,16 @@ class Exhibit:
             message = f"The file holds only {subject.depth.bits} bits, so the given bit depth does not apply."
             notices.append(Notice("bit_depth_ignored", message))
         return tuple(notices)
+
+
+def once_per_exhibit(rule: Callable[[Exhibit], Answer]) -> Callable[[Exhibit], Answer]:
+    """For a costly rule that several parts of an examination ask."""
+    answers: WeakKeyDictionary[Exhibit, Answer] = WeakKeyDictionary()
+
+    @wraps(rule)
+    def remembered(exhibit: Exhibit) -> Answer:
+        if exhibit not in answers:
+            answers[exhibit] = rule(exhibit)
+        return answers[exhibit]
+
+    return remembered

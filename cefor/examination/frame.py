@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cefor.examination import innocent_causes
-from cefor.examination.candidates import PARAMETRIC, Candidate, Unpromising, fit_family, ranked
+from cefor.examination.candidates import PARAMETRIC, Candidate, Unsearched, fit_family, leaves_a_comb, ranked, shared_by
 from cefor.examination.conversions import edits_after_conversions
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.history import Subject
@@ -16,6 +16,7 @@ from cefor.images.planes import DERIVED, Plane, derived_planes
 WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
 # A curve on the channels shows on luma and value too, so another plane must explain this many times as much, and more.
 PLANE_FACTOR, PLANE_CHARGE = 1.15, 3.0
+WORTH_SEARCHING = 0.6  # of the best evidence so far must a first look at a plane give
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def best_depth(exhibit: Exhibit, family: str = "gamma") -> list[Subject]:
 
 def _leads(reading: Reading, together: Reading, weight: float | None = None) -> list[Lead]:
     """The best formula and the best free curve, since each has a threshold of its own."""
-    searched = [candidate for candidate in reading.explanations if not isinstance(candidate, Unpromising)]
+    searched = [candidate for candidate in reading.explanations if not isinstance(candidate, Unsearched)]
     best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(searched)}
     trust = reading.subject.history.trust
     behind = 0.0 if weight is None else weight - trust * reading.best.evidence
@@ -112,6 +113,7 @@ def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], famili
         eraser=innocent_causes.eraser(exhibit) or local,
         sensitivity=min(least_evidence(reading.subject, families) for reading in readings),
         too_faint=exhibit.past.too_faint,
+        is_plain=exhibit.past.is_plain,
     )
     return Survey(measured, leads, readings)
 
@@ -165,8 +167,13 @@ def _with_channels(exhibit: Exhibit, subject: Subject) -> Reading:
     history, pooled = subject.history, subject.history.explanations(subject)
     parts = [exhibit.subject([plane], subject.depth, history) for plane in subject.planes if len(subject.planes) > 1]
     usable = (part for part in parts if not innocent_causes.too_little(exhibit, part))
-    each = tuple(Reading(history.explanations(part, is_aside=True)) for part in usable)
-    return Reading(pooled, each, history.channels_differ(pooled[0], [channel.best for channel in each]))
+    looks = [history.first_look(part) for part in usable]
+    if history.channels_differ(pooled[0], [look[0] for look in looks]):
+        each = [history.explanations(look[0].subject) if look[0].evidence >= history.floor else look for look in looks]
+        return Reading(pooled, tuple(map(Reading, each)), channels_differ=True)
+    if pooled[0].evidence >= history.floor:
+        looks = [[shared_by(look[0].subject, pooled[0])] for look in looks]
+    return Reading(pooled, tuple(map(Reading, looks)))
 
 
 def _channel_leads(together: Reading) -> list[Lead]:
@@ -179,8 +186,7 @@ def _channel_leads(together: Reading) -> list[Lead]:
     highest = history.trust * max(reading.best.evidence for reading in (together, *marked))
     leads = []
     for rank, channel in enumerate(marked):
-        thorough = Reading(history.explanations(channel.subject))
-        leads += _leads(thorough, together, highest + 1e-3 * (len(marked) - rank))
+        leads += _leads(channel, together, highest + 1e-3 * (len(marked) - rank))
     lone = innocent_causes.lone_channel([channel.best for channel in marked])
     return [replace(lead, cause=lone) for lead in leads + pooled]
 
@@ -190,16 +196,18 @@ def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, readings: 
     leads, together, exact = [], readings[-1], exhibit.past.exact
     is_marked = any(part.best.evidence >= exact.floor for part in (readings[0], *readings[0].channels))
     is_open = readings[0].subject.history is exact and (is_marked or bool(innocent_causes.local_operator(exhibit)))
+    rival = max(r.subject.history.trust * part.best.evidence for r in readings for part in (r, *r.channels))
+    factor = 1.0 if readings[0].channels_differ else PLANE_FACTOR
     for plane in planes:
         for history in dict.fromkeys([exact] * is_open + exhibit.past.histories([plane])):
             subject = exhibit.subject([plane], depth, history)
-            reading = Reading(history.explanations(subject, is_aside=True))
-            if history.trust * reading.best.evidence > max(history.floor, together.best.evidence / 2):
+            reading = Reading(history.first_look(subject))
+            if history.trust * reading.best.evidence > max(history.floor, WORTH_SEARCHING * rival):
                 reading = Reading(history.explanations(subject))
-            weight = history.trust * reading.best.evidence / PLANE_FACTOR - PLANE_CHARGE
-            leads += _leads(reading, together, weight)
+            leads += _leads(reading, together, history.trust * reading.best.evidence / factor - PLANE_CHARGE)
             if history.settles(reading.best):
                 break
+        rival = max([rival, *(lead.weight for lead in leads)])
     return leads
 
 
@@ -207,6 +215,12 @@ def _is_settled(reading: Reading) -> bool:
     """Whether the colours show sharp combs, together or each its own."""
     readings = reading.channels if reading.channels_differ else (reading,)
     return any(part.subject.history.settles(part.best) for part in readings)
+
+
+def _is_explained_whole(reading: Reading) -> bool:
+    """The same, with no comb left over. A curve on value or lightness is sharp in a channel too, but only in part."""
+    readings = reading.channels if reading.channels_differ else (reading,)
+    return all(part.subject.history.settles(part.best) and not leaves_a_comb(part.best) for part in readings)
 
 
 def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
@@ -217,7 +231,7 @@ def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
         if _is_settled(readings[-1]):
             break
     leads = [lead for reading in readings for lead in _channel_leads(reading)]
-    if len(exhibit.planes) > 1 and exhibit.past.circulated and not _is_settled(readings[-1]):
+    if len(exhibit.planes) > 1 and exhibit.past.circulated and not _is_explained_whole(readings[-1]):
         planes = derived_planes(exhibit.raster, list(DERIVED))
         exhibit.past.circulated.prepare(planes)
         leads += _plane_leads(exhibit, planes, subjects[0].depth, readings)

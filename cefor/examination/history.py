@@ -92,8 +92,12 @@ class History(ABC):
         """The explanations without a formula."""
 
     @abstractmethod
-    def explanations(self, subject: Subject, is_aside: bool = False) -> list["Candidate"]:
-        """Every explanation, the likeliest first. Less is spent on a subject that is examined only as an aside."""
+    def explanations(self, subject: Subject) -> list["Candidate"]:
+        """Every explanation, the likeliest first. Formulas are searched only if a first look promises something."""
+
+    @abstractmethod
+    def first_look(self, subject: Subject) -> list["Candidate"]:
+        """The same from the usual settings and a quick free curve, for a single channel or another plane."""
 
     @abstractmethod
     def settles(self, best: "Candidate") -> bool:

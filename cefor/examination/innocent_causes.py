@@ -5,7 +5,7 @@ import numpy as np
 from cefor.curves.conversions import video_range
 from cefor.examination.candidates import Candidate
 from cefor.examination.conversions import conversion_behind
-from cefor.examination.exhibit import Exhibit
+from cefor.examination.exhibit import Exhibit, once_per_exhibit
 from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
 from cefor.images.local_stretch import stretched_share
@@ -42,6 +42,7 @@ def eraser(exhibit: Exhibit) -> Obstacle | None:
     return next((blame(notice) for notice in exhibit.caveats if notice.erases), None)
 
 
+@once_per_exhibit
 def local_operator(exhibit: Exhibit) -> Obstacle | None:
     """Levels that are spread apart in small areas. One curve over the frame would leave gaps in the histogram too."""
     circulated, raster = exhibit.past.circulated, exhibit.raster
@@ -113,6 +114,7 @@ def lone_channel(marked: list[Candidate]) -> Obstacle | None:
     return Obstacle("one_channel", because, own.evidence)
 
 
+@once_per_exhibit
 def video_frame(exhibit: Exhibit) -> Obstacle | None:
     """A colour frame grab has the comb of video's range in its luma or its channels, blurred and shifted by colour.
 

@@ -20,7 +20,6 @@ FLOORS = {
     "learned plane": 6.0,
     "learned region": 4.0,
 }
-GROWING = ("learned formula", "learned curve", "learned plane")  # the tests whose thresholds grow with the sensitivity
 LEAST_SENSITIVITY = 12.0  # nats that a mild edit must be expected to leave, whatever the calibration says
 
 
@@ -31,7 +30,7 @@ class Limits:
     thresholds: dict[str, float] = field(default_factory=FLOORS.copy)  # nats for a finding, by test
     sensitivity: float = LEAST_SENSITIVITY  # nats that a mild edit must be expected to leave, for `no_evidence`
     region_sensitivity: float = LEAST_SENSITIVITY  # the same for an edit of a tenth of the frame
-    shares: dict[str, float] = field(default_factory=dict)  # of the sensitivity, that the `GROWING` tests need too
+    shares: dict[str, float] = field(default_factory=dict)  # of the sensitivity, that the scorer's tests need too
     photographs: int = 0  # unedited ones, on which the thresholds were set
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one

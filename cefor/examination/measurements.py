@@ -42,6 +42,7 @@ class Measurements:
     eraser: Obstacle | None = None  # the absence of a trace means nothing
     sensitivity: float = 0.0  # nats that the mildest ordinary edit would leave, under the least favourable history
     too_faint: Obstacle | None = None  # what to blame if that is too little
+    is_plain: bool = False  # nothing hints at compression, resizing or noise
 
 
 def measurements_from(record: dict[str, Any]) -> Measurements:
@@ -52,4 +53,4 @@ def measurements_from(record: dict[str, Any]) -> Measurements:
 
     traces = tuple(Trace(**trace | {"cause": obstacle(trace["cause"])}) for trace in record["traces"])
     obstacles = {name: obstacle(record[name]) for name in ("refusal", "eraser", "too_faint")}
-    return Measurements(traces, sensitivity=record["sensitivity"], **obstacles)
+    return Measurements(traces, sensitivity=record["sensitivity"], is_plain=record["is_plain"], **obstacles)

@@ -62,7 +62,7 @@ def _explain_part(exhibit: Exhibit, subject: Subject, history: History, clearest
     gamma = fit_family(part, "gamma")
     if history.settles(gamma) and gamma.evidence >= part.any_curve_evidence + WEAK_LEAD:
         return [gamma]
-    return history.explanations(part, is_aside=history is exhibit.past.exact)
+    return history.explanations(part)
 
 
 def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation) -> Split:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.images.planes import derived_planes
 from cefor.images.raster import PALETTE, Raster
 from cefor.notices import Notice
 
@@ -63,7 +64,10 @@ def content_notices(raster: Raster) -> tuple[Notice, ...]:
     if raster.top != 255 or raster.jpeg or raster.mosaic is not None or width < 2 * RUN:
         return ()
     rows = raster.samples[:: -(-height * width // SAMPLE)]
-    notices: tuple[Notice, ...] = (GRAPHICS,) if _is_graphic(rows[..., channels // 2]) else ()
+    is_graphic = _is_graphic(rows[..., channels // 2])
+    if is_graphic and channels == 3:  # a steep curve on luma changes the ranks of the channels, but not its own
+        is_graphic = _is_graphic(derived_planes(replace(raster, samples=rows), ["luma"])[0].values)
+    notices: tuple[Notice, ...] = (GRAPHICS,) * is_graphic
     if channels == 3 and PALETTE not in raster.notices and (rows != rows[..., :1]).any():
         notices += (PALETTE,) * (len(np.unique(rows[:, ::3] @ np.array([1, 256, 65536]))) <= 256)
     return notices

@@ -1,6 +1,8 @@
 """Choose a channel and a region, and count levels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,10 @@ from cefor.errors import ImageError
 from cefor.images.raster import Raster
 
 COLOURS = ("red", "green", "blue")
+
+ROUNDED, RAISED = 32768, 64800  # added to luma in 65536ths of a level, to round it to the nearest level or upwards
+SHARPER = 2.0  # times the ripple, from which luma is rounded upwards
+PROBED = 300_000  # pixels that decide it
 
 Region = tuple[int, int, int, int]
 
@@ -76,11 +82,11 @@ def is_grey(raster: Raster) -> bool:
     return samples.shape[2] == 1 or all((samples[rows] == samples[rows, :, :1]).all() for rows in strips(samples))
 
 
-def _luma(samples: Array) -> Array:
+def _luma(samples: Array, offset: int = ROUNDED) -> Array:
     luma = np.empty(samples.shape[:2], samples.dtype)
     for rows in strips(samples):
         weighted = (samples[rows, :, index] * np.uint32(weight) for index, weight in enumerate(LUMA_WEIGHTS))
-        luma[rows] = sum(weighted, np.uint32(32768)) >> 16
+        luma[rows] = sum(weighted, np.uint32(offset)) >> 16
     return luma
 
 
@@ -94,16 +100,27 @@ def _lightness(samples: Array) -> Array:
 
 
 # The coordinates, other than the channels, that an edit can act on: video's luma, HSV's value and HSL's lightness.
-DERIVED = {"luma": _luma, "value": _brightest, "lightness": _lightness}
+DERIVED: dict[str, Callable[[Array], Array]] = {"luma": _luma, "value": _brightest, "lightness": _lightness}
+
+
+def _luma_offset(raster: Raster) -> int:
+    """Converters from YCbCr round the channels or truncate them. After truncation, rounding upwards restores luma."""
+    if raster.jpeg or raster.top != 255:
+        return ROUNDED
+    rows = raster.samples[:: max(1, raster.samples[..., 0].size // PROBED)]
+    roots = (np.sqrt(np.bincount(_luma(rows, offset).ravel(), minlength=256)[2:-2]) for offset in (ROUNDED, RAISED))
+    rounded, raised = (np.square(np.diff(values, 2)).sum() for values in roots)
+    return RAISED if raised > SHARPER * rounded else ROUNDED
 
 
 def derived_planes(raster: Raster, names: list[str]) -> list[Plane]:
     """Of a colour picture."""
+    makers = DERIVED | {"luma": partial(_luma, offset=_luma_offset(raster))}
     planes = [Plane(name, np.empty_like(raster.samples[..., 0]), raster.valid) for name in names]
     for rows in strips(raster.samples):
         colours = np.moveaxis(np.ascontiguousarray(np.moveaxis(raster.samples[rows], 2, 0)), 0, 2)  # each in one piece
         for plane in planes:
-            plane.values[rows] = DERIVED[plane.name](colours)
+            plane.values[rows] = makers[plane.name](colours)
     return planes
 
 

@@ -12,7 +12,6 @@ MOST_CELLS = 50_000  # the search reads one block per cell; larger images get la
 # A pixel's class is set by its summed distance to four neighbours. Class 0 is flat, and class -1 does not count.
 CLASS_OF_ACTIVITY = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
 WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
-TELLING_SHARE = 0.1  # of the pixels around a place must be textured, or nothing can be told there
 CLASSES = len(WIDTHS) + 1
 
 
@@ -21,7 +20,7 @@ class Scene:
     """An image ready for localization."""
 
     levels: list[Array]  # per channel (height, width)
-    codes: list[Array]  # class · (top + 1) + level; 0 for a pixel that is clipped or left out
+    valid: list[Array | None]  # per channel, the pixels that count
     top: int
     cell: int  # pixels from one sampled block to the next
     origin: tuple[int, int]  # of the block grid, which follows an earlier JPEG's
@@ -36,6 +35,11 @@ class Scene:
     def in_whole_cells(self, side: int) -> "Scene":
         """The same with cells that are a multiple of `side` pixels."""
         return replace(self, cell=-(-self.cell // side) * side)
+
+    @cached_property
+    def codes(self) -> list[Array]:
+        """Per channel, class · (top + 1) + level; 0 for a pixel that is clipped or left out."""
+        return [_encode(plane, mask, self.top) for plane, mask in zip(self.levels, self.valid, strict=True)]
 
     @cached_property
     def sampled_levels(self) -> list[Array]:
@@ -58,10 +62,9 @@ def _encode(levels: Array, valid: Array | None, top: int) -> Array:
 
 
 def prepare(levels: list[Array], valid: list[Array | None], top: int, origin: tuple[int, int] = (0, 0)) -> Scene:
-    """Code the channels of an image."""
+    """The scene of an image's channels."""
     cell = BLOCK * int(np.ceil(np.sqrt(levels[0].size / MOST_CELLS) / BLOCK))
-    codes = [_encode(plane, mask, top) for plane, mask in zip(levels, valid, strict=True)]
-    return Scene(levels, codes, top, cell, origin)
+    return Scene(levels, valid, top, cell, origin)
 
 
 def count(codes: Array, top: int) -> Array:
@@ -93,8 +96,13 @@ def enlarge(nodes: Array, stride: int, shape: tuple[int, ...]) -> Array:
 
 
 def cannot_tell(scene: Scene) -> Array:
-    """`(height, width)` True in flat, clipped and transparent areas."""
-    textured = scene.codes[0] > scene.top
-    for codes in scene.codes[1:]:
-        textured |= codes > scene.top
-    return enlarge(window_means(textured, 8, 8) < TELLING_SHARE, 8, textured.shape)
+    """`(height, width)` True in flat, clipped and transparent areas. Judged by one row of pixels in each block."""
+    height, width = scene.levels[0].shape
+    rows = np.minimum(np.arange(0, height, BLOCK) + BLOCK // 2, height - 1)
+    textured = np.zeros((len(rows), width), bool)
+    for levels, valid in zip(scene.levels, scene.valid, strict=True):
+        own = levels[rows]
+        differs = (own != levels[rows - 1]) | (own != np.roll(own, 1, axis=1)) | (own != np.roll(own, -1, axis=1))
+        textured |= differs & (own > 0) & (own < scene.top) & (True if valid is None else valid[rows])
+    in_blocks = np.pad(textured, [(0, 0), (0, -width % BLOCK)]).view(np.uint64)  # the eight of a block in one number
+    return enlarge(in_blocks == 0, BLOCK, (height, width))

@@ -31,7 +31,8 @@ SHOWN = {"analyze": WHOLE_FRAME + REGIONS, "localize": REGIONS + WHOLE_FRAME[-1:
 FIGURES = ("value", "low", "high", "cases")
 LEAST_PIXELS = 1_000_000
 NOT_MEASURED = {"graphics", "palette", "repeated_pixels", "lossy_compression", "multiple_pages", "cmyk"}  # warnings
-NEAR = 8  # steps of JPEG quality, beyond which a measurement says too little of a file
+LARGE, OTHER_SIZE = 5_000_000, 4  # pixels, and the steps of quality that a measurement on smaller files is off by
+NEAR = 10  # steps of JPEG quality, beyond which a measurement says too little of a file
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ def _parse(content: bytes, owner: str) -> Rates:
 @lru_cache(maxsize=1)
 def own_rates() -> Rates:
     content = resources.files("cefor.reports").joinpath("rates.json").read_bytes()
-    return _parse(content, "colour photographs of about 2 megapixels, to which no weight or threshold was fitted")
+    return _parse(
+        content,
+        "photographs to which no weight or threshold was fitted, cut to 3 megapixels unless called whole",
+    )
 
 
 def lab_rates(path: str) -> Rates:
@@ -78,11 +82,18 @@ def lab_rates(path: str) -> Rates:
     return rates
 
 
-def _distance(condition: str, history: Report) -> float:
+def _distance(condition: str, report: Report) -> float:
     """How unlike a file a measured condition is."""
-    quality = condition.removeprefix("JPEG ")
+    history, source = report.get("history") or {}, report["input"]
+    quality, is_large = (
+        condition.removeprefix("whole, ").removeprefix("JPEG "),
+        source["width"] * source["height"] > LARGE,
+    )
     if quality.isdigit() and history.get("kind") == "jpeg":
-        return float(abs(int(quality) - history["quality"] + 0.1))  # a tie goes to the lower quality
+        if condition.startswith("whole") and not is_large:
+            return float("inf")
+        other_size = OTHER_SIZE * (is_large != condition.startswith("whole"))
+        return float(abs(int(quality) - history["quality"] + 0.1)) + other_size  # a tie goes to the lower quality
     return 0 if condition in ("any copy", history.get("kind")) else float("inf")
 
 
@@ -100,9 +111,9 @@ def rates_for(report: Report, rates: Rates) -> list[dict[str, Any]]:
     """The rows for this command, each from the measured condition that is most like the file."""
     if not _is_like_the_tests(report):
         return []
-    history, chosen = report.get("history") or {}, []
+    chosen = []
     for experiment, measure, words in SHOWN.get(report["command"], ()):
         rows = [row for row in rates.rows if (row["experiment"], row["measure"]) == (experiment, measure)]
-        if alike := [row for row in rows if _distance(row["condition"], history) <= NEAR]:
-            chosen.append(min(alike, key=lambda row: _distance(row["condition"], history)) | {"words": words})
+        if alike := [row for row in rows if _distance(row["condition"], report) <= NEAR]:
+            chosen.append(min(alike, key=lambda row: _distance(row["condition"], report)) | {"words": words})
     return chosen

@@ -7,6 +7,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import convolve, smooth
 from cefor.curves.tables import curve_from_edges
+from cefor.shortcuts import is_hopeless
 from cefor.solver.chain import Chain, forward, path_comb, sample
 from cefor.solver.clipping import LIKELY, black_shares, clipped_chance, is_clipped
 from cefor.solver.criterion import SLOPES, Likelihood
@@ -20,6 +21,8 @@ END_SPREAD = 1.2  # of the logarithm of that number
 TILT_AT = 0.04  # share of the draws that must lie on each side of the right total
 WELL_FILLED = 12  # pixels per level, from which an empty one is a gap and not chance
 GAP_REACH = 10  # levels around a gap in which the curve is taken to be steep
+GLANCE_LADDER = (0.0, 0.5, 1.4)  # levels of noise
+WORTH_FITTING = 3.0  # nats at a glance; the exact criterion needs 12 at the very least
 HOPELESS = 25.0  # nats behind the best, at which larger noise levels are not tried
 
 
@@ -44,8 +47,18 @@ def best_chain(criterion: Likelihood, top: int, ladder: tuple[float, ...]) -> Ch
     return best
 
 
+def glance(criterion: Likelihood, top: int) -> Chain:
+    """The chain under a few noise levels, and under the criterion's settings for no curve."""
+    ladder = tuple(sigma for sigma in criterion.noise_ladder if sigma in GLANCE_LADDER) or criterion.coarse_ladder
+    return best_chain(criterion.adapted(np.ones(criterion.levels.shape, np.float32), 0.0), top, ladder)
+
+
 def trace(criterion: Likelihood, top: int) -> Chain:
-    """The chain with the noise and the criterion's own settings fitted."""
+    """The chain with the noise and the criterion's own settings fitted, unless a glance shows nothing."""
+    if criterion.adapts and len(criterion.noise_ladder) > 1:
+        rough = glance(criterion, top)
+        if is_hopeless(rough.score - float(criterion.untouched.sum()), WORTH_FITTING):
+            return rough
     first = best_chain(criterion, top, criterion.coarse_ladder)
     if not criterion.adapts:
         return first

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binomtest
 
 from cefor.evaluation import baselines, study
-from cefor.evaluation.trials import Condition
+from cefor.evaluation.conditions import Condition
 from cefor.reports.rates import lab_rates, rates_for
 from tests import helpers
 from tests.helpers import counts, gamma, green
@@ -16,6 +16,18 @@ from tests.helpers import counts, gamma, green
 def test_rates_get_wilsons_interval(hits):
     expected = binomtest(hits, 20).proportion_ci(method="wilson")
     assert study.interval([True] * hits + [False] * (20 - hits)) == pytest.approx(tuple(expected), abs=1e-4)
+
+
+def test_cases_from_one_photograph_narrow_no_interval():
+    once, photos = [True] * 7 + [False] * 13, [f"{number}.jpg" for number in range(20)]
+    assert study.interval(5 * once, 5 * photos) == pytest.approx(study.interval(once))
+    means = [float(value) for value in once]
+    assert study.interval(5 * means, 5 * photos) == pytest.approx(study.interval(means, photos))
+
+
+def test_rows_of_whole_files_take_the_large_photographs():
+    trials = study.plan({"small": 1_000_000, "large": 12_000_000}, "quick", None, 0, "colour")
+    assert {trial.photo for trial in trials if trial.condition.is_whole} == {"large"}
 
 
 def test_the_baselines_work_where_their_authors_say_they_do():
@@ -30,13 +42,13 @@ def test_the_baselines_work_where_their_authors_say_they_do():
 
 
 def test_the_seed_decides_the_plan():
-    first, again, other = (study.plan(list("abcde"), "quick", None, seed) for seed in (1, 1, 2))
+    first, again, other = (study.plan(dict.fromkeys("abcde", 1), "quick", None, seed) for seed in (1, 1, 2))
     assert first == again != other
 
 
 def test_evaluate(cli, tmp_path, monkeypatch):
     rows = Condition("gamma", "clean"), Condition("gamma", "JPEG 95", quality=95)
-    monkeypatch.setattr(study, "CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
+    monkeypatch.setattr(study, "PAPER_CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
     monkeypatch.setattr(study, "COLOUR_CONDITIONS", (Condition("edit", "lossless"), Condition("step", "lossless")))
     helpers.save(tmp_path / "photos" / "a.png", helpers.photo()[64:320, 64:384])
     (tmp_path / "photos" / "broken.png").write_bytes(b"")

@@ -17,6 +17,7 @@ from cefor.images.adjusting import on_each_channel
 HELD_OUT = 4  # one camera model in so many is kept from the scorer
 SCALES = (0.8, 0.55, 0.36, 0.24)  # shrinking erases the source's own compression
 FINE = 16  # sub-levels kept after shrinking, so that a change of tone leaves no comb
+COARSE_SHARE = 0.06  # have been a coarse JPEG, whose flat blocks lie on evenly spaced levels, much like a comb
 OWN_SCALE_SHARE = 0.68  # of the small pictures keep the camera's pixels, and with them its compression
 
 
@@ -82,4 +83,7 @@ def _rescaled(path: Path, area: float, rng: np.random.Generator) -> Array:
 def unedited(path: Path, area: float, rng: np.random.Generator) -> Array:
     """A random colour picture of about `area` pixels, made from a photograph."""
     is_own_scale = area > 1e6 or rng.random() < OWN_SCALE_SHARE
-    return (_at_own_scale if is_own_scale else _rescaled)(path, area, rng)
+    pixels = (_at_own_scale if is_own_scale else _rescaled)(path, area, rng)
+    if rng.random() < COARSE_SHARE:
+        return codecs.with_pillow(pixels, quality=int(rng.integers(15, 80))).pixels
+    return pixels

@@ -9,26 +9,29 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.examination import candidates
-from cefor.examination.candidates import Candidate, FaintCurve, Unpromising
+from cefor.examination.candidates import Candidate, FaintCurve
 from cefor.examination.histories.exact import explains
 from cefor.examination.history import ROW_BANDS, History, Subject
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, DERIVED, Plane
 from cefor.images.raster import Raster
+from cefor.shortcuts import is_hopeless
 from cefor.solver.criterion import Likelihood
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.learned.tiling import MOST_POOLED, Tiling, split_evenly
+from cefor.solver.learned.tiling import Tiling, split_evenly
 from cefor.solver.learned.tracking import PARTICLES, track
 
 if TYPE_CHECKING:
     from cefor.localization.pixels import Scene
     from cefor.localization.segmentation import Progress, Segmentation
 
+SAMPLED_PIXELS = 4e6  # of a larger picture, where it is not read whole
 STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
-PROMISING = -1.0  # nats from the bank or the tracker, below which no finer search reaches any floor
-FEW_PARTICLES = 2500  # for a first look at a single channel or another plane
+PROMISING = 0.0  # nats from the bank or the tracker, below which no finer search reaches any floor
+WORTH_TRACKING = -4.0  # nats from a few particles
+FEW_PARTICLES = 2000  # for a first look
 # Where it sees no comb, the scorer doubts that one would have survived. An edit then leaves about this many times the
 # score that was expected of it.
 EDITED_YIELD = 2.0
@@ -73,7 +76,7 @@ class Circulated(History):
 
     def prepare(self, planes: list[Plane]) -> None:
         """Tally further planes in one pass, on a sample of the picture."""
-        self._others |= dict.fromkeys((plane.name for plane in planes), self._new_tiling(planes, MOST_POOLED))
+        self._others |= dict.fromkeys((plane.name for plane in planes), self._new_tiling(planes, SAMPLED_PIXELS))
 
     def _tiling_of(self, plane: Plane) -> Tiling:
         if plane.name not in self.tiling.planes and plane.name not in self._others:
@@ -100,22 +103,24 @@ class Circulated(History):
         return FaintCurve(subject, "curve", found.score, track=found)
 
     def free_curves(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
-        free = self._tracked(subject, FEW_PARTICLES if is_aside else PARTICLES)
-        if free.evidence > PROMISING:
-            free = self._tracked(subject, PARTICLES) if is_aside else free
+        free = self._tracked(subject, FEW_PARTICLES)
+        if not is_aside and not is_hopeless(free.evidence, WORTH_TRACKING):
+            free = self._tracked(subject, PARTICLES)
             free = FaintCurve(subject, "curve", max(free.evidence, subject.any_curve_evidence), track=free.track)
         return candidates.with_equalization(free)
 
-    def explanations(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+    def _usual(self, subject: Subject) -> list[Candidate]:
         assert isinstance(subject.criterion, LearnedLikelihood)
-        found = self.free_curves(subject, is_aside)
-        scores = bank().scores(subject.criterion.terms) - bank().charges
-        if max(scores.max(), found[0].evidence) > PROMISING:
-            found += [candidates.fit_family(subject, name, rare_forms=not is_aside) for name in candidates.PARAMETRIC]
-        else:
-            best = {name: float(scores[bank().families == name].max()) for name in candidates.PARAMETRIC}
-            found += [Unpromising(subject, name, evidence) for name, evidence in best.items()]
-        return candidates.ranked(found)
+        return candidates.unsearched(subject, bank().scores(subject.criterion.terms))
+
+    def first_look(self, subject: Subject) -> list[Candidate]:
+        return candidates.ranked(self.free_curves(subject, is_aside=True) + self._usual(subject))
+
+    def explanations(self, subject: Subject) -> list[Candidate]:
+        free, formulas = self.free_curves(subject), self._usual(subject)
+        if not is_hopeless(max(found.evidence for found in free + formulas), PROMISING):
+            formulas = [candidates.fit_family(subject, name) for name in candidates.PARAMETRIC]
+        return candidates.ranked(free + formulas)
 
     def settles(self, best: Candidate) -> bool:
         return False

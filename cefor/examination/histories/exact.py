@@ -11,8 +11,10 @@ from cefor.examination.candidates import AnyCurve, Candidate, NoisyCurve
 from cefor.examination.conversions import edits_after_conversions
 from cefor.examination.history import ROW_BANDS, History, Subject
 from cefor.images.planes import Plane
+from cefor.shortcuts import is_hopeless
 from cefor.solver.criterion import Likelihood
 from cefor.solver.histogram.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
+from cefor.solver.learned.bank import usual_combs
 
 if TYPE_CHECKING:
     from cefor.localization.pixels import Scene
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 BLURRED = 0.5  # levels of noise, from which the chain alone no longer follows a comb throughout
 SETTLED = 60.0  # nats for a comb without noise; no resized or compressed picture keeps one so sharp
-HOPELESS = -4.0  # nats for any curve, below which the formulas of a single channel are not searched
+PROMISING = 5.0  # nats at a first look, below which no search reaches a threshold
 SHARED_SHARE = 0.6  # of a channel's own evidence that another channel's curve must reach there, to be the same
 SHARED_SLACK = 3.0  # nats, for a channel that shows next to nothing
 
@@ -56,10 +58,21 @@ class Exact(History):
         is_noisy = subject.top == 255 and subject.chain.sigma >= BLURRED and evidence > self.floor
         return candidates.with_equalization((NoisyCurve if is_noisy else AnyCurve)(subject, "curve", evidence))
 
-    def explanations(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+    def first_look(self, subject: Subject) -> list[Candidate]:
+        found, criterion = self.free_curves(subject), subject.criterion
+        if subject.top == 255:
+            combs = usual_combs()[0].take(criterion.levels, axis=1, mode="clip")
+            scores = subject.chain.criterion.score(combs, subject.chain.sigma) - criterion.untouched.sum()
+            found += candidates.unsearched(subject, scores)
+        return candidates.ranked(found)
+
+    def explanations(self, subject: Subject) -> list[Candidate]:
         found = self.free_curves(subject)
-        if not is_aside or found[0].evidence > HOPELESS:
-            found += [candidates.fit_family(subject, name) for name in candidates.PARAMETRIC]
+        if subject.top == 255 and is_hopeless(found[0].evidence, PROMISING):
+            rough = self.first_look(subject)
+            if is_hopeless(rough[0].evidence, PROMISING):
+                return rough
+        found += [candidates.fit_family(subject, name) for name in candidates.PARAMETRIC]
         best = candidates.ranked(found)[0]
         if 0 in subject.criterion.noise_ladder and best.family != "equalization" and best.evidence >= self.floor:
             found += edits_after_conversions(best) + candidates.fit_several(best)

@@ -97,6 +97,13 @@ class Past:
         return self.raster.mosaic is None and is_resampled(self.planes[len(self.planes) // 2].values)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether nothing hints at a step that weakens a trace."""
+        return not (
+            self.is_lossy or self.lattice or self.settings.noise or self._noise >= HEAVY_NOISE or self._is_resampled
+        )
+
+    @property
     def too_faint(self) -> Obstacle:
         """What to blame where an ordinary edit would not have shown."""
         if self._noise >= HEAVY_NOISE or self.settings.noise:

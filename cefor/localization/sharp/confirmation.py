@@ -10,8 +10,9 @@ from cefor.curves.tables import gamma_curve
 from cefor.localization.pixels import Scene, count
 from cefor.localization.segmentation import REFERENCE_GAMMA
 from cefor.localization.sharp.unary import expected_counts
+from cefor.shortcuts import is_hopeless
 from cefor.solver.criterion import Likelihood, SharedCurve
-from cefor.solver.freeform import best_chain, trace, typical_comb
+from cefor.solver.freeform import best_chain, glance, trace, typical_comb
 from cefor.solver.histogram.likelihood import HistogramLikelihood, choose_windows, is_noiseless
 
 CONFIRMED = 20.0  # nats for two curves, from which a split is outlined; no threshold is lower
@@ -56,7 +57,7 @@ class Witness:
         chains = [trace(part, top) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
         apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
-        if apart == sum(nulls):
+        if apart == sum(nulls) or is_hopeless(apart - sum(nulls), CONFIRMED / 2):
             return 0.0, False
         ladder = tuple(sorted({chain.sigma for chain, null in zip(chains, nulls, strict=True) if chain.score > null}))
         first = best_chain(SharedCurve([chain.criterion for chain in chains]), top, ladder)
@@ -70,8 +71,10 @@ class Witness:
         """A cheaper test for a rough proposal: does either side show any curve, and then, do they differ?"""
         channel = self.clearest_channels(region & training, rest & training)[0]
         parts = self.criteria(channel, region & ~training, rest & ~training)
-        chains = [best_chain(part, self.scene.top, part.coarse_ladder[:2]) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
+        if is_hopeless(max(glance(p, self.scene.top).score - null for p, null in zip(parts, nulls, strict=True)), 0.0):
+            return False
+        chains = [best_chain(part, self.scene.top, part.coarse_ladder[:2]) for part in parts]
         leads = [max(chain.score - null + UNADAPTED, 0) for chain, null in zip(chains, nulls, strict=True)]
         if not any(leads):
             return False

@@ -5,8 +5,9 @@ Each level is predicted from the `MEMORY` levels before it, and the prediction e
 Student-t scale, so that a natural spike costs little.
 """
 
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -99,14 +100,14 @@ class HistogramLikelihood(Likelihood):
         starts: Array | None = None,
     ) -> None:
         super().__init__()
-        self.histogram, self.noise_ladder, self.texture = histogram, noise_ladder, texture or Texture()
+        self.histogram, self.noise_ladder = histogram, noise_ladder
         counts = histogram.astype(float)
         occupied = np.flatnonzero(counts)
         inside = np.zeros(len(counts), bool)
         if len(occupied):
             inside[occupied[0] + 1 : occupied[-1]] = True
         counts[~inside] = 0
-        self._starts = starts = choose_windows(counts) if starts is None else starts
+        starts = choose_windows(counts) if starts is None else starts
         self.levels = starts[:, None] + np.arange(-MEMORY - MARGIN, WINDOW + MARGIN)
         self.steps = (starts[:, None] + np.arange(0, WINDOW, STEP)).ravel()
 
@@ -118,14 +119,24 @@ class HistogramLikelihood(Likelihood):
         # Half a count is added to the data, and the same share of the envelope to the comb.
         self._fill = (0.5 / (envelope[index] + 0.5)).astype(np.float32)
         self._variance = np.where(self._used, 1 / (counts[index] + 2.5), UNKNOWN)
-        self._rows, self._constant = self._predictors(self.texture)
-        self._variants: dict[Texture, HistogramLikelihood] = {}
-        self._whitener = np.zeros((len(starts), WINDOW + MEMORY, WINDOW), np.float32)
+        self._variants: dict[Texture, HistogramLikelihood] = {}  # this and the next are shared with the variants
+        self._predictors_of: dict[Texture, tuple[Array, Array]] = {}
+        self._take_texture(texture or Texture())
+
+    def _take_texture(self, texture: Texture) -> None:
+        self.texture, self._fields = texture, {}
+        self._rows, self._constant = self._predictors(texture)
+        self._whitener = np.zeros((len(self.levels), WINDOW + MEMORY, WINDOW), np.float32)
         column = np.arange(WINDOW)[:, None]
         self._whitener[:, column + np.arange(MEMORY + 1), column] = self._rows
 
     def _predictors(self, texture: Texture) -> tuple[Array, Array]:
         """Rows `(windows, WINDOW, MEMORY + 1)` that give standardised prediction errors; log-scales per step."""
+        if texture not in self._predictors_of:
+            self._predictors_of[texture] = self._solve_predictors(texture)
+        return self._predictors_of[texture]
+
+    def _solve_predictors(self, texture: Texture) -> tuple[Array, Array]:
         lag = np.sqrt(3) * np.abs(np.arange(MEMORY + 1)[:, None] - np.arange(MEMORY + 1)) / LENGTH
         prior = 100 + texture.swing**2 * (1 + lag) * np.exp(-lag)
         own = sliding_window_view(self._variance, MEMORY + 1, axis=1) + texture.roughness**2
@@ -173,19 +184,17 @@ class HistogramLikelihood(Likelihood):
             squares[step] = np.einsum("ij,ij->j", errors, errors)
         return self._loss(squares.T, self._constant).T
 
-    @cached_property
-    def _all_predictors(self) -> list[tuple[Array, Array]]:
-        return [self._predictors(texture) for texture in TEXTURES]
-
     def adapted(self, comb: Array, sigma: float) -> "HistogramLikelihood":
         residuals = sliding_window_view(self._residuals(comb[None], sigma)[:, 0], MEMORY + 1, axis=1)
         fits = [
             self._loss(((rows * residuals).sum(axis=-1).reshape(-1, STEP) ** 2).sum(axis=1), constant).sum()
-            for rows, constant in self._all_predictors
+            for rows, constant in map(self._predictors, TEXTURES)
         ]
         texture = TEXTURES[int(np.argmax(fits))]
         if texture not in self._variants:
-            self._variants[texture] = HistogramLikelihood(self.histogram, self.noise_ladder, texture, self._starts)
+            self._variants[texture] = variant = copy(self)
+            vars(variant).pop("forgiving_field", None)
+            variant._take_texture(texture)
         return self._variants[texture]
 
     def expected_gain(self, comb: Array, sigma: float) -> float:

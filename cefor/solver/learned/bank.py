@@ -48,7 +48,8 @@ def templates_of(combs: Array) -> Array:
 
 
 @cache
-def bank() -> Bank:
+def usual_combs() -> tuple[Array, Array, Array]:
+    """The `(count, 256)` combs, their charges and the names of their families."""
     parts = []
     for family, rounding in MEMBERS:
         rows = family.grid()[family.usual(family.grid())]
@@ -56,6 +57,12 @@ def bank() -> Bank:
         combs = family.combs(rows, rounding, np.arange(256)[None])[:, 0]
         parts.append((combs, np.full(len(rows), charge, np.float32), np.full(len(rows), family.name)))
     combs, charges, names = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return combs, charges, names
+
+
+@cache
+def bank() -> Bank:
+    combs, charges, names = usual_combs()
     return Bank(combs, templates_of(combs), charges, names)
 
 

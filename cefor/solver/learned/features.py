@@ -8,14 +8,15 @@ import numpy as np
 from cefor.arrays import LUMA_WEIGHTS, Array
 from cefor.solver.learned.bands import blur
 from cefor.solver.learned.lattice import block_dct
-from cefor.solver.learned.tally import SCALES, STRATA, SUMS
+from cefor.solver.learned.patches import SUMS
+from cefor.solver.learned.tally import SCALES, STRATA
 
 GROUPS = len(SCALES) * STRATA
 ROWS = (SUMS + 1) * GROUPS  # per plane: a ripple for each sum, and the size of the counts
-MIRROR_SIGNS = np.repeat([1, -1, -1, -1, 1], GROUPS).astype(np.float32)  # of the rows, when the picture is inverted
+MIRROR_SIGNS = np.repeat([1, -1, -1, -1, 1, 1], GROUPS).astype(np.float32)  # of the rows, when the picture is inverted
 WIDTH = 3.0  # levels around each level that say what to expect there
 FEW = 2.0  # added to the root of a count, which damps the ripples of thinly filled levels
-GAINS = (8.0, 24.0, 8.0, 16.0)  # bring each sum's ripple to about unit size
+GAINS = (8.0, 24.0, 8.0, 16.0, 24.0)  # bring each sum's ripple to about unit size
 SLOTS = {"red": 0, "green": 1, "blue": 2}  # any other plane stands alone, in green's place
 OTHER_PLANES = ("luma", "value", "lightness")
 

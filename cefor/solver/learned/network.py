@@ -9,6 +9,7 @@ from functools import cache
 from importlib import resources
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
 from cefor.solver.learned.bands import BANDS
@@ -18,7 +19,7 @@ WEIGHTS = "scorer.npz"
 PLANE_WIDTH, WIDTH, SUMMARY_WIDTH = 40, 64, 48  # of the state of one plane, of all together, and of the whole picture
 DILATIONS = (1, 2, 1, 3, 1)
 OUTPUT_SCALE = 0.1
-BATCH = 16  # inputs handled at once, so that they stay in the processor's cache
+BATCH = 2  # inputs handled at once, so that they stay in the processor's cache
 
 Weights = dict[str, Array]
 
@@ -39,9 +40,10 @@ def _convolve(values: Array, weights: Weights, name: str, dilation: int = 1) -> 
     margin = len(taps) // 2 * dilation
     padded = np.zeros((len(values), 256 + 2 * margin, values.shape[2]), np.float32)
     padded[:, margin:-margin] = values
-    shifted = np.concatenate([padded[:, tap * dilation : tap * dilation + 256] for tap in range(len(taps))], axis=2)
-    mixed = shifted.reshape(-1, shifted.shape[2]) @ taps.reshape(shifted.shape[2], -1)
-    return np.asarray(mixed.reshape(len(values), 256, -1) + weights[f"{name}.bias"])
+    shifted = sliding_window_view(padded, 2 * margin + 1, axis=1)[..., ::dilation].transpose(0, 1, 3, 2)
+    mixed = np.ascontiguousarray(shifted).reshape(len(values) * 256, -1) @ taps.reshape(-1, taps.shape[2])
+    mixed += weights[f"{name}.bias"]
+    return np.asarray(mixed.reshape(len(values), 256, -1))
 
 
 def _gated(values: Array) -> Array:

@@ -13,7 +13,6 @@ from cefor.solver.learned.tally import CELL, STRATA, tally
 
 TILES = 130  # about this many; each costs one pass of the scorer
 LEAST_SIDE = 5  # cells
-MOST_POOLED = 4e6  # pixels; the scorer was trained on no more at once, so a larger set is scored in parts
 TEXTURED = slice(STRATA - 2, STRATA)  # of a tally's rows: single pixels whose surroundings span several levels
 SAMPLED_ROWS = 8  # cells; a sample of a picture is taken in bands of this height
 
@@ -35,7 +34,7 @@ class Tiling:
     valid
         The pixels that count, or None for all.
     most_pixels
-        A larger picture is read in evenly spread bands.
+        A larger picture is read in evenly spread bands. With such a limit, tiles are tallied only when asked for.
     """
 
     def __init__(
@@ -54,7 +53,7 @@ class Tiling:
         side = max(LEAST_SIDE, (rows * columns / TILES) ** 0.5)
         self.shape = max(round(rows / side), 1), max(round(columns / side), 1)
         self.tile_of = split_evenly(rows, self.shape[0])[:, None] * self.shape[1] + split_evenly(columns, self.shape[1])
-        self._descriptors = describe(channels)
+        self._descriptors, self._is_tiled = describe(channels), most_pixels == np.inf
 
     def whole_cells(self, mask: Array) -> Array:
         """The cells that lie wholly in a mask of pixels."""
@@ -70,28 +69,29 @@ class Tiling:
     def _tallies(self) -> Array:
         return self._tally(self.tile_of, self.shape[0] * self.shape[1])
 
+    @cached_property
+    def _whole(self) -> Array:
+        if self._is_tiled:
+            return np.asarray(self._tallies.sum(axis=0))
+        return self._tally(np.zeros_like(self.tile_of), 1)[0]
+
     def _inputs(self, tallies: Array, names: Sequence[str] | None) -> tuple[Array, list[int], Array]:
         chosen = list(self.planes if names is None else names)
         shown = tallies[:, [list(self.planes).index(name) for name in chosen]]
         slots = [SLOTS.get(name, SLOTS["green"]) for name in chosen]
         return ripples(shown), slots, context(self._descriptors, chosen)
 
-    def _pooled(self, tallies: Array, weights: Array, names: Sequence[str] | None) -> LearnedLikelihood:
-        """Of the tallies with a weight of 1."""
-        pixels = np.cumsum(weights * tallies[:, 0, 0, :STRATA].sum(axis=(1, 2)))
-        count = max(int(np.ceil(pixels[-1] / MOST_POOLED)), 1)
-        part = np.minimum(pixels * count // (pixels[-1] + 1), count - 1)
-        members = ((part == np.arange(count)[:, None]) * weights).astype(np.float32)
-        return LearnedLikelihood(terms(*self._inputs(np.tensordot(members, tallies, 1), names)).sum(axis=0))
+    def _pooled(self, tallies: Array, names: Sequence[str] | None) -> LearnedLikelihood:
+        """The tallies are added, and not their terms: what misleads the scorer in one part does so in all."""
+        return LearnedLikelihood(terms(*self._inputs(tallies[None], names))[0])
 
     def criterion(self, tiles: Array | None = None, names: Sequence[str] | None = None) -> LearnedLikelihood:
         """For a mask of tiles, or all, on the named planes, or all."""
-        return self._pooled(self._tallies, np.ones(len(self._tallies)) if tiles is None else tiles.ravel(), names)
+        return self._pooled(self._whole if tiles is None else self._tallies[tiles.ravel()].sum(axis=0), names)
 
     def of_cells(self, cells: Array, names: Sequence[str] | None = None) -> LearnedLikelihood:
         """For a mask of cells. Its pixels are read again."""
-        bands = np.where(cells, self.tile_of // self.shape[1], -1)
-        return self._pooled(self._tally(bands, self.shape[0]), np.ones(self.shape[0]), names)
+        return self._pooled(self._tally(np.where(cells, 0, -1), 1)[0], names)
 
     def _each(self, tallies: Array) -> Array:
         batches = (tallies[start : start + BATCH] for start in range(0, len(tallies), BATCH))
@@ -109,6 +109,6 @@ class Tiling:
 
     def shows_gaps(self, name: str) -> bool:
         """Compression never empties a level in textured areas, so such a gap was made after it."""
-        textured = self._tallies[:, list(self.planes).index(name), 0, TEXTURED].sum(axis=(0, 1))
+        textured = self._whole[list(self.planes).index(name), 0, TEXTURED].sum(axis=0)
         reach = np.lib.stride_tricks.sliding_window_view(textured, 3).max(axis=1)
         return bool((np.minimum(reach[:-4], reach[4:]) > 25 + 30 * textured[3:-3]).any())

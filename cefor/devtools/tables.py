@@ -1,0 +1,146 @@
+"""Write the stored runs' figures into the README and the manual, as `make tables` does, so that none is typed twice.
+
+A page marks each table's place with `<!-- table: name -->` and `<!-- end -->`.
+"""
+
+import json
+import re
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from cefor.evaluation.presentation import BY_VERDICT, markdown, section
+
+RUNS = {
+    "colour": "cefor/reports/rates.json",
+    "calibration": "cefor/examination/calibration.json",
+    "paper": "docs/runs/paper.json",
+    "programs": "docs/runs/real-programs.json",
+    "speed": "docs/runs/speed.json",
+}
+PLACE = re.compile(r"(<!-- table: ([\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+# Words, the experiment and condition with an edit, and the condition without one.
+HEADLINES = (
+    ("Straight from the phone or camera", None, "as given"),
+    ("Whole file, JPEG 90", ("edit", "whole, JPEG 90"), "whole, JPEG 90"),
+    ("Whole file, JPEG 75", ("edit", "whole, JPEG 75"), None),
+    ("Cut to 3 megapixels, lossless", ("edit", "lossless"), "lossless"),
+    ("Cut to 3 megapixels, JPEG 90", ("edit", "JPEG 90"), "JPEG 90"),
+    ("Scaled to 1600, lossless", ("edit", "scaled to 1600, lossless"), "scaled to 1600, lossless"),
+    ("Scaled to 1600, JPEG 92", ("edit", "scaled to 1600, JPEG 92"), "scaled to 1600, JPEG 92"),
+    ("Scaled to 1600, JPEG 80", ("edit", "scaled to 1600, JPEG 80"), None),
+)
+PAPERS_TABLES = (
+    ("gamma", "A0.05"),
+    ("gamma", "detected"),
+    ("gamma", "confident and wrong"),
+    ("curve", "within 5%"),
+    ("splice", "found"),
+    ("splice", "detection ratio"),
+    ("splice", "false positive ratio"),
+)
+OUTCOMES = ("right", "misleading", "cleared", "inconclusive")
+
+Run = dict[str, Any]
+
+
+def _of(count: int, total: int) -> str:
+    return f"{count} of {total:,}"
+
+
+def _totals(programs: Run) -> dict[str, Counter[str]]:
+    forms = next(iter(programs.values()))
+    return {form: sum((Counter(edit[form]) for edit in programs.values()), Counter()) for form in forms}
+
+
+def _headlines(colour: Run, programs: Run) -> str:
+    rows = {(row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]}
+
+    def cell(key: tuple[str | None, ...] | None, measure: str) -> str:
+        row = rows.get((*key, measure)) if key else None
+        return _of(round(row["value"] * row["cases"]), row["cases"]) if row else ""
+
+    table = [["", "Edits found", "With a wrong band", "Wrongly cleared", "False alarms without an edit"]]
+    for words, edited, plain in HEADLINES:
+        found = (cell(edited, measure) for measure in ("found", "band misses", "cleared"))
+        table.append([words, *found, cell(("unedited", plain), "false alarm")])
+    for form, counts in _totals(programs).items():
+        found = (
+            _of(count, counts.total())
+            for count in (counts["right"] + counts["misleading"], counts["misleading"], counts["cleared"])
+        )
+        table.append([f"Real editors, {form}", *found, ""])
+    return markdown(table)
+
+
+def _programs(programs: Run) -> str:
+    totals = _totals(programs)
+
+    def cell(counts: dict[str, int]) -> str:
+        return ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts.get(outcome))
+
+    rows = [[name, *(cell(edit[form]) for form in totals)] for name, edit in (programs | {"**All**": totals}).items()]
+    return markdown([["Edit", *totals], *rows])
+
+
+def _thresholds(calibration: Run) -> str:
+    limits = calibration["limits"]
+    rows = [[test, str(nats), str(limits["shares"].get(test, ""))] for test, nats in limits["thresholds"].items()]
+    rows.append(["sensitivity for `no_evidence` of the frame", str(limits["sensitivity"]), ""])
+    rows.append(["the same for regions", str(limits["region_sensitivity"]), ""])
+    return markdown([["Test", "Nats", "And this share of the sensitivity"], *rows])
+
+
+def _calibration(calibration: Run) -> str:
+    rates = calibration["rates"]
+    table = [
+        [
+            "Form",
+            "False alarms, camera model kept out",
+            "Edited frames found",
+            "Band misses",
+            "Cleared",
+            "Regions found",
+        ]
+    ]
+    for form, plain in rates["unedited"].items():
+        edited, regions = rates["edited frame"].get(form), rates["edited region"].get(form)
+        frames = (
+            _of(edited[name], edited["files"]) if edited else "" for name in ("findings", "band misses", "cleared")
+        )
+        alarms = _of(plain["findings, camera kept out"], plain["files"])
+        table.append([form, alarms, *frames, _of(regions["findings"], regions["files"]) if regions else ""])
+    shortcuts, limits = calibration["shortcuts"], calibration["limits"]
+    return (
+        f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
+        f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. Of {shortcuts['files']} files that were also "
+        f"examined without [shortcuts](speed.md#shortcuts),\n{shortcuts['verdicts changed']} got another verdict, and "
+        f"{shortcuts['findings changed']} gained or lost a finding."
+    )
+
+
+def tables(root: Path) -> dict[str, str]:
+    runs = {name: json.loads((root / path).read_text(encoding="utf-8")) for name, path in RUNS.items()}
+    return {f"speed {name}": markdown(table) for name, table in runs["speed"].items()} | {
+        "headlines": _headlines(runs["colour"], runs["programs"]),
+        "colour": "\n\n".join(section(runs["colour"], key) for key in BY_VERDICT),
+        "paper": "\n\n".join(section(runs["paper"], key) for key in PAPERS_TABLES),
+        "programs": _programs(runs["programs"]),
+        "thresholds": _thresholds(runs["calibration"]),
+        "calibration": _calibration(runs["calibration"]),
+    }
+
+
+def pages(root: Path) -> dict[Path, str]:
+    """What each page should hold."""
+    made = tables(root)
+    return {
+        page: PLACE.sub(lambda place: f"{place[1]}\n{made[place[2]]}\n\n{place[3]}", page.read_text(encoding="utf-8"))
+        for page in (root / "README.md", *(root / "docs").glob("*.md"))
+    }
+
+
+if __name__ == "__main__":
+    for page, text in pages(Path(sys.argv[1])).items():
+        page.write_text(text, encoding="utf-8")

@@ -1,0 +1,60 @@
+"""The rows of an evaluation's tables."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One row of the tables."""
+
+    experiment: str  # gamma, curve, splice, untouched, or one of `colour.EXPERIMENTS`
+    name: str
+    noise: float = 0.0
+    quality: int = 0
+    family: str = "curve"
+    side: int = 0  # of a square region, in pixels
+    is_whole: bool = False  # the photograph is not cut to 3 megapixels
+    longest: int = 0  # the side in pixels to which it is scaled after the edit
+    share: float = 0.0  # of the frame, for a region; 0 for 5 to 25%
+
+
+def _saved(experiment: str, quality: int, is_whole: bool = False, longest: int = 0, share: float = 0.0) -> Condition:
+    form = [f"scaled to {longest}"] if longest else ["whole"] * is_whole
+    name = ", ".join(
+        [*form, f"JPEG {quality}" if quality else "lossless", *[f"{share:.0%} of the frame"] * bool(share)]
+    )
+    return Condition(
+        experiment, name, quality=quality, is_whole=is_whole or bool(longest), longest=longest, share=share
+    )
+
+
+PAPER_CONDITIONS = (
+    Condition("gamma", "clean"),
+    *(Condition("gamma", f"noise {sigma:g}", noise=sigma) for sigma in (0.1, 0.5, 1, 2, 5)),
+    *(Condition("gamma", f"JPEG {quality}", quality=quality) for quality in (95, 90, 80, 70, 50)),
+    Condition("curve", "spline"),
+    *(Condition("curve", f"spline, noise {sigma:g}", noise=sigma) for sigma in (0.5, 1)),
+    *(Condition("curve", f"spline, JPEG {quality}", quality=quality) for quality in (95, 80)),
+    Condition("curve", "equalization", family="equalization"),
+    Condition("curve", "equalization, noise 1", noise=1, family="equalization"),
+    Condition("splice", "clean"),
+    Condition("splice", "noise 0.5", noise=0.5),
+    *(Condition("splice", f"JPEG {quality}", quality=quality) for quality in (100, 95)),
+    *(Condition("splice", f"{side} × {side} pixels", side=side) for side in (128, 96, 64)),
+)
+UNTOUCHED = Condition("untouched", "as given")
+AS_GIVEN = Condition("unedited", "as given")
+COLOUR_CONDITIONS = (
+    *(_saved("edit", quality) for quality in (0, 95, 90, 85, 75)),
+    *(_saved("edit", quality, is_whole=True) for quality in (90, 75)),
+    *(_saved("edit", quality, longest=1600) for quality in (0, 92, 80)),
+    *(_saved("tool", quality) for quality in (0, 92)),
+    AS_GIVEN,
+    *(_saved("unedited", quality) for quality in (0, 90, 75)),
+    _saved("unedited", 90, is_whole=True),
+    *(_saved("unedited", quality, longest=1600) for quality in (0, 92)),
+    *(_saved("paste", quality) for quality in (0, 100, 95, 90)),
+    *(_saved("size", quality, True, share=share) for quality in (95, 90, 80) for share in (0.15, 0.04, 0.01)),
+    *(_saved("step", quality) for quality in (0, 95)),
+    Condition("comparison", "any copy"),
+)

@@ -1,0 +1,30 @@
+"""What a curve on luma, value or lightness did to the channels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cefor.curves.combs import invert
+from cefor.examination.exhibit import Exhibit
+from cefor.examination.results import Estimate
+
+PROBED = 100_000  # pixels
+LEAST_PIXELS = 10  # of those at a level
+
+
+def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Estimate:
+    """The band also covers the mean effect on green, which is what a comparison with the original would measure."""
+    from cefor.images.adjusting import ON_PLANE
+
+    if estimate.band is None:
+        return estimate
+    samples = exhibit.raster.samples
+    step = max(1, round((samples[..., 0].size / PROBED) ** 0.5))
+    after = np.ascontiguousarray(exhibit.depths[0].levels(samples[::step, ::step]), np.uint8)
+    before = ON_PLANE[plane](after, invert(estimate.curve))[..., 1].ravel()
+    counts = np.bincount(before, minlength=256)
+    moved = np.bincount(before, after[..., 1].ravel() - estimate.curve[before].astype(float), 256)
+    shift = np.where(counts >= LEAST_PIXELS, np.rint(moved / np.maximum(counts, 1)), 0).astype(int)
+    lower = np.minimum.accumulate((estimate.band[0] + np.minimum(shift, 0))[::-1])[::-1]
+    upper = np.maximum.accumulate(estimate.band[1] + np.maximum(shift, 0))
+    return replace(estimate, band=(np.maximum(lower, 0), np.minimum(upper, 255)))
