@@ -134,6 +134,7 @@ def read_cases(target: Path) -> list[Case]:
         parts: dict[str, Any] = {
             name: record[name] and measurements_from(record[name]) for name in ("frame", "regions")
         }
-        return Case(**record | parts | {"thorough": record["thorough"] and case(record["thorough"])})
+        parts["thorough"] = record["thorough"] and case(record["thorough"])
+        return Case(**record | parts)
 
     return [case(record) for record in json.loads(target.read_text())]

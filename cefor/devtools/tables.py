@@ -55,7 +55,9 @@ def _totals(programs: Run) -> dict[str, Counter[str]]:
 
 
 def _headlines(colour: Run, programs: Run) -> str:
-    rows = {(row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]}
+    rows: dict[tuple[str | None, ...], Run] = {
+        (row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]
+    }
 
     def cell(key: tuple[str | None, ...] | None, measure: str) -> str:
         row = rows.get((*key, measure)) if key else None
@@ -114,8 +116,8 @@ def _calibration(calibration: Run) -> str:
     shortcuts, limits = calibration["shortcuts"], calibration["limits"]
     return (
         f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
-        f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. Of {shortcuts['files']} files that were also "
-        f"examined without [shortcuts](speed.md#shortcuts),\n{shortcuts['verdicts changed']} got another verdict, and "
+        f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. "
+        f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n{shortcuts['verdicts changed']} got another verdict, and "
         f"{shortcuts['findings changed']} gained or lost a finding."
     )
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from cefor.devtools import thresholds
@@ -18,7 +20,7 @@ def unedited(seed):
 
 
 def test_the_thresholds_give_the_aimed_rate_on_new_cameras():
-    limits, out_of_fold = thresholds.fit_limits(unedited(0))
+    limits, out_of_fold = thresholds.fit_limits(unedited(0) + [case(k, k / 2, "frame") for k in range(90)])
     assert 0 < len(out_of_fold) <= thresholds.FALSE_ALARMS * 900
     assert 0.001 < np.exp(-limits.at(100).thresholds[TEST] / 3) < 0.012
     assert limits.thresholds["exact curve"] == FLOORS["exact curve"]
@@ -34,3 +36,17 @@ def test_a_rule_is_credited_with_what_it_saves_and_charged_with_what_it_costs():
     rule = Obstacle("rule", "…")
     cases = [case(0, 0), case(3, 90, cause=rule), case(6, 90, cause=rule), case(9, 90, "frame", cause=rule)]
     assert thresholds.rules(cases, thresholds.fit_limits(cases)[0]) == {"rule": {"saves": 2, "costs": 1}}
+
+
+def test_a_trace_that_grows_with_the_sensitivity_sets_a_share_and_leaves_faint_pictures_a_low_threshold():
+    cameras_own = [case(k, 0.2 * k, sensitivity=k) for k in range(300)]
+    edited = [case(k, k / 2, "frame", sensitivity=k) for k in range(20, 60)]
+    limits = thresholds.thresholds_for(cameras_own + edited, 0)
+    assert limits.thresholds[TEST] < 10 and 0.2 < limits.shares[TEST] <= 0.5
+
+
+def test_what_the_shortcuts_change_is_counted():
+    limits = thresholds.thresholds_for([case(0, 10)], 0)
+    cases = [replace(case(0, 0), thorough=case(0, evidence)) for evidence in (0, 99)]
+    counts = thresholds.shortcuts([case(1, 0), *cases], limits)
+    assert counts == {"files": 2, "verdicts changed": 1, "findings changed": 1}

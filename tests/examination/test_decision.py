@@ -102,7 +102,7 @@ def test_the_scorers_thresholds_grow_where_an_edit_would_show_strongly():
     assert [limits.at(100).thresholds[f"{name} curve"] for name in ("learned", "exact")] == [80, 20]
 
 
-@pytest.mark.parametrize(("evidence", "expected"), [(0, "no_evidence"), (5, "sparse_histogram")])
+@pytest.mark.parametrize(("evidence", "expected"), [(0, "no_evidence"), (5, "faint")])
 def test_a_plain_picture_needs_less_sensitivity_only_if_it_is_silent(evidence, expected):
-    plain = measured(formula(evidence), sensitivity=15, too_faint=Obstacle("sparse_histogram", "…"))
+    plain = measured(formula(evidence), sensitivity=15, is_plain=True)
     assert outcome(decide(plain, LIMITS)) == expected

@@ -1,7 +1,9 @@
 """Clipping, other planes, and curves in the units of sliders."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from PIL import Image
@@ -9,6 +11,9 @@ from scipy.interpolate import PchipInterpolator
 
 import cefor
 from cefor.curves.tools import tools_that_fit
+from cefor.evaluation.colour import band_misses, read_off
+from cefor.images.planes import derived_planes
+from cefor.images.reading import open_document
 from tests import helpers
 from tests.helpers import gamma, green, photo
 
@@ -40,6 +45,24 @@ def test_another_plane_is_named_and_restored(cli, mode, index, plane):
     assert (report["verdict"], report["result"]["plane"]) == ("enhanced", plane)
     assert report["result"]["parameters"]["gamma"] == pytest.approx(0.7, abs=0.01)
     assert np.abs(np.asarray(Image.open(report["outputs"]["restored"]["path"])) - photo().astype(int)).mean() < 3
+
+
+def test_luma_is_restored_exactly_whether_the_converter_rounds_or_truncates():
+    luma, *chroma = Image.fromarray(photo()[200:]).convert("YCbCr").split()
+    edited = np.dstack([helpers.wave()[np.asarray(luma)], *map(np.asarray, chroma)])
+    by_pillow = np.asarray(Image.frombytes("YCbCr", luma.size, edited.tobytes()).convert("RGB"))
+    for pixels in by_pillow, cv2.cvtColor(edited[..., [0, 2, 1]], cv2.COLOR_YCrCb2RGB):
+        (plane,) = derived_planes(open_document(pixels).page(0), ["luma"])
+        unclipped = (pixels.min(axis=2) > 0) & (pixels.max(axis=2) < 255)
+        assert (plane.values == edited[..., 0])[unclipped].mean() > 0.98
+
+
+def test_the_band_of_a_curve_on_value_holds_its_effect_on_green():
+    edited = in_space("HSV", 2, gamma(0.5))
+    truth, shares = read_off(photo(), edited, "green")
+    estimate = cefor.analyze(edited, localize=False).estimate
+    assert (estimate.plane, estimate.parameters["gamma"]) == ("value", 0.5)
+    assert band_misses(replace(estimate, band=None), truth, shares) and not band_misses(estimate, truth, shares)
 
 
 def test_exposure_is_given_in_stops():

@@ -13,7 +13,7 @@ from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tally import SCALES, STRATA, tally
 from cefor.solver.learned.tracking import track
-from tests.helpers import counts, green, wave
+from tests.helpers import counts, green, photo, wave
 
 
 def ideal(curve, precision):
@@ -31,6 +31,26 @@ def test_tallies_count_every_patch_and_add_up(seed):
     for scale, found in zip(SCALES, by_scale, strict=True):
         means = channels[0].reshape(64 // scale, scale, -1, scale).mean(axis=(1, 3))
         assert np.array_equal(found, counts(np.rint(means).astype(int)))
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_the_compiled_tally_is_numpys(colours, monkeypatch):
+    pytest.importorskip("numba")
+    picture = np.tile(photo()[100:211], (1, 2, 1))[:, :700]
+    channels, sets = list(np.moveaxis(picture, 2, 0))[:colours], np.random.default_rng(0).integers(-1, 3, (6, 43))
+    plain = tally(channels, [0, picture.max(axis=2)], sets)
+    monkeypatch.setattr("cefor.solver.learned.tally.WORTH_COMPILING", 0)
+    monkeypatch.delattr("cefor.solver.learned.patches.add_block")
+    compiled = tally(channels, [0, picture.max(axis=2)], sets)
+    assert np.mean(np.abs(compiled - plain) > 0.01) < 1e-4  # a patch on the very edge of a stratum may change sides
+    np.testing.assert_allclose(compiled.sum(axis=3), plain.sum(axis=3), atol=0.02)
+
+
+def test_a_ramp_is_steepest_at_the_gaps_of_a_comb():
+    ramp = np.tile(np.arange(640) // 4 + 40, (16, 1))
+    sums = tally([(ramp + (ramp > 100)).astype(np.uint8)], [0], np.zeros((1, 40), int))[0, 0, :, :STRATA].sum(axis=1)
+    steepness = sums[4, 60:140] / np.maximum(sums[0, 60:140], 1)
+    assert sorted(60 + np.argsort(steepness)[-2:]) == [100, 102]
 
 
 def test_the_convolution_is_scipys():

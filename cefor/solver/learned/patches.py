@@ -77,8 +77,8 @@ def add_block(means: Array, colours: int, read: Array, sets: Array, cuts: Array,
 
     present, numbers = np.unique(sets, return_inverse=True)
     side, strata = len(roughness) // len(sets), len(cuts) + 1
-    numbers = numbers.reshape(sets.shape).astype(np.int32).repeat(side, axis=1).repeat(side, axis=0)
-    first_bin = (numbers * strata + sum((roughness > cut).view(np.uint8) for cut in cuts)) << 8
+    of_patches = numbers.reshape(sets.shape).astype(np.int32).repeat(side, axis=1).repeat(side, axis=0)
+    first_bin = (of_patches * strata + sum((roughness > cut).view(np.uint8) for cut in cuts)) << 8
     sums = np.zeros((len(present) * strata * 256, SUMS), real)
     for index, plane in enumerate(read):
         values = means[plane, MARGIN:-MARGIN, MARGIN:-MARGIN]

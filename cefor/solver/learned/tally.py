@@ -53,12 +53,14 @@ def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array)
     sets
         For each whole `CELL` × `CELL` square, the number of the set that it belongs to, or -1.
     """
-    kernels = _kernels((np.count_nonzero(sets >= 0) if len(planes) == 1 else sets.size) * CELL**2 * len(planes))
+    # A small part of a large picture takes the code that is loaded already. A sample of one plane needs none.
+    cells_read = sets.size if len(planes) > 1 else int(np.count_nonzero(sets >= 0))
+    kernels = _kernels(cells_read * CELL**2 * len(planes))
     arrays, read = list(channels), []
     for plane in planes:
         read.append(plane if isinstance(plane, int) else len(arrays))
         arrays += [] if isinstance(plane, int) else [plane]
-    arrays = [np.require(values, np.uint8, "CW") for values in arrays]  # any other kind would be compiled anew
+    arrays = [np.require(values, np.uint8, ("C", "W")) for values in arrays]  # any other kind would be compiled anew
     count = max(sets.max(initial=0), 0) + 1
     total = np.zeros((len(SCALES), count, len(read), STRATA * 256 * SUMS), np.float32)
     for index, scale in enumerate(SCALES if sets.size else ()):

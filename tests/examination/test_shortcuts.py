@@ -1,0 +1,19 @@
+import pytest
+
+import cefor
+from cefor.examination import history
+from cefor.shortcuts import without_shortcuts
+from tests.helpers import cat, encoded, gamma, green, noisy
+
+
+@pytest.mark.parametrize("image", [cat(), encoded(green(), quality=90)], ids=["lossless", "JPEG"])
+def test_an_untouched_picture_is_not_searched_and_gets_the_same_verdict(image, monkeypatch):
+    with without_shortcuts():
+        thorough = cefor.analyze(image, localize=False)
+    monkeypatch.delattr(history, "search")
+    assert cefor.analyze(image, localize=False).judgement == thorough.judgement
+
+
+def test_a_faint_edit_passes_the_first_look():
+    finding = cefor.analyze(noisy(gamma(0.7)[green()], 1.5), localize=False)
+    assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(0.7, abs=0.02))
