@@ -27,6 +27,8 @@ from cefor.shortcuts import without_shortcuts
 
 AS_TAKEN = "as taken"
 FURTHER_FORMS = {"lossless": 0.3, "resized": 0.35, "filtered": 0.23, "other codec": 0.12}  # each photograph gets two
+# The scorer is less often misled by the photographs that it was trained on, so the others get these forms as well.
+HELD_OUT_FORMS = ["JPEG", "resized", "resized"]
 CUT_AREA, SMALL_AREA = 2e6, 4e5  # pixels
 AREAS = {"resized": 9e6, "filtered": 1e6, "other codec": 1e6}
 EDITED_ROUTES = {"lossless": 0.1, "JPEG": 0.35, "resized": 0.25, "filtered": 0.2, "other codec": 0.1}
@@ -54,9 +56,8 @@ class Case:
 
 def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
     """The floors stand in for the limits, so that every finding that any threshold allows is worked out."""
-    settings = Settings(localize=edit != "frame")
     with open_document(image) as document:
-        examined = examine_page("analyze", open_exhibit("analyze", document, settings), Limits())
+        examined = examine_page("analyze", open_exhibit("analyze", document, Settings()), Limits())
     finding, frame = examined.finding, examined.frame or Measurements()
     assert finding.witnesses
     case = Case(
@@ -69,7 +70,7 @@ def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, t
         examined.regions,
         finding.witnesses.thumbnail.state,
     )
-    if truth and finding.verdict == "enhanced" and finding.estimate:
+    if truth and finding.whole_image and finding.whole_image.verdict == "enhanced" and finding.estimate:
         return replace(case, band_misses=band_misses(finding.estimate, *truth))
     return case
 
@@ -97,7 +98,8 @@ def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     yield _measure(path, path, AS_TAKEN)
     part = crop(pixels, CUT_AREA, int(rng.choice([1, 16, 16])), rng)
     yield _measure(path, _image(codecs.with_pillow(part, quality=int(rng.choice([75, 85, 90, 95, 100])))), "JPEG")
-    for route in map(str, rng.choice(list(FURTHER_FORMS), 2, replace=False, p=list(FURTHER_FORMS.values()))):
+    routes = rng.choice(list(FURTHER_FORMS), 2, replace=False, p=list(FURTHER_FORMS.values())).tolist()
+    for route in routes + HELD_OUT_FORMS * is_held_out(path):
         is_small = route == "lossless" and rng.random() < 0.5
         part = unedited(path, SMALL_AREA, rng) if is_small else crop(pixels, AREAS.get(route, CUT_AREA), 16, rng)
         yield _measure(path, _image(circulate(part, route, rng)), route)

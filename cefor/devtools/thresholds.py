@@ -23,6 +23,7 @@ FOLDS = 5
 # Most findings near a threshold rest on these tests, so the whole allowance of false alarms goes to them. Both are
 # Bayes factors, and have one threshold. Every other test keeps out all of the unedited files.
 CLOSE_TESTS = ("learned formula", "learned curve")
+REGION_TESTS = ("exact region", "learned region")  # one curve over the whole frame must give no region either
 SHARES = tuple(np.round(np.arange(0.05, 0.61, 0.025), 3).tolist())  # of the sensitivity, that are tried for them
 KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold
 MOST_LET_THROUGH = 10  # files
@@ -37,7 +38,7 @@ def traces_of(case: Case) -> Iterator[Trace]:
 
 def verdict_of(case: Case, limits: Limits) -> Decision:
     frame = decide(case.frame, limits.at(case.frame.sensitivity))
-    return combine(frame, decide_regions(case.regions, limits)) if case.regions else frame
+    return combine(frame, decide_regions(case.regions, limits)) if case.regions and case.edit != "frame" else frame
 
 
 def _strongest(cases: list[Case], test: str) -> Array:
@@ -54,6 +55,9 @@ def thresholds_for(cases: list[Case], let_through: int) -> Limits:
     is_edited, sensitivity = np.array([bool(c.edit) for c in cases]), np.array([c.frame.sensitivity for c in cases])
     traces = {test: _strongest(cases, test) for test in FLOORS}
     thresholds = {test: _above(traces[test][~is_edited], floor) for test, floor in FLOORS.items()}
+    for test in REGION_TESTS:
+        after_an_edit = np.sort(traces[test][np.array([case.edit == "frame" for case in cases])])[::-1]
+        thresholds[test] = _above(after_an_edit[int(FALSE_ALARMS * len(after_an_edit)) :], thresholds[test])
     plane, is_keen = traces["learned plane"], sensitivity > KEEN
     thresholds["learned plane"] = _above(plane[~is_edited & ~is_keen], FLOORS["learned plane"])
     shares = {"learned plane": _above((plane / np.maximum(sensitivity, KEEN))[~is_edited & is_keen], SHARES[0], 3)}
@@ -167,6 +171,7 @@ def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[st
         events = {"files": True, "findings": verdict in FINDINGS, "cleared": verdict == "no_evidence"}
         if case.edit == "frame":
             events["band misses"] = verdict == "enhanced" and case.band_misses
+            events["false regions"] = bool(case.regions and decide_regions(case.regions, limits).verdict in FINDINGS)
         elif not case.edit:
             events["findings, camera kept out"] = any(case is other for other in out_of_fold)
             events["frame cleared"] = decide(case.frame, limits.at(case.frame.sensitivity)).verdict == "no_evidence"

@@ -21,7 +21,7 @@ PLAINLY = 0.3  # of the nats that a side is expected to hold, for it to speak pl
 REFUTING = 15.0  # expected nats, from which the other side must do so
 SHIFTS = range(-6, 7)  # levels; mixing the channels or darkening the corners moves a comb, and keeps its shape
 OFF_CENTRE = 0.3  # of a region must lie as far from the middle as some of the rest does, or it may be a vignette's
-CENTRED = 0.05  # of the frame; a vignette leaves its comb around the very middle
+CENTRED = 0.09  # of the frame; a vignette leaves its comb around the very middle
 GREY_NEEDS = 25.0  # nats; a conversion to grey keeps the comb in patches of one hue, and hides which they were
 GREY = 1.0  # levels between channels
 
@@ -94,7 +94,7 @@ def vignette(sides: _Sides) -> InnocentCause | None:
 
     A real edit still shows on one side and not on the other. A region that lies off the middle needs no such test.
     """
-    if np.abs(np.add(ndimage.center_of_mass(sides.region), 0.5) / sides.region.shape - 0.5).max() > 3 * CENTRED:
+    if np.abs(np.add(ndimage.center_of_mass(sides.region), 0.5) / sides.region.shape - 0.5).max() > CENTRED:
         return None
     central = sides.looks.equally_central(sides.marked, sides.other)
     if (share := central[0].sum() / max(sides.region.sum(), 1)) < OFF_CENTRE:

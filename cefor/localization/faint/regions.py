@@ -14,6 +14,7 @@ from cefor.localization.faint.windows import (
     LARGEST,
     NO_CURVE,
     PLAIN_REGION_CHARGE,
+    REPETITION,
     Proposal,
     WindowSearch,
     place_charge,
@@ -29,13 +30,20 @@ from cefor.solver.learned.tally import CELL
 from cefor.solver.learned.tiling import Tiling, split_evenly
 
 TRIED = 2  # windows that are outlined
-PROMISING = -3.0  # nats that a window needs for that
+PROMISING = -1.0  # nats that a window needs for that
 WORTH_A_LOOK = 4.0  # nats, from which a region is drawn finely and asked for an innocent cause; no threshold is lower
 ENOUGH = 25.0  # nats, at which no other window is tried
 ROUNDS = 2
 BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
-SHAPE_CHARGE = 0.25  # nats per side of a tile, for having chosen the outline on the same pixels
+SHAPE_CHARGE = 0.3  # nats per side of a tile, for having chosen the outline on the same pixels
 SHOWS = 4.0  # nats from which a side is taken to have a curve
+OVERSHADOWED = 0.2  # of the region's evidence must the rest have too; the outline leaves some of the region in it
+# The scorer allows that a blur may have erased a comb. Where the region has kept it, its absence elsewhere counts more.
+ABSENCE = 2.2
+EDGE_BOUNDARY = (
+    0.1  # times the region's mean gain in a cell and its side in cells: the cost of a cell's side off an edge
+)
+LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
 LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
 SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
 USUALLY = 20.0  # nats that a region must be expected to hold, to be found more often than not
@@ -50,12 +58,16 @@ def _or_none(found: Explanation) -> Explanation:
 def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> tuple[float, Explanation, Explanation]:
     """The log Bayes factor of a curve for each side against one for both, and the two curves. Either may be none."""
     region, rest = _or_none(explain(inside)), _or_none(explain(outside))
+    rest = rest if rest.evidence > OVERSHADOWED * region.evidence else NO_CURVE
     if not region.evidence and not rest.evidence:
         return 0.0, region, rest
     rests_curve_inside = float(scores_of(inside.terms, rest.comb))
+    both = explain(LearnedLikelihood(inside.terms + outside.terms))
+    both_outside, regions_outside = (float(scores_of(outside.terms, found.comb)) for found in (both, region))
+    weight = 1.0 if rest.evidence else ABSENCE
     shared = max(
-        explain(LearnedLikelihood(inside.terms + outside.terms)).evidence,
-        region.evidence + float(scores_of(outside.terms, region.comb)),
+        both.evidence + (weight - 1) * min(both_outside, 0.0),
+        region.evidence + weight * regions_outside,
         rest.evidence + rests_curve_inside,
         0.0,
     )
@@ -95,23 +107,33 @@ def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
     return best
 
 
-def _refined(tiling: Tiling, outline: Outline) -> Outline:
-    """The outline drawn again in pieces of a third or half of a tile, in the tiles along its edge."""
+def _piece_gains(tiling: Tiling, outline: Outline) -> Array:
+    """Each cell's gain. The tiles along the outline are read again in pieces of a third or half of a tile."""
     cells, tiles = tiling.tile_of.shape, outline.tiles
     parts = min(3 if tiles.sum() < 6 else 2, cells[0] // tiling.shape[0] // LEAST_PIECE)
+    by_tile = (outline.gain.ravel() / np.bincount(tiling.tile_of.ravel()))[tiling.tile_of]
     if parts < 2:
-        return outline
+        return np.asarray(by_tile)
     shape = parts * tiling.shape[0], parts * tiling.shape[1]
     piece_of = split_evenly(cells[0], shape[0])[:, None] * shape[1] + split_evenly(cells[1], shape[1])
-    inner = ndimage.binary_erosion(tiles, border_value=1)
-    edge, seed = (
-        np.kron(mask, np.ones((parts, parts), bool))
-        for mask in (ndimage.binary_dilation(tiles, np.ones((3, 3))) & ~inner, tiles)
-    )
-    numbers = np.where(edge.ravel(), np.cumsum(edge) - 1, -1)
-    gain = np.kron(np.where(inner, np.abs(outline.gain), -np.abs(outline.gain)), np.ones((parts, parts))) / parts**2
-    gain[edge] = _gain(tiling.terms_of_sets(numbers[piece_of]), outline.combs)
-    return replace(outline, cells=_best_piece(gain, seed).ravel()[piece_of])
+    edge = ndimage.binary_dilation(tiles) & ~ndimage.binary_erosion(tiles, border_value=1)
+    edge = np.kron(edge, np.ones((parts, parts), bool)).ravel()
+    numbers = np.where(edge, np.cumsum(edge) - 1, -1)[piece_of]
+    gains = _gain(tiling.terms_of_sets(numbers), outline.combs) * (parts * parts) ** -REPETITION
+    return np.where(numbers < 0, by_tile, (by_tile + (gains / np.bincount(numbers[numbers >= 0]))[numbers]) / 2)
+
+
+def _refined(tiling: Tiling, outline: Outline) -> Outline:
+    """The outline drawn again cell by cell. It is cheaper along edges in the picture, such as the edit's own seam."""
+    gain = _piece_gains(tiling, outline)
+    strength = max(float(gain[outline.cells].mean()), 1e-6)
+    near = ndimage.binary_dilation(outline.tiles, np.ones((3, 3))).ravel()[tiling.tile_of]
+    gain = np.where(near, np.clip(gain / strength, -2, 3) - LEANING, -1.0)
+    middles = tiling.channels[len(tiling.channels) // 2][CELL // 2 :: CELL, CELL // 2 :: CELL]
+    guide = middles[: gain.shape[0], : gain.shape[1]].astype(np.float32)
+    labels, count = ndimage.label(cut(gain, EDGE_BOUNDARY * float(np.sqrt(outline.cells.sum())), guide))
+    cells = labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else outline.cells
+    return replace(outline, cells=cells if 3 * cells.sum() > outline.cells.sum() else outline.cells)
 
 
 def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
@@ -136,13 +158,13 @@ def find_faint_region(
     tiling: Tiling, shape: tuple[int, ...], origin: tuple[int, int], scene: Callable[[], Scene], progress: Progress
 ) -> Segmentation:
     progress("searching the picture's windows for a second curve")
-    search = WindowSearch(tiling.tile_terms, _or_none(explain(tiling.criterion())))
+    search = WindowSearch(tiling, _or_none(explain(tiling.criterion())))
     outline, doubt = _best_outline(tiling, search), None
     if outline and outline.evidence >= WORTH_A_LOOK:
         progress("cutting out the region")
         outline = _refined(tiling, outline)
         if not (doubt := innocent_cause(tiling, Looks(scene().in_whole_cells(CELL)), outline)):
-            softness = 0.2 * len(outline.cells) / tiling.shape[0]
+            softness = 0.1 * len(outline.cells) / tiling.shape[0]
             cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
             labels = _on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
             gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]

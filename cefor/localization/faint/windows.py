@@ -9,12 +9,17 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.solver.learned.bank import Explanation, bank, explain, templates_of
 from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.solver.learned.tiling import Tiling
 
 SIDES = (1, 2, 3, 4, 6)  # of the windows, in tiles
 LARGEST = 0.5  # share of the frame
-TRACKED_SIDES, TRACKED, PARTICLES = (2, 3, 5), 4, 4000  # windows in which a free curve is sought
+# Tiles repeat each other's errors, so the sum of n of them is about n to this power times their score as one.
+REPETITION = 0.45
+EACH_SIZE, READ = 3, 12  # windows that are kept of each size, and those of them that are read as one
+OVERLAP = 0.45  # of their union, up to which two windows are different ones
+MOSTLY = 0.7  # of the whole picture's score in one window makes that window a candidate for its curve
+TRACKED_SIDES, TRACKED, PARTICLES = (2, 3, 5), 3, 2500  # windows in which a free curve is sought
 RIPPLE_VARIANCE = 0.3  # of a comb's bands, about; it ranks windows without knowing their curve
-PLACE_CHARGE = 3.0  # nats, for having chosen the place
 SMALL = 0.08  # share of the frame; a smaller region has more places to be in, and more often lies in one colour
 SMALL_CHARGE = 2.0  # nats for each factor e by which it is smaller
 PLAIN_REGION_CHARGE = 10.0  # nats; the scorer is less sure that a comb is absent than that it is there
@@ -29,8 +34,8 @@ class Proposal:
 
 
 def place_charge(share: float) -> float:
-    """For having chosen a region of this share of the frame."""
-    return PLACE_CHARGE + SMALL_CHARGE * max(float(np.log(SMALL / share)), 0)
+    """For having chosen a small region. What any choice of a place costs is left to the threshold."""
+    return SMALL_CHARGE * max(float(np.log(SMALL / share)), 0)
 
 
 def scores_of(terms: Array, comb: Array) -> Array:
@@ -64,62 +69,76 @@ def _window(shape: tuple[int, ...], corner: tuple[int, ...], size: tuple[int, in
     return tiles
 
 
+def _distinct(windows: Iterator[tuple[float, Array]], most: int) -> list[Array]:
+    """The best windows that do not largely overlap."""
+    chosen: list[Array] = []
+    for _, tiles in sorted(windows, key=lambda window: -window[0]):
+        if len(chosen) < most and all((tiles & other).sum() <= OVERLAP * (tiles | other).sum() for other in chosen):
+            chosen.append(tiles)
+    return chosen
+
+
 class WindowSearch:
-    """`terms` is `(rows, columns, 2, BANDS, 256)`, and `overall` the curve that the whole picture shows, if any."""
+    """Sums of tiles find the windows worth a look, and the scorer then reads each of those as one.
 
-    def __init__(self, terms: Array, overall: Explanation) -> None:
-        self.terms, self.overall, self.shape = terms, overall, terms.shape[:2]
-        self._overall_scores = scores_of(terms, overall.comb)
-        self._overall_charge = max(float(self._overall_scores.sum()) - overall.evidence, 0) * bool(overall.evidence)
+    `overall` is the curve that the whole picture shows, if any.
+    """
 
-    def _lead(self, own: Array, overall_inside: Array, share: float) -> tuple[Array, Array]:
-        """For windows with evidence `own` for a curve of their own, and whether the rest then keeps the overall one."""
-        in_all = float(self._overall_scores.sum()) - self._overall_charge
-        outside = in_all - overall_inside
-        keeps_overall = outside > 0
-        inside = np.maximum(own, np.where(keeps_overall, -PLAIN_REGION_CHARGE, overall_inside - self._overall_charge))
-        return inside + np.maximum(outside, 0) - max(in_all, 0) - place_charge(share), keeps_overall
+    def __init__(self, tiling: Tiling, overall: Explanation) -> None:
+        self.tiling, self.terms, self.overall, self.shape = tiling, tiling.tile_terms, overall, tiling.shape
+        self._overall_scores = scores_of(self.terms, overall.comb)
 
-    def _proposal(self, tiles: Array, own: Explanation) -> Proposal:
-        overall_inside = self._overall_scores[tiles].sum()
-        lead, keeps_overall = self._lead(np.array(own.evidence), overall_inside, float(tiles.mean()))
-        if keeps_overall:
-            return Proposal(tiles, float(lead), (own.comb if own.evidence > 0 else NO_CURVE.comb, self.overall.comb))
-        is_overall = self.overall.evidence and overall_inside - self._overall_charge > own.evidence
-        return Proposal(tiles, float(lead), (self.overall.comb if is_overall else own.comb, NO_CURVE.comb))
-
-    def _by_formula(self) -> Iterator[Proposal]:
-        """The best window of each size."""
-        sums, overall = WindowSums(bank().scores(self.terms)), WindowSums(self._overall_scores)
+    def _by_formula(self) -> Iterator[tuple[float, Array]]:
+        """The best windows of each size for any usual formula, with about the evidence that each would have as one."""
+        sums = WindowSums(bank().scores(self.terms))
         for size in _sizes(self.shape):
-            scores = sums.of(*size) - bank().charges
-            leads = self._lead(scores.max(axis=2), overall.of(*size), float(np.prod(size) / np.prod(self.shape)))[0]
-            corner = np.unravel_index(leads.argmax(), leads.shape)
-            own = Explanation(float(scores[corner].max()), bank().combs[scores[corner].argmax()])
-            yield self._proposal(_window(self.shape, tuple(map(int, corner)), size), own)
+            count = size[0] * size[1]
+            evidence = (sums.of(*size) * count**-REPETITION - bank().charges).max(axis=2)
+            for place in np.argsort(-evidence, axis=None, kind="stable")[:EACH_SIZE]:
+                tiles = _window(self.shape, divmod(int(place), evidence.shape[1]), size)
+                yield float(evidence.flat[place]) - place_charge(float(tiles.mean())), tiles
 
-    def _by_tracking(self) -> Iterator[Proposal]:
-        """Free curves, in the windows whose terms ripple most."""
-        sums, ranked = WindowSums(self.terms), []
-        for side in (
-            side for side in TRACKED_SIDES if (side, side) in _sizes(self.shape) or side < min(self.shape) / 1.5
-        ):
-            linear, precision = np.moveaxis(sums.of(side, side), 2, 0)
+    def _by_ripple(self) -> Iterator[tuple[float, Array]]:
+        """The windows whose terms ripple most, as a free curve would make them."""
+        sums = WindowSums(self.terms)
+        for side in (side for side in TRACKED_SIDES if side < min(self.shape) / 1.5):
+            linear, precision = np.moveaxis(sums.of(side, side) * (side * side) ** -REPETITION, 2, 0)
             spread = 1 + RIPPLE_VARIANCE * precision
             liveliness = (RIPPLE_VARIANCE * linear**2 / spread - np.log(spread)).sum(axis=(2, 3))
-            ranked += [(-value, corner, side) for corner, value in np.ndenumerate(liveliness)]
-        chosen: list[Array] = []
-        for _, corner, side in sorted(ranked):
-            tiles = _window(self.shape, corner, (side, side))
-            if all((tiles & other).sum() <= 0.4 * (tiles | other).sum() for other in chosen):
-                chosen.append(tiles)
-                yield self._proposal(tiles, explain(LearnedLikelihood(self.terms[tiles].sum(axis=0)), PARTICLES))
-            if len(chosen) == TRACKED:
-                return
+            for corner, value in np.ndenumerate(liveliness):
+                yield float(value), _window(self.shape, corner, (side, side))
+
+    def _by_overall(self) -> Iterator[Proposal]:
+        """The window that holds most of the whole picture's curve, and the one that speaks most against it."""
+        sums, total = WindowSums(self._overall_scores), float(self._overall_scores.sum())
+        scores = [(sums.of(*size), size) for size in _sizes(self.shape)]
+        for sign in 1, -1:
+            within, size = max(scores, key=lambda pair: (sign * pair[0]).max())
+            tiles = _window(self.shape, divmod(int((sign * within).argmax()), within.shape[1]), size)
+            inside = float(self._overall_scores[tiles].sum())
+            if sign < 0 and inside < -PLAIN_REGION_CHARGE:
+                yield Proposal(tiles, -inside - PLAIN_REGION_CHARGE, (NO_CURVE.comb, self.overall.comb))
+            elif sign > 0 and inside > MOSTLY * total:
+                yield Proposal(tiles, self.overall.evidence, (self.overall.comb, NO_CURVE.comb))
+
+    def _read_as_one(self, windows: list[Array], particles: int) -> Iterator[Proposal]:
+        for tiles, terms in zip(windows, self.tiling.terms_of_tiles(windows), strict=True):
+            own = explain(LearnedLikelihood(terms), particles)
+            lead = own.evidence - place_charge(float(tiles.mean()))
+            if self.overall.evidence and self._overall_scores[~tiles].sum() > (1 - MOSTLY) * self._overall_scores.sum():
+                overall_inside = max(float(scores_of(terms, self.overall.comb)), 0.0)
+                yield Proposal(tiles, lead - overall_inside, (own.comb, self.overall.comb))
+            else:
+                yield Proposal(tiles, lead, (own.comb, NO_CURVE.comb))
 
     def proposals(self) -> list[Proposal]:
         """The most promising first."""
-        return sorted([*self._by_formula(), *self._by_tracking()], key=lambda proposal: -proposal.lead)
+        found = [
+            *self._read_as_one(_distinct(self._by_formula(), READ), 0),
+            *self._read_as_one(_distinct(self._by_ripple(), TRACKED), PARTICLES),
+            *(self._by_overall() if self.overall.evidence and any(_sizes(self.shape)) else ()),
+        ]
+        return sorted(found, key=lambda proposal: -proposal.lead)
 
     def expected(self, comb: Array, share: float) -> Array:
         """The evidence, after its charge, that each window of this share would hold if it had the comb."""

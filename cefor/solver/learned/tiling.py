@@ -87,7 +87,9 @@ class Tiling:
 
     def criterion(self, tiles: Array | None = None, names: Sequence[str] | None = None) -> LearnedLikelihood:
         """For a mask of tiles, or all, on the named planes, or all."""
-        return self._pooled(self._whole if tiles is None else self._tallies[tiles.ravel()].sum(axis=0), names)
+        if tiles is None:
+            return self._pooled(self._whole, names)
+        return self._pooled(np.tensordot(tiles.ravel().astype(np.float32), self._tallies, 1), names)
 
     def of_cells(self, cells: Array, names: Sequence[str] | None = None) -> LearnedLikelihood:
         """For a mask of cells. Its pixels are read again."""
@@ -102,6 +104,11 @@ class Tiling:
         """`(rows, columns, 2, BANDS, 256)` the scorer's terms for each tile by itself. They add up."""
         each = self._each(self._tallies)
         return each.reshape(*self.shape, *each.shape[1:])
+
+    def terms_of_tiles(self, masks: Sequence[Array]) -> Array:
+        """The same for some masks of tiles, each read as one."""
+        pooled = [self._tallies[tiles.ravel()].sum(axis=0) for tiles in masks]
+        return self._each(np.array(pooled)) if pooled else np.empty(0)
 
     def terms_of_sets(self, sets: Array) -> Array:
         """The same for other sets of cells, which are numbered from 0."""
