@@ -10,6 +10,7 @@ from cefor.curves.families import Gamma
 from cefor.curves.tables import Rounding, from_light, quantise, unit_levels
 
 VIDEO_LEVELS = 219  # steps from 16 to 235
+PHOTO_CD_GAIN = 1.3584  # of luma, from PhotoYCC to RGB
 SCANNER_EXPONENTS = (2.2, 1.8, 2.0, 2.4)
 MOST_SCALED = 4095  # the brightest level of a deeper original
 
@@ -36,6 +37,15 @@ def _both_roundings(shapes: list[Array]) -> Array:
 def video_range() -> Conversion:
     words = "the widening of video's range, 16 to 235, as in a frame grab"
     return Conversion(words, _both_roundings([unit_levels(VIDEO_LEVELS)]))
+
+
+@cache
+def on_luma() -> tuple[Conversion, ...]:
+    """Those that stretch the luma of a colour picture, each at the shifts that the way to RGB can give it."""
+    video = np.array([np.roll(video_range().combs[0], shift) for shift in range(-3, 4)])
+    edges = np.ceil((np.arange(257) + PHOTO_CD_GAIN * np.arange(8)[:, None] / 8) / PHOTO_CD_GAIN)
+    photo_cd = Conversion("the decoding of a Kodak Photo CD scan", np.diff(edges).astype(np.float32))
+    return Conversion(video_range().words, video), photo_cd
 
 
 @cache

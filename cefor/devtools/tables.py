@@ -117,7 +117,8 @@ def _calibration(calibration: Run) -> str:
     return (
         f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
         f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. "
-        f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n{shortcuts['verdicts changed']} got another verdict, and "
+        f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n"
+        f"{shortcuts['verdicts changed']} got another verdict, and "
         f"{shortcuts['findings changed']} gained or lost a finding."
     )
 

@@ -18,7 +18,8 @@ from cefor.evaluation.simulation.photographs import unedited
 from cefor.images import adjusting
 from cefor.images.planes import COLOURS, DERIVED
 from cefor.solver.learned.features import CONTEXT, ROWS, SLOTS, context, describe, ripples
-from cefor.solver.learned.tally import CELL, tally
+from cefor.solver.learned.patches import CELL
+from cefor.solver.learned.tally import tally
 
 SEED = 4  # give a new one when training goes on from earlier weights, which have seen the cases of theirs
 CURVES = 4096

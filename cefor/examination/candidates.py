@@ -12,7 +12,7 @@ from cefor.examination.formulas import Parameters, describe_fit, formula_estimat
 from cefor.examination.history import Subject
 from cefor.examination.results import Estimate, Step
 from cefor.solver.black_point import fits_range
-from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb, widened
+from cefor.solver.freeform import FreeCurve, recover_curve, slid, typical_comb, widened
 from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
@@ -28,6 +28,8 @@ SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
 MIXTURE_DOUBT = 0.11  # of the range, added to each side of a band; chosen on edits of lightness and luma
+FAINT_DOUBT, SURE = 0.05, 20.0  # the same for the scorer's free curves, and the nats from which it shrinks
+RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -185,7 +187,8 @@ class FaintCurve(AnyCurve):
     def _estimate(self) -> Estimate:
         subject = self.subject
         assert isinstance(subject.criterion, LearnedLikelihood)
-        return self._free_estimate(tracked_curve(subject.criterion, self.track, subject.chain, subject.histogram), 0.0)
+        free = tracked_curve(subject.criterion, self.track, subject.chain, subject.histogram)
+        return self._free_estimate(widened(free, FAINT_DOUBT * min(SURE / max(self.evidence, 1.0), 1.0)), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,6 +197,8 @@ class Equalized(AnyCurve):
 
     def _estimate(self) -> Estimate:
         free = equalization_curve_from(self.signature, self.subject.histogram, _signature_noise(self.subject))
+        if self.subject.history.name != "exact":
+            free = slid(widened(free, FAINT_DOUBT), RANK_DOUBT)
         return self._free_estimate(free, self.subject.chain.sigma, {"variant": self.signature.variant})
 
 

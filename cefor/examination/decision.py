@@ -8,6 +8,7 @@ from cefor.examination.results import Verdict
 
 SPREAD_SHARE = 0.5  # of the threshold must remain without the strongest spot of the histogram
 HINT_SHARE = 0.6  # of the threshold, from which the absence of a trace is not claimed
+HINT = 18.0  # nats, from which it is not claimed under any threshold
 SILENT = 3.0  # nats, below every floor
 CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
 UNEXPLAINED = 5.0  # nats by which another curve must beat the family asked for
@@ -40,7 +41,7 @@ def first_found(measured: Measurements, limits: Limits) -> int | None:
 def _without_a_trace(measured: Measurements, limits: Limits, hint: Obstacle, needed: float) -> Decision:
     if measured.eraser:
         return Decision("inconclusive", obstacle=measured.eraser)
-    if any(trace.evidence >= HINT_SHARE * limits.thresholds[trace.test] for trace in measured.traces):
+    if any(trace.evidence >= min(HINT_SHARE * limits.thresholds[trace.test], HINT) for trace in measured.traces):
         return Decision("inconclusive", obstacle=hint)
     if measured.sensitivity < needed:
         return Decision("inconclusive", obstacle=measured.too_faint)

@@ -22,7 +22,8 @@ Answer = TypeVar("Answer")
 
 CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
 FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
-SAMPLED_PIXELS = 4e6  # that the scorer reads for an estimate on one channel
+# Pixels that the scorer reads for an estimate on one channel. In a lossless file the exact criterion reads them all.
+SAMPLED_PIXELS, SAMPLED_IF_LOSSLESS = 3.3e6, 1.2e6
 LUMA = Notice("luma", "Luma mixes the colour channels, which blurs the trace of a curve applied to them.", erases=True)
 
 
@@ -35,7 +36,8 @@ class Exhibit:
         self.cropped = crop(self.whole, settings.region)
         self.raster = without_repeats(self.cropped)
         self.planes = select(self.raster, self.channel)
-        self._most_pixels = math.inf if default_channel == "all" else SAMPLED_PIXELS
+        sampled = SAMPLED_PIXELS if self.raster.jpeg or self.raster.codec else SAMPLED_IF_LOSSLESS
+        self._most_pixels = math.inf if default_channel == "all" else sampled
 
     @cached_property
     def caveats(self) -> tuple[Notice, ...]:

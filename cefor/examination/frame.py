@@ -1,6 +1,7 @@
 """Measure the frame as a whole: every plane that an edit may have acted on, under every history that is open."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from cefor.examination import innocent_causes
 from cefor.examination.candidates import PARAMETRIC, Candidate, Unsearched, fit_family, leaves_a_comb, ranked, shared_by
@@ -84,33 +85,51 @@ def _leads(reading: Reading, together: Reading, weight: float | None = None) -> 
     ]
 
 
-def _with_shared_cause(trace: Trace, traces: list[Trace]) -> Trace:
-    """What explains the strongest trace explains the weaker ones too, which are other views of it."""
-    is_open = trace.evidence >= FLOORS[trace.test] and not trace.cause
-    return replace(trace, cause=max(traces, key=lambda other: other.evidence).cause) if is_open else trace
+def _test_of(lead: Lead) -> str:
+    kind = "plane" if lead.is_aside else "formula" if lead.candidate.fit else "curve"
+    return f"{lead.candidate.subject.history.name} {kind}"
+
+
+def _causes(exhibit: Exhibit, leads: list[Lead], readings: list[Reading]) -> list[Obstacle | None]:
+    """For each lead that reaches its floor, what other than an edit explains it.
+
+    What explains the strongest one explains the weaker ones too, which are other views of it.
+    """
+    is_open = [lead.candidate.evidence >= FLOORS[_test_of(lead)] for lead in leads]
+    if not any(is_open):
+        return [None] * len(leads)
+    is_blurred = not readings[0].subject.history.settles(readings[0].best)
+    converted = innocent_causes.converted_luma(exhibit) if is_blurred else None
+
+    def own_cause(lead: Lead) -> Obstacle | None:
+        is_weak = lead.candidate.evidence < innocent_causes.ONE_CURVE
+        cause = converted or innocent_causes.other_cause(exhibit, lead.candidate) or lead.cause
+        return cause or (_local_operator(exhibit, leads) if is_weak else None)
+
+    strongest = max(compress(leads, is_open), key=lambda lead: lead.candidate.evidence)
+    shared = own_cause(strongest) or innocent_causes.bar(strongest.candidate)
+    return [
+        (shared if lead is strongest else own_cause(lead) or shared) if reaches else None
+        for lead, reaches in zip(leads, is_open, strict=True)
+    ]
+
+
+def _local_operator(exhibit: Exhibit, leads: list[Lead]) -> Obstacle | None:
+    is_sharp = any(lead.candidate.subject.history.settles(lead.candidate) for lead in leads)
+    return None if is_sharp else innocent_causes.local_operator(exhibit)
+
+
+def _trace(lead: Lead, cause: Obstacle | None) -> Trace:
+    found, fit = lead.candidate, lead.candidate.fit
+    spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
+    return Trace(_test_of(lead), found.evidence, found.family, spread, margin, cause)
 
 
 def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], families: list[str]) -> Survey:
-    subject, traces = readings[0].subject, []
-    is_sharp = any(lead.candidate.subject.history.settles(lead.candidate) for lead in leads)
-    local = None if is_sharp else innocent_causes.local_operator(exhibit)
-    for lead in leads:
-        found, fit = lead.candidate, lead.candidate.fit
-        test = f"{found.subject.history.name} {'plane' if lead.is_aside else 'formula' if fit else 'curve'}"
-        cause = None
-        if found.evidence >= FLOORS[test]:
-            cause = innocent_causes.other_cause(exhibit, found) or lead.cause
-            cause = cause or (local if found.evidence < innocent_causes.ONE_CURVE else None)
-        spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
-        traces.append(Trace(test, found.evidence, found.family, spread, margin, cause))
-    is_blurred = not subject.history.settles(readings[0].best)
-    has_trace = any(trace.evidence >= FLOORS[trace.test] for trace in traces)
-    if is_blurred and has_trace and (video := innocent_causes.video_frame(exhibit)):
-        traces = [replace(trace, cause=video) if trace.evidence >= FLOORS[trace.test] else trace for trace in traces]
     measured = Measurements(
-        tuple(_with_shared_cause(trace, traces) for trace in traces),
-        refusal=innocent_causes.too_little(exhibit, subject),
-        eraser=innocent_causes.eraser(exhibit) or local,
+        tuple(map(_trace, leads, _causes(exhibit, leads, readings))),
+        refusal=innocent_causes.too_little(exhibit, readings[0].subject),
+        eraser=innocent_causes.eraser(exhibit) or _local_operator(exhibit, leads),
         sensitivity=min(least_evidence(reading.subject, families) for reading in readings),
         too_faint=exhibit.past.too_faint,
         is_plain=exhibit.past.is_plain,
@@ -122,13 +141,19 @@ def _in_order(leads: list[Lead]) -> list[Lead]:
     return sorted(leads, key=lambda lead: -lead.weight)
 
 
+def _has_gaps(subject: Subject) -> bool:
+    """Whether any level is empty between two in use, as a conversion leaves some."""
+    used = subject.histogram > 0
+    return bool((used[:-2] & ~used[1:-1] & used[2:]).any()) or subject.top > 255
+
+
 def _family_and_rivals(subject: Subject, family: str) -> Reading:
     """The family's best member first, and then whatever else may explain the trace."""
     best, history = fit_family(subject, family), subject.history
     rivals = history.free_curves(subject, is_aside=best.evidence < history.floor)
     if history.floor <= best.evidence < rivals[0].evidence + WEAK_LEAD:
         rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
-    if history.floor <= rivals[0].evidence > best.evidence and history.name == "exact":
+    if history.floor <= rivals[0].evidence > best.evidence and history.name == "exact" and _has_gaps(subject):
         on_top = [found for found in edits_after_conversions(rivals[0]) if found.family == family]
         best = ranked([best, *on_top])[0]
     return Reading([best, *ranked(rivals)])

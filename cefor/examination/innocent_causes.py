@@ -1,8 +1,10 @@
 """Things other than an edit of the frame that leave a trace. Each rule returns its reason and what it measured."""
 
+from itertools import product
+
 import numpy as np
 
-from cefor.curves.conversions import video_range
+from cefor.curves.conversions import on_luma
 from cefor.examination.candidates import Candidate
 from cefor.examination.conversions import conversion_behind
 from cefor.examination.exhibit import Exhibit, once_per_exhibit
@@ -10,6 +12,7 @@ from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
 from cefor.images.local_stretch import stretched_share
 from cefor.images.planes import derived_planes
+from cefor.solver.histogram.likelihood import is_noiseless
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
@@ -18,10 +21,12 @@ POSTER_DISTANCE = 3.5  # levels between those in use
 CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 ONE_CURVE = 60.0  # nats, from which one curve explains a picture although its levels are spread apart only locally
-VIDEO_SHIFTS, VIDEO_SHOWS = range(-3, 4), 20.0  # levels, and nats
-VIDEO_RUN = 5  # steps of the histogram that must agree on the shift, which each colour makes another
-VIDEO_SHARE = 0.8  # of a free curve's evidence
+LUMA_SHOWS = 20.0  # nats
+LUMA_BLUR = 0.72  # levels of noise, about what the way to RGB and back adds
+LUMA_RUN = 5  # steps of the histogram that must agree on the shift, which each colour makes another
+LUMA_SHARE = 0.8  # of a free curve's evidence
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
+IN_BOTH = 3.0  # nats, from which the top and the bottom of the frame both show a comb
 REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
 LACKING = 0.25  # of those nats must then speak against the comb
 
@@ -90,7 +95,12 @@ def bar(found: Candidate) -> Obstacle | None:
     subject, (comb, sigma) = found.subject, found.comb
     if found.family == "equalization" or len(subject.planes[0].values) < 8 * ROW_BANDS:
         return None
+    if subject.history.name == "exact" and is_noiseless(subject.histogram):  # no strip empties a level of the frame
+        return None
     of_bands, bands = subject.history.by_rows(subject), np.arange(ROW_BANDS)
+    edge = (ROW_BANDS - BAR_BANDS) // 2  # bands at the top and at the bottom, which no bar touches both
+    if all(of_bands(chosen).gain(comb, sigma) > IN_BOTH for chosen in (bands < edge, bands >= ROW_BANDS - edge)):
+        return None
     gains = [of_bands(bands == band).gain(comb, sigma) for band in bands]
     first = int(np.convolve(np.maximum(gains, 0), np.ones(BAR_BANDS), "valid").argmax())
     rest = of_bands((bands < first) | (bands >= first + BAR_BANDS))
@@ -115,28 +125,26 @@ def lone_channel(marked: list[Candidate]) -> Obstacle | None:
 
 
 @once_per_exhibit
-def video_frame(exhibit: Exhibit) -> Obstacle | None:
-    """A colour frame grab has the comb of video's range in its luma or its channels, blurred and shifted by colour.
+def converted_luma(exhibit: Exhibit) -> Obstacle | None:
+    """A colour frame grab or Photo CD scan has a fixed comb in its luma or its channels, blurred and shifted by colour.
 
-    An edit since would have moved that comb. Converters to RGB shift it by a level or two.
+    An edit since would have moved that comb.
     """
     if len(exhibit.planes) < 3 or exhibit.raster.jpeg or not exhibit.past.circulated:
         return None
-    conversion = video_range()
-    combs = np.array([np.roll(conversion.combs[0], shift) for shift in VIDEO_SHIFTS])
     for plane in *derived_planes(exhibit.raster, ["luma"]), *exhibit.planes:
         subject = exhibit.subject([plane], exhibit.depths[0], exhibit.past.exact)
-        criterion, sigma = subject.chain.criterion, subject.chain.sigma
-        scores = criterion.step_scores(combs.take(criterion.levels, axis=1, mode="clip"), sigma) - criterion.untouched
-        runs = np.add.reduceat(scores, np.arange(0, scores.shape[1], VIDEO_RUN), axis=1)
-        evidence = (np.logaddexp.reduce(runs, axis=0) - np.log(len(combs))).sum()
-        if evidence >= max(VIDEO_SHOWS, VIDEO_SHARE * subject.any_curve_evidence):
-            return Obstacle("conversion", f"the trace is that of {conversion.words}, which is no edit", float(evidence))
+        criterion = subject.chain.criterion
+        for conversion, sigma in product(on_luma(), (subject.chain.sigma, LUMA_BLUR)):
+            combs = conversion.combs.take(criterion.levels, axis=1, mode="clip")
+            scores = criterion.step_scores(combs, sigma) - criterion.untouched
+            runs = np.add.reduceat(scores, np.arange(0, scores.shape[1], LUMA_RUN), axis=1)
+            evidence = float((np.logaddexp.reduce(runs, axis=0) - np.log(len(combs))).sum())
+            if evidence >= max(LUMA_SHOWS, LUMA_SHARE * subject.any_curve_evidence):
+                return Obstacle("conversion", f"the trace is that of {conversion.words}, which is no edit", evidence)
     return None
 
 
 def other_cause(exhibit: Exhibit, found: Candidate) -> Obstacle | None:
-    """The first of the rules that explains a trace."""
-    return (
-        mimic(exhibit, found.family) or posterising(found) or widening(found) or conversion_behind(found) or bar(found)
-    )
+    """The first of the rules on a comb's own shape that explains a trace."""
+    return mimic(exhibit, found.family) or posterising(found) or widening(found) or conversion_behind(found)

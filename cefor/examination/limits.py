@@ -42,7 +42,7 @@ class Limits:
 
     def reached_by(self, excess: float) -> int:
         """How many of the unedited photographs passed a threshold by as much."""
-        return sum(other >= excess for other in self.excesses)
+        return sum(bool(other >= excess) for other in self.excesses)
 
 
 def _shipped(package: str, name: str) -> bytes:

@@ -7,8 +7,10 @@ import numpy as np
 from cefor.curves.combs import invert
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.results import Estimate
+from cefor.solver.freeform import FreeCurve, slid
 
 PROBED = 100_000  # pixels
+SPREAD = 4  # input levels; under a steep free curve the edit cannot be undone well enough to do without
 LEAST_PIXELS = 10  # of those at a level
 
 
@@ -27,4 +29,5 @@ def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Es
     shift = np.where(counts >= LEAST_PIXELS, np.rint(moved / np.maximum(counts, 1)), 0).astype(int)
     lower = np.minimum.accumulate((estimate.band[0] + np.minimum(shift, 0))[::-1])[::-1]
     upper = np.maximum.accumulate(estimate.band[1] + np.maximum(shift, 0))
-    return replace(estimate, band=(np.maximum(lower, 0), np.minimum(upper, 255)))
+    band = slid(FreeCurve(estimate.curve, np.maximum(lower, 0), np.minimum(upper, 255)), SPREAD * (not estimate.ranges))
+    return replace(estimate, band=(band.lower, band.upper))

@@ -88,8 +88,8 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     if not curved:
         return NO_CURVE
     is_sharp = any(side.family != "levels" and side.fit and side.subject.history.settles(side) for side in curved)
-    if not is_sharp and (video := innocent_causes.video_frame(exhibit)):
-        return video
+    if not is_sharp and (converted := innocent_causes.converted_luma(exhibit)):
+        return converted
     shared = [references.shared_trace(side) for side in curved]
     return shared[0] if all(shared) else None
 

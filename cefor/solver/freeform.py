@@ -156,6 +156,13 @@ def widened(free: FreeCurve, share: float) -> FreeCurve:
     return FreeCurve(free.curve, np.maximum(lower, 0), np.minimum(upper, top), free.clipped)
 
 
+def slid(free: FreeCurve, levels: int) -> FreeCurve:
+    """With the band also covering a shift of the input by so many levels, which matters where the curve is steep."""
+    inputs = np.arange(len(free.curve))
+    lower, upper = free.lower.take(inputs - levels, mode="clip"), free.upper.take(inputs + levels, mode="clip")
+    return FreeCurve(free.curve, lower, upper, free.clipped)
+
+
 def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: float = COVERAGE) -> FreeCurve:
     """The posterior median curve, clipped if that is likely. `exact` is False after compression.
 

@@ -145,13 +145,21 @@ def _best(scores: Array, count: int) -> Array:
     return np.argsort(-scores, kind="stable")[:count]
 
 
+@lru_cache(maxsize=8)
+def _usual_combs(family: Family) -> tuple[Array, Array]:
+    """The places of the usual settings in the grid, and their 8-bit combs."""
+    usual = np.flatnonzero(family.usual(_grid(family)))
+    return usual, family.combs(_grid(family)[usual], family.roundings[0], np.arange(256)[None])
+
+
 def _shortlist(criterion: Likelihood, family: Family, fields: list[Array], most: int) -> tuple[Array, Array, Array]:
     grid, rows = _grid(family), []
     for rounding in family.roundings:
         sums = _look_up(fields, _grid_states(criterion, family, rounding))
         chosen = [np.argpartition(-total, most)[:most] for total in sums]
         if criterion.field_is_coarse and rounding == family.roundings[0] and _usual_count(family) <= MOST_USUAL:
-            chosen.append(np.flatnonzero(family.usual(grid)))
+            usual, combs = _usual_combs(family)
+            chosen.append(usual[_best(criterion.score(combs, criterion.noise_ladder[0]), FINALISTS)])
         rows.append(grid[np.unique(np.concatenate(chosen))])
     rules = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
     combs = _combs(family, np.concatenate(rows), rules, criterion.levels)

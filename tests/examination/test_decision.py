@@ -106,3 +106,8 @@ def test_the_scorers_thresholds_grow_where_an_edit_would_show_strongly():
 def test_a_plain_picture_needs_less_sensitivity_only_if_it_is_silent(evidence, expected):
     plain = measured(formula(evidence), sensitivity=15, is_plain=True)
     assert outcome(decide(plain, LIMITS)) == expected
+
+
+def test_a_strong_trace_is_not_cleared_however_high_its_threshold():
+    strict = replace(LIMITS, thresholds=dict.fromkeys(FLOORS, 200.0))
+    assert outcome(decide(measured(formula(30)), strict)) == "weak_trace"

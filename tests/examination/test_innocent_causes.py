@@ -119,3 +119,12 @@ def test_a_colour_frame_grab_is_named_and_an_edit_of_it_is_found():
     grab = np.clip(np.rint((np.rint(luma * 219 / 255) * 255 / 219 - 2)[..., None] + chroma), 0, 255).astype(np.uint8)
     assert frame(grab).judgement.reason == "conversion"
     assert frame(gamma(0.7)[grab]).verdict == "enhanced"
+
+
+def test_a_photo_cd_scan_is_named_and_another_stretch_of_luma_is_found():
+    luma = photo() @ np.array([0.299, 0.587, 0.114])
+    for gain, reason in (1.3584, "conversion"), (1.25, None):
+        scan = (
+            (np.rint(luma / gain) * gain - luma)[..., None] + photo() + np.random.default_rng(0).random((512, 512, 3))
+        )
+        assert frame(np.clip(scan, 0, 255).astype(np.uint8)).judgement.reason == reason

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from cefor.localization.pixels import Scene
     from cefor.localization.segmentation import Progress, Segmentation
 
-SAMPLED_PIXELS = 4e6  # of a larger picture, where it is not read whole
+SAMPLED_PIXELS = 2.5e6  # that are read of luma, value and lightness
 STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
 PROMISING = 0.0  # nats from the bank or the tracker, below which no finer search reaches any floor
 WORTH_TRACKING = -4.0  # nats from a few particles

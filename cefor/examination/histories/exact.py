@@ -64,11 +64,13 @@ class Exact(History):
             combs = usual_combs()[0].take(criterion.levels, axis=1, mode="clip")
             scores = subject.chain.criterion.score(combs, subject.chain.sigma) - criterion.untouched.sum()
             found += candidates.unsearched(subject, scores)
+        elif len(subject.planes) > 1 or subject.name == "grey":  # a slight gamma has too few teeth for a free curve
+            found.append(candidates.fit_family(subject, "gamma"))
         return candidates.ranked(found)
 
     def explanations(self, subject: Subject) -> list[Candidate]:
         found = self.free_curves(subject)
-        if subject.top == 255 and is_hopeless(found[0].evidence, PROMISING):
+        if is_hopeless(found[0].evidence, PROMISING):
             rough = self.first_look(subject)
             if is_hopeless(rough[0].evidence, PROMISING):
                 return rough

@@ -14,7 +14,7 @@ from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.histogram.grain import noise_ceiling
 from cefor.solver.learned.lattice import Lattice, find_lattice, nearest_quality
-from cefor.solver.learned.tally import CELL
+from cefor.solver.learned.patches import CELL
 
 COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
 HEAVY_STEP = 20.0  # the mean luma step of quality 82; a finer compression is not called heavy

@@ -12,7 +12,7 @@ from scipy import ndimage
 from cefor.arrays import Array
 from cefor.localization.likeness import Looks
 from cefor.localization.segmentation import InnocentCause
-from cefor.solver.learned.tally import CELL
+from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.tiling import Tiling
 
 TELLING = 5.0  # nats that cells which look alike must be expected to hold

@@ -26,7 +26,7 @@ from cefor.localization.pixels import Scene
 from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation, perimeter
 from cefor.solver.learned.bank import Explanation, explain
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.learned.tally import CELL
+from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.tiling import Tiling, split_evenly
 
 TRIED = 2  # windows that are outlined

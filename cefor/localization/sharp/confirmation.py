@@ -18,6 +18,7 @@ from cefor.solver.histogram.likelihood import HistogramLikelihood, choose_window
 CONFIRMED = 20.0  # nats for two curves, from which a split is outlined; no threshold is lower
 SIZES = (0.005, 0.02, 0.05, 0.1)  # shares of the frame; an image that would hide the last cannot be cleared
 LEAST_REGION = 256  # cells; the search misses many smaller regions, however plain their comb
+PROMISING = 2.0  # nats that one side of a rough proposal must show at a glance
 UNADAPTED = 8.0  # nats that a chain may gain from fitting the criterion's own settings
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
@@ -72,7 +73,9 @@ class Witness:
         channel = self.clearest_channels(region & training, rest & training)[0]
         parts = self.criteria(channel, region & ~training, rest & ~training)
         nulls = [float(part.untouched.sum()) for part in parts]
-        if is_hopeless(max(glance(p, self.scene.top).score - null for p, null in zip(parts, nulls, strict=True)), 0.0):
+        if is_hopeless(
+            max(glance(p, self.scene.top).score - null for p, null in zip(parts, nulls, strict=True)), PROMISING
+        ):
             return False
         chains = [best_chain(part, self.scene.top, part.coarse_ladder[:2]) for part in parts]
         leads = [max(chain.score - null + UNADAPTED, 0) for chain, null in zip(chains, nulls, strict=True)]

@@ -23,6 +23,7 @@ GAP_VARIANCE = 0.01  # of a level that the second edit cannot reach
 SECONDS = 60  # shortlisted combs of the second edit
 STRETCHES = 8  # of those may be stretches, each of which is tried at every black point
 FINALISTS = 300  # pairs that the criterion scores
+RULES: tuple[Rounding, ...] = ("round", "floor")
 TOLERANCES = {"gamma": 0.05, "alpha": 0.03, "mu": 0.03, "contrast": 0.05}  # beyond these, another answer
 
 
@@ -70,21 +71,32 @@ class Pair:
         return [self.second.table[self.first.at_black(black).table] for black in (0, self.first.slack)]
 
 
-def _usual_steps() -> list[Step]:
+def _changes_something(step: Step) -> bool:
+    return int(np.count_nonzero(comb_of(step.table) != 1)) > 2
+
+
+@cache
+def _plain_steps() -> tuple[list[Step], Array]:
+    """The usual gammas and sigmoids, and their `(count, 256)` tables."""
     steps = []
-    rules: tuple[Rounding, ...] = ("round", "floor")
-    for (gamma,), rule in product(Gamma(limits=(0.25, 4)).grid().tolist(), rules):
+    for (gamma,), rule in product(Gamma(limits=(0.25, 4)).grid().tolist(), RULES):
         steps.append(Step("gamma", {"gamma": gamma}, rule, tables.gamma_curve(gamma, rounding=rule)))
     grid = Sigmoid().grid()
-    for (alpha, mu), rule in product(grid[Sigmoid().usual(grid)].tolist(), rules):
+    for (alpha, mu), rule in product(grid[Sigmoid().usual(grid)].tolist(), RULES):
         steps.append(Step("sigmoid", {"alpha": alpha, "mu": mu}, rule, tables.sigmoid_curve(alpha, mu, rounding=rule)))
-    for slack, rule in product(range(1, 156), rules):
+    steps = list(filter(_changes_something, steps))
+    return steps, np.array([step.table for step in steps])
+
+
+def _usual_steps() -> list[Step]:
+    steps = []
+    for slack, rule in product(range(1, 156), RULES):
         stretch = Step("levels", {"contrast": 255 / (255 - slack)}, rule, np.empty(0), slack)
         steps.append(stretch.at_black(slack // 2))
     for black, white in product(range(51), range(205, 256)):
         parameters = {"contrast": (white - black) / 255, "output_black": float(black), "output_white": float(white)}
         steps.append(Step("levels", parameters, "round", tables.quantise(np.linspace(black, white, 256) / 255, 255)))
-    return [step for step in steps if np.count_nonzero(comb_of(step.table) != 1) > 2]
+    return [*_plain_steps()[0], *filter(_changes_something, steps)]
 
 
 @cache
@@ -133,13 +145,6 @@ def search_pairs(criterion: Likelihood, histogram: Array) -> list[Pair]:
     charge = np.log(len(steps) * sum(step.slack + 1 for step in steps))
     pairs = [Pair(*both, float(score - charge)) for both, score in zip(chosen, scores, strict=True)]
     return sorted(pairs, key=lambda pair: -pair.evidence)
-
-
-@cache
-def _plain_steps() -> tuple[list[Step], Array]:
-    """The usual gammas and sigmoids, and their `(count, 256)` tables."""
-    steps = [step for step in _bank()[0] if step.family != "levels"]
-    return steps, np.array([step.table for step in steps])
 
 
 def search_after(criterion: Likelihood, histogram: Array, before: Array) -> list[tuple[Step, float]]:

@@ -9,6 +9,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.solver.learned.patches import (
     BLUE,
+    CELL,
     COLOUR_NOISE,
     GREEN,
     MARGIN,
@@ -130,6 +131,7 @@ def add_block(means: Array, colours: int, read: Array, sets: Array, cuts: Array,
     rough, tint, around, in_brightness, steepness = rows[0], rows[1], rows[2], rows[3], rows[4]
     in_colour, fraction, per_tint, trust = rows[5], rows[6], rows[7], rows[8]
     stratum, place = places[0], places[1]
+    has_fractions = side < CELL
     first, second, third, fourth = cuts[0], cuts[1], cuts[2], cuts[3]
     for y in range(height):
         for kind in range(3):
@@ -160,7 +162,8 @@ def add_block(means: Array, colours: int, read: Array, sets: Array, cuts: Array,
                 for at in range(np.uint64(cell * side), np.uint64((cell + 1) * side)):  # unsigned: no wrapping test
                     start = np.uint64(place[at])
                     sums[start] += real(1)
-                    sums[start + np.uint64(1)] += fraction[at]
+                    if has_fractions:
+                        sums[start + np.uint64(1)] += fraction[at]
                     sums[start + np.uint64(2)] += in_brightness[at]
                     sums[start + np.uint64(3)] += in_colour[at]
                     sums[start + np.uint64(4)] += steepness[at]

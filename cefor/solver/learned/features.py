@@ -29,7 +29,7 @@ CONTEXT = DESCRIPTORS + 1 + len(OTHER_PLANES)
 
 def ripples(tallies: Array) -> Array:
     """`(..., ROWS, 256)` features of `(..., SUMS, GROUPS, 256)` tallies."""
-    tallies = tallies.copy()
+    tallies = np.array(tallies, order="C")
     tallies[..., [0, -1]] = 0  # clipping fills the end levels
     around = (tallies.reshape(-1, 256) @ blur(WIDTH)).reshape(tallies.shape)
     counts, usual = tallies[..., :1, :, :], around[..., :1, :, :]

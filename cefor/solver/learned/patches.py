@@ -5,6 +5,7 @@ import numpy as np
 from cefor.arrays import LUMA_WEIGHTS, Array
 
 real = np.float32
+CELL = 16  # pixels; sets are made of squares of this side
 MARGIN = 3  # patches on each side that a stratum depends on
 SUMS = 5  # per level and stratum: patches, their fractions of a level, reliefs in brightness and colour, and steepness
 RED, GREEN, BLUE = (real(weight / 65536) for weight in LUMA_WEIGHTS)

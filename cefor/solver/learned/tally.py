@@ -14,20 +14,19 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.solver.learned import patches
-from cefor.solver.learned.patches import MARGIN, SUMS
+from cefor.solver.learned.patches import CELL, MARGIN, SUMS
 
 SCALES = (1, 2, 4, 8)  # sides of the patches, in pixels; larger ones added nothing in trials
-CELL = 16  # pixels; sets are made of squares of this side
 # Levels of roughness around a patch that part the strata. Single pixels are flatter than any scene after compression.
 PIXEL_CUTS, PATCH_CUTS = (0.15, 0.35, 0.8, 2.0), (0.25, 0.5, 1.0, 2.3)
 STRATA = len(PATCH_CUTS) + 1
 BLOCK = (48, 512)  # patches handled at once, so that they stay in the processor's cache
-WORTH_COMPILING = 5e6  # pixels times planes; Numba takes half a second to start, and some seconds the very first time
+WORTH_COMPILING = 1.6e6  # pixels; Numba takes half a second to start, and some seconds the very first time
 
 
-def _kernels(work: float) -> ModuleType:
+def _kernels(pixels: float) -> ModuleType:
     try:
-        return patches if work < WORTH_COMPILING else import_module("cefor.solver.learned.compiled_patches")
+        return patches if pixels < WORTH_COMPILING else import_module("cefor.solver.learned.compiled_patches")
     except ImportError:  # Numba has no wheels for some platforms
         return patches
 
@@ -53,9 +52,8 @@ def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array)
     sets
         For each whole `CELL` × `CELL` square, the number of the set that it belongs to, or -1.
     """
-    # A small part of a large picture takes the code that is loaded already. A sample of one plane needs none.
-    cells_read = sets.size if len(planes) > 1 else int(np.count_nonzero(sets >= 0))
-    kernels = _kernels(cells_read * CELL**2 * len(planes))
+    # A part of a picture whose channels are read whole takes the code that is loaded already.
+    kernels = _kernels(CELL**2 * (sets.size if len(planes) > 1 else int(np.count_nonzero(sets >= 0))))
     arrays, read = list(channels), []
     for plane in planes:
         read.append(plane if isinstance(plane, int) else len(arrays))

@@ -9,10 +9,11 @@ from cefor.arrays import Array
 from cefor.solver.learned.features import SLOTS, context, describe, ripples
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.network import BATCH, rough_terms, terms
-from cefor.solver.learned.tally import CELL, STRATA, tally
+from cefor.solver.learned.patches import CELL
+from cefor.solver.learned.tally import STRATA, tally
 
-TILES = 130  # about this many; each costs one pass of the scorer
-LEAST_SIDE = 5  # cells
+FEW_TILES, TILES = 36, 130  # in a small and in a large picture; each costs one pass of the scorer
+LEAST_SIDE, USUAL_SIDE = 5, 12  # cells; a smaller tile than the usual holds too little, except at the best qualities
 TEXTURED = slice(STRATA - 2, STRATA)  # of a tally's rows: single pixels whose surroundings span several levels
 SAMPLED_ROWS = 8  # cells; a sample of a picture is taken in bands of this height
 
@@ -50,7 +51,7 @@ class Tiling:
         if (share := most_pixels / (np.count_nonzero(self.counted) * CELL**2 + 1)) < 1:
             band = np.arange(rows) // SAMPLED_ROWS
             self.counted &= (np.floor((band + 1) * share + 0.5) > np.floor(band * share + 0.5))[:, None]
-        side = max(LEAST_SIDE, (rows * columns / TILES) ** 0.5)
+        side = max(LEAST_SIDE, (rows * columns / TILES) ** 0.5, min(USUAL_SIDE, (rows * columns / FEW_TILES) ** 0.5))
         self.shape = max(round(rows / side), 1), max(round(columns / side), 1)
         self.tile_of = split_evenly(rows, self.shape[0])[:, None] * self.shape[1] + split_evenly(columns, self.shape[1])
         self._descriptors, self._is_tiled = describe(channels), most_pixels == np.inf
