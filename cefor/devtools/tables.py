@@ -7,6 +7,7 @@ import json
 import re
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,12 @@ Run = dict[str, Any]
 
 def _of(count: int, total: int) -> str:
     return f"{count} of {total:,}"
+
+
+def _sections(run: Run, keys: Iterable[tuple[str, str]]) -> str:
+    version, seed = run["tool"]["version"], run["settings"]["seed"]
+    made = f"Measured with cefor {version} on {run['photo_count']} photographs, with the seed {seed}."
+    return "\n\n".join([made, *(section(run, key) for key in keys)])
 
 
 def _totals(programs: Run) -> dict[str, Counter[str]]:
@@ -127,8 +134,8 @@ def tables(root: Path) -> dict[str, str]:
     runs = {name: json.loads((root / path).read_text(encoding="utf-8")) for name, path in RUNS.items()}
     return {f"speed {name}": markdown(table) for name, table in runs["speed"].items()} | {
         "headlines": _headlines(runs["colour"], runs["programs"]),
-        "colour": "\n\n".join(section(runs["colour"], key) for key in BY_VERDICT),
-        "paper": "\n\n".join(section(runs["paper"], key) for key in PAPERS_TABLES),
+        "colour": _sections(runs["colour"], BY_VERDICT),
+        "paper": _sections(runs["paper"], PAPERS_TABLES),
         "programs": _programs(runs["programs"]),
         "thresholds": _thresholds(runs["calibration"]),
         "calibration": _calibration(runs["calibration"]),

@@ -65,13 +65,15 @@ def readable(paths: list[str], workers: int) -> tuple[dict[str, int], dict[str, 
 
 
 def plan(photos: dict[str, int], preset: str, cases: int | None, seed: int, part: str = "all") -> list[Trial]:
-    """A row repeats no photograph until it has used them all. Rows of whole files take the large ones."""
-    large = [path for path, pixels in photos.items() if pixels >= LARGE] or list(photos)
+    """A row repeats no photograph until it has used them all. Rows of whole files need large ones."""
+    large = [path for path, pixels in photos.items() if pixels >= LARGE]
     count, trials = cases or PRESETS[preset], []
     for row, condition in enumerate((*PAPER_CONDITIONS, UNTOUCHED, *COLOUR_CONDITIONS)):
         if part != "all" and (condition in COLOUR_CONDITIONS) != (part == "colour"):
             continue
         pool = large if condition.is_whole else list(photos)
+        if not pool:
+            continue
         order = [pool[index] for index in np.random.default_rng([seed, row]).permutation(len(pool))]
         size = -(-count // 2) if condition.experiment in COSTLY else count
         if condition in (UNTOUCHED, AS_GIVEN):

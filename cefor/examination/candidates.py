@@ -8,7 +8,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import add_noise, comb_of, ripple
 from cefor.curves.families import Exposure, Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
-from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within
+from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within, usual_parameters
 from cefor.examination.history import Subject
 from cefor.examination.results import Estimate, Step
 from cefor.solver.black_point import fits_range
@@ -17,7 +17,7 @@ from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.histogram.pairs import Pair, search_pairs
-from cefor.solver.learned.bank import usual_combs
+from cefor.solver.learned.bank import usual_settings
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import Track, tracked_curve
 from cefor.solver.search import PLAUSIBLE, Fit, untouched_fit
@@ -87,6 +87,11 @@ class Unsearched(Candidate):
     """The best of a family's usual settings, from a first look. It is never reported as a finding."""
 
     best_comb: Array
+    setting: Parameters
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.setting
 
     @property
     def comb(self) -> tuple[Array, float]:
@@ -109,6 +114,9 @@ class Shared(Candidate):
     @property
     def comb(self) -> tuple[Array, float]:
         return self.together.comb
+
+    def tables(self, least: float) -> list[Array]:
+        return self.together.tables(least + self.together.evidence - self.evidence)
 
     def _estimate(self) -> Estimate:
         return replace(self.together.estimate, evidence=self.evidence, observed_histogram=self.subject.histogram)
@@ -260,16 +268,26 @@ def fit_family(subject: Subject, name: str) -> Candidate:
 
 
 def unsearched(subject: Subject, scores: Array) -> list[Candidate]:
-    """Each family's best, given the scores of the `usual_combs` above no curve."""
-    combs, charges, names = usual_combs()
-    best = {name: int(np.where(names == name, scores - charges, -np.inf).argmax()) for name in PARAMETRIC}
-    return [Unsearched(subject, name, float(scores[k] - charges[k]), best_comb=combs[k]) for name, k in best.items()]
+    """Each family's best, given the scores of the `usual_settings` above no curve."""
+    usual, (low, high), found = usual_settings(), subject.settings.gamma_range, list[Candidate]()
+    is_allowed = (usual.families != "gamma") | ((usual.rows[:, 0] >= low) & (usual.rows[:, 0] <= high))
+    for name in PARAMETRIC:
+        if len(own := np.flatnonzero(is_allowed & (usual.families == name))):
+            best = own[(scores - usual.charges)[own].argmax()]
+            evidence, setting = float(scores[best] - usual.charges[best]), usual_parameters(name, usual.rows[best])
+            found.append(Unsearched(subject, name, evidence, best_comb=usual.combs[best], setting=setting))
+    return found
 
 
-def shared_by(channel: Subject, together: Candidate) -> Candidate:
-    """One channel is charged for the search as all together were."""
-    charge = max(together.subject.criterion.gain(*together.comb) - together.evidence, 0.0)
-    return Shared(channel, together.family, channel.criterion.gain(*together.comb) - charge, together=together)
+def shared_by(channel: Subject, together: list[Candidate]) -> list[Candidate]:
+    """The explanations of all channels together, in one of them. They keep their order and their distances.
+
+    The channel is charged for the search as all together were.
+    """
+    best = together[0]
+    charge = max(best.subject.criterion.gain(*best.comb) - best.evidence, 0.0)
+    less = best.evidence - (channel.criterion.gain(*best.comb) - charge)
+    return [Shared(channel, found.family, found.evidence - less, together=found) for found in together]
 
 
 def or_no_change(best: Candidate) -> Candidate:

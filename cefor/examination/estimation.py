@@ -6,7 +6,7 @@ import numpy as np
 
 from cefor.examination import wording
 from cefor.examination.candidates import Candidate, Unsearched, or_no_change
-from cefor.examination.decision import CLEAR_LEAD, Decision, decide, decide_family, excess
+from cefor.examination.decision import CLEAR_LEAD, WEAK_TRACE, Decision, decide, decide_family, excess
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.frame import Lead, Reading, Survey, survey_all, survey_curve, survey_family
 from cefor.examination.history import Subject
@@ -178,6 +178,8 @@ def _channel_result(survey: Survey, channel: Reading, whole: Decision, limits: L
         is_plain=survey.measured.is_plain,
     )
     decision, best = decide(measured, limits), winner(explanations, limits)
+    if decision.verdict == "enhanced" and best.family == "none":  # it passed only at a first look
+        decision = Decision("inconclusive", obstacle=WEAK_TRACE)
     if decision.verdict == "enhanced" and whole.verdict != "enhanced":
         decision = replace(whole, obstacle=whole.obstacle or survey.measured.too_faint)
     found = _enhanced("The histogram shows", best, explanations) if decision.verdict == "enhanced" else ""

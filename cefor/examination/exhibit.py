@@ -22,7 +22,7 @@ Answer = TypeVar("Answer")
 
 CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
 FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
-# Pixels that the scorer reads for an estimate on one channel. In a lossless file the exact criterion reads them all.
+# Pixels that the scorer reads for an estimate on one channel. A lossless file is mostly left to the exact criterion.
 SAMPLED_PIXELS, SAMPLED_IF_LOSSLESS = 3.3e6, 1.2e6
 LUMA = Notice("luma", "Luma mixes the colour channels, which blurs the trace of a curve applied to them.", erases=True)
 

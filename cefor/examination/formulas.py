@@ -45,6 +45,17 @@ def describe_fit(fit: Fit, histogram: Array) -> tuple[Parameters, dict[str, tupl
     return {"gamma": values[0], "inverse_gamma": 1 / values[0]}, {"gamma": spans[0]}, curve
 
 
+def usual_parameters(family: str, row: Array) -> Parameters:
+    """The same for one of the usual 8-bit settings. A stretch is placed in the middle of the range."""
+    first, second = row.tolist()
+    by_family: dict[str, Parameters] = {
+        "gamma": {"gamma": first, "inverse_gamma": 1 / first},
+        "sigmoid": {"alpha": first, "mu": second, "contrast": 1 / first, "form": "normalised"},
+        "levels": levels_parameters((255 - first) // 2, first, 1.0, 255),
+    }
+    return by_family.get(family, {"stops": first})
+
+
 def _profile(subject: Subject, fit: Fit, sigma: float) -> Profile:
     untouched = float(subject.criterion.untouched.sum())
     criterion, noise, zero = subject.method.scorer(fit, subject.histogram, sigma, untouched)

@@ -13,6 +13,7 @@ from cefor.examination.measurements import Measurements, Obstacle, Trace
 from cefor.examination.sensitivity import MILDEST, least_evidence
 from cefor.images.depth import Depth
 from cefor.images.planes import DERIVED, Plane, derived_planes
+from cefor.shortcuts import is_hopeless
 
 WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
 # A curve on the channels shows on luma and value too, so another plane must explain this many times as much, and more.
@@ -73,10 +74,13 @@ def best_depth(exhibit: Exhibit, family: str = "gamma") -> list[Subject]:
     return by_depth[evidence.index(max(evidence))] if is_found else by_depth[0]
 
 
+def _searched(explanations: list[Candidate]) -> list[Candidate]:
+    return [candidate for candidate in explanations if not isinstance(candidate, Unsearched)]
+
+
 def _leads(reading: Reading, together: Reading, weight: float | None = None) -> list[Lead]:
     """The best formula and the best free curve, since each has a threshold of its own."""
-    searched = [candidate for candidate in reading.explanations if not isinstance(candidate, Unsearched)]
-    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(searched)}
+    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(_searched(reading.explanations))}
     trust = reading.subject.history.trust
     behind = 0.0 if weight is None else weight - trust * reading.best.evidence
     return [
@@ -150,7 +154,7 @@ def _has_gaps(subject: Subject) -> bool:
 def _family_and_rivals(subject: Subject, family: str) -> Reading:
     """The family's best member first, and then whatever else may explain the trace."""
     best, history = fit_family(subject, family), subject.history
-    rivals = history.free_curves(subject, is_aside=best.evidence < history.floor)
+    rivals = history.free_curves(subject)
     if history.floor <= best.evidence < rivals[0].evidence + WEAK_LEAD:
         rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
     if history.floor <= rivals[0].evidence > best.evidence and history.name == "exact" and _has_gaps(subject):
@@ -194,10 +198,13 @@ def _with_channels(exhibit: Exhibit, subject: Subject) -> Reading:
     usable = (part for part in parts if not innocent_causes.too_little(exhibit, part))
     looks = [history.first_look(part) for part in usable]
     if history.channels_differ(pooled[0], [look[0] for look in looks]):
-        each = [history.explanations(look[0].subject) if look[0].evidence >= history.floor else look for look in looks]
+        each = [
+            look if is_hopeless(look[0].evidence, history.floor) else history.explanations(look[0].subject)
+            for look in looks
+        ]
         return Reading(pooled, tuple(map(Reading, each)), channels_differ=True)
     if pooled[0].evidence >= history.floor:
-        looks = [[shared_by(look[0].subject, pooled[0])] for look in looks]
+        looks = [shared_by(look[0].subject, _searched(pooled)) for look in looks]
     return Reading(pooled, tuple(map(Reading, looks)))
 
 
@@ -227,7 +234,7 @@ def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, readings: 
         for history in dict.fromkeys([exact] * is_open + exhibit.past.histories([plane])):
             subject = exhibit.subject([plane], depth, history)
             reading = Reading(history.first_look(subject))
-            if history.trust * reading.best.evidence > max(history.floor, WORTH_SEARCHING * rival):
+            if not is_hopeless(history.trust * reading.best.evidence, max(history.floor, WORTH_SEARCHING * rival)):
                 reading = Reading(history.explanations(subject))
             leads += _leads(reading, together, history.trust * reading.best.evidence / factor - PLANE_CHARGE)
             if history.settles(reading.best):

@@ -88,7 +88,7 @@ class History(ABC):
         """A function from a mask of the `ROW_BANDS` to the criterion for the pixels in them."""
 
     @abstractmethod
-    def free_curves(self, subject: Subject, is_aside: bool = False) -> list["Candidate"]:
+    def free_curves(self, subject: Subject) -> list["Candidate"]:
         """The explanations without a formula."""
 
     @abstractmethod

@@ -23,6 +23,7 @@ LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 ONE_CURVE = 60.0  # nats, from which one curve explains a picture although its levels are spread apart only locally
 LUMA_SHOWS = 20.0  # nats
 LUMA_BLUR = 0.72  # levels of noise, about what the way to RGB and back adds
+PLAINER = 1.5  # times the evidence
 LUMA_RUN = 5  # steps of the histogram that must agree on the shift, which each colour makes another
 LUMA_SHARE = 0.8  # of a free curve's evidence
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
@@ -124,6 +125,14 @@ def lone_channel(marked: list[Candidate]) -> Obstacle | None:
     return Obstacle("one_channel", because, own.evidence)
 
 
+def _is_plainest(exhibit: Exhibit, luma: Subject) -> bool:
+    """Whether luma shows a curve far more plainly than green, as it does not after an edit of the channels."""
+    if luma.any_curve_evidence < LUMA_SHOWS:
+        return False
+    green = exhibit.subject(exhibit.planes[1:2], luma.depth, luma.history)
+    return luma.any_curve_evidence > PLAINER * green.any_curve_evidence
+
+
 @once_per_exhibit
 def converted_luma(exhibit: Exhibit) -> Obstacle | None:
     """A colour frame grab or Photo CD scan has a fixed comb in its luma or its channels, blurred and shifted by colour.
@@ -135,7 +144,9 @@ def converted_luma(exhibit: Exhibit) -> Obstacle | None:
     for plane in *derived_planes(exhibit.raster, ["luma"]), *exhibit.planes:
         subject = exhibit.subject([plane], exhibit.depths[0], exhibit.past.exact)
         criterion = subject.chain.criterion
-        for conversion, sigma in product(on_luma(), (subject.chain.sigma, LUMA_BLUR)):
+        video, photo_cd = on_luma()
+        tried = (video, photo_cd) if plane.name == "luma" and _is_plainest(exhibit, subject) else (video,)
+        for conversion, sigma in product(tried, (subject.chain.sigma, LUMA_BLUR)):
             combs = conversion.combs.take(criterion.levels, axis=1, mode="clip")
             scores = criterion.step_scores(combs, sigma) - criterion.untouched
             runs = np.add.reduceat(scores, np.arange(0, scores.shape[1], LUMA_RUN), axis=1)

@@ -95,7 +95,7 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
 
 
 def _is_sharp(subject: Subject) -> bool:
-    return subject.history.settles(subject.history.free_curves(subject, is_aside=True)[-1])
+    return subject.history.settles(subject.history.free_curves(subject)[-1])
 
 
 def survey_regions(exhibit: Exhibit, subject: Subject, references: References, progress: Progress) -> RegionSurvey:

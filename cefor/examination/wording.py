@@ -102,7 +102,8 @@ def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float) -> 
 
 def smallest_region(share: float, shape: Sequence[int]) -> str:
     side = round((share * shape[0] * shape[1]) ** 0.5)
-    return f"A clear gamma would usually show in a region of {side} × {side} pixels, {100 * share:g}% of the image"
+    size = f"{side} × {side} pixels, {100 * share:g}% of the image"
+    return f"A clear gamma has a fair chance to show in a region of at least {size}"
 
 
 def unnamed(estimate: Estimate) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import resources
@@ -31,8 +32,8 @@ SHOWN = {"analyze": WHOLE_FRAME + REGIONS, "localize": REGIONS + WHOLE_FRAME[-1:
 FIGURES = ("value", "low", "high", "cases")
 LEAST_PIXELS = 1_000_000
 NOT_MEASURED = {"graphics", "palette", "repeated_pixels", "lossy_compression", "multiple_pages", "cmyk"}  # warnings
-LARGE, OTHER_SIZE = 5_000_000, 4  # pixels, and the steps of quality that a measurement on smaller files is off by
-NEAR = 10  # steps of JPEG quality, beyond which a measurement says too little of a file
+LARGE = 5_000_000  # pixels, from which the rates of whole files are preferred
+NEAR = 8  # steps of JPEG quality, beyond which a measurement says too little of a file
 
 
 @dataclass(frozen=True)
@@ -84,17 +85,13 @@ def lab_rates(path: str) -> Rates:
 
 def _distance(condition: str, report: Report) -> float:
     """How unlike a file a measured condition is."""
-    history, source = report.get("history") or {}, report["input"]
-    quality, is_large = (
-        condition.removeprefix("whole, ").removeprefix("JPEG "),
-        source["width"] * source["height"] > LARGE,
-    )
+    history, is_whole = report.get("history") or {}, condition.startswith("whole, ")
+    is_large = report["input"]["width"] * report["input"]["height"] > LARGE
+    quality = condition.removeprefix("whole, ").removeprefix("JPEG ")
     if quality.isdigit() and history.get("kind") == "jpeg":
-        if condition.startswith("whole") and not is_large:
-            return float("inf")
-        other_size = OTHER_SIZE * (is_large != condition.startswith("whole"))
-        return float(abs(int(quality) - history["quality"] + 0.1)) + other_size  # a tie goes to the lower quality
-    return 0 if condition in ("any copy", history.get("kind")) else float("inf")
+        gap = float(abs(int(quality) - history["quality"] + 0.1))  # a tie goes to the lower quality
+        return math.inf if gap > NEAR or is_whole > is_large else gap + NEAR * (is_large != is_whole)
+    return 0 if condition in ("any copy", history.get("kind")) else math.inf
 
 
 def _is_like_the_tests(report: Report) -> bool:
@@ -114,6 +111,6 @@ def rates_for(report: Report, rates: Rates) -> list[dict[str, Any]]:
     chosen = []
     for experiment, measure, words in SHOWN.get(report["command"], ()):
         rows = [row for row in rates.rows if (row["experiment"], row["measure"]) == (experiment, measure)]
-        if alike := [row for row in rows if _distance(row["condition"], report) <= NEAR]:
+        if alike := [row for row in rows if _distance(row["condition"], report) < math.inf]:
             chosen.append(min(alike, key=lambda row: _distance(row["condition"], report)) | {"words": words})
     return chosen

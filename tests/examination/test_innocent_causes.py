@@ -128,3 +128,7 @@ def test_a_photo_cd_scan_is_named_and_another_stretch_of_luma_is_found():
             (np.rint(luma / gain) * gain - luma)[..., None] + photo() + np.random.default_rng(0).random((512, 512, 3))
         )
         assert frame(np.clip(scan, 0, 255).astype(np.uint8)).judgement.reason == reason
+
+
+def test_the_photo_cds_stretch_on_the_channels_is_an_edit():
+    assert frame(noisy(helpers.table(lambda u: 1.3584 * u - 0.08)[photo()], 0.5)).verdict == "enhanced"

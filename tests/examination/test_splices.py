@@ -100,7 +100,7 @@ def test_a_jpeg_with_one_curve_is_never_cleared_of_regions(tmp_path):
 
 def test_the_smallest_region_that_could_have_shown_is_stated():
     local = cefor.localize(green()).localization
-    assert 1000 < local.smallest_region <= 0.25 * green().size and "would usually show" in local.judgement.summary
+    assert 1000 < local.smallest_region <= 0.25 * green().size and "fair chance to show" in local.judgement.summary
 
 
 def test_dark_areas_with_a_comb_of_their_own_stay_outside_the_region():

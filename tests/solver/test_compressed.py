@@ -12,6 +12,7 @@ from cefor.solver.learned.bands import bands
 from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tally import SCALES, STRATA, tally
+from cefor.solver.learned.tiling import Tiling
 from cefor.solver.learned.tracking import track
 from tests.helpers import counts, green, photo, wave
 
@@ -44,6 +45,16 @@ def test_the_compiled_tally_is_numpys(colours, monkeypatch):
     compiled = tally(channels, [0, picture.max(axis=2)], sets)
     assert np.mean(np.abs(compiled - plain) > 0.01) < 1e-4  # a patch on the very edge of a stratum may change sides
     np.testing.assert_allclose(compiled.sum(axis=3), plain.sum(axis=3), atol=0.02)
+
+
+def test_the_compiled_code_is_made_anew_when_its_constants_change():
+    compiled = pytest.importorskip("cefor.solver.learned.compiled_patches")
+    names = "CELL", "MARGIN", "SUMS", "SLOPE_SHARE", "STILLNESS", "COLOUR_NOISE", "RELIEF_LIMIT", "STEEPNESS_LIMIT"
+    assert " ".join(str(getattr(compiled, name)) for name in names) == compiled.COMPILED_WITH
+
+
+def test_a_sample_of_a_very_wide_picture_is_never_empty():
+    assert Tiling([np.zeros((512, 20_000), np.uint8)], {"grey": 0}, most_pixels=1e5).counted.any()
 
 
 def test_a_ramp_is_steepest_at_the_gaps_of_a_comb():

@@ -20,7 +20,7 @@ from cefor.solver.criterion import Likelihood
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.learned.tiling import Tiling, split_evenly
+from cefor.solver.learned.tiling import Tiling
 from cefor.solver.learned.tracking import PARTICLES, track
 
 if TYPE_CHECKING:
@@ -94,17 +94,16 @@ class Circulated(History):
 
     def by_rows(self, subject: Subject) -> Callable[[Array], Likelihood]:
         tiling, names = self._tiling_of(subject.planes[0]), [plane.name for plane in subject.planes]
-        band = split_evenly(tiling.shape[0], ROW_BANDS)
-        return lambda chosen: tiling.criterion(np.broadcast_to(chosen[band][:, None], tiling.shape), names)
+        return tiling.by_rows(ROW_BANDS, names)
 
     def _tracked(self, subject: Subject, particles: int) -> FaintCurve:
         assert isinstance(subject.criterion, LearnedLikelihood)
         found = track(subject.criterion, count=particles)
         return FaintCurve(subject, "curve", found.score, track=found)
 
-    def free_curves(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+    def free_curves(self, subject: Subject) -> list[Candidate]:
         free = self._tracked(subject, FEW_PARTICLES)
-        if not is_aside and not is_hopeless(free.evidence, WORTH_TRACKING):
+        if not is_hopeless(free.evidence, WORTH_TRACKING):
             free = self._tracked(subject, PARTICLES)
             free = FaintCurve(subject, "curve", max(free.evidence, subject.any_curve_evidence), track=free.track)
         return candidates.with_equalization(free)
@@ -114,7 +113,9 @@ class Circulated(History):
         return candidates.unsearched(subject, bank().scores(subject.criterion.terms))
 
     def first_look(self, subject: Subject) -> list[Candidate]:
-        return candidates.ranked(self.free_curves(subject, is_aside=True) + self._usual(subject))
+        return candidates.ranked(
+            candidates.with_equalization(self._tracked(subject, FEW_PARTICLES)) + self._usual(subject)
+        )
 
     def explanations(self, subject: Subject) -> list[Candidate]:
         free, formulas = self.free_curves(subject), self._usual(subject)

@@ -14,7 +14,7 @@ from cefor.images.planes import Plane
 from cefor.shortcuts import is_hopeless
 from cefor.solver.criterion import Likelihood
 from cefor.solver.histogram.likelihood import NOISE_LADDER, HistogramLikelihood, is_noiseless
-from cefor.solver.learned.bank import usual_combs
+from cefor.solver.learned.bank import usual_settings
 
 if TYPE_CHECKING:
     from cefor.localization.pixels import Scene
@@ -53,7 +53,7 @@ class Exact(History):
         histograms = np.array([subject.depth.histogram_of(planes) for planes in bands])
         return lambda chosen: HistogramLikelihood(histograms[chosen].sum(axis=0))
 
-    def free_curves(self, subject: Subject, is_aside: bool = False) -> list[Candidate]:
+    def free_curves(self, subject: Subject) -> list[Candidate]:
         evidence = subject.any_curve_evidence
         is_noisy = subject.top == 255 and subject.chain.sigma >= BLURRED and evidence > self.floor
         return candidates.with_equalization((NoisyCurve if is_noisy else AnyCurve)(subject, "curve", evidence))
@@ -61,17 +61,17 @@ class Exact(History):
     def first_look(self, subject: Subject) -> list[Candidate]:
         found, criterion = self.free_curves(subject), subject.criterion
         if subject.top == 255:
-            combs = usual_combs()[0].take(criterion.levels, axis=1, mode="clip")
+            combs = usual_settings().combs.take(criterion.levels, axis=1, mode="clip")
             scores = subject.chain.criterion.score(combs, subject.chain.sigma) - criterion.untouched.sum()
             found += candidates.unsearched(subject, scores)
-        elif len(subject.planes) > 1 or subject.name == "grey":  # a slight gamma has too few teeth for a free curve
-            found.append(candidates.fit_family(subject, "gamma"))
         return candidates.ranked(found)
 
     def explanations(self, subject: Subject) -> list[Candidate]:
         found = self.free_curves(subject)
         if is_hopeless(found[0].evidence, PROMISING):
             rough = self.first_look(subject)
+            if subject.top > 255:  # a slight gamma has too few teeth there for a free curve
+                rough = candidates.ranked([*rough, candidates.fit_family(subject, "gamma")])
             if is_hopeless(rough[0].evidence, PROMISING):
                 return rough
         found += [candidates.fit_family(subject, name) for name in candidates.PARAMETRIC]

@@ -24,6 +24,7 @@ from cefor.localization.graph import cut
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene
 from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation, perimeter
+from cefor.shortcuts import is_hopeless
 from cefor.solver.learned.bank import Explanation, explain
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.patches import CELL
@@ -46,7 +47,7 @@ EDGE_BOUNDARY = (
 LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
 LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
 SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
-USUALLY = 20.0  # nats that a region must be expected to hold, to be found more often than not
+FAIR_CHANCE = 22.0  # expected nats; in training photographs 40% of the regions above were found, and 20% below
 UNLUCKY = 0.25  # share of the places in which an edit may be less visible than the sensitivity says
 SUPPORT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
 
@@ -140,7 +141,11 @@ def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
     found: list[Outline] = []
     tried: list[Array] = []
     for proposal in search.proposals():
-        if len(tried) == TRIED or proposal.lead < PROMISING or any(outline.evidence >= ENOUGH for outline in found):
+        if (
+            len(tried) == TRIED
+            or is_hopeless(proposal.lead, PROMISING)
+            or any(outline.evidence >= ENOUGH for outline in found)
+        ):
             break
         if not any((proposal.tiles & other).any() for other in tried):
             tried.append(proposal.tiles)
@@ -168,7 +173,7 @@ def find_faint_region(
             cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
             labels = _on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
             gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
-            is_plain = not np.ptp(outline.combs[1])
+            is_plain = explain(tiling.criterion(~ndimage.binary_dilation(outline.tiles))).evidence <= SHOWS
             support = _on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
             return Segmentation(
                 labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=is_plain
@@ -179,6 +184,6 @@ def find_faint_region(
         np.zeros(shape, np.float32),
         best_rejected=max(outline.evidence, 0.0) if outline else 0.0,
         doubt=doubt,
-        smallest_share=next((share for share in SIZES if np.median(search.expected(comb, share)) >= USUALLY), None),
+        smallest_share=next((share for share in SIZES if search.usually_expected(comb, share) >= FAIR_CHANCE), None),
         sensitivity=float(np.quantile(search.expected(comb, TENTH), UNLUCKY)),
     )

@@ -141,8 +141,12 @@ class WindowSearch:
         return sorted(found, key=lambda proposal: -proposal.lead)
 
     def expected(self, comb: Array, share: float) -> Array:
-        """The evidence, after its charge, that each window of this share would hold if it had the comb."""
+        """The sum of its tiles' scores, after its charge, that each window of this share would hold with the comb."""
         height, width = (min(max(round(extent * share**0.5), 1), extent) for extent in self.shape)
         due = -scores_of(self.terms * np.array([0, 1], np.float32)[:, None, None], comb)
         scale = share * np.prod(self.shape) / (height * width)
         return np.asarray(scale * WindowSums(due).of(height, width).ravel() - place_charge(share))
+
+    def usually_expected(self, comb: Array, share: float) -> float:
+        """The median of that, as the window would score when read as one."""
+        return float(np.median(self.expected(comb, share)) * max(share * np.prod(self.shape), 1) ** -REPETITION)

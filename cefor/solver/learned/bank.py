@@ -31,11 +31,16 @@ class Explanation:
 
 
 @dataclass(frozen=True)
-class Bank:
+class UsualSettings:
     combs: Array  # (count, 256)
-    templates: Array  # (count, terms): a comb's score is its row times the scorer's terms
     charges: Array  # minus the log prior of each within its family
     families: Array  # their names
+    rows: Array  # (count, 2) their first two parameters
+
+
+@dataclass(frozen=True)
+class Bank(UsualSettings):
+    templates: Array  # (count, terms): a comb's score is its row times the scorer's terms
 
     def scores(self, terms: Array) -> Array:
         """`(..., count)` for `(..., 2, BANDS, 256)` terms, before the charges."""
@@ -48,22 +53,21 @@ def templates_of(combs: Array) -> Array:
 
 
 @cache
-def usual_combs() -> tuple[Array, Array, Array]:
-    """The `(count, 256)` combs, their charges and the names of their families."""
+def usual_settings() -> UsualSettings:
     parts = []
     for family, rounding in MEMBERS:
         rows = family.grid()[family.usual(family.grid())]
         charge = np.log(len(rows)) + RARE_ROUNDING[rounding] + family.rarity + 0.3 * (len(family.roundings) > 1)
         combs = family.combs(rows, rounding, np.arange(256)[None])[:, 0]
-        parts.append((combs, np.full(len(rows), charge, np.float32), np.full(len(rows), family.name)))
-    combs, charges, names = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return combs, charges, names
+        charges, names = np.full(len(rows), charge, np.float32), np.full(len(rows), family.name)
+        parts.append((combs, charges, names, rows[:, [0, min(1, rows.shape[1] - 1)]]))
+    return UsualSettings(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 @cache
 def bank() -> Bank:
-    combs, charges, names = usual_combs()
-    return Bank(combs, templates_of(combs), charges, names)
+    usual = usual_settings()
+    return Bank(usual.combs, usual.charges, usual.families, usual.rows, templates_of(usual.combs))
 
 
 def explain(criterion: LearnedLikelihood, particles: int = PARTICLES) -> Explanation:

@@ -22,6 +22,9 @@ from cefor.solver.learned.patches import (
     real,
 )
 
+# Numba's cache notices changes to this file only, so it repeats the imported constants. A test checks them.
+COMPILED_WITH = "16 3 5 0.08 0.05 0.4 2.5 3.0"
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -1,6 +1,6 @@
 """A picture in tiles, so that the scorer can be asked about the whole of it or any part."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,7 @@ class Tiling:
         self.counted = np.ones((rows, columns), bool) if valid is None else self.whole_cells(valid)
         if (share := most_pixels / (np.count_nonzero(self.counted) * CELL**2 + 1)) < 1:
             band = np.arange(rows) // SAMPLED_ROWS
+            share = max(share, 1 / (band[-1] + 1))  # a very wide picture still gets one band
             self.counted &= (np.floor((band + 1) * share + 0.5) > np.floor(band * share + 0.5))[:, None]
         side = max(LEAST_SIDE, (rows * columns / TILES) ** 0.5, min(USUAL_SIDE, (rows * columns / FEW_TILES) ** 0.5))
         self.shape = max(round(rows / side), 1), max(round(columns / side), 1)
@@ -95,6 +96,16 @@ class Tiling:
     def of_cells(self, cells: Array, names: Sequence[str] | None = None) -> LearnedLikelihood:
         """For a mask of cells. Its pixels are read again."""
         return self._pooled(self._tally(np.where(cells, 0, -1), 1)[0], names)
+
+    def by_rows(self, count: int, names: Sequence[str]) -> Callable[[Array], LearnedLikelihood]:
+        """A function from a mask of so many bands of rows to their criterion."""
+        if self.shape[0] >= count:
+            band = split_evenly(self.shape[0], count)
+            return lambda chosen: self.criterion(np.broadcast_to(chosen[band][:, None], self.shape), names)
+        tallies = self._tally(
+            np.broadcast_to(split_evenly(len(self.counted), count)[:, None], self.counted.shape), count
+        )
+        return lambda chosen: self._pooled(tallies[chosen].sum(axis=0), names)
 
     def _each(self, tallies: Array) -> Array:
         batches = (tallies[start : start + BATCH] for start in range(0, len(tallies), BATCH))
