@@ -12,21 +12,19 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
 from cefor.examination.decision import Decision, combine, decide, decide_regions, excess, strength
-from cefor.examination.limits import FLOORS, LEAST_SENSITIVITY, Limits
+from cefor.examination.limits import CLOSE_TESTS, FLOORS, LEAST_SENSITIVITY, Limits, with_plane_charge
 from cefor.examination.measurements import Trace
 from cefor.reports.phrases import FINDINGS
 
-FALSE_ALARMS = 0.007  # of the unedited files of cameras that set no threshold
+FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold, with each photograph counting alike
+FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
 WRONGLY_CLEARED = 0.012  # of the edited files
-MARGIN = 1.1  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
+MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
 FOLDS = 5
-# Most findings near a threshold rest on these tests, so the whole allowance of false alarms goes to them. Both are
-# Bayes factors, and have one threshold. Every other test keeps out all of the unedited files.
-CLOSE_TESTS = ("learned formula", "learned curve")
-REGION_TESTS = ("exact region", "learned region")  # one curve over the whole frame must give no region either
-SHARES = tuple(np.round(np.arange(0.05, 0.61, 0.025), 3).tolist())  # of the sensitivity, that are tried for them
+REGION_TESTS = ("exact region", "learned region")
+SHARES = tuple(np.round(np.arange(0.1, 0.61, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
 KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold
-MOST_LET_THROUGH = 10  # files
+LET_THROUGH = np.arange(0, 0.0081, 0.001)  # shares of the unedited files, that are tried for the `CLOSE_TESTS`
 
 
 def traces_of(case: Case) -> Iterator[Trace]:
@@ -37,7 +35,7 @@ def traces_of(case: Case) -> Iterator[Trace]:
 
 
 def verdict_of(case: Case, limits: Limits) -> Decision:
-    frame = decide(case.frame, limits.at(case.frame.sensitivity))
+    frame = decide(case.frame, limits.at(case.frame))
     return combine(frame, decide_regions(case.regions, limits)) if case.regions and case.edit != "frame" else frame
 
 
@@ -50,45 +48,65 @@ def _above(values: Array, floor: float, digits: int = 1) -> float:
     return round(max(floor, MARGIN * float(values.max(initial=0))), digits)
 
 
-def thresholds_for(cases: list[Case], let_through: int) -> Limits:
-    """The limits that find most edits, among those under which so many unedited files raise an alarm."""
-    is_edited, sensitivity = np.array([bool(c.edit) for c in cases]), np.array([c.frame.sensitivity for c in cases])
-    traces = {test: _strongest(cases, test) for test in FLOORS}
-    thresholds = {test: _above(traces[test][~is_edited], floor) for test, floor in FLOORS.items()}
-    for test in REGION_TESTS:
-        after_an_edit = np.sort(traces[test][np.array([case.edit == "frame" for case in cases])])[::-1]
-        thresholds[test] = _above(after_an_edit[int(FALSE_ALARMS * len(after_an_edit)) :], thresholds[test])
-    plane, is_keen = traces["learned plane"], sensitivity > KEEN
-    thresholds["learned plane"] = _above(plane[~is_edited & ~is_keen], FLOORS["learned plane"])
-    shares = {"learned plane": _above((plane / np.maximum(sensitivity, KEEN))[~is_edited & is_keen], SHARES[0], 3)}
+def _weights(unedited: list[Case]) -> Array:
+    """Each photograph counts alike, however many forms it has. They add up to 1."""
+    forms = Counter(case.photograph for case in unedited)
+    return np.array([1 / (forms[case.photograph] * len(forms)) for case in unedited])
 
-    # A lab screens mostly files as they were taken, so those count twice.
-    choices, is_as_taken = [], np.array([case.form == AS_TAKEN for case in cases])
+
+def _far_limits(cases: list[Case]) -> Limits:
+    """Of the tests that an edit mostly passes by far. Each keeps out all photographs, or all but one for the frame."""
+    unedited, whole = [c for c in cases if not c.edit], [c for c in cases if c.edit == "frame"]
+    photographs, thresholds = np.array([case.photograph for case in unedited]), {}
+    for test, floor in FLOORS.items():
+        traces = _strongest(unedited, test)
+        if test in REGION_TESTS:
+            traces = np.r_[traces, np.sort(_strongest(whole, test))[::-1][int(FALSE_REGIONS * len(whole)) :]]
+        elif test.startswith("exact"):
+            traces = traces[photographs != photographs[traces.argmax()]]
+        thresholds[test] = _above(traces, floor)
+    plane, sensitivity = _strongest(unedited, "learned plane"), np.array([c.frame.sensitivity for c in unedited])
+    thresholds["learned plane"] = _above(plane[sensitivity <= KEEN], FLOORS["learned plane"])
+    share = _above(plane[sensitivity > KEEN] / sensitivity[sensitivity > KEEN], SHARES[0], 3)
+    return Limits(thresholds, shares={"learned plane": share})
+
+
+def _close_evidence(cases: list[Case]) -> Iterator[tuple[tuple[float, ...], Array]]:
+    """For each pair of shares, the highest threshold of the `CLOSE_TESTS` under which each case is a finding."""
+    traces = np.array([_strongest(cases, test) for test in CLOSE_TESTS])
+    sensitivity = np.array([case.frame.sensitivity for case in cases])
+    charge, with_one = (np.array([with_plane_charge(nats, c.frame.on_planes) for c in cases]) for nats in (0, 1))
     for pair in itertools.product(SHARES, repeat=len(CLOSE_TESTS)):
-        passing = [
-            traces[test] * (traces[test] >= share * sensitivity) for test, share in zip(CLOSE_TESTS, pair, strict=True)
-        ]
-        evidence = np.max(passing, axis=0)
-        kept_out = np.sort(np.r_[evidence[~is_edited], evidence[is_as_taken]])[::-1][let_through:]
-        threshold = max(FLOORS[CLOSE_TESTS[0]], math.floor(10 * kept_out.max(initial=0) + 1) / 10)
+        passing = traces * (traces >= np.outer(pair, sensitivity))
+        yield pair, (passing.max(axis=0) - charge) / (with_one - charge)
+
+
+def thresholds_for(cases: list[Case], let_through: float) -> Limits:
+    """The limits that find most edits, among those whose `CLOSE_TESTS` let this share of the unedited files through."""
+    unedited, is_edited = [c for c in cases if not c.edit], np.array([bool(c.edit) for c in cases])
+    # A lab screens mostly files as they were taken, so those count twice.
+    weights, choices = _weights(unedited) * [1 + (case.form == AS_TAKEN) for case in unedited], []
+    for pair, evidence in _close_evidence(cases):
+        order = np.argsort(-evidence[~is_edited], kind="stable")
+        kept_out = evidence[~is_edited][order][np.cumsum(weights[order]) > let_through]
+        threshold = max(FLOORS[CLOSE_TESTS[0]], math.floor(10 * kept_out.max(initial=0) + 2) / 10)
         choices.append((np.count_nonzero(evidence[is_edited] >= threshold), sum(pair), threshold, pair))
-    *_, threshold, pair = max(choices)
-    return Limits(
-        thresholds | dict.fromkeys(CLOSE_TESTS, threshold), shares=shares | dict(zip(CLOSE_TESTS, pair, strict=True))
-    )
+    (*_, threshold, pair), far = max(choices), _far_limits(cases)
+    shares = far.shares | dict(zip(CLOSE_TESTS, pair, strict=True))
+    return Limits(far.thresholds | dict.fromkeys(CLOSE_TESTS, threshold), shares=shares)
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
     return verdict_of(case, limits).verdict in FINDINGS
 
 
-def cross_validated(cases: list[Case], let_through: int) -> list[Case]:
+def cross_validated(cases: list[Case], let_through: float) -> list[Case]:
     """The unedited cases that raise an alarm under thresholds that were set on other camera models."""
     alarms = []
     for fold in range(FOLDS):
         is_own = [zlib.crc32(case.camera.encode() + b"fold") % FOLDS == fold for case in cases]
         others = [case for case, own in zip(cases, is_own, strict=True) if not own]
-        limits = thresholds_for(others, round(let_through * len(others) / len(cases)))
+        limits = thresholds_for(others, let_through)
         unedited = (case for case, own in zip(cases, is_own, strict=True) if own and not case.edit)
         alarms += [case for case in unedited if _is_alarm(case, limits)]
     return alarms
@@ -109,10 +127,12 @@ def _least_sensitivity(edited: list[Case], limits: Limits, name: str) -> float:
 def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     """The limits, and the unedited cases that raise an alarm when their camera model is kept out of the fit."""
     unedited = [case for case in cases if not case.edit]
-    trials = {count: cross_validated(cases, count) for count in range(MOST_LET_THROUGH + 1)}
-    allowed = max(FALSE_ALARMS * len(unedited), min(map(len, trials.values())))
-    let_through = max(count for count, alarms in trials.items() if len(alarms) <= allowed)
-    limits, out_of_fold = thresholds_for(cases, let_through), trials[let_through]
+    weights = dict(zip(map(id, unedited), _weights(unedited), strict=True))
+    trials = [(float(share), cross_validated(cases, share)) for share in LET_THROUGH]
+    alarm_rates = [sum(weights[id(case)] for case in alarms) for _, alarms in trials]
+    allowed = max(FALSE_ALARMS, min(alarm_rates))
+    let_through, out_of_fold = [trial for trial, rate in zip(trials, alarm_rates, strict=True) if rate <= allowed][-1]
+    limits = thresholds_for(cases, let_through)
     for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
         least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)
         limits = replace(limits, **{name: least})  # type: ignore[arg-type]
@@ -120,7 +140,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     excesses: dict[str, float] = {}
     for case in unedited:
         for trace in traces_of(case):
-            own = excess(trace, limits.at(case.frame.sensitivity))
+            own = excess(trace, limits.at(case.frame))
             excesses[case.photograph] = max(excesses.get(case.photograph, -math.inf), own)
     states = Counter(case.thumbnail for case in unedited if case.form == AS_TAKEN)
     return replace(
@@ -174,7 +194,7 @@ def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[st
             events["false regions"] = bool(case.regions and decide_regions(case.regions, limits).verdict in FINDINGS)
         elif not case.edit:
             events["findings, camera kept out"] = any(case is other for other in out_of_fold)
-            events["frame cleared"] = decide(case.frame, limits.at(case.frame.sensitivity)).verdict == "no_evidence"
+            events["frame cleared"] = decide(case.frame, limits.at(case.frame)).verdict == "no_evidence"
         by_form = counts.setdefault(f"edited {case.edit}" if case.edit else "unedited", {})
         for form in case.form, "all", *["cameras that the scorer never saw"] * case.is_held_out:
             by_form.setdefault(form, Counter()).update({name: int(happened) for name, happened in events.items()})

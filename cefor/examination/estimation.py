@@ -144,7 +144,7 @@ def estimate_family(
 ) -> Finding:
     """The best gamma or sigmoid, weighed against no curve and against any other."""
     survey = references.discount(survey_family(exhibit, subjects, family))
-    limits = limits.at(survey.measured.sensitivity)
+    limits = limits.at(survey.measured)
     decision = decide_family(survey.measured, limits, family)
     best = survey.leads[0].candidate
     shown = or_no_change(best) if survey.readings[0].subject.history is exhibit.past.exact else best
@@ -154,7 +154,7 @@ def estimate_family(
 def estimate_free(exhibit: Exhibit, subjects: list[Subject], limits: Limits, references: References) -> Finding:
     """The curve itself. Where a formula explains it better than a free curve does, it is that formula's table."""
     survey = references.discount(survey_curve(exhibit, subjects))
-    limits = limits.at(survey.measured.sensitivity)
+    limits = limits.at(survey.measured)
     free = next(lead.candidate for lead in survey.leads if not lead.candidate.fit)
     return _finding("estimate-curve", exhibit, survey, decide(survey.measured, limits), free, limits)
 
@@ -192,7 +192,7 @@ def analyze_frame(
 ) -> tuple[Finding, Survey, Decision]:
     """Compare the families on the channels together, on each by itself, and on the other planes."""
     survey = references.discount(survey_all(exhibit, subjects))
-    limits = limits.at(survey.measured.sensitivity)
+    limits = limits.at(survey.measured)
     decision = decide(survey.measured, limits)
     leads = [survey.leads[decision.trace]] if decision.trace is not None else survey.leads
     lead = next((lead for lead in leads if not lead.is_aside), leads[0])

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import resources
 
+from cefor.examination.measurements import Measurements
+
 CALIBRATION = "calibration.json"
 
 # The tests, each with the evidence in nats below which no calibration may set its threshold. The searches stop early
@@ -20,7 +22,17 @@ FLOORS = {
     "learned plane": 6.0,
     "learned region": 4.0,
 }
+# Most findings near a threshold rest on these tests. Both are Bayes factors, and have one threshold.
+CLOSE_TESTS = ("learned formula", "learned curve")
+PLANE_SHARE = (
+    0.5  # of the evidence on another plane is added to it; from 0.3 to 0.7 the calibration finds as many edits
+)
+UNKNOWN_PLANES = 4 / 3  # times the threshold where no other plane was read, as if one had shown half as much
 LEAST_SENSITIVITY = 12.0  # nats that a mild edit must be expected to leave, whatever the calibration says
+
+
+def with_plane_charge(threshold: float, on_planes: float | None) -> float:
+    return threshold * UNKNOWN_PLANES if on_planes is None else threshold + PLANE_SHARE * max(on_planes, 0.0)
 
 
 @dataclass(frozen=True)
@@ -35,9 +47,12 @@ class Limits:
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
 
-    def at(self, sensitivity: float) -> "Limits":
-        """For a frame of this sensitivity. Where an edit would show strongly, so do a camera's own faint combs."""
-        grown = {test: max(nats, self.shares.get(test, 0) * sensitivity) for test, nats in self.thresholds.items()}
+    def at(self, frame: Measurements) -> "Limits":
+        """For one frame. A camera's own faint comb shows where an edit would show strongly, and best on luma."""
+        grown = dict(self.thresholds)
+        for test, share in self.shares.items():
+            raised = with_plane_charge(grown[test], frame.on_planes) if test in CLOSE_TESTS else grown[test]
+            grown[test] = round(max(raised, share * frame.sensitivity), 1)
         return replace(self, thresholds=grown)
 
     def reached_by(self, excess: float) -> int:

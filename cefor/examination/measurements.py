@@ -44,6 +44,11 @@ class Measurements:
     too_faint: Obstacle | None = None  # what to blame if that is too little
     is_plain: bool = False  # nothing hints at compression, resizing or noise
 
+    @property
+    def on_planes(self) -> float | None:
+        """The scorer's most evidence on one channel or another plane, if it read any."""
+        return max((trace.evidence for trace in self.traces if trace.test == "learned plane"), default=None)
+
 
 def measurements_from(record: dict[str, Any]) -> Measurements:
     """The inverse of `dataclasses.asdict`."""

@@ -51,7 +51,7 @@ def test_reports_of_format_1_still_open_and_verify(cli, path):
     assert report["input"]["sha256"].encode() in image_page(report, {})
     run = cli("verify", path, "--json", "--image", SAMPLES / Path(report["input"]["path"]).name)
     assert set(failed(run)) == set(report["outputs"])  # those files are not kept here
-    assert "cefor 0.1.0 wrote this report" in json.loads(run.out)["checks"][-1]["detail"]
+    assert f"cefor {report['tool']['version']} wrote this report" in json.loads(run.out)["checks"][-1]["detail"]
 
 
 @pytest.mark.parametrize(

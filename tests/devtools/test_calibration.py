@@ -22,7 +22,7 @@ def unedited(seed):
 def test_the_thresholds_give_the_aimed_rate_on_new_cameras():
     limits, out_of_fold = thresholds.fit_limits(unedited(0) + [case(k, k / 2, "frame") for k in range(90)])
     assert 0 < len(out_of_fold) <= thresholds.FALSE_ALARMS * 900
-    assert 0.001 < np.exp(-limits.at(100).thresholds[TEST] / 3) < 0.012
+    assert 0.001 < np.exp(-limits.at(case(0, 0).frame).thresholds[TEST] / 3) < 0.012
     assert limits.thresholds["exact curve"] == FLOORS["exact curve"]
 
 

@@ -98,8 +98,15 @@ def test_the_thresholds_were_calibrated_for_the_shipped_weights():
 
 def test_the_scorers_thresholds_grow_where_an_edit_would_show_strongly():
     limits = replace(LIMITS, shares={"learned curve": 0.8})
-    assert limits.at(10) == limits
-    assert [limits.at(100).thresholds[f"{name} curve"] for name in ("learned", "exact")] == [80, 20]
+    silent = Trace("learned plane", -5)
+    assert limits.at(measured(silent, sensitivity=10)) == limits
+    assert [limits.at(measured(silent)).thresholds[f"{name} curve"] for name in ("learned", "exact")] == [80, 20]
+
+
+@pytest.mark.parametrize(("planes", "expected"), [([2], "enhanced"), ([18], "weak_trace"), ([], "weak_trace")])
+def test_a_faint_trace_that_shows_as_well_on_luma_may_be_the_cameras(planes, expected):
+    frame = measured(Trace("learned curve", 24), *(Trace("learned plane", nats) for nats in planes))
+    assert outcome(decide(frame, replace(LIMITS, shares={"learned curve": 0.1}).at(frame))) == expected
 
 
 @pytest.mark.parametrize(("evidence", "expected"), [(0, "no_evidence"), (5, "faint")])
