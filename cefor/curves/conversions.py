@@ -43,7 +43,7 @@ def video_range() -> Conversion:
 def on_luma() -> tuple[Conversion, ...]:
     """Those that stretch the luma of a colour picture, each at the shifts that the way to RGB can give it."""
     video = np.array([np.roll(video_range().combs[0], shift) for shift in range(-3, 4)])
-    edges = np.ceil((np.arange(257) + PHOTO_CD_GAIN * np.arange(8)[:, None] / 8) / PHOTO_CD_GAIN)
+    edges = np.ceil((np.arange(257) + PHOTO_CD_GAIN * np.arange(16)[:, None] / 16) / PHOTO_CD_GAIN)
     photo_cd = Conversion("the decoding of a Kodak Photo CD scan", np.diff(edges).astype(np.float32))
     return Conversion(video_range().words, video), photo_cd
 

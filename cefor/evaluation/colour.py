@@ -60,9 +60,10 @@ def level_shares(pixels: Array) -> Array:
 
 def read_off(before: Array, after: Array, channel: str) -> tuple[Array, Array]:
     """An edit's true curve in the reported channel, as the median output at each input, and the inputs' shares."""
-    inputs, outputs = (pixels[::3, ::3, {"red": 0, "blue": 2}.get(channel, 1)] for pixels in (before, after))
+    index = {"red": 0, "blue": 2}.get(channel, 1)
+    inputs, outputs = (pixels[::3, ::3, index].astype(int) for pixels in (before, after))
     used, shares = np.unique(inputs), np.bincount(inputs.ravel(), minlength=256) / inputs.size
-    return np.interp(np.arange(256), used, ndimage.median(outputs.astype(int), inputs, used)), shares
+    return np.interp(np.arange(256), used, ndimage.median(outputs, inputs, used)), shares
 
 
 def _curve(photo: Array, number: int, rng: np.random.Generator) -> Array:

@@ -25,7 +25,7 @@ LUMA_SHOWS = 20.0  # nats
 LUMA_BLUR = 0.72  # levels of noise, about what the way to RGB and back adds
 PLAINER = 1.5  # times the evidence
 LUMA_RUN = 5  # steps of the histogram that must agree on the shift, which each colour makes another
-LUMA_SHARE = 0.8  # of a free curve's evidence
+LUMA_SHARE = 0.75  # of a free curve's evidence
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
 IN_BOTH = 3.0  # nats, from which the top and the bottom of the frame both show a comb
 REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
@@ -150,7 +150,10 @@ def converted_luma(exhibit: Exhibit) -> Obstacle | None:
             combs = conversion.combs.take(criterion.levels, axis=1, mode="clip")
             scores = criterion.step_scores(combs, sigma) - criterion.untouched
             runs = np.add.reduceat(scores, np.arange(0, scores.shape[1], LUMA_RUN), axis=1)
-            evidence = float((np.logaddexp.reduce(runs, axis=0) - np.log(len(combs))).sum())
+            by_run, as_one = (
+                np.logaddexp.reduce(part, axis=0) - np.log(len(combs)) for part in (runs, runs.sum(axis=1))
+            )
+            evidence = float(max(by_run.sum(), as_one))
             if evidence >= max(LUMA_SHOWS, LUMA_SHARE * subject.any_curve_evidence):
                 return Obstacle("conversion", f"the trace is that of {conversion.words}, which is no edit", evidence)
     return None

@@ -15,7 +15,7 @@ LEAST_PIXELS = 10  # of those at a level
 
 
 def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Estimate:
-    """The band also covers the mean effect on green, which is what a comparison with the original would measure."""
+    """The band also covers the middle half of the effects on green, which is what a comparison with the original would measure."""
     from cefor.images.adjusting import ON_PLANE
 
     if estimate.band is None:
@@ -24,10 +24,11 @@ def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Es
     step = max(1, round((samples[..., 0].size / PROBED) ** 0.5))
     after = np.ascontiguousarray(exhibit.depths[0].levels(samples[::step, ::step]), np.uint8)
     before = ON_PLANE[plane](after, invert(estimate.curve))[..., 1].ravel()
-    counts = np.bincount(before, minlength=256)
-    moved = np.bincount(before, after[..., 1].ravel() - estimate.curve[before].astype(float), 256)
-    shift = np.where(counts >= LEAST_PIXELS, np.rint(moved / np.maximum(counts, 1)), 0).astype(int)
-    lower = np.minimum.accumulate((estimate.band[0] + np.minimum(shift, 0))[::-1])[::-1]
-    upper = np.maximum.accumulate(estimate.band[1] + np.maximum(shift, 0))
+    pairs = np.bincount(256 * before.astype(int) + after[..., 1].ravel(), minlength=256 * 256).reshape(256, 256)
+    below, counts = np.cumsum(pairs, axis=1), pairs.sum(axis=1, keepdims=True)
+    quartiles = ((below < share * counts).sum(axis=1) for share in (0.25, 0.75))
+    down, up = (np.where(counts[:, 0] >= LEAST_PIXELS, levels - estimate.curve, 0) for levels in quartiles)
+    lower = np.minimum.accumulate((estimate.band[0] + np.minimum(down, 0))[::-1])[::-1]
+    upper = np.maximum.accumulate(estimate.band[1] + np.maximum(up, 0))
     band = slid(FreeCurve(estimate.curve, np.maximum(lower, 0), np.minimum(upper, 255)), SPREAD * (not estimate.ranges))
     return replace(estimate, band=(band.lower, band.upper))

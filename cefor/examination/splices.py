@@ -173,8 +173,9 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, decision: Decision, lim
     trace = max(traces, key=lambda trace: trace.evidence / limits.thresholds[trace.test])
     trace = trace if decision.trace is None else traces[decision.trace]
     shares = [split.found.smallest_share for split in survey.splits]
-    share = None if None in shares else max(filter(None, shares))
-    reach = f" {wording.smallest_region(share, shape)}." if share else ""
+    share = max(filter(None, shares), default=None)
+    unless = ", unless the picture was resized or filtered since" * (None in shares)
+    reach = f" {wording.smallest_region(share, shape)}{unless}." if share else ""
     if decision.obstacle:
         judgement = wording.inconclusive(decision.obstacle)
         is_faint = decision.obstacle is survey.measured.too_faint

@@ -6,7 +6,7 @@ from cefor.shortcuts import without_shortcuts
 from tests.helpers import cat, encoded, gamma, green, noisy
 
 
-@pytest.mark.parametrize("image", [cat(), encoded(green(), quality=90)], ids=["lossless", "JPEG"])
+@pytest.mark.parametrize("image", [cat(), encoded(cat(), quality=95)], ids=["lossless", "JPEG"])
 def test_an_untouched_picture_is_not_searched_and_gets_the_same_verdict(image, monkeypatch):
     with without_shortcuts():
         thorough = cefor.analyze(image, localize=False)
