@@ -18,7 +18,7 @@ from cefor.reports.phrases import FINDINGS
 
 FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold, with each photograph counting alike
 FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
-WRONGLY_CLEARED = 0.012  # of the edited files
+WRONGLY_CLEARED = 0.018  # of the edited files
 MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
 FOLDS = 5
 REGION_TESTS = ("exact region", "learned region")

@@ -16,6 +16,7 @@ from cefor.solver.freeform import FreeCurve, recover_curve, slid, typical_comb, 
 from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
+from cefor.solver.histogram.likelihood import is_noiseless
 from cefor.solver.histogram.pairs import Pair, search_pairs
 from cefor.solver.learned.bank import usual_settings
 from cefor.solver.learned.likelihood import LearnedLikelihood
@@ -27,9 +28,10 @@ SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpu
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
-MIXTURE_DOUBT = 0.11  # of the range, added to each side of a band; chosen on edits of lightness and luma
+MIXTURE_DOUBT = 0.15  # of the range, added to each side of a band; chosen on edits of other planes and filtered edits
 FAINT_DOUBT, SURE = 0.05, 20.0  # the same for the scorer's free curves, and the nats from which it shrinks
 RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
+FILLED = 0.25  # of the counts around them, from which gaps are filled; a misplaced gap or two give less
 LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
 
 
@@ -170,7 +172,7 @@ class AnyCurve(Candidate):
         """A comb that is left over, or blurred in a colour picture, may be a mixture, and its slopes misread."""
         subject = self.subject
         is_blurred = subject.chain.sigma > 0 and subject.name != "grey" and subject.settings.noise is None
-        return widened(free, MIXTURE_DOUBT) if is_blurred or leaves_a_comb(self) else free
+        return _as_mixture(free) if is_blurred or leaves_a_comb(self) or _fills_gaps(self) else free
 
 
 @dataclass(frozen=True)
@@ -240,7 +242,15 @@ class SeveralEdits(Candidate):
         return self.counted.comb, 0.0
 
     def _estimate(self) -> Estimate:
-        return self._free_estimate(counted_curve(self.counted), 0.0)
+        free, is_clean = counted_curve(self.counted), is_noiseless(self.subject.histogram)
+        return self._free_estimate(free if is_clean else _as_mixture(free), 0.0)
+
+
+def _as_mixture(free: FreeCurve) -> FreeCurve:
+    """A misread slope can turn a mild curve into a wild one, so the band reaches beyond no change at all."""
+    unchanged = np.arange(len(free.curve))
+    hull = replace(free, lower=np.minimum(free.lower, unchanged), upper=np.maximum(free.upper, unchanged))
+    return widened(hull, MIXTURE_DOUBT)
 
 
 def _members(name: str, subject: Subject) -> list[Family]:
@@ -319,6 +329,14 @@ def leaves_a_comb(best: Candidate) -> bool:
     seen, weight = ripple(best.subject.histogram, 3.0)
     explained = ripple(add_noise(comb * 1e6, sigma), 3.0)[0]
     return bool(weight @ (seen - explained) ** 2 > LEFT_OVER**2 * weight.sum())
+
+
+def _fills_gaps(best: Candidate) -> bool:
+    """Whether the levels that a curve without noise cannot reach hold pixels all the same."""
+    comb, sigma = best.comb
+    seen, weight = ripple(best.subject.histogram, 3.0)
+    in_gaps = weight * (comb == 0)
+    return bool(sigma == 0 and in_gaps @ seen > FILLED * in_gaps.sum())
 
 
 def fit_several(best: Candidate) -> list[Candidate]:

@@ -59,7 +59,7 @@ def examine_page(command: str, exhibit: Exhibit, limits: Limits, progress: Progr
         warnings=examined.finding.warnings + references.notices(exhibit.settings.reference is not None),
     )
     if command == "analyze":
-        finding = with_witnesses(exhibit, finding, limits)
+        finding = with_witnesses(exhibit, finding)
     return replace(examined, finding=_naming_the_rectangle(finding))
 
 

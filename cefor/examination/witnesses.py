@@ -1,5 +1,6 @@
 """What a file says of itself: its thumbnail, and an editor's record. A witness never makes a finding."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,8 +9,8 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination import wording
-from cefor.examination.exhibit import Exhibit
-from cefor.examination.limits import Limits
+from cefor.examination.exhibit import Exhibit, once_per_exhibit
+from cefor.examination.limits import shipped_limits
 from cefor.examination.measurements import Obstacle
 from cefor.examination.results import EditorRecord, Estimate, Finding, Judgement, Thumbnail, Witnesses
 from cefor.images.decoders.jpeg import decode_preview
@@ -22,6 +23,12 @@ REGION_SHARE, REGION_SHIFT = 0.02, 8.0  # of the frame and in levels, for an are
 SAME_CURVE = 4.0  # levels within which the comb's curve and the thumbnail's agree
 SHIFTS = np.arange(-60, 61)  # of the input, which a comb leaves open
 LEAST_SIDE = 48  # pixels of the picture
+CAMERAS_OWN = 60.0  # nats; about the most that a phone's own curve leaves over a whole frame
+EDITORS = re.compile(  # those that write a new thumbnail
+    "photoshop|lightroom|gimp|darktable|rawtherapee|affinity|paint|"
+    "pixelmator|acdsee|capture one|luminar|snapseed|picasa|editor",
+    re.IGNORECASE,
+)
 ABSENT = Thumbnail("absent", None)
 
 
@@ -36,15 +43,15 @@ def _small_copies(exhibit: Exhibit) -> list[Callable[[], Array]]:
     return [*embedded.previews[:2], *([partial(decode_preview, stored)] if stored is not None else [])]
 
 
-def _caution(limits: Limits) -> str:
-    differing, tried = limits.thumbnails
+def _caution() -> str:
+    differing, tried = shipped_limits().thumbnails
     rate = f" That of {differing} in {tried} untouched camera files differs too." if tried else ""
     return (
         f"This is no finding: HDR modes make them differ, an editor may write a new one, and anyone can forge it.{rate}"
     )
 
 
-def _measured(exhibit: Exhibit, small: Array, limits: Limits) -> Thumbnail:
+def _measured(exhibit: Exhibit, small: Array) -> Thumbnail:
     from cefor.comparison.overlay import Picture, as_bytes
     from cefor.comparison.thumbnails import match_thumbnail, reduced
     from cefor.comparison.tones import LEVELS
@@ -80,11 +87,12 @@ def _measured(exhibit: Exhibit, small: Array, limits: Limits) -> Thumbnail:
     return replace(
         shown,
         state="differs",
-        summary=f"The picture differs from its thumbnail {', and '.join(how)}. {_caution(limits)}",
+        summary=f"The picture differs from its thumbnail {', and '.join(how)}. {_caution()}",
     )
 
 
-def thumbnail_of(exhibit: Exhibit, limits: Limits) -> Thumbnail:
+@once_per_exhibit
+def thumbnail_of(exhibit: Exhibit) -> Thumbnail:
     """A damaged or oversized one fails nothing."""
     copies = _small_copies(exhibit) if exhibit.whole.format != "raw" else []
     if copies and min(exhibit.whole.samples.shape[:2]) < LEAST_SIDE:
@@ -96,7 +104,7 @@ def thumbnail_of(exhibit: Exhibit, limits: Limits) -> Thumbnail:
         except Exception:  # of any decoder
             thumbnail = _unusable("it is damaged or too large")
             continue
-        if (thumbnail := _measured(exhibit, small, limits)).state != "unusable":
+        if (thumbnail := _measured(exhibit, small)).state != "unusable":
             break
     return thumbnail
 
@@ -121,6 +129,17 @@ def editor_of(exhibit: Exhibit) -> EditorRecord:
         record.tone_settings,
         f"The metadata states tone settings {by}({quoted}). Anyone can write such a record.",
     )
+
+
+def made_in_camera(exhibit: Exhibit, evidence: float) -> Obstacle | None:
+    """Phones give a face or a sky a curve of its own. Their thumbnail then has it too, and no editor is named."""
+    if evidence >= CAMERAS_OWN or not exhibit.whole.jpeg or thumbnail_of(exhibit).state != "agrees":
+        return None
+    editor = editor_of(exhibit)
+    if editor.tone_settings or EDITORS.search(editor.software or ""):
+        return None
+    because = "one area shows a faint curve, but the file's own thumbnail has the same tones, as when a phone made it"
+    return Obstacle("camera_trace", because, evidence)
 
 
 def _moved(estimate: Estimate, shift: int) -> Estimate:
@@ -169,9 +188,9 @@ def _not_cleared(judgement: Judgement | None, speakers: list[str]) -> Judgement 
     return wording.inconclusive(Obstacle("witness", because))
 
 
-def with_witnesses(exhibit: Exhibit, finding: Finding, limits: Limits) -> Finding:
+def with_witnesses(exhibit: Exhibit, finding: Finding) -> Finding:
     """A witness that speaks of an edit rules out `no_evidence`."""
-    thumbnail, editor = thumbnail_of(exhibit, limits), editor_of(exhibit)
+    thumbnail, editor = thumbnail_of(exhibit), editor_of(exhibit)
     if finding.verdict == "enhanced" and exhibit.settings.region is None:
         finding, thumbnail = _against_the_comb(finding, thumbnail)
     speakers = ["the picture differs from its own thumbnail"] * (thumbnail.state == "differs")
