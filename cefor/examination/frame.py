@@ -110,8 +110,9 @@ def _causes(exhibit: Exhibit, leads: list[Lead], readings: list[Reading]) -> lis
         cause = converted or innocent_causes.other_cause(exhibit, lead.candidate) or lead.cause
         return cause or (_local_operator(exhibit, leads) if is_weak else None)
 
-    strongest = max(compress(leads, is_open), key=lambda lead: lead.candidate.evidence)
-    shared = own_cause(strongest) or innocent_causes.bar(strongest.candidate)
+    by_strength = sorted(compress(leads, is_open), key=lambda lead: lead.candidate.evidence)
+    strongest, of_history = by_strength[-1], {lead.candidate.subject.history: lead.candidate for lead in by_strength}
+    shared = own_cause(strongest) or next(filter(None, map(innocent_causes.bar, of_history.values())), None)
     return [
         (shared if lead is strongest else own_cause(lead) or shared) if reaches else None
         for lead, reaches in zip(leads, is_open, strict=True)

@@ -108,7 +108,8 @@ def bar(found: Candidate) -> Obstacle | None:
     if (gain := rest.gain(comb, sigma)) >= 0:
         return None
     due = rest.expected_gain(comb, sigma)
-    if subject.history.sensitivity(due, 0.0) < REFUTING or gain > -LACKING * due:
+    is_refuted = subject.history.sensitivity(due, 0.0) >= REFUTING and gain <= -LACKING * due
+    if not is_refuted and np.argmax(gains) < ROW_BANDS - 1:  # a time stamp lies at the very bottom, and a sky seldom
         return None
     because = "the trace is confined to a strip of the picture, as under a see-through caption bar"
     return Obstacle("part_of_the_frame", because, gain)

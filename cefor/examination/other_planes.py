@@ -15,7 +15,7 @@ LEAST_PIXELS = 10  # of those at a level
 
 
 def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Estimate:
-    """The band also covers the middle half of the effects on green, which is what a comparison with the original would measure."""
+    """The band also covers the usual effect on green, which a comparison with the original would measure."""
     from cefor.images.adjusting import ON_PLANE
 
     if estimate.band is None:
