@@ -253,3 +253,15 @@ class Exposure(Family):
 
     def curve(self, parameters: Array, rounding: Rounding) -> Array:
         return tables.exposure_curve(parameters[0], self.top, rounding)
+
+    def finer(self) -> Family | None:
+        return FineExposure(self.top) if self.top <= 255 else None
+
+
+@dataclass(frozen=True)
+class FineExposure(Exposure):
+    """Steps close enough to meet the comb of a gain that was not given in hundredths of a stop."""
+
+    def grid(self) -> Array:
+        stops = np.arange(-2, 2, 0.0025)
+        return stops[np.abs(stops) > 0.045, None]

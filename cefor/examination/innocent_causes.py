@@ -11,7 +11,7 @@ from cefor.examination.exhibit import Exhibit, once_per_exhibit
 from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
 from cefor.images.local_stretch import stretched_share
-from cefor.images.planes import derived_planes
+from cefor.images.planes import DERIVED, derived_planes
 from cefor.solver.histogram.likelihood import is_noiseless
 
 LEAST_PIXELS = 2000
@@ -113,6 +113,15 @@ def bar(found: Candidate) -> Obstacle | None:
         return None
     because = "the trace is confined to a strip of the picture, as under a see-through caption bar"
     return Obstacle("part_of_the_frame", because, gain)
+
+
+def one_curve_on_a_plane(found: Candidate) -> Obstacle | None:
+    """Empty levels of luma or value show that every pixel went through the curve. The channels show it by colour."""
+    subject = found.subject
+    if subject.name not in DERIVED or not subject.history.settles(found) or not is_noiseless(subject.histogram):
+        return None
+    because = f"one curve on the whole frame's {subject.name} shows in the channels of some colours only"
+    return Obstacle("varies_with_content", because, found.evidence)
 
 
 def lone_channel(marked: list[Candidate]) -> Obstacle | None:

@@ -99,8 +99,13 @@ def _is_sharp(subject: Subject) -> bool:
     return subject.history.settles(subject.history.free_curves(subject)[-1])
 
 
-def survey_regions(exhibit: Exhibit, subject: Subject, references: References, progress: Progress) -> RegionSurvey:
-    """Search under each open history, until one finds a split or a sharp comb over the frame rules out the others."""
+def survey_regions(
+    exhibit: Exhibit, subject: Subject, references: References, progress: Progress, overall: Candidate | None
+) -> RegionSurvey:
+    """Search under each open history, until one finds a split or a sharp comb over the frame rules out the others.
+
+    `overall` is the best explanation of the frame, where that was sought.
+    """
     height, width = exhibit.raster.samples.shape[:2]
     refusal = innocent_causes.too_little(exhibit, subject)
     if min(height, width) < LEAST_SIDE or height * width < LEAST_AREA:
@@ -120,7 +125,10 @@ def survey_regions(exhibit: Exhibit, subject: Subject, references: References, p
         found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
         splits.append(_split(exhibit, subject, history, found))
         evidence = max(found.evidence, default=found.best_rejected)
-        cause = _cause(exhibit, splits[-1], references) if evidence >= FLOORS[test] else None
+        cause = None
+        if evidence >= FLOORS[test]:
+            cause = innocent_causes.one_curve_on_a_plane(overall) if overall else None
+            cause = cause or _cause(exhibit, splits[-1], references)
         traces.append(Trace(test, evidence, cause=cause))
         is_last = history is histories[-1]
         if is_last or evidence >= FLOORS[test] or (history is subject.history and _is_sharp(subject)):

@@ -67,7 +67,7 @@ def test_the_band_of_a_curve_on_value_holds_its_effect_on_green():
 
 def test_exposure_is_given_in_stops():
     def exposed(u):
-        light = 2**0.7 * np.where(u < 0.04045, u / 12.92, ((u + 0.055) / 1.055) ** 2.4)
+        light = 2**0.7043 * np.where(u < 0.04045, u / 12.92, ((u + 0.055) / 1.055) ** 2.4)
         return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
 
     finding = cefor.analyze(helpers.table(exposed)[green()], localize=False)
@@ -100,3 +100,10 @@ def test_the_papers_curve_comes_with_the_start_that_it_was_given():
     result = cefor.estimate_curve(pixels, method="wasserstein").report()["result"]
     assert result["start"]["changed_levels"] == np.count_nonzero(np.subtract(result["start"]["curve"], result["curve"]))
     assert "start" not in cefor.estimate_curve(pixels).report()["result"]
+
+
+def test_a_curve_on_the_whole_frames_value_gives_no_region_and_one_on_a_part_does(monkeypatch):
+    monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: None)
+    edited = in_space("HSV", 2, gamma(2.1))
+    assert cefor.analyze(edited).verdict == "enhanced"
+    assert cefor.analyze(np.where(helpers.disc()[..., None], edited, photo())).verdict == "inconsistent"
