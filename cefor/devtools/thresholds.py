@@ -20,6 +20,7 @@ FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold, 
 FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
 WRONGLY_CLEARED = 0.018  # of the edited files
 MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
+OVERCONFIDENCE = 1.4  # on cameras that were held out, the scorer names curves best with its scores divided by this
 FOLDS = 5
 REGION_TESTS = ("exact region", "learned region")
 SHARES = tuple(np.round(np.arange(0.1, 0.61, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
@@ -36,7 +37,11 @@ def traces_of(case: Case) -> Iterator[Trace]:
 
 def verdict_of(case: Case, limits: Limits) -> Decision:
     frame = decide(case.frame, limits.at(case.frame))
-    return combine(frame, decide_regions(case.regions, limits)) if case.regions and case.edit != "frame" else frame
+    return (
+        combine(frame, decide_regions(case.regions, limits.at(case.frame)))
+        if case.regions and case.edit != "frame"
+        else frame
+    )
 
 
 def _strongest(cases: list[Case], test: str) -> Array:
@@ -96,6 +101,21 @@ def thresholds_for(cases: list[Case], let_through: float) -> Limits:
     return Limits(far.thresholds | dict.fromkeys(CLOSE_TESTS, threshold), shares=shares)
 
 
+def for_unseen_cameras(limits: Limits, unedited: list[Case]) -> Limits:
+    """The scorer has learnt to pass over the combs of the cameras that it was trained on, and most cases are of those.
+
+    A free curve follows another camera's comb best, so its threshold also keeps out every file that was held out.
+    """
+    if not (unseen := [case for case in unedited if case.is_held_out]):
+        return limits
+    raised = {test: round(OVERCONFIDENCE * limits.thresholds[test], 1) for test in (*CLOSE_TESTS, "learned region")}
+    curves, sensitivity = _strongest(unseen, "learned curve"), np.array([case.frame.sensitivity for case in unseen])
+    raised["learned curve"] = _above(
+        curves[curves >= limits.shares["learned curve"] * sensitivity], raised["learned curve"]
+    )
+    return replace(limits, thresholds=limits.thresholds | raised)
+
+
 def _is_alarm(case: Case, limits: Limits) -> bool:
     return verdict_of(case, limits).verdict in FINDINGS
 
@@ -132,7 +152,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     alarm_rates = [sum(weights[id(case)] for case in alarms) for _, alarms in trials]
     allowed = max(FALSE_ALARMS, min(alarm_rates))
     let_through, out_of_fold = [trial for trial, rate in zip(trials, alarm_rates, strict=True) if rate <= allowed][-1]
-    limits = thresholds_for(cases, let_through)
+    limits = for_unseen_cameras(thresholds_for(cases, let_through), unedited)
     for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
         least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)
         limits = replace(limits, **{name: least})  # type: ignore[arg-type]
@@ -191,7 +211,9 @@ def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[st
         events = {"files": True, "findings": verdict in FINDINGS, "cleared": verdict == "no_evidence"}
         if case.edit == "frame":
             events["band misses"] = verdict == "enhanced" and case.band_misses
-            events["false regions"] = bool(case.regions and decide_regions(case.regions, limits).verdict in FINDINGS)
+            events["false regions"] = bool(
+                case.regions and decide_regions(case.regions, limits.at(case.frame)).verdict in FINDINGS
+            )
         elif not case.edit:
             events["findings, camera kept out"] = any(case is other for other in out_of_fold)
             events["frame cleared"] = decide(case.frame, limits.at(case.frame)).verdict == "no_evidence"

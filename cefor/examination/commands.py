@@ -35,7 +35,7 @@ def _run(command: str, exhibit: Exhibit, limits: Limits, references: References,
         return Examined(finding, exhibit, survey.measured if survey else None)
     from cefor.examination.splices import survey_regions, with_localization
 
-    overall = survey.leads[0].candidate if survey else None
+    overall, limits = (survey.leads[0].candidate, limits.at(survey.measured)) if survey else (None, limits)
     regions = survey_regions(exhibit, subjects[0], references, progress, overall)
     finding = with_localization(
         exhibit, finding or estimation.bare(command, exhibit, subjects[0]), frame, regions, limits

@@ -22,7 +22,7 @@ FLOORS = {
     "learned plane": 6.0,
     "learned region": 4.0,
 }
-# Most findings near a threshold rest on these tests. Both are Bayes factors, and have one threshold.
+# Most findings near a threshold rest on these tests. Both are Bayes factors, and start from one threshold.
 CLOSE_TESTS = ("learned formula", "learned curve")
 PLANE_SHARE = (
     0.5  # of the evidence on another plane is added to it; from 0.3 to 0.7 the calibration finds as many edits
@@ -53,6 +53,7 @@ class Limits:
         for test, share in self.shares.items():
             raised = with_plane_charge(grown[test], frame.on_planes) if test in CLOSE_TESTS else grown[test]
             grown[test] = round(max(raised, share * frame.sensitivity), 1)
+        grown["learned region"] = round(with_plane_charge(grown["learned region"], frame.on_planes or 0.0), 1)
         return replace(self, thresholds=grown)
 
     def reached_by(self, excess: float) -> int:

@@ -19,7 +19,6 @@ from cefor.examination.methods import Method
 from cefor.examination.pictures import on_stored_grid
 from cefor.examination.references import References
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.examination.witnesses import made_in_camera
 from cefor.localization.pixels import Scene, cannot_tell, prepare
 from cefor.localization.scoring import box_of
 from cefor.localization.segmentation import Progress, Segmentation
@@ -92,7 +91,7 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     if not is_sharp and (converted := innocent_causes.converted_luma(exhibit)):
         return converted
     shared = [references.shared_trace(side) for side in curved]
-    return shared[0] if all(shared) else made_in_camera(exhibit, max(split.found.evidence))
+    return shared[0] if all(shared) else None
 
 
 def _is_sharp(subject: Subject) -> bool:

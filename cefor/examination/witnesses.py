@@ -1,6 +1,5 @@
 """What a file says of itself: its thumbnail, and an editor's record. A witness never makes a finding."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination import wording
-from cefor.examination.exhibit import Exhibit, once_per_exhibit
+from cefor.examination.exhibit import Exhibit
 from cefor.examination.limits import shipped_limits
 from cefor.examination.measurements import Obstacle
 from cefor.examination.results import EditorRecord, Estimate, Finding, Judgement, Thumbnail, Witnesses
@@ -23,12 +22,6 @@ REGION_SHARE, REGION_SHIFT = 0.02, 8.0  # of the frame and in levels, for an are
 SAME_CURVE = 4.0  # levels within which the comb's curve and the thumbnail's agree
 SHIFTS = np.arange(-60, 61)  # of the input, which a comb leaves open
 LEAST_SIDE = 48  # pixels of the picture
-CAMERAS_OWN = 60.0  # nats; about the most that a phone's own curve leaves over a whole frame
-EDITORS = re.compile(  # those that write a new thumbnail
-    "photoshop|lightroom|gimp|darktable|rawtherapee|affinity|paint|"
-    "pixelmator|acdsee|capture one|luminar|snapseed|picasa|editor",
-    re.IGNORECASE,
-)
 ABSENT = Thumbnail("absent", None)
 
 
@@ -91,7 +84,6 @@ def _measured(exhibit: Exhibit, small: Array) -> Thumbnail:
     )
 
 
-@once_per_exhibit
 def thumbnail_of(exhibit: Exhibit) -> Thumbnail:
     """A damaged or oversized one fails nothing."""
     copies = _small_copies(exhibit) if exhibit.whole.format != "raw" else []
@@ -129,17 +121,6 @@ def editor_of(exhibit: Exhibit) -> EditorRecord:
         record.tone_settings,
         f"The metadata states tone settings {by}({quoted}). Anyone can write such a record.",
     )
-
-
-def made_in_camera(exhibit: Exhibit, evidence: float) -> Obstacle | None:
-    """Phones give a face or a sky a curve of its own. Their thumbnail then has it too, and no editor is named."""
-    if evidence >= CAMERAS_OWN or not exhibit.whole.jpeg or thumbnail_of(exhibit).state != "agrees":
-        return None
-    editor = editor_of(exhibit)
-    if editor.tone_settings or EDITORS.search(editor.software or ""):
-        return None
-    because = "one area shows a faint curve, but the file's own thumbnail has the same tones, as when a phone made it"
-    return Obstacle("camera_trace", because, evidence)
 
 
 def _moved(estimate: Estimate, shift: int) -> Estimate:

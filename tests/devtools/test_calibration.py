@@ -50,3 +50,10 @@ def test_what_the_shortcuts_change_is_counted():
     cases = [replace(case(0, 0), thorough=case(0, evidence)) for evidence in (0, 99)]
     counts = thresholds.shortcuts([case(1, 0), *cases], limits)
     assert counts == {"files": 2, "verdicts changed": 1, "findings changed": 1}
+
+
+def test_cameras_that_the_scorer_never_saw_raise_its_thresholds():
+    limits = thresholds.thresholds_for([case(0, 10, sensitivity=10)], 0)
+    unseen = replace(case(3, 0), is_held_out=True, frame=Measurements((Trace("learned curve", 30),), sensitivity=20))
+    raised = thresholds.for_unseen_cameras(limits, [unseen]).thresholds
+    assert raised["learned curve"] > 30 and raised[TEST] > 1.3 * limits.thresholds[TEST]

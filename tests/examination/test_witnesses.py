@@ -78,13 +78,3 @@ def test_an_editors_settings_are_quoted_unless_they_are_neutral(contrast, stated
 def test_entities_are_not_expanded():
     with pytest.raises(UnreadableRecord):
         read_record(xmp('crs:Contrast2012="&a;"', '<!DOCTYPE x [<!ENTITY a "+60">]>'))
-
-
-@pytest.mark.parametrize(("editor", "reason"), [("", "camera_trace"), ("GIMP 2.10", None)])
-def test_a_faint_region_that_the_cameras_thumbnail_shares_is_no_finding(editor, reason, monkeypatch):
-    monkeypatch.setattr("cefor.examination.witnesses.CAMERAS_OWN", 1000.0)
-    spliced = Image.open(helpers.SAMPLES / "splice.png")
-    exif = exif_with(encoded(np.asarray(spliced.resize((120, 120), Image.Resampling.BOX)), quality=85))
-    record = xmp(f'xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreatorTool="{editor}"')
-    finding = cefor.localize(encoded(np.asarray(spliced), quality=100, subsampling=0, exif=exif, xmp=record))
-    assert finding.judgement.reason == reason and (finding.verdict == "inconsistent") == bool(editor)
