@@ -11,6 +11,8 @@ from cefor.curves import prior, tables
 from cefor.curves.tables import Rounding
 from cefor.settings import GAMMA_RANGE
 
+SIGMOID_SLIDE = 0.029  # of the range; midpoints were seen to be misplaced by up to 0.025
+
 
 def _hundredths(low: float, high: float) -> Array:
     return np.arange(np.ceil(low * 100 - 1e-9), np.floor(high * 100 + 1e-9) + 1) / 100
@@ -61,6 +63,10 @@ class Family(ABC):
     def finer(self) -> "Family | None":
         """The same family on a grid that misses no table, where that is affordable."""
         return None
+
+    def aliases(self, parameters: Array) -> Array:
+        """The outermost rows that a faint comb cannot tell from `parameters`, if those lie off the grid."""
+        return np.empty((0, len(parameters)))
 
     def differs(self, rows: Array, parameters: Array) -> Array:
         """Which rows would be a different answer from `parameters`."""
@@ -152,6 +158,10 @@ class Sigmoid(Family):
 
     def spacing(self, parameters: Array) -> Array:
         return np.full_like(parameters, 0.01)
+
+    def aliases(self, parameters: Array) -> Array:
+        """A steep sigmoid that is moved by whole levels keeps its comb, apart from its flat ends."""
+        return _pairs(parameters[:1], np.clip(parameters[1] + np.array([-1, 1]) * SIGMOID_SLIDE, 0, 1))
 
     def inverse(self, parameters: Array, values: Array) -> Array:
         alpha, mu = parameters[:, :1], parameters[:, 1:]

@@ -294,6 +294,10 @@ def search(criterion: Likelihood, family: Family) -> Fit:
     rounding = family.roundings[rule]
     gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
     scores = table.max(axis=0) + cost - criterion.untouched.sum()
+    if criterion.field_is_coarse and not (finalists == parameters).all(axis=1).any():
+        aliases = family.aliases(parameters)
+        finalists = np.vstack([finalists, aliases])
+        scores = np.r_[scores, np.full(len(aliases), (gains - criterion.untouched).sum())]
     return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
 
 

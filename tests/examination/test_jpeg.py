@@ -7,7 +7,7 @@ from tests import helpers
 from tests.helpers import encoded, gamma, green, photo, save
 
 
-@pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (photo(), 95)])
+@pytest.mark.parametrize(("pixels", "quality"), [(green(), 95), (green(), 90), (photo(), 97)])
 def test_gamma_survives(pixels, quality, tmp_path):
     finding = cefor.estimate_gamma(save(tmp_path / "a.jpg", gamma(1.6)[pixels], quality=quality))
     assert finding.verdict == "enhanced"

@@ -6,6 +6,7 @@ from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from cefor.curves.combs import comb_of
+from cefor.curves.families import Sigmoid
 from cefor.solver import spline_search as drawn
 from cefor.solver.learned import network
 from cefor.solver.learned.bands import bands
@@ -14,7 +15,8 @@ from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tally import SCALES, STRATA, tally
 from cefor.solver.learned.tiling import Tiling
 from cefor.solver.learned.tracking import track
-from tests.helpers import counts, green, photo, wave
+from cefor.solver.search import search
+from tests.helpers import counts, green, photo, sigmoid, wave
 
 
 def ideal(curve, precision):
@@ -55,6 +57,12 @@ def test_the_compiled_code_is_made_anew_when_its_constants_change():
 
 def test_a_sample_of_a_very_wide_picture_is_never_empty():
     assert Tiling([np.zeros((512, 20_000), np.uint8)], {"grey": 0}, most_pixels=1e5).counted.any()
+
+
+def test_a_faint_steep_sigmoid_leaves_its_midpoint_open():
+    fit = search(ideal(sigmoid(0.0953, 0.4321), 1.0), Sigmoid())
+    low, high = fit.plausible[1]
+    assert low < 0.4321 < high and high - low > 0.03
 
 
 def test_a_ramp_is_steepest_at_the_gaps_of_a_comb():
