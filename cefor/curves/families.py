@@ -11,7 +11,8 @@ from cefor.curves import prior, tables
 from cefor.curves.tables import Rounding
 from cefor.settings import GAMMA_RANGE
 
-SIGMOID_SLIDE = 0.029  # of the range; midpoints were seen to be misplaced by up to 0.025
+# Shares of the range by which a faint sigmoid's midpoint can be misplaced, and the alpha below which it counts as steep.
+SLIDE, STEEP_SLIDE, STEEP = 0.029, 0.11, 0.12
 
 
 def _hundredths(low: float, high: float) -> Array:
@@ -161,7 +162,8 @@ class Sigmoid(Family):
 
     def aliases(self, parameters: Array) -> Array:
         """A steep sigmoid that is moved by whole levels keeps its comb, apart from its flat ends."""
-        return _pairs(parameters[:1], np.clip(parameters[1] + np.array([-1, 1]) * SIGMOID_SLIDE, 0, 1))
+        slide = STEEP_SLIDE if parameters[0] < STEEP else SLIDE
+        return _pairs(parameters[:1], np.clip(parameters[1] + np.array([-slide, slide]), 0, 1))
 
     def inverse(self, parameters: Array, values: Array) -> Array:
         alpha, mu = parameters[:, :1], parameters[:, 1:]
