@@ -11,7 +11,7 @@ from cefor.curves import prior, tables
 from cefor.curves.tables import Rounding
 from cefor.settings import GAMMA_RANGE
 
-# Shares of the range by which a faint sigmoid's midpoint can be misplaced, and the alpha below which it counts as steep.
+# Shares of the range by which a faint sigmoid's midpoint can be misplaced, and the alpha below which it is steep.
 SLIDE, STEEP_SLIDE, STEEP = 0.029, 0.11, 0.12
 
 
