@@ -289,6 +289,11 @@ def unsearched(subject: Subject, scores: Array) -> list[Candidate]:
     return found
 
 
+def searched(explanations: list[Candidate]) -> list[Candidate]:
+    """Those that can be reported as a finding."""
+    return [candidate for candidate in explanations if not isinstance(candidate, Unsearched)]
+
+
 def shared_by(channel: Subject, together: list[Candidate]) -> list[Candidate]:
     """The explanations of all channels together, in one of them. They keep their order and their distances.
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.examination import wording
-from cefor.examination.candidates import Candidate, Unsearched, or_no_change
+from cefor.examination.candidates import Candidate, or_no_change, searched
 from cefor.examination.decision import CLEAR_LEAD, WEAK_TRACE, Decision, decide, decide_family, excess
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.frame import Lead, Reading, Survey, survey_all, survey_curve, survey_family
@@ -53,8 +53,7 @@ def _own_trace(found: Candidate) -> Trace:
 
 def winner(explanations: list[Candidate], limits: Limits) -> Candidate:
     """The likeliest explanation that passes its threshold, or else that of no curve."""
-    searched = (found for found in explanations if not isinstance(found, Unsearched))
-    passed = (found for found in searched if excess(_own_trace(found), limits) >= 0)
+    passed = (found for found in searched(explanations) if excess(_own_trace(found), limits) >= 0)
     return next(passed, Candidate(explanations[0].subject))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 from cefor.examination import innocent_causes
-from cefor.examination.candidates import PARAMETRIC, Candidate, Unsearched, fit_family, leaves_a_comb, ranked, shared_by
+from cefor.examination.candidates import PARAMETRIC, Candidate, fit_family, leaves_a_comb, ranked, searched, shared_by
 from cefor.examination.conversions import edits_after_conversions
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.history import Subject
@@ -74,13 +74,9 @@ def best_depth(exhibit: Exhibit, family: str = "gamma") -> list[Subject]:
     return by_depth[evidence.index(max(evidence))] if is_found else by_depth[0]
 
 
-def _searched(explanations: list[Candidate]) -> list[Candidate]:
-    return [candidate for candidate in explanations if not isinstance(candidate, Unsearched)]
-
-
 def _leads(reading: Reading, together: Reading, weight: float | None = None) -> list[Lead]:
     """The best formula and the best free curve, since each has a threshold of its own."""
-    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(_searched(reading.explanations))}
+    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(searched(reading.explanations))}
     trust = reading.subject.history.trust
     behind = 0.0 if weight is None else weight - trust * reading.best.evidence
     return [
@@ -205,7 +201,7 @@ def _with_channels(exhibit: Exhibit, subject: Subject) -> Reading:
         ]
         return Reading(pooled, tuple(map(Reading, each)), channels_differ=True)
     if pooled[0].evidence >= history.floor:
-        looks = [shared_by(look[0].subject, _searched(pooled)) for look in looks]
+        looks = [shared_by(look[0].subject, searched(pooled)) for look in looks]
     return Reading(pooled, tuple(map(Reading, looks)))
 
 

@@ -41,9 +41,8 @@ SHOWS = 4.0  # nats from which a side is taken to have a curve
 OVERSHADOWED = 0.2  # of the region's evidence must the rest have too; the outline leaves some of the region in it
 # The scorer allows that a blur may have erased a comb. Where the region has kept it, its absence elsewhere counts more.
 ABSENCE = 2.2
-EDGE_BOUNDARY = (
-    0.1  # times the region's mean gain in a cell and its side in cells: the cost of a cell's side off an edge
-)
+# The cost of a cell's side off an edge, in units of the region's mean gain per cell times its side in cells.
+EDGE_BOUNDARY = 0.1
 LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
 LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
 SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
@@ -82,11 +81,16 @@ def _gain(terms: Array, combs: tuple[Array, Array]) -> Array:
     return scores_of(terms, combs[0]) - scores_of(terms, combs[1])
 
 
+def _richest(chosen: Array, gain: Array, otherwise: Array) -> Array:
+    """The connected piece of `chosen` with most gain, if there is any."""
+    labels, count = ndimage.label(chosen)
+    return labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else otherwise
+
+
 def _best_piece(gain: Array, seed: Array) -> Array:
     """The connected piece with most gain, after a graph cut whose boundary costs as much as `seed` can afford."""
     strength = max(float(np.maximum(gain[seed], 0).mean()), 1e-3)
-    labels, count = ndimage.label(cut(np.minimum(gain, 3 * strength), BOUNDARY * min(strength, strength**0.5)))
-    return labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else seed
+    return _richest(cut(np.minimum(gain, 3 * strength), BOUNDARY * min(strength, strength**0.5)), gain, seed)
 
 
 def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
@@ -132,8 +136,7 @@ def _refined(tiling: Tiling, outline: Outline) -> Outline:
     gain = np.where(near, np.clip(gain / strength, -2, 3) - LEANING, -1.0)
     middles = tiling.channels[len(tiling.channels) // 2][CELL // 2 :: CELL, CELL // 2 :: CELL]
     guide = middles[: gain.shape[0], : gain.shape[1]].astype(np.float32)
-    labels, count = ndimage.label(cut(gain, EDGE_BOUNDARY * float(np.sqrt(outline.cells.sum())), guide))
-    cells = labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else outline.cells
+    cells = _richest(cut(gain, EDGE_BOUNDARY * float(np.sqrt(outline.cells.sum())), guide), gain, outline.cells)
     return replace(outline, cells=cells if 3 * cells.sum() > outline.cells.sum() else outline.cells)
 
 
