@@ -14,12 +14,13 @@ from cefor.devtools.training_cases import UNIT, curve_bank
 from cefor.evaluation.simulation.histories import ROUTES
 from cefor.solver.learned.bands import BANDS, bands
 from cefor.solver.learned.features import CONTEXT, GROUPS, MIRROR_SIGNS, ROWS, landmarks
-from cefor.solver.learned.network import DILATIONS, OUTPUT_SCALE, PLANE_WIDTH, SUMMARY_WIDTH, WIDTH
+from cefor.solver.learned.network import DILATIONS, OUTPUT_SCALE, OVERVIEW_AT, PLANE_WIDTH, SUMMARY_WIDTH, WIDTH
 
 BATCH = 64
 SEGMENTS = 8  # of the levels, each of which must name the curve by itself too; whole curves soon get too easy
 LEARNING_RATE, MATRIX_RATE, WEIGHT_DECAY = 3e-3, 8e-3, 0.1
 WARM_PACE = 0.6  # of those rates, when going on from earlier weights
+DROPOUT = 0.1  # of the features, at all levels alike; without it the network learns the cases by heart
 ALONE_SHARE = 0.12  # of the colour cases show one channel only
 ALONE = (0.2, 0.6, 0.2)  # which one
 
@@ -34,7 +35,10 @@ class Network(nn.Module):
         self.gated = nn.ModuleList(nn.Conv1d(WIDTH, 2 * WIDTH, 5, dilation=dilation) for dilation in DILATIONS)
         self.biases = nn.ModuleList(nn.Linear(SUMMARY_WIDTH, 2 * WIDTH) for _ in DILATIONS)
         self.last = nn.Conv1d(WIDTH, 2 * BANDS, 5)
+        self.overview = nn.Linear(2 * WIDTH, SUMMARY_WIDTH)
         with torch.no_grad():
+            self.overview.weight.zero_()
+            self.overview.get_parameter("bias").zero_()
             self.last.weight.mul_(0.05)
             self.last.get_parameter("bias")[BANDS:] = -2
 
@@ -47,17 +51,22 @@ class Network(nn.Module):
         mixed = functional.conv2d(rows, layer.weight[:, :, None], layer.bias, 1, (0, margin), (1, dilation))
         return mixed[:, :, 0].transpose(1, 2)
 
+    def _thinned(self, values: Tensor) -> Tensor:
+        return values * functional.dropout(values.new_ones(len(values), 1, values.shape[2]), DROPOUT, self.training)
+
     def forward(self, ripples: Tensor, shown: Tensor, context: Tensor) -> Tensor:
         """`(count, 2 · BANDS, 256)` terms. `ripples` is `(planes, 256, ROWS)`, for those planes that are `shown`."""
         owner = shown.nonzero()[:, 0]
         sizes = torch.zeros(len(shown), GROUPS).index_add(0, owner, ripples[..., -GROUPS:].float().mean(dim=1))
         summary = torch.tanh(self.summary(torch.cat([sizes / shown.sum(dim=1, keepdim=True), context, shown], dim=1)))
         planes = functional.glu(self._convolve(self.plane, ripples) + self.plane_bias(summary)[owner, None])
-        slots = planes.new_zeros(len(shown), 3, 256, PLANE_WIDTH).index_put((shown,), planes)
+        slots = planes.new_zeros(len(shown), 3, 256, PLANE_WIDTH).index_put((shown,), self._thinned(planes))
         marks = torch.from_numpy(landmarks().T).to(slots).expand(len(shown), -1, -1)
         state = self.join(torch.cat([*slots.unbind(1), marks], dim=2))
-        for layer, bias in zip(self.gated, self.biases, strict=True):
-            state = state + functional.glu(self._convolve(layer, state) + bias(summary)[:, None])
+        for index, (layer, bias) in enumerate(zip(self.gated, self.biases, strict=True)):
+            if index == OVERVIEW_AT:
+                summary = summary + torch.tanh(self.overview(torch.cat([state.mean(1), state.abs().mean(1)], dim=1)))
+            state = state + self._thinned(functional.glu(self._convolve(layer, state) + bias(summary)[:, None]))
         linear, precision = self._convolve(self.last, state).float().transpose(1, 2).chunk(2, dim=1)
         return OUTPUT_SCALE * torch.cat([linear, functional.softplus(precision)], dim=1)
 
@@ -117,12 +126,14 @@ def _hide_channels(cases: Array, rng: np.random.Generator) -> Array:
 def _check(objective: Objective, checks: Cases) -> str:
     """The loss on the cameras that are held out, by kind of history."""
     losses, routes = [], []
+    objective.network.eval()
     for chosen in np.array_split(np.arange(len(checks.places)), 1 + len(checks.places) // BATCH):
         cases = checks.batch(chosen)
         scores = objective.scores(cases, False).sum(dim=0) + objective.log_prior
         truth = torch.from_numpy(cases["label"].astype(np.int64))
         losses += functional.cross_entropy(scores, truth, reduction="none").tolist()
         routes += cases["route"].tolist()
+    objective.network.train()
     means = np.bincount(routes, losses, len(ROUTES)) / np.maximum(np.bincount(routes, minlength=len(ROUTES)), 1)
     return f"{np.mean(losses):.3f}; " + ", ".join(
         f"{name} {mean:.2f}" for name, mean in zip(ROUTES, means, strict=True)
@@ -145,7 +156,8 @@ class Trainer:
         torch.manual_seed(0)
         self.network, self.top_pace = Network(), 1.0 if start is None else WARM_PACE
         if start is not None:
-            self.network.load_state_dict({name: torch.tensor(value) for name, value in np.load(start).items()})
+            stored = {name: torch.tensor(value) for name, value in np.load(start).items()}
+            self.network.load_state_dict(stored, strict=False)  # a layer that is new starts afresh
         self.matrices = [layer.get_parameter("weight") for layer in (self.network.plane, *self.network.gated)]
         self.momenta = [torch.zeros_like(matrix) for matrix in self.matrices]
         rest = [value for value in self.network.parameters() if all(value is not other for other in self.matrices)]
@@ -185,6 +197,7 @@ def fit(training: list[Path], held_out: list[Path], epochs: int, state: Path, st
     trainer, cases, checks = Trainer(start), Cases(training), Cases(held_out)
     objective, batches = Objective(trainer.network), len(cases.places) // BATCH
     for epoch in range(trainer.resume(state), epochs):
+        torch.manual_seed(epoch)
         rng, total = np.random.default_rng(epoch), torch.zeros(3)
         order = rng.permutation(len(cases.places))[: batches * BATCH].reshape(batches, BATCH)
         for number, chosen in enumerate(order):

@@ -12,24 +12,29 @@ from PIL import Image
 
 from cefor.arrays import Array
 from cefor.curves.prior import draw_curve
+from cefor.evaluation.simulation.cameras import with_camera_ripples
 from cefor.evaluation.simulation.codecs import Tables
 from cefor.evaluation.simulation.histories import ROUTES, circulate, pick
-from cefor.evaluation.simulation.photographs import unedited
+from cefor.evaluation.simulation.photographs import pixels_of, unedited
 from cefor.images import adjusting
 from cefor.images.planes import COLOURS, DERIVED
+from cefor.solver.learned.bank import explain
 from cefor.solver.learned.features import CONTEXT, ROWS, SLOTS, context, describe, ripples
 from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.tally import tally
+from cefor.solver.learned.tiling import Tiling
 
-SEED = 4  # give a new one when training goes on from earlier weights, which have seen the cases of theirs
+SEED = 5  # give a new one when training goes on from earlier weights, which have seen the cases of theirs
 CURVES = 4096
-UNTOUCHED_SHARE = 0.14
+UNTOUCHED_SHARE = 0.2
+RIPPLED_SHARE = 0.3  # of the pictures get a camera's ripples before the edit
 # Pixels at the time of the edit, with their shares.
 AREAS = {(4e6, 12e6): 0.025, (1.2e6, 4e6): 0.2, (2e5, 1.2e6): 0.775}
 RESIZED_AREAS = {(3e6, 12e6): 0.22, (7e5, 3e6): 0.78}
 # What the curve is applied to.
 TARGETS = {"channels": 0.69, "grey": 0.13, "each": 0.07, "luma": 0.05, "value": 0.03, "lightness": 0.03}
 PART_SHARE = 0.4  # of the pictures also give a case of one small rectangle, as the localizer asks about
+OWN_COMB = 4.0  # nats, the lowest that a threshold may be
 UNIT = 1 / 25  # of the stored features, which take one byte each
 
 CASE = np.dtype(
@@ -79,7 +84,8 @@ def training_cases(path: Path, camera_tables: Tables, rng: np.random.Generator) 
     """One random edit and history of a photograph: the case of the whole picture, and perhaps one of a part."""
     route = pick({name: route.share for name, route in ROUTES.items()}, rng)
     area = np.exp(rng.uniform(*np.log(pick(RESIZED_AREAS if route == "resized" else AREAS, rng))))
-    edited = _edit(unedited(path, area, rng), rng)
+    taken = unedited(path, area, rng)
+    edited = _edit(with_camera_ripples(taken, rng) if rng.random() < RIPPLED_SHARE else taken, rng)
     pixels = circulate(edited.pixels, route, rng, camera_tables).pixels
 
     channels = [pixels] if pixels.ndim == 2 else list(cv2.split(pixels))
@@ -96,11 +102,21 @@ def training_cases(path: Path, camera_tables: Tables, rng: np.random.Generator) 
         yield case
 
 
+def has_own_comb(path: Path) -> bool:
+    """Whether the weights so far see a trace in the untouched photograph.
+
+    The scorer would learn such a one by heart, and `make calibrate` would then not see what other cameras leave.
+    """
+    pixels = pixels_of(path)
+    tiling = Tiling(cv2.split(pixels), SLOTS | {"luma": DERIVED["luma"](pixels)}, most_pixels=pixels.size)
+    return any(explain(tiling.criterion(None, planes)).evidence >= OWN_COMB for planes in (COLOURS, ["luma"]))
+
+
 def simulate_photograph(path: Path, count: int, turn: int, target: Path, camera_tables: list[Tables]) -> None:
     """Write the cases of `count` pictures to the file `target`, whole or not at all."""
     rng = np.random.default_rng([SEED, turn, zlib.crc32(path.name.encode())])
-    tables = (camera_tables[rng.integers(len(camera_tables))] for _ in range(count))
-    cases = np.array([case for own in tables for case in training_cases(path, own, rng)])
+    tables = (camera_tables[rng.integers(len(camera_tables))] for _ in range(0 if has_own_comb(path) else count))
+    cases = np.array([case for own in tables for case in training_cases(path, own, rng)], CASE)
     partial = target.with_suffix(".part")
     with partial.open("wb") as file:
         np.save(file, cases)

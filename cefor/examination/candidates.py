@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.combs import add_noise, comb_of, ripple
+from cefor.curves.combs import comb_of
 from cefor.curves.families import Exposure, Family, Gamma, Levels, Linear, Logistic, Sigmoid, SlightGamma
 from cefor.examination.formulas import Parameters, describe_fit, formula_estimate, tables_within, usual_parameters
-from cefor.examination.history import Subject
+from cefor.examination.history import Scope, Subject
+from cefor.examination.mixtures import leaves_a_comb, opened
 from cefor.examination.results import Estimate, Step
 from cefor.solver.black_point import fits_range
-from cefor.solver.freeform import FreeCurve, recover_curve, slid, typical_comb, widened
+from cefor.solver.freeform import FreeCurve, recover_curve, typical_comb, widened
 from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.counting import Counted, count_comb, counted_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
@@ -28,11 +29,7 @@ SIGNATURE_WORTH = 40.0  # nats for equalization's rank signature, which no corpu
 SIGNATURE_DOUBT = 2.0  # times the noise that stands in for a compression, which moves ranks further than levels
 WHOLE_NUMBERS = 0.5  # of its evidence must a comb of whole numbers reach; a mixture of regions has none
 SEVERAL_LEAD = 1.4  # times its evidence, to replace it; one spline gives up to 1.3, and two edits 1.5 or more
-MIXTURE_DOUBT = 0.15  # of the range, added to each side of a band; chosen on edits of other planes and filtered edits
-FAINT_DOUBT, SURE = 0.05, 20.0  # the same for the scorer's free curves, and the nats from which it shrinks
-RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
-FILLED = 0.25  # of the counts around them, from which gaps are filled; a misplaced gap or two give less
-LEFT_OVER = 0.12  # the ripple, as a share of the counts, that one curve must leave unexplained for more to be sought
+FAINT_DOUBT, SURE = 0.05, 20.0  # of the range, added to the scorer's bands; the nats from which it shrinks
 
 
 @dataclass(frozen=True)
@@ -69,6 +66,11 @@ class Candidate:
     def _estimate(self) -> Estimate:
         subject = self.subject
         return Estimate("none", {}, 0.0, np.arange(subject.top + 1), subject.histogram, subject.settings.noise or 0.0)
+
+    def test(self, scope: Scope = "frame") -> str:
+        """The key of `FLOORS` by which it is judged."""
+        history = self.subject.history
+        return f"{history.name} {history.kind_of_test(self, scope)}"
 
     def tables(self, least: float) -> list[Array]:
         """Tables that enclose this candidate's curves with at least `least` nats of evidence."""
@@ -172,7 +174,7 @@ class AnyCurve(Candidate):
         """A comb that is left over, or blurred in a colour picture, may be a mixture, and its slopes misread."""
         subject = self.subject
         is_blurred = subject.chain.sigma > 0 and subject.name != "grey" and subject.settings.noise is None
-        return _as_mixture(free) if is_blurred or leaves_a_comb(self) or _fills_gaps(self) else free
+        return opened(free, subject, *self.comb, is_suspect=is_blurred or leaves_a_comb(subject, *self.comb))
 
 
 @dataclass(frozen=True)
@@ -207,8 +209,7 @@ class Equalized(AnyCurve):
 
     def _estimate(self) -> Estimate:
         free = equalization_curve_from(self.signature, self.subject.histogram, _signature_noise(self.subject))
-        if self.subject.history.name != "exact":
-            free = slid(widened(free, FAINT_DOUBT), RANK_DOUBT)
+        free = self.subject.history.doubt_ranks(free)
         return self._free_estimate(free, self.subject.chain.sigma, {"variant": self.signature.variant})
 
 
@@ -236,21 +237,19 @@ class SeveralEdits(Candidate):
     """A comb that no smooth curve makes, read off the counts."""
 
     counted: Counted
+    single: Candidate  # the best explanation by one edit
 
     @property
     def comb(self) -> tuple[Array, float]:
         return self.counted.comb, 0.0
 
     def _estimate(self) -> Estimate:
-        free, is_clean = counted_curve(self.counted), is_noiseless(self.subject.histogram)
-        return self._free_estimate(free if is_clean else _as_mixture(free), 0.0)
-
-
-def _as_mixture(free: FreeCurve) -> FreeCurve:
-    """A misread slope can turn a mild curve into a wild one, so the band reaches beyond no change at all."""
-    unchanged = np.arange(len(free.curve))
-    hull = replace(free, lower=np.minimum(free.lower, unchanged), upper=np.maximum(free.upper, unchanged))
-    return widened(hull, MIXTURE_DOUBT)
+        """One channel or plane of a colour picture has such a comb after an edit of another plane too."""
+        subject = self.subject
+        is_suspect = subject.name not in ("grey", "all") or not is_noiseless(subject.histogram)
+        free = opened(counted_curve(self.counted), subject, *self.comb, is_suspect)
+        covered = [free.lower, free.upper, *(self.single.estimate.band or () if is_suspect else ())]
+        return self._free_estimate(replace(free, lower=np.min(covered, axis=0), upper=np.max(covered, axis=0)), 0.0)
 
 
 def _members(name: str, subject: Subject) -> list[Family]:
@@ -328,26 +327,10 @@ def with_equalization(free: Candidate) -> list[Candidate]:
     return [free]
 
 
-def leaves_a_comb(best: Candidate) -> bool:
-    """Whether much of the histogram's ripple is left unexplained."""
-    comb, sigma = best.comb
-    seen, weight = ripple(best.subject.histogram, 3.0)
-    explained = ripple(add_noise(comb * 1e6, sigma), 3.0)[0]
-    return bool(weight @ (seen - explained) ** 2 > LEFT_OVER**2 * weight.sum())
-
-
-def _fills_gaps(best: Candidate) -> bool:
-    """Whether the levels that a curve without noise cannot reach hold pixels all the same."""
-    comb, sigma = best.comb
-    seen, weight = ripple(best.subject.histogram, 3.0)
-    in_gaps = weight * (comb == 0)
-    return bool(sigma == 0 and in_gaps @ seen > FILLED * in_gaps.sum())
-
-
 def fit_several(best: Candidate) -> list[Candidate]:
     """Explanations by more than one edit, where the best single one has found a sharp trace and leaves much of it."""
     subject = best.subject
-    if subject.top != 255 or not leaves_a_comb(best):
+    if subject.top != 255 or not leaves_a_comb(subject, *best.comb):
         return []
     counted = count_comb(subject.criterion, subject.histogram)
     if not counted or counted.evidence < WHOLE_NUMBERS * best.evidence:
@@ -357,7 +340,7 @@ def fit_several(best: Candidate) -> list[Candidate]:
         return [TwoEdits(subject, "curve", pairs[0].evidence, pairs=pairs)]
     if counted.evidence < SEVERAL_LEAD * best.evidence:
         return []
-    return [SeveralEdits(subject, "curve", counted.evidence, counted=counted)]
+    return [SeveralEdits(subject, "curve", counted.evidence, counted=counted, single=best)]
 
 
 def ranked(found: list[Candidate]) -> list[Candidate]:

@@ -8,8 +8,9 @@ from cefor.arrays import Array
 from cefor.curves import conversions
 from cefor.curves.combs import comb_of
 from cefor.curves.conversions import Conversion
-from cefor.examination.candidates import Candidate, Formula, leaves_a_comb
+from cefor.examination.candidates import Candidate, Formula
 from cefor.examination.measurements import Obstacle
+from cefor.examination.mixtures import leaves_a_comb
 from cefor.examination.results import Estimate
 from cefor.solver.histogram.pairs import Step, search_after
 from cefor.solver.search import PLAUSIBLE
@@ -79,7 +80,7 @@ def edits_after_conversions(best: Candidate) -> list[Candidate]:
         for widening in conversions.WIDENINGS:
             fit = subject.fit(replace(widening, limits=subject.settings.gamma_range))
             found.append(GammaAfterWidening(subject, "gamma", fit.evidence, found=fit, words=widening.words))
-    if subject.top == 255 and (best.family == "curve" or leaves_a_comb(best)):
+    if subject.top == 255 and (best.family == "curve" or leaves_a_comb(subject, *best.comb)):
         for before in conversions.video_range(), conversions.scanner_table():
             steps = search_after(subject.criterion, subject.histogram, before.combs[0])
             after = AfterConversion(subject, steps[0][0].family, steps[0][1], steps=steps, before=before)

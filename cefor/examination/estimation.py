@@ -47,8 +47,7 @@ def strength_of(trace: Trace, limits: Limits) -> Strength:
 
 
 def _own_trace(found: Candidate) -> Trace:
-    test = f"{found.subject.history.name} {'formula' if found.fit else 'curve'}"
-    return Trace(test, found.evidence, found.family, found.fit.spread_evidence if found.fit else None)
+    return Trace(found.test(), found.evidence, found.family, found.fit.spread_evidence if found.fit else None)
 
 
 def winner(explanations: list[Candidate], limits: Limits) -> Candidate:

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 from cefor.examination import innocent_causes
-from cefor.examination.candidates import PARAMETRIC, Candidate, fit_family, leaves_a_comb, ranked, searched, shared_by
-from cefor.examination.conversions import edits_after_conversions
+from cefor.examination.candidates import PARAMETRIC, Candidate, fit_family, ranked, searched, shared_by
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.history import Subject
 from cefor.examination.limits import FLOORS
 from cefor.examination.measurements import Measurements, Obstacle, Trace
+from cefor.examination.mixtures import leaves_a_comb
+from cefor.examination.other_planes import has_comb_in_lab
 from cefor.examination.sensitivity import MILDEST, least_evidence
 from cefor.images.depth import Depth
-from cefor.images.planes import DERIVED, Plane, derived_planes
+from cefor.images.planes import SCORED_PLANES, Plane, derived_planes
 from cefor.shortcuts import is_hopeless
 
 WEAK_LEAD = 12.0  # nats; a fit this close to the free curve may be a part of another family's comb
@@ -48,6 +49,10 @@ class Lead:
     weight: float  # what puts the leads in order
     is_aside: bool = False  # of one channel or another plane
     cause: Obstacle | None = None
+
+    @property
+    def test(self) -> str:
+        return self.candidate.test("plane" if self.is_aside else "frame")
 
 
 @dataclass(frozen=True)
@@ -85,17 +90,12 @@ def _leads(reading: Reading, together: Reading, weight: float | None = None) -> 
     ]
 
 
-def _test_of(lead: Lead) -> str:
-    kind = "plane" if lead.is_aside else "formula" if lead.candidate.fit else "curve"
-    return f"{lead.candidate.subject.history.name} {kind}"
-
-
 def _causes(exhibit: Exhibit, leads: list[Lead], readings: list[Reading]) -> list[Obstacle | None]:
     """For each lead that reaches its floor, what other than an edit explains it.
 
     What explains the strongest one explains the weaker ones too, which are other views of it.
     """
-    is_open = [lead.candidate.evidence >= FLOORS[_test_of(lead)] for lead in leads]
+    is_open = [lead.candidate.evidence >= FLOORS[lead.test] for lead in leads]
     if not any(is_open):
         return [None] * len(leads)
     is_blurred = not readings[0].subject.history.settles(readings[0].best)
@@ -123,7 +123,7 @@ def _local_operator(exhibit: Exhibit, leads: list[Lead]) -> Obstacle | None:
 def _trace(lead: Lead, cause: Obstacle | None) -> Trace:
     found, fit = lead.candidate, lead.candidate.fit
     spread, margin = (fit.spread_evidence, fit.margin) if fit else (None, None)
-    return Trace(_test_of(lead), found.evidence, found.family, spread, margin, cause)
+    return Trace(lead.test, found.evidence, found.family, spread, margin, cause)
 
 
 def _survey(exhibit: Exhibit, leads: list[Lead], readings: list[Reading], families: list[str]) -> Survey:
@@ -142,20 +142,14 @@ def _in_order(leads: list[Lead]) -> list[Lead]:
     return sorted(leads, key=lambda lead: -lead.weight)
 
 
-def _has_gaps(subject: Subject) -> bool:
-    """Whether any level is empty between two in use, as a conversion leaves some."""
-    used = subject.histogram > 0
-    return bool((used[:-2] & ~used[1:-1] & used[2:]).any()) or subject.top > 255
-
-
 def _family_and_rivals(subject: Subject, family: str) -> Reading:
     """The family's best member first, and then whatever else may explain the trace."""
     best, history = fit_family(subject, family), subject.history
     rivals = history.free_curves(subject)
     if history.floor <= best.evidence < rivals[0].evidence + WEAK_LEAD:
         rivals += [fit_family(subject, other) for other in PARAMETRIC if other != family]
-    if history.floor <= rivals[0].evidence > best.evidence and history.name == "exact" and _has_gaps(subject):
-        on_top = [found for found in edits_after_conversions(rivals[0]) if found.family == family]
+    if history.floor <= rivals[0].evidence > best.evidence:
+        on_top = [found for found in history.on_top_of_conversions(rivals[0]) if found.family == family]
         best = ranked([best, *on_top])[0]
     return Reading([best, *ranked(rivals)])
 
@@ -227,8 +221,11 @@ def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, readings: 
     is_open = readings[0].subject.history is exact and (is_marked or bool(innocent_causes.local_operator(exhibit)))
     rival = max(r.subject.history.trust * part.best.evidence for r in readings for part in (r, *r.channels))
     factor = 1.0 if readings[0].channels_differ else PLANE_FACTOR
-    for plane in planes:
-        for history in dict.fromkeys([exact] * is_open + exhibit.past.histories([plane])):
+    readers = [(plane, [exact] * is_open + exhibit.past.histories([plane])) for plane in planes]
+    if not exhibit.past.is_lossy and has_comb_in_lab(exhibit.raster):
+        readers.append((derived_planes(exhibit.raster, ["L*"])[0], [exact]))
+    for plane, histories in readers:
+        for history in dict.fromkeys(histories):
             subject = exhibit.subject([plane], depth, history)
             reading = Reading(history.first_look(subject))
             if not is_hopeless(history.trust * reading.best.evidence, max(history.floor, WORTH_SEARCHING * rival)):
@@ -249,11 +246,14 @@ def _is_settled(reading: Reading) -> bool:
 def _is_explained_whole(reading: Reading) -> bool:
     """The same, with no comb left over. A curve on value or lightness is sharp in a channel too, but only in part."""
     readings = reading.channels if reading.channels_differ else (reading,)
-    return all(part.subject.history.settles(part.best) and not leaves_a_comb(part.best) for part in readings)
+    return all(
+        part.subject.history.settles(part.best) and not leaves_a_comb(part.subject, *part.best.comb)
+        for part in readings
+    )
 
 
 def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
-    """Every explanation of the examined planes together, of each colour, and of luma, value and lightness."""
+    """Every explanation of the examined planes together, of each colour, and of the other planes."""
     readings = []
     for subject in subjects:
         readings.append(_with_channels(exhibit, subject))
@@ -261,7 +261,7 @@ def survey_all(exhibit: Exhibit, subjects: list[Subject]) -> Survey:
             break
     leads = [lead for reading in readings for lead in _channel_leads(reading)]
     if len(exhibit.planes) > 1 and exhibit.past.circulated and not _is_explained_whole(readings[-1]):
-        planes = derived_planes(exhibit.raster, list(DERIVED))
+        planes = derived_planes(exhibit.raster, list(SCORED_PLANES))
         exhibit.past.circulated.prepare(planes)
         leads += _plane_leads(exhibit, planes, subjects[0].depth, readings)
     return _survey(exhibit, _in_order(leads), readings, list(MILDEST))

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from cefor.arrays import Array
 from cefor.curves.families import Family
@@ -18,7 +18,7 @@ from cefor.images.planes import Plane
 from cefor.settings import Settings
 from cefor.solver.chain import Chain
 from cefor.solver.criterion import Likelihood
-from cefor.solver.freeform import trace
+from cefor.solver.freeform import FreeCurve, trace
 from cefor.solver.search import Fit, search
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from cefor.localization.segmentation import Progress, Segmentation
 
 ROW_BANDS = 8  # into which the frame is cut, to see whether a trace is confined to a bar
+
+Scope = Literal["frame", "plane", "region"]  # the examined planes together, one channel or another plane, or a part
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,26 @@ class History(ABC):
     @abstractmethod
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         """The planes from which a region's curve is read, given the one in which it showed best."""
+
+    def kind_of_test(self, found: "Candidate", scope: Scope) -> str:
+        """The rest of its test's name in `FLOORS`."""
+        return scope if scope != "frame" else "formula" if found.fit else "curve"
+
+    def is_clean(self, found: "Candidate") -> bool:
+        """Whether a formula fits the counts with no noise at all."""
+        return False
+
+    def empties_levels(self, subject: Subject) -> bool:
+        """Whether the counts have clean gaps, which only an edit of all the pixels leaves."""
+        return False
+
+    def on_top_of_conversions(self, free: "Candidate") -> list["Candidate"]:
+        """Formulas after a known conversion, that may explain the comb of a free curve."""
+        return []
+
+    def doubt_ranks(self, equalization: FreeCurve) -> FreeCurve:
+        """With its band opened by what this history does to the ranks of the levels."""
+        return equalization
 
     def sensitivity(self, due: float, charge: float) -> float:
         """How surely an edit would have shown, given the score to expect of it and what its search is charged."""

@@ -1,9 +1,11 @@
 """Things other than an edit of the frame that leave a trace. Each rule returns its reason and what it measured."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
+from cefor.arrays import Array
 from cefor.curves.conversions import on_luma
 from cefor.examination.candidates import Candidate
 from cefor.examination.conversions import conversion_behind
@@ -21,6 +23,7 @@ POSTER_DISTANCE = 3.5  # levels between those in use
 CLIPPED_LEVELS = 5.0  # times a full level in black or white shows that a stretch has clipped
 LONE_CHANNEL = 100.0  # nats; the red channel of Photo CD scans reaches about 80
 ONE_CURVE = 60.0  # nats, from which one curve explains a picture although its levels are spread apart only locally
+WIDESPREAD = 0.1  # of the tiles around a region; fewer may be parts of it that the outline missed
 LUMA_SHOWS = 20.0  # nats
 LUMA_BLUR = 0.72  # levels of noise, about what the way to RGB and back adds
 PLAINER = 1.5  # times the evidence
@@ -48,16 +51,28 @@ def eraser(exhibit: Exhibit) -> Obstacle | None:
     return next((blame(notice) for notice in exhibit.caveats if notice.erases), None)
 
 
+def _middle_levels(exhibit: Exhibit) -> Array:
+    return exhibit.depths[0].levels(exhibit.planes[len(exhibit.planes) // 2].values)
+
+
 @once_per_exhibit
 def local_operator(exhibit: Exhibit) -> Obstacle | None:
     """Levels that are spread apart in small areas. One curve over the frame would leave gaps in the histogram too."""
     circulated, raster = exhibit.past.circulated, exhibit.raster
     if not circulated or raster.jpeg or raster.valid is not None or any(map(circulated.shows_gaps, exhibit.planes)):
         return None
-    if not (share := stretched_share(exhibit.depths[0].levels(exhibit.planes[len(exhibit.planes) // 2].values))):
+    if not (share := stretched_share(_middle_levels(exhibit))):
         return None
     because = "levels are spread apart in small areas, by no one curve, as a local tool such as CLAHE leaves them"
     return Obstacle("local_operator", because, share)
+
+
+def local_operator_around(exhibit: Exhibit, rest: Candidate, outside: Array) -> Obstacle | None:
+    """A local tool treats every area differently. A region is no exception if the `rest` has no one curve either."""
+    if not (cause := local_operator(exhibit)) or (rest.fit and rest.subject.history.settles(rest)):
+        return None
+    share = stretched_share(_middle_levels(exhibit), outside)
+    return replace(cause, measured=share) if share >= WIDESPREAD else None
 
 
 def mimic(exhibit: Exhibit, family: str) -> Obstacle | None:
@@ -96,7 +111,7 @@ def bar(found: Candidate) -> Obstacle | None:
     subject, (comb, sigma) = found.subject, found.comb
     if found.family == "equalization" or len(subject.planes[0].values) < 8 * ROW_BANDS:
         return None
-    if subject.history.name == "exact" and is_noiseless(subject.histogram):  # no strip empties a level of the frame
+    if subject.history.empties_levels(subject):
         return None
     of_bands, bands = subject.history.by_rows(subject), np.arange(ROW_BANDS)
     edge = (ROW_BANDS - BAR_BANDS) // 2  # bands at the top and at the bottom, which no bar touches both
@@ -129,7 +144,7 @@ def lone_channel(marked: list[Candidate]) -> Obstacle | None:
     if len(marked) != 1 or marked[0].evidence >= LONE_CHANNEL:
         return None
     (own,) = marked
-    if own.fit and own.subject.history.name == "exact" and own.fit.sigma == 0:
+    if own.subject.history.is_clean(own):
         return None
     because = f"only {own.subject.name} shows a faint trace, as colour conversions and white balance leave"
     return Obstacle("one_channel", because, own.evidence)

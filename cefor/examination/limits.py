@@ -20,7 +20,9 @@ FLOORS = {
     "learned formula": 4.0,
     "learned curve": 4.0,
     "learned plane": 6.0,
+    "learned plane formula": 6.0,
     "learned region": 4.0,
+    "learned region formula": 4.0,
 }
 # Most findings near a threshold rest on these tests. Both are Bayes factors, and start from one threshold.
 CLOSE_TESTS = ("learned formula", "learned curve")

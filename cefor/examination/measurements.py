@@ -47,7 +47,8 @@ class Measurements:
     @property
     def on_planes(self) -> float | None:
         """The scorer's most evidence on one channel or another plane, if it read any."""
-        return max((trace.evidence for trace in self.traces if trace.test == "learned plane"), default=None)
+        aside = (trace for trace in self.traces if trace.test.startswith("learned plane"))
+        return max((trace.evidence for trace in aside), default=None)
 
 
 def measurements_from(record: dict[str, Any]) -> Measurements:

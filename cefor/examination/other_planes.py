@@ -1,17 +1,34 @@
-"""What a curve on luma, value or lightness did to the channels."""
+"""Curves on luma, value, lightness or L*: whether the last is worth reading, and what they did to the channels."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from cefor.curves.combs import invert
+from cefor.curves.combs import invert, ripple
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.results import Estimate
+from cefor.images.planes import DERIVED
+from cefor.images.raster import Raster
 from cefor.solver.freeform import FreeCurve, slid
 
 PROBED = 100_000  # pixels
 SPREAD = 4  # input levels; under a steep free curve the edit cannot be undone well enough to do without
 LEAST_PIXELS = 10  # of those at a level
+RIPPLED = 0.06  # of the counts
+STAYING = 0.3  # of a ripple may stay in place
+
+
+def has_comb_in_lab(raster: Raster) -> bool:
+    """Grey pixels have a comb in L* by nature. That stays in place when they are brightened, and an edit's moves."""
+    if raster.top != 255:
+        return False
+    rows = raster.samples[:: max(1, raster.samples[..., 0].size // (3 * PROBED))]
+    (own, weight), (brighter, _) = (
+        ripple(np.bincount(DERIVED["L*"](pixels).ravel(), minlength=256), 3.0)
+        for pixels in (rows, np.minimum(rows, 253) + 2)
+    )
+    strength = weight @ (own - 1) ** 2
+    return bool(strength > RIPPLED**2 * weight.sum() and weight @ ((own - 1) * (brighter - 1)) < STAYING * strength)
 
 
 def with_effect_on_green(exhibit: Exhibit, estimate: Estimate, plane: str) -> Estimate:

@@ -13,7 +13,7 @@ from cefor.examination.measurements import Obstacle
 from cefor.examination.results import Reference
 from cefor.images.files import file_sha256
 from cefor.images.formats import reference_files
-from cefor.images.planes import DERIVED, derived_planes, select
+from cefor.images.planes import DERIVED, SCORED_PLANES, derived_planes, select
 from cefor.images.reading import open_document
 from cefor.notices import Notice
 from cefor.settings import Settings
@@ -43,7 +43,8 @@ def _known(path: str, sha256: str, settings: Settings) -> _Known:
     with open_document(path, settings.max_megapixels) as document:
         exhibit = Exhibit(document, settings, "all")
     colours = select(exhibit.raster, "all")
-    others = derived_planes(exhibit.raster, list(DERIVED)) if len(colours) > 1 and exhibit.past.circulated else []
+    names = list(DERIVED if exhibit.raster.top == 255 else SCORED_PLANES)
+    others = derived_planes(exhibit.raster, names) if len(colours) > 1 and exhibit.past.circulated else []
     sets = [colours, *([plane] for plane in colours + others if len(colours) > 1)]
     histories = filter(None, (exhibit.past.exact, exhibit.past.circulated))
     subjects = (

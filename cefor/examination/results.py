@@ -68,7 +68,7 @@ class Estimate:
     band: tuple[Array, Array] | None = None  # tables below and above the curve
     profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
     steps: tuple[Step, ...] = ()  # the edits that make up the curve, in order, where two can be told
-    plane: str | None = None  # what the curve acted on: all, grey, a colour, luma, value or lightness
+    plane: str | None = None  # what the curve acted on: all, grey, a colour, luma, value, lightness or L*
     start: Array | None = None  # the likelihood's curve, where the paper's Algorithm 4 started from it
 
     @cached_property

@@ -87,11 +87,20 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     curved = [side[0] for side in (*split.regions, split.rest) if side[0].evidence >= side[0].subject.history.floor]
     if not curved:
         return NO_CURVE
+    if local := innocent_causes.local_operator_around(exhibit, split.rest[0], split.found.labels == 0):
+        return local
     is_sharp = any(side.family != "levels" and side.fit and side.subject.history.settles(side) for side in curved)
     if not is_sharp and (converted := innocent_causes.converted_luma(exhibit)):
         return converted
     shared = [references.shared_trace(side) for side in curved]
     return shared[0] if all(shared) else None
+
+
+def _test_of(split: Split, history: History) -> str:
+    """By the clearest curve on any side."""
+    if not split.regions:
+        return f"{history.name} region"
+    return max((side[0] for side in (*split.regions, split.rest)), key=lambda best: best.evidence).test("region")
 
 
 def _is_sharp(subject: Subject) -> bool:
@@ -121,8 +130,9 @@ def survey_regions(
     traces, splits = [], []
     histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
     for history in histories:
-        found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
+        found = history.find_regions(subject, scene, progress)
         splits.append(_split(exhibit, subject, history, found))
+        test = _test_of(splits[-1], history)
         evidence = max(found.evidence, default=found.best_rejected)
         cause = None
         if evidence >= FLOORS[test]:

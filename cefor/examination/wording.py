@@ -10,7 +10,7 @@ NOT_AUTHENTIC = (
     "tool such as CLAHE may leave no trace, and strong resizing, blurring, noise, compression or a change of "
     "colours afterwards can erase one."
 )
-PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness"}
+PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness", "L*": "CIE lightness L*"}
 INVISIBLE = "A splice without such a difference is invisible to this method."
 
 ANY_CURVE = (

@@ -36,8 +36,15 @@ def _on_lightness(pixels: Array, table: Array) -> Array:
     return cv2.convertScaleAbs(cv2.cvtColor(converted, cv2.COLOR_HLS2RGB), alpha=255)
 
 
+def _on_lab_lightness(pixels: Array, table: Array) -> Array:
+    converted = cv2.cvtColor(pixels, cv2.COLOR_RGB2Lab)
+    converted[..., 0] = on_channels(converted[..., 0], table)
+    return cv2.cvtColor(converted, cv2.COLOR_Lab2RGB)
+
+
 ON_PLANE: dict[str, Callable[[Array, Array], Array]] = {
     "luma": _on_luma,
     "value": _on_value,
     "lightness": _on_lightness,
+    "L*": _on_lab_lightness,
 }

@@ -99,8 +99,17 @@ def _lightness(samples: Array) -> Array:
     return np.asarray(darkest + (_brightest(samples) - darkest + 1) // 2)
 
 
-# The coordinates, other than the channels, that an edit can act on: video's luma, HSV's value and HSL's lightness.
-DERIVED: dict[str, Callable[[Array], Array]] = {"luma": _luma, "value": _brightest, "lightness": _lightness}
+def _lab_lightness(samples: Array) -> Array:
+    """Of bytes, scaled to 0..255 as programs that work in 8-bit Lab do."""
+    import cv2
+
+    return np.asarray(cv2.cvtColor(np.ascontiguousarray(samples), cv2.COLOR_RGB2Lab)[..., 0])
+
+
+# The coordinates, other than the channels, that an edit can act on: video's luma, HSV's value, HSL's lightness, and
+# CIE's. The scorer reads the first three; after compression, a curve on L* is much like one on luma.
+SCORED_PLANES: dict[str, Callable[[Array], Array]] = {"luma": _luma, "value": _brightest, "lightness": _lightness}
+DERIVED = SCORED_PLANES | {"L*": _lab_lightness}
 
 
 def _luma_offset(raster: Raster) -> int:

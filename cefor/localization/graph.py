@@ -10,7 +10,7 @@ FRAME_COST = 0.5  # share of the boundary cost along the frame; were it free, a 
 DIAGONAL = 0.5**0.5
 NEIGHBOURS = ((0, 1, 1.0), (1, 0, 1.0), (1, 1, DIAGONAL), (1, -1, DIAGONAL))
 PER_LENGTH = 1 / (1 + 2 * DIAGONAL)  # so that a straight boundary costs β per node
-ROUGH_UNITS = 24  # per β. Whole units spare the flow its many tiny paths, which halves the time of a faint cut
+ROUGH_UNITS = 24  # per β. Whole units spare the flow its many tiny paths, which can take it half a minute
 
 
 def _in_units(unary: Array, cost: Array, unit: float) -> tuple[Array, Array]:

@@ -20,10 +20,15 @@ class Placement:
     highest: float
 
 
+def _in_use(histogram: Array) -> list[int]:
+    """The first and the last level, apart from stray pixels."""
+    return list(np.searchsorted(np.cumsum(histogram) / histogram.sum(), [0.001, 0.999]).tolist())
+
+
 def fits_range(fit: Fit, histogram: Array) -> bool:
     """A reduction of contrast leaves levels unused. One that the image overflows is no explanation."""
     top = len(histogram) - 1
-    first, last = np.searchsorted(np.cumsum(histogram) / histogram.sum(), [0.001, 0.999])
+    first, last = _in_use(histogram)
     return bool(fit.parameters[0] * (last - first - 2 - 6 * fit.sigma - 0.02 * top) <= top * top)
 
 
@@ -45,5 +50,8 @@ def place_black_point(fit: Fit, histogram: Array) -> Placement:
             clipped = max(histogram[end] / density - comb[end], 0)
             tails.append(min(TAIL_LENGTH * clipped, slack) + 0.1 * slack + 1e-9)
         lowest, highest, black = 0.0, slack, slack * tails[0] / sum(tails)
+        if exponent == 1:  # a change of brightness with it moves an end beyond the range, and leaves levels unused
+            first, last = _in_use(histogram)
+            lowest, highest = -span * first / top, top - span * last / top
     whole = round(black - fraction)
     return Placement(whole + fraction, min(lowest, whole + fraction), max(highest, whole + fraction))

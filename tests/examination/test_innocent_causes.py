@@ -91,6 +91,14 @@ def test_a_local_operator_is_neither_cleared_nor_given_one_curve():
         assert frame(cv2.createCLAHE(2.0, (8, 8)).apply(plane.copy())).judgement.reason == "local_operator"
 
 
+def test_a_local_operator_gives_no_region_and_a_second_curve_still_does():
+    locally = cv2.createCLAHE(3.0, (2, 2)).apply(helpers.cat().copy())
+    assert cefor.localize(locally).judgement.reason == "local_operator"
+    assert cefor.localize(
+        np.where(helpers.disc(), helpers.gamma(1.7)[green()], helpers.gamma(0.5)[green()])
+    ).localization.regions
+
+
 def test_a_trace_that_the_references_share_is_the_cameras(tmp_path):
     own = helpers.wave()
     for name, pixels in helpers.other_photos().items():

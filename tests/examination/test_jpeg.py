@@ -3,6 +3,9 @@ import pytest
 from PIL import Image, ImageFilter
 
 import cefor
+from cefor.examination.commands import open_exhibit
+from cefor.images.reading import open_document
+from cefor.settings import Settings
 from tests import helpers
 from tests.helpers import encoded, gamma, green, photo, save
 
@@ -64,3 +67,18 @@ def test_a_circulated_edit_is_not_cleared_and_circulating_alone_is_no_finding(na
     finding = cefor.analyze(edited, localize=False)
     assert finding.verdict == "inconclusive" or helpers.holds(finding.estimate, gamma(1.8), green()) > 0.9
     assert finding.verdict != "no_evidence" and cefor.analyze(plain, localize=False).verdict != "enhanced"
+
+
+@pytest.mark.parametrize(
+    ("curve", "test"),
+    [
+        (gamma(1.6), "learned formula"),
+        (helpers.table(lambda u: u * 255 / 247), "learned curve"),
+        (helpers.table(lambda u: (u * 255 / 220) ** 1.3), "learned curve"),
+    ],
+    ids=["usual", "slight", "one of very many"],
+)
+def test_only_a_usual_setting_has_the_low_threshold_of_a_formula(curve, test):
+    exhibit = open_exhibit("analyze", open_document(encoded(curve[green()], quality=98)), Settings())
+    best = exhibit.past.circulated.explanations(exhibit.subjects(exhibit.planes, exhibit.depths[0])[0])[0]
+    assert best.fit and best.evidence > 10 and best.test() == test

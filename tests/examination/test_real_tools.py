@@ -10,10 +10,15 @@ from PIL import Image
 from scipy.interpolate import PchipInterpolator
 
 import cefor
+from cefor.curves.combs import comb_of
 from cefor.curves.tools import tools_that_fit
 from cefor.evaluation.colour import band_misses, read_off
+from cefor.examination.commands import open_exhibit
+from cefor.examination.mixtures import opened
 from cefor.images.planes import derived_planes
 from cefor.images.reading import open_document
+from cefor.settings import Settings
+from cefor.solver.freeform import FreeCurve
 from tests import helpers
 from tests.helpers import gamma, green, photo
 
@@ -47,6 +52,18 @@ def test_another_plane_is_named_and_restored(cli, mode, index, plane):
     assert np.abs(np.asarray(Image.open(report["outputs"]["restored"]["path"])) - photo().astype(int)).mean() < 3
 
 
+def test_a_curve_on_cie_lightness_is_named():
+    lab = cv2.cvtColor(photo(), cv2.COLOR_RGB2Lab)
+    lab[..., 0] = gamma(0.7)[lab[..., 0]]
+    finding = cefor.analyze(cv2.cvtColor(lab, cv2.COLOR_Lab2RGB))
+    assert (finding.verdict, finding.estimate.plane) == ("enhanced", "L*") and "CIE lightness" in finding.summary
+    assert finding.estimate.parameters["gamma"] == pytest.approx(0.7, abs=0.01)
+
+
+def test_the_comb_that_grey_pixels_have_in_cie_lightness_is_no_edit():
+    assert cefor.analyze(np.dstack([green()] * 2 + [np.maximum(green(), 1) - 1]), localize=False).verdict != "enhanced"
+
+
 def test_luma_is_restored_exactly_whether_the_converter_rounds_or_truncates():
     luma, *chroma = Image.fromarray(photo()[200:]).convert("YCbCr").split()
     edited = np.dstack([helpers.wave()[np.asarray(luma)], *map(np.asarray, chroma)])
@@ -63,6 +80,23 @@ def test_the_band_of_a_curve_on_value_holds_its_effect_on_green():
     estimate = cefor.analyze(edited, localize=False).estimate
     assert (estimate.plane, estimate.parameters["gamma"]) == ("value", 0.5)
     assert band_misses(replace(estimate, band=None), truth, shares) and not band_misses(estimate, truth, shares)
+
+
+@pytest.mark.parametrize("offset", [12, -75])
+def test_the_band_of_a_stretch_allows_a_change_of_brightness_with_it(offset):
+    truth = np.clip(np.rint(1.25 * LEVELS + offset), 0, 255).astype(int)
+    finding = cefor.analyze(truth[green()], localize=False)
+    assert finding.estimate.family == "levels" and helpers.holds(finding.estimate, truth, green()) > 0.95
+
+
+def test_a_band_opens_with_the_share_of_the_pixels_that_lack_the_comb():
+    free, comb, widths = FreeCurve(*[helpers.wave().astype(int)] * 3), comb_of(helpers.wave()), []
+    for share in 0, 0.3, 0.7:
+        pixels = np.where(np.random.default_rng(0).random(green().shape) < share, green(), helpers.wave()[green()])
+        exhibit = open_exhibit("analyze", open_document(pixels), Settings())
+        band = opened(free, exhibit.subject(exhibit.planes, exhibit.depths[0], exhibit.past.exact), comb, 0, False)
+        widths.append((band.upper - band.lower).mean())
+    assert widths[0] == 0 and 50 < widths[1] <= widths[2]
 
 
 def test_exposure_is_given_in_stops():

@@ -51,7 +51,8 @@ def cause(monkeypatch, split, rest=FLAT, colour=9.0, evidence=40.0):
         (sides(ASIDE, (2, 2), (-2, 2)), "too few cells look alike"),
         (sides(ASIDE, (40, 20), (5, 20)), "the comb shows in cells that look alike"),
         (sides(ASIDE, (4, 10), (0, 10)), "cells that look alike differ too little"),
-        (sides(MIDDLE, (20, 20), (-20, 20)), "vignette"),
+        (sides(MIDDLE, (12, 12), (-12, 12)), "vignette"),
+        (sides(MIDDLE, (40, 20), (-20, 20)), None),
     ],
 )
 def test_a_region_must_differ_from_what_looks_like_it(split, expected, monkeypatch):

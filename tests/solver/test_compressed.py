@@ -55,6 +55,13 @@ def test_the_compiled_code_is_made_anew_when_its_constants_change():
     assert " ".join(str(getattr(compiled, name)) for name in names) == compiled.COMPILED_WITH
 
 
+@given(st.integers(0, 999))
+def test_rows_that_are_read_by_themselves_keep_their_surroundings(seed):
+    is_read = np.random.default_rng(seed).random((19, 1)) < 0.2
+    channels, sets = [green()[:311, :40]], np.broadcast_to(is_read, (19, 2)).astype(int)
+    np.testing.assert_allclose(tally(channels, [0], sets - 1)[0], tally(channels, [0], 1 - sets)[0], atol=0.01)
+
+
 def test_a_sample_of_a_very_wide_picture_is_never_empty():
     assert Tiling([np.zeros((512, 20_000), np.uint8)], {"grey": 0}, most_pixels=1e5).counted.any()
 

@@ -11,12 +11,13 @@ from cefor.curves.combs import comb_of
 from cefor.examination import candidates
 from cefor.examination.candidates import Candidate, FaintCurve
 from cefor.examination.histories.exact import explains
-from cefor.examination.history import ROW_BANDS, History, Subject
+from cefor.examination.history import ROW_BANDS, History, Scope, Subject
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, DERIVED, Plane
 from cefor.images.raster import Raster
 from cefor.shortcuts import is_hopeless
 from cefor.solver.criterion import Likelihood
+from cefor.solver.freeform import FreeCurve, slid, widened
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.learned.bank import bank
 from cefor.solver.learned.likelihood import LearnedLikelihood
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from cefor.localization.pixels import Scene
     from cefor.localization.segmentation import Progress, Segmentation
 
-SAMPLED_PIXELS = 2.5e6  # that are read of luma, value and lightness
+PLANE_PIXELS = 2.5e6  # that are read of luma, value and lightness
 STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
 PROMISING = 0.0  # nats from the bank or the tracker, below which no finer search reaches any floor
 WORTH_TRACKING = -4.0  # nats from a few particles
@@ -35,6 +36,9 @@ FEW_PARTICLES = 2000  # for a first look
 # Where it sees no comb, the scorer doubts that one would have survived. An edit then leaves about this many times the
 # score that was expected of it.
 EDITED_YIELD = 2.0
+USUAL_CHARGE = 10.0  # nats; the search charges less for the settings that people mostly choose, and more for the rest
+FEW_TEETH = 22  # gaps and peaks; a stretch by a tenth, the mildest that `no_evidence` rules out, leaves 23
+RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
 OWN_CURVE_LEAD = 10.0  # nats by which one channel must beat all together, since compression mixes them
 
 
@@ -58,7 +62,9 @@ class Circulated(History):
     def _channels(self) -> list[Array]:
         count = 1 if self.planes[0].name == "grey" else 3
         stored = self._on_grid(self.raster.samples)
-        return [np.ascontiguousarray(self.depth.levels(stored[..., index])) for index in range(count)]
+        channels = [self.depth.levels(stored[..., index]) for index in range(count)]
+        is_sampled = channels[0].size > 2 * self.most_pixels  # then most of it is never read
+        return channels if is_sampled else list(map(np.ascontiguousarray, channels))
 
     def _new_tiling(self, planes: list[Plane], most_pixels: float) -> Tiling:
         def source(plane: Plane) -> int | Array:
@@ -76,7 +82,7 @@ class Circulated(History):
 
     def prepare(self, planes: list[Plane]) -> None:
         """Tally further planes in one pass, on a sample of the picture."""
-        self._others |= dict.fromkeys((plane.name for plane in planes), self._new_tiling(planes, SAMPLED_PIXELS))
+        self._others |= dict.fromkeys((plane.name for plane in planes), self._new_tiling(planes, PLANE_PIXELS))
 
     def _tiling_of(self, plane: Plane) -> Tiling:
         if plane.name not in self.tiling.planes and plane.name not in self._others:
@@ -125,6 +131,19 @@ class Circulated(History):
 
     def settles(self, best: Candidate) -> bool:
         return False
+
+    def kind_of_test(self, found: Candidate, scope: Scope) -> str:
+        """Only a setting that people choose counts as a formula.
+
+        A camera's own ripples seldom match one. They do match a slight curve, or one among very many.
+        """
+        fit = found.fit
+        if fit and fit.cost <= USUAL_CHARGE and np.abs(found.comb[0][1:-1] - 1).sum() >= FEW_TEETH:
+            return "formula" if scope == "frame" else f"{scope} formula"
+        return "curve" if scope == "frame" else scope
+
+    def doubt_ranks(self, equalization: FreeCurve) -> FreeCurve:
+        return slid(widened(equalization, candidates.FAINT_DOUBT), RANK_DOUBT)
 
     def channels_differ(self, pooled: Candidate, each: list[Candidate]) -> bool:
         leading = [own for own in each if own.evidence >= max(pooled.evidence, 0) + OWN_CURVE_LEAD]

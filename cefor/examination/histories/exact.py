@@ -83,6 +83,17 @@ class Exact(History):
     def settles(self, best: Candidate) -> bool:
         return best.evidence >= SETTLED and best.comb[1] == 0
 
+    def is_clean(self, found: Candidate) -> bool:
+        return bool(found.fit and found.fit.sigma == 0)
+
+    def empties_levels(self, subject: Subject) -> bool:
+        return is_noiseless(subject.histogram)
+
+    def on_top_of_conversions(self, free: Candidate) -> list[Candidate]:
+        used = free.subject.histogram > 0
+        has_gaps = (used[:-2] & ~used[1:-1] & used[2:]).any()  # as every conversion leaves some
+        return edits_after_conversions(free) if has_gaps or free.subject.top > 255 else []
+
     def channels_differ(self, pooled: Candidate, each: list[Candidate]) -> bool:
         is_shared = pooled.evidence >= self.floor and all(explains(pooled, own) for own in each)
         return not is_shared and any(own.evidence >= self.floor for own in each)

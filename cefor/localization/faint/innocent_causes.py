@@ -21,6 +21,7 @@ PLAINLY = 0.3  # of the nats that a side is expected to hold, for it to speak pl
 REFUTING = 15.0  # expected nats, from which the other side must do so
 SHIFTS = range(-6, 7)  # levels; mixing the channels or darkening the corners moves a comb, and keeps its shape
 OFF_CENTRE = 0.3  # of a region must lie as far from the middle as some of the rest does, or it may be a vignette's
+RADIAL_CONTRAST = 35.0  # nats between those cells, from which fewer will do; simulated vignettes gave up to 23
 CENTRED = 0.09  # of the frame; a vignette leaves its comb around the very middle
 GREY_NEEDS = 25.0  # nats; a conversion to grey keeps the comb in patches of one hue, and hides which they were
 GREY = 1.0  # levels between channels
@@ -35,6 +36,11 @@ class Outline:
     evidence: float  # nats for two curves against one
     gain: Array  # per tile, for the region's comb over the rest's
     combs: tuple[Array, Array]  # the region's and the rest's
+
+
+def away_from(tiles: Array) -> Array:
+    """The rest of the picture. The tiles next to a region may hold some of it."""
+    return np.asarray(~ndimage.binary_dilation(tiles, np.ones((3, 3))))
 
 
 class _Sides:
@@ -65,7 +71,7 @@ def grey_conversion(looks: Looks, outline: Outline) -> InnocentCause | None:
 
 def shifted_comb(tiling: Tiling, outline: Outline) -> InnocentCause | None:
     """One side shows the other's comb, moved by a few levels."""
-    for comb, other in zip(outline.combs, (~ndimage.binary_dilation(outline.tiles), outline.tiles), strict=True):
+    for comb, other in zip(outline.combs, (away_from(outline.tiles), outline.tiles), strict=True):
         if np.ptp(comb):
             moved = np.array([np.roll(comb, shift) for shift in SHIFTS])
             if (score := float(tiling.criterion(other).quick_scores(moved).max())) > 0:
@@ -97,9 +103,9 @@ def vignette(sides: _Sides) -> InnocentCause | None:
     if np.abs(np.add(ndimage.center_of_mass(sides.region), 0.5) / sides.region.shape - 0.5).max() > CENTRED:
         return None
     central = sides.looks.equally_central(sides.marked, sides.other)
-    if (share := central[0].sum() / max(sides.region.sum(), 1)) < OFF_CENTRE:
-        return InnocentCause("vignette", float(share), OFF_CENTRE)
     (own, due), (other, _) = map(sides.found_and_due, central)
+    if (share := central[0].sum() / max(sides.region.sum(), 1)) < OFF_CENTRE and own - other < RADIAL_CONTRAST:
+        return InnocentCause("vignette", float(share), OFF_CENTRE)
     if own <= PLAINLY * due or other >= 0:
         return InnocentCause("vignette", own - other, PLAINLY * due)
     return None

@@ -9,7 +9,7 @@ from scipy import ndimage
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.tables import gamma_curve
-from cefor.localization.faint.innocent_causes import Outline, innocent_cause
+from cefor.localization.faint.innocent_causes import Outline, away_from, innocent_cause
 from cefor.localization.faint.windows import (
     LARGEST,
     NO_CURVE,
@@ -36,7 +36,7 @@ WORTH_A_LOOK = 4.0  # nats, from which a region is drawn finely and asked for an
 ENOUGH = 25.0  # nats, at which no other window is tried
 ROUNDS = 2
 BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
-SHAPE_CHARGE = 0.3  # nats per side of a tile, for having chosen the outline on the same pixels
+SHAPE_CHARGE = 0.2  # nats per side of a tile, for having chosen the outline on the same pixels
 SHOWS = 4.0  # nats from which a side is taken to have a curve
 OVERSHADOWED = 0.2  # of the region's evidence must the rest have too; the outline leaves some of the region in it
 # The scorer allows that a blur may have erased a comb. Where the region has kept it, its absence elsewhere counts more.
@@ -44,6 +44,7 @@ ABSENCE = 2.2
 # The cost of a cell's side off an edge, in units of the region's mean gain per cell times its side in cells.
 EDGE_BOUNDARY = 0.1
 LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
+KEPT = 0.7  # of its gain must a refined outline keep, if it has lost most of its area
 LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
 SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
 FAIR_CHANCE = 22.0  # expected nats; in training photographs 40% of the regions above were found, and 20% below
@@ -99,7 +100,7 @@ def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
     for _ in range(ROUNDS):
         gain = _gain(tiling.tile_terms, combs)
         before, tiles = tiles, _best_piece(gain, tiles)
-        others = ~ndimage.binary_dilation(tiles)
+        others = away_from(tiles)
         if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
             break
         evidence, region, rest = two_curves(tiling.criterion(tiles), tiling.criterion(others))
@@ -130,14 +131,15 @@ def _piece_gains(tiling: Tiling, outline: Outline) -> Array:
 
 def _refined(tiling: Tiling, outline: Outline) -> Outline:
     """The outline drawn again cell by cell. It is cheaper along edges in the picture, such as the edit's own seam."""
-    gain = _piece_gains(tiling, outline)
-    strength = max(float(gain[outline.cells].mean()), 1e-6)
-    near = ndimage.binary_dilation(outline.tiles, np.ones((3, 3))).ravel()[tiling.tile_of]
-    gain = np.where(near, np.clip(gain / strength, -2, 3) - LEANING, -1.0)
+    own = _piece_gains(tiling, outline)
+    strength = max(float(own[outline.cells].mean()), 1e-6)
+    near = ~away_from(outline.tiles).ravel()[tiling.tile_of]
+    gain = np.where(near, np.clip(own / strength, -2, 3) - LEANING, -1.0)
     middles = tiling.channels[len(tiling.channels) // 2][CELL // 2 :: CELL, CELL // 2 :: CELL]
     guide = middles[: gain.shape[0], : gain.shape[1]].astype(np.float32)
     cells = _richest(cut(gain, EDGE_BOUNDARY * float(np.sqrt(outline.cells.sum())), guide), gain, outline.cells)
-    return replace(outline, cells=cells if 3 * cells.sum() > outline.cells.sum() else outline.cells)
+    is_whole = 3 * cells.sum() > outline.cells.sum() or own[cells].sum() > KEPT * own[outline.cells].sum()
+    return replace(outline, cells=cells) if is_whole else outline
 
 
 def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
@@ -176,7 +178,7 @@ def find_faint_region(
             cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
             labels = _on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
             gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
-            is_plain = explain(tiling.criterion(~ndimage.binary_dilation(outline.tiles))).evidence <= SHOWS
+            is_plain = explain(tiling.criterion(away_from(outline.tiles))).evidence <= SHOWS
             support = _on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
             return Segmentation(
                 labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=is_plain

@@ -163,7 +163,8 @@ class _Finder:
             support[taken] = -1
             area = max(region.sum(), USUAL_SHARE * region.size) * self.scene.cell**2
             gain = window_means(support, self.options.block or stride, stride) - area_cost(per_pixel, area)
-            nodes = cut(gain, per_pixel / stride if self.options.beta is None else self.options.beta, guide)
+            beta = per_pixel / stride if self.options.beta is None else self.options.beta
+            nodes = cut(gain, beta, guide, rough=True)
             mask = enlarge(nodes, stride, self.shape)
             inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))
             if last or min(inside.sum(), outside.sum()) < LEAST_CELLS:

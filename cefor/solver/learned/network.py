@@ -18,6 +18,7 @@ from cefor.solver.learned.features import GROUPS, MIRROR_SIGNS, landmarks
 WEIGHTS = "scorer.npz"
 PLANE_WIDTH, WIDTH, SUMMARY_WIDTH = 40, 64, 48  # of the state of one plane, of all together, and of the whole picture
 DILATIONS = (1, 2, 1, 3, 1)
+OVERVIEW_AT = 2  # the layer from which each level also knows how the others look, and so how sharp a comb is to be
 OUTPUT_SCALE = 0.1
 BATCH = 2  # inputs handled at once, so that they stay in the processor's cache
 
@@ -66,6 +67,9 @@ def _forward(ripples: Array, slots: list[int], context: Array, weights: Weights)
 
     state = _dense(joined, weights, "join")
     for index, dilation in enumerate(DILATIONS):
+        if index == OVERVIEW_AT:
+            overview = np.hstack([state.mean(axis=1), np.abs(state).mean(axis=1)])
+            summary = summary + np.tanh(_dense(overview, weights, "overview"))
         bias = _dense(summary, weights, f"biases.{index}")[:, None]
         state += _gated(_convolve(state, weights, f"gated.{index}", dilation) + bias)
     linear, precision = np.split(_convolve(state, weights, "last").transpose(0, 2, 1), [BANDS], axis=1)

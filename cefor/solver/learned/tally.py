@@ -34,10 +34,29 @@ def _kernels(pixels: float) -> ModuleType:
 def _blocks(sets: Array, side: int) -> Iterator[tuple[int, int, Array]]:
     """The first row and column and the cells of each block that holds any set. A cell has `side` patches a side."""
     height, width = BLOCK[0] // side, BLOCK[1] // side
-    for top in range(0, len(sets), height):
+    rows = np.flatnonzero(sets.max(axis=1) >= 0)
+    for top in range(rows[0], rows[-1] + 1, height):
         used = np.flatnonzero(sets[top : top + height].max(axis=0) >= 0)
         for left in range(used[0], used[-1] + 1, width) if len(used) else ():
             yield top, left, np.array(sets[top : top + height, left : min(left + width, used[-1] + 1)], np.int32)
+
+
+def _bands(sets: Array) -> Iterator[slice]:
+    """The runs of rows of cells that hold any set, with the rows around them that their strata depend on."""
+    used, reach = np.flatnonzero(sets.max(axis=1, initial=-1) >= 0), -(-MARGIN * SCALES[-1] // CELL)
+    for run in np.split(used, np.flatnonzero(np.diff(used) > 2 * reach) + 1) if len(used) else ():
+        yield slice(max(run[0] - reach, 0), min(run[-1] + 1 + reach, len(sets)))
+
+
+def _add_band(kernels: ModuleType, arrays: list[Array], colours: int, read: Array, sets: Array, total: Array) -> None:
+    for index, scale in enumerate(SCALES):
+        side, cuts = CELL // scale, np.array(PATCH_CUTS if index else PIXEL_CUTS, np.float32)
+        arrays = [kernels.halved(values) for values in arrays] if index else arrays
+        for top, left, cells in _blocks(sets, side):
+            means = np.empty((len(arrays), *(side * extent + 2 * MARGIN for extent in cells.shape)), np.float32)
+            for values, own in zip(arrays, means, strict=True):
+                kernels.read_means(values, top * side - MARGIN, left * side - MARGIN, scale**-2, own)
+            kernels.add_block(means, colours, read, cells, cuts, total[index])
 
 
 def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array) -> Array:
@@ -58,16 +77,11 @@ def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array)
     for plane in planes:
         read.append(plane if isinstance(plane, int) else len(arrays))
         arrays += [] if isinstance(plane, int) else [plane]
-    arrays = [np.require(values, np.uint8, ("C", "W")) for values in arrays]  # any other kind would be compiled anew
     count = max(sets.max(initial=0), 0) + 1
     total = np.zeros((len(SCALES), count, len(read), STRATA * 256 * SUMS), np.float32)
-    for index, scale in enumerate(SCALES if sets.size else ()):
-        side, cuts = CELL // scale, np.array(PATCH_CUTS if index else PIXEL_CUTS, np.float32)
-        arrays = [kernels.halved(values) for values in arrays] if index else arrays
-        for top, left, cells in _blocks(sets, side):
-            means = np.empty((len(arrays), *(side * extent + 2 * MARGIN for extent in cells.shape)), np.float32)
-            for values, own in zip(arrays, means, strict=True):
-                kernels.read_means(values, top * side - MARGIN, left * side - MARGIN, scale**-2, own)
-            kernels.add_block(means, len(channels), np.array(read), cells, cuts, total[index])
+    for rows in _bands(sets):
+        pixels = np.s_[rows.start * CELL : None if rows.stop == len(sets) else rows.stop * CELL]
+        band = [np.require(values[pixels], np.uint8, ("C", "W")) for values in arrays]  # other kinds would be compiled
+        _add_band(kernels, band, len(channels), np.array(read), sets[rows], total)
     by_sum = total.reshape(len(SCALES), count, len(read), STRATA, 256, SUMS).transpose(1, 2, 5, 0, 3, 4)
     return by_sum.reshape(count, len(read), SUMS, -1, 256)
