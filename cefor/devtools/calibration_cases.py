@@ -11,6 +11,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves.prior import draw_curve
+from cefor.curves.tables import quantise, unit_levels
 from cefor.evaluation.colour import band_misses, level_shares
 from cefor.evaluation.simulation import codecs
 from cefor.evaluation.simulation.cases import random_region
@@ -33,6 +34,7 @@ CUT_AREA, SMALL_AREA = 2e6, 4e5  # pixels
 AREAS = {"resized": 9e6, "filtered": 1e6, "other codec": 1e6}
 EDITED_ROUTES = {"lossless": 0.1, "JPEG": 0.35, "resized": 0.25, "filtered": 0.2, "other codec": 0.1}
 PLANE_SHARE = 0.15  # of the edits act on another plane
+UNFORESEEN_SHARE = 0.1  # of the curves
 VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
 THOROUGH_EVERY = 30  # one case in so many is examined again without shortcuts
 REGION_SHARE = 0.3  # of the photographs also get an edited region
@@ -52,6 +54,7 @@ class Case:
     thumbnail: str  # its state
     band_misses: bool = False  # of the first trace that passes its floor
     thorough: "Case | None" = None  # the same picture, examined without any shortcut
+    kind: str | None = None  # of an edit of the frame
 
 
 def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
@@ -87,10 +90,19 @@ def _image(saved: Saved) -> ImageLike:
     return saved.content or saved.pixels
 
 
-def _visible_curve(pixels: Array, rng: np.random.Generator) -> Array:
-    shares = level_shares(pixels)
-    curves = (draw_curve(rng)[1] for _ in range(50))
-    return next((c for c in curves if shares @ (c - np.arange(256.0)) ** 2 >= VISIBLE**2), draw_curve(rng)[1])
+def _unforeseen_curve(rng: np.random.Generator) -> tuple[str, Array]:
+    """One that is not in the prior: a logarithm or its inverse, with a wave on it."""
+    unit, bend = unit_levels(255), rng.uniform(0.5, 6)
+    bent = np.log1p(bend * unit) / np.log1p(bend) if rng.random() < 0.5 else np.expm1(unit * np.log1p(bend)) / bend
+    turns = np.pi * rng.integers(2, 7)
+    return "not in the prior", quantise(bent + rng.uniform(-0.4, 0.4) * np.sin(turns * bent) / turns, 255)
+
+
+def _visible_curve(pixels: Array, rng: np.random.Generator) -> tuple[str, Array]:
+    """With its kind."""
+    shares, draw = level_shares(pixels), _unforeseen_curve if rng.random() < UNFORESEEN_SHARE else draw_curve
+    curves = (draw(rng) for _ in range(50))
+    return next(((k, c) for k, c in curves if shares @ (c - np.arange(256.0)) ** 2 >= VISIBLE**2), draw(rng))
 
 
 def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
@@ -108,17 +120,16 @@ def _unedited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
 def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     route = pick(EDITED_ROUTES, rng)
     pixels = crop(pixels_of(path), AREAS.get(route, CUT_AREA), 16, rng)
-    curve = _visible_curve(pixels, rng)
+    kind, curve = _visible_curve(pixels, rng)
     apply: Callable[[Array, Array], Array] = adjusting.on_channels
     if rng.random() < PLANE_SHARE:
-        apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]
-    yield _measure(
-        path, _image(circulate(apply(pixels, curve), route, rng)), route, "frame", (curve, level_shares(pixels))
-    )
+        kind, apply = "on another plane", adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]
+    image = _image(circulate(apply(pixels, curve), route, rng))
+    yield replace(_measure(path, image, route, "frame", (curve, level_shares(pixels))), kind=kind)
     if rng.random() < REGION_SHARE:
         pixels = crop(pixels_of(path), 2 * CUT_AREA, 16, rng)
         region = random_region(pixels.shape[:2], rng)[..., None]
-        edited = np.where(region, adjusting.on_channels(pixels, _visible_curve(pixels, rng)), pixels)
+        edited = np.where(region, adjusting.on_channels(pixels, _visible_curve(pixels, rng)[1]), pixels)
         route = pick({"JPEG": 0.6, "resized": 0.2, "filtered": 0.2}, rng)
         yield _measure(path, _image(circulate(edited, route, rng)), route, "region")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cefor.devtools.training_cases import simulate_photograph
+from cefor.devtools.training_cases import SEED, simulate_photograph
 from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.photographs import is_held_out, photographs_in
 
@@ -46,13 +46,13 @@ def main() -> None:
     parser.add_argument("--epochs", type=int, default=EPOCHS)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    options.cache.mkdir(parents=True, exist_ok=True)
+    (cache := options.cache / f"seed {SEED}").mkdir(parents=True, exist_ok=True)
     photos = photographs_in(options.photos), photographs_in(options.charts)
-    training, checks = simulate(*photos, options.cache, options.turns, options.jobs)
+    training, checks = simulate(*photos, cache, options.turns, options.jobs)
 
     from cefor.devtools.fitting import fit
 
-    weights = fit(training, checks, options.epochs, options.cache / "state.pt", options.start)
+    weights = fit(training, checks, options.epochs, cache / "state.pt", options.start)
     np.savez_compressed(options.weights, allow_pickle=False, **weights)
 
 

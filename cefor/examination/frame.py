@@ -10,7 +10,7 @@ from cefor.examination.history import Subject
 from cefor.examination.limits import FLOORS
 from cefor.examination.measurements import Measurements, Obstacle, Trace
 from cefor.examination.mixtures import leaves_a_comb
-from cefor.examination.other_planes import has_comb_in_lab
+from cefor.examination.other_planes import has_comb_in_lab, is_natural_in_lab
 from cefor.examination.sensitivity import MILDEST, least_evidence
 from cefor.images.depth import Depth
 from cefor.images.planes import SCORED_PLANES, Plane, derived_planes
@@ -80,8 +80,10 @@ def best_depth(exhibit: Exhibit, family: str = "gamma") -> list[Subject]:
 
 
 def _leads(reading: Reading, together: Reading, weight: float | None = None) -> list[Lead]:
-    """The best formula and the best free curve, since each has a threshold of its own."""
-    best_of_kind = {bool(candidate.fit): candidate for candidate in reversed(searched(reading.explanations))}
+    """The best candidate for each test, since each has a threshold of its own, with and without a formula."""
+    best_of_kind = {
+        (candidate.test(), bool(candidate.fit)): candidate for candidate in reversed(searched(reading.explanations))
+    }
     trust = reading.subject.history.trust
     behind = 0.0 if weight is None else weight - trust * reading.best.evidence
     return [
@@ -228,6 +230,8 @@ def _plane_leads(exhibit: Exhibit, planes: list[Plane], depth: Depth, readings: 
         for history in dict.fromkeys(histories):
             subject = exhibit.subject([plane], depth, history)
             reading = Reading(history.first_look(subject))
+            if plane.name == "L*" and is_natural_in_lab(exhibit.raster, reading.best):
+                continue
             if not is_hopeless(history.trust * reading.best.evidence, max(history.floor, WORTH_SEARCHING * rival)):
                 reading = Reading(history.explanations(subject))
             leads += _leads(reading, together, history.trust * reading.best.evidence / factor - PLANE_CHARGE)

@@ -69,7 +69,9 @@ def local_operator(exhibit: Exhibit) -> Obstacle | None:
 
 def local_operator_around(exhibit: Exhibit, rest: Candidate, outside: Array) -> Obstacle | None:
     """A local tool treats every area differently. A region is no exception if the `rest` has no one curve either."""
-    if not (cause := local_operator(exhibit)) or (rest.fit and rest.subject.history.settles(rest)):
+    history = rest.subject.history
+    has_one_curve = history.empties_levels(rest.subject) or (rest.fit and history.settles(rest))
+    if has_one_curve or not (cause := local_operator(exhibit)):
         return None
     share = stretched_share(_middle_levels(exhibit), outside)
     return replace(cause, measured=share) if share >= WIDESPREAD else None

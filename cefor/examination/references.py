@@ -52,6 +52,7 @@ def _known(path: str, sha256: str, settings: Settings) -> _Known:
         for history in histories
         for depth in (exhibit.depths if history is exhibit.past.exact else exhibit.depths[:1])
         for planes in sets
+        if history is exhibit.past.exact or planes[0].name != "L*"
     )
     criteria = {(subject.name, subject.history.name, subject.top): subject.criterion for subject in subjects}
     return _Known(camera_of(exhibit.whole.metadata), criteria)

@@ -97,10 +97,9 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
 
 
 def _test_of(split: Split, history: History) -> str:
-    """By the clearest curve on any side."""
-    if not split.regions:
-        return f"{history.name} region"
-    return max((side[0] for side in (*split.regions, split.rest)), key=lambda best: best.evidence).test("region")
+    """By the first region's curve, if the rest has none. A step over the whole frame can part two curves."""
+    is_alone = split.regions and split.found.rest_is_plain
+    return split.regions[0][0].test("region") if is_alone else f"{history.name} region"
 
 
 def _is_sharp(subject: Subject) -> bool:
@@ -149,7 +148,8 @@ def survey_regions(
     )
     too_faint = PAPERS_MISSES if subject.method.weights else too_faint
     sensitivity = min(split.found.sensitivity for split in splits)
-    measured = Measurements(tuple(traces), None, innocent_causes.eraser(exhibit), sensitivity, too_faint)
+    eraser = innocent_causes.eraser(exhibit) or innocent_causes.local_operator(exhibit)
+    measured = Measurements(tuple(traces), None, eraser, sensitivity, too_faint)
     return RegionSurvey(measured, splits, cannot_tell(scene()))
 
 

@@ -9,6 +9,7 @@ from cefor.curves import tables
 from cefor.solver.search import Fit
 
 TAIL_LENGTH = 2.0  # clipped pixels fill about this many times the levels that they would at the edge's density
+MOST_BRIGHTNESS = 0.12  # of the range, by which a brightness slider is taken to move a point beyond it
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def place_black_point(fit: Fit, histogram: Array) -> Placement:
         lowest, highest, black = 0.0, slack, slack * tails[0] / sum(tails)
         if exponent == 1:  # a change of brightness with it moves an end beyond the range, and leaves levels unused
             first, last = _in_use(histogram)
-            lowest, highest = -span * first / top, top - span * last / top
+            unused = np.minimum(span * np.array([first, top - last]) / top, MOST_BRIGHTNESS * top).tolist()
+            lowest, highest = -unused[0], slack + unused[1]
     whole = round(black - fraction)
     return Placement(whole + fraction, min(lowest, whole + fraction), max(highest, whole + fraction))

@@ -15,6 +15,7 @@ from cefor.curves.tools import tools_that_fit
 from cefor.evaluation.colour import band_misses, read_off
 from cefor.examination.commands import open_exhibit
 from cefor.examination.mixtures import opened
+from cefor.examination.other_planes import has_comb_in_lab
 from cefor.images.planes import derived_planes
 from cefor.images.reading import open_document
 from cefor.settings import Settings
@@ -60,8 +61,13 @@ def test_a_curve_on_cie_lightness_is_named():
     assert finding.estimate.parameters["gamma"] == pytest.approx(0.7, abs=0.01)
 
 
-def test_the_comb_that_grey_pixels_have_in_cie_lightness_is_no_edit():
-    assert cefor.analyze(np.dstack([green()] * 2 + [np.maximum(green(), 1) - 1]), localize=False).verdict != "enhanced"
+def test_the_comb_that_grey_pixels_have_in_cie_lightness_is_no_edit(monkeypatch):
+    nearly_grey = np.dstack([green()] * 2 + [np.maximum(green(), 1) - 1])
+    assert not has_comb_in_lab(open_document(nearly_grey).page(0))
+    monkeypatch.setattr("cefor.examination.frame.has_comb_in_lab", lambda _: True)
+    assert cefor.analyze(nearly_grey, localize=False).verdict != "enhanced"
+    monkeypatch.setattr("cefor.examination.frame.is_natural_in_lab", lambda *_: False)
+    assert cefor.analyze(nearly_grey, localize=False).estimate.plane == "L*"
 
 
 def test_luma_is_restored_exactly_whether_the_converter_rounds_or_truncates():

@@ -36,7 +36,7 @@ FEW_PARTICLES = 2000  # for a first look
 # Where it sees no comb, the scorer doubts that one would have survived. An edit then leaves about this many times the
 # score that was expected of it.
 EDITED_YIELD = 2.0
-USUAL_CHARGE = 10.0  # nats; the search charges less for the settings that people mostly choose, and more for the rest
+USUAL_CHARGE = 10.0  # nats; the search charges more off the grid, for rare settings, and for Levels with a mid-tone
 FEW_TEETH = 22  # gaps and peaks; a stretch by a tenth, the mildest that `no_evidence` rules out, leaves 23
 RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
 OWN_CURVE_LEAD = 10.0  # nats by which one channel must beat all together, since compression mixes them
@@ -133,7 +133,7 @@ class Circulated(History):
         return False
 
     def kind_of_test(self, found: Candidate, scope: Scope) -> str:
-        """Only a setting that people choose counts as a formula.
+        """Only one of a few thousand usual settings counts as a formula.
 
         A camera's own ripples seldom match one. They do match a slight curve, or one among very many.
         """

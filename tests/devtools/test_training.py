@@ -1,0 +1,38 @@
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from cefor.curves.combs import ripple
+from cefor.devtools.training_cases import has_own_comb
+from cefor.evaluation.simulation.cameras import with_camera_ripples
+from cefor.solver.learned import network
+from cefor.solver.learned.features import CONTEXT, ROWS
+from tests.helpers import counts, gamma, photo, save
+
+
+def test_the_network_that_is_trained_is_the_one_that_examines():
+    torch = pytest.importorskip("torch")
+    from cefor.devtools.fitting import Trainer
+
+    rng = np.random.default_rng(0)
+    ripples, context = rng.normal(size=(3, ROWS, 256)).astype("f"), rng.normal(size=CONTEXT).astype("f")
+    trained = Trainer(resources.files("cefor.solver.learned") / network.WEIGHTS).network.eval()
+    expected = trained(torch.tensor(ripples).transpose(1, 2), torch.ones(1, 3, dtype=bool), torch.tensor(context[None]))
+    found = network.rough_terms(ripples[None], [0, 1, 2], context)
+    np.testing.assert_allclose(found.ravel(), expected.detach().ravel(), atol=1e-3)
+
+
+def test_a_cameras_ripples_are_faint_and_keep_the_tones():
+    ramp = np.tile(np.linspace(20, 235, 4000).round().astype(np.uint8)[None, :, None], (32, 1, 3))
+    depths = []
+    for seed in range(8):
+        rippled = with_camera_ripples(ramp, np.random.default_rng(seed))
+        assert np.abs(rippled - ramp.astype(int)).mean() < 3
+        depths.append(ripple(counts(rippled[..., 1]), 3.0)[0][40:215].std())
+    assert 0.05 < np.median(depths) < 0.5
+
+
+def test_a_photograph_with_a_comb_of_its_own_is_told_from_others(tmp_path):
+    assert has_own_comb(save(tmp_path / "a.jpg", gamma(0.7)[photo()], quality=98))
+    assert not has_own_comb(save(tmp_path / "b.jpg", photo(), quality=90))
