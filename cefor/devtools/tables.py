@@ -95,7 +95,9 @@ def _programs(programs: Run) -> str:
 
 def _thresholds(calibration: Run) -> str:
     limits = calibration["limits"]
-    rows = [[test, str(nats), str(limits["shares"].get(test, ""))] for test, nats in limits["thresholds"].items()]
+    grown = {test: f"{share}, up to {limits['ceilings'][test]} nats" for test, share in limits["shares"].items()}
+    rows = [[test, str(nats), grown.get(test, "")] for test, nats in limits["thresholds"].items()]
+    rows.append(["hint of a learned curve, which rules out `no_evidence`", str(limits["hint"]), ""])
     rows.append(["sensitivity for `no_evidence` of the frame", str(limits["sensitivity"]), ""])
     rows.append(["the same for regions", str(limits["region_sensitivity"]), ""])
     return markdown([["Test", "Nats", "And this share of the sensitivity"], *rows])
@@ -120,9 +122,14 @@ def _calibration(calibration: Run) -> str:
         )
         alarms = _of(plain["findings, camera kept out"], plain["files"])
         table.append([form, alarms, *frames, _of(regions["findings"], regions["files"]) if regions else ""])
+    by_edit = [
+        [kind, *(_of(counts[name], counts["files"]) for name in ("findings", "band misses", "cleared"))]
+        for kind, counts in rates["by edit"].items()
+    ]
     shortcuts, limits = calibration["shortcuts"], calibration["limits"]
     return (
         f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
+        f"{markdown([['Edit', 'Found', 'Band misses', 'Cleared'], *by_edit])}\n\n"
         f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. "
         f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n"
         f"{shortcuts['verdicts changed']} got another verdict, and "

@@ -1,6 +1,5 @@
 """From stored measurements to limits, and to the rates that those give. No picture is opened."""
 
-import itertools
 import math
 import zlib
 from collections import Counter
@@ -20,12 +19,16 @@ FALSE_ALARMS = 0.008  # of the unedited files of cameras that set no threshold, 
 FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
 WRONGLY_CLEARED = 0.018  # of the edited files
 MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
-OVERCONFIDENCE = 1.4  # on cameras that were held out, the scorer names curves best with its scores divided by this
 FOLDS = 5
 REGION_TESTS = ("exact region", "learned region", "learned region formula")
-SHARES = tuple(np.round(np.arange(0.1, 0.61, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
+SHARES = tuple(np.round(np.arange(0.1, 0.81, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
+HEADROOM, LEAST_CEILING = (
+    1.3,
+    45.0,
+)  # a further margin for a ceiling, and its least nats; cameras' combs have a long tail
+HINTS = (4.0, 5.0, 6.0, 8.0, 10.0, 14.0)  # nats that are tried
 KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold
-LET_THROUGH = np.arange(0, 0.0081, 0.001)  # shares of the unedited files, that are tried for the `CLOSE_TESTS`
+LET_THROUGH = np.arange(0, 0.0061, 0.001)  # shares of the unedited files, that are tried for the `CLOSE_TESTS`
 
 
 def traces_of(case: Case) -> Iterator[Trace]:
@@ -76,44 +79,40 @@ def _far_limits(cases: list[Case]) -> Limits:
     return Limits(thresholds, shares={"learned plane": share})
 
 
-def _close_evidence(cases: list[Case]) -> Iterator[tuple[tuple[float, ...], Array]]:
-    """For each pair of shares, the highest threshold of the `CLOSE_TESTS` under which each case is a finding."""
-    traces = np.array([_strongest(cases, test) for test in CLOSE_TESTS])
-    sensitivity = np.array([case.frame.sensitivity for case in cases])
+def _evidence(cases: list[Case], test: str, share: float, ceiling: float) -> Array:
+    """Under this share, the highest threshold of one of the `CLOSE_TESTS` at which each case is a finding."""
+    traces, sensitivity = _strongest(cases, test), np.array([case.frame.sensitivity for case in cases])
+    passing = traces * (traces >= np.minimum(share * sensitivity, ceiling))
+    if test != "learned curve":
+        return np.asarray(passing)
     charge, with_one = (np.array([with_plane_charge(nats, c.frame.on_planes) for c in cases]) for nats in (0, 1))
-    for pair in itertools.product(SHARES, repeat=len(CLOSE_TESTS)):
-        passing = traces * (traces >= np.outer(pair, sensitivity))
-        yield pair, (passing.max(axis=0) - charge) / (with_one - charge)
+    return np.asarray((passing - charge) / (with_one - charge))
 
 
-def thresholds_for(cases: list[Case], let_through: float) -> Limits:
-    """The limits that find most edits, among those whose `CLOSE_TESTS` let this share of the unedited files through."""
+def _close_limit(cases: list[Case], test: str, ceiling: float, let_through: float) -> tuple[float, float]:
+    """The threshold and share that find most edits, among those that let this share of the unedited files through."""
     unedited, is_edited = [c for c in cases if not c.edit], np.array([bool(c.edit) for c in cases])
     # A lab screens mostly files as they were taken, so those count twice.
     weights, choices = _weights(unedited) * [1 + (case.form == AS_TAKEN) for case in unedited], []
-    for pair, evidence in _close_evidence(cases):
+    for share in SHARES:
+        evidence = _evidence(cases, test, share, ceiling)
         order = np.argsort(-evidence[~is_edited], kind="stable")
-        kept_out = evidence[~is_edited][order][np.cumsum(weights[order]) > let_through]
-        threshold = max(FLOORS[CLOSE_TESTS[0]], math.floor(10 * kept_out.max(initial=0) + 2) / 10)
-        choices.append((np.count_nonzero(evidence[is_edited] >= threshold), sum(pair), threshold, pair))
-    (*_, threshold, pair), far = max(choices), _far_limits(cases)
-    shares = far.shares | dict(zip(CLOSE_TESTS, pair, strict=True))
-    return Limits(far.thresholds | dict.fromkeys(CLOSE_TESTS, threshold), shares=shares)
+        threshold = _above(evidence[~is_edited][order][np.cumsum(weights[order]) > let_through], FLOORS[test])
+        choices.append((np.count_nonzero(evidence[is_edited] >= threshold), share, threshold))
+    _, share, threshold = max(choices)
+    return threshold, share
 
 
-def for_unseen_cameras(limits: Limits, unedited: list[Case]) -> Limits:
-    """The scorer has learnt to pass over the combs of the cameras that it was trained on, and most cases are of those.
-
-    A free curve follows another camera's comb best, so its threshold also keeps out every file that was held out.
-    """
-    if not (unseen := [case for case in unedited if case.is_held_out]):
-        return limits
-    raised = {test: round(OVERCONFIDENCE * limits.thresholds[test], 1) for test in (*CLOSE_TESTS, "learned region")}
-    curves, sensitivity = _strongest(unseen, "learned curve"), np.array([case.frame.sensitivity for case in unseen])
-    raised["learned curve"] = _above(
-        curves[curves >= limits.shares["learned curve"] * sensitivity], raised["learned curve"]
-    )
-    return replace(limits, thresholds=limits.thresholds | raised)
+def thresholds_for(cases: list[Case], let_through: float) -> Limits:
+    """The limits under which each of the `CLOSE_TESTS` lets this share of the unedited files through."""
+    far, unedited = _far_limits(cases), [case for case in cases if not case.edit]
+    ceilings = {
+        test: _above(HEADROOM * _strongest(unedited, test), LEAST_CEILING) for test in (*far.shares, *CLOSE_TESTS)
+    }
+    thresholds, shares = dict(far.thresholds), dict(far.shares)
+    for test in CLOSE_TESTS:
+        thresholds[test], shares[test] = _close_limit(cases, test, ceilings[test], let_through)
+    return Limits(thresholds, shares=shares, ceilings=ceilings)
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
@@ -144,6 +143,14 @@ def _least_sensitivity(edited: list[Case], limits: Limits, name: str) -> float:
     return round(max([LEAST_SENSITIVITY, *(MARGIN * sensitivity for sensitivity in too_many)]), 1)
 
 
+def _clearing_most(cases: list[Case], limits: Limits) -> Limits:
+    """With the hint and the sensitivity under which most files as they were taken are cleared, and few enough edits."""
+    edited, taken = [c for c in cases if c.edit == "frame"], [c.frame for c in cases if c.form == AS_TAKEN]
+    hinted = (replace(limits, hint=hint) for hint in HINTS)
+    choices = [replace(own, sensitivity=_least_sensitivity(edited, own, "sensitivity")) for own in hinted]
+    return max(choices, key=lambda own: sum(decide(frame, own.at(frame)).verdict == "no_evidence" for frame in taken))
+
+
 def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     """The limits, and the unedited cases that raise an alarm when their camera model is kept out of the fit."""
     unedited = [case for case in cases if not case.edit]
@@ -152,10 +159,10 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     alarm_rates = [sum(weights[id(case)] for case in alarms) for _, alarms in trials]
     allowed = max(FALSE_ALARMS, min(alarm_rates))
     let_through, out_of_fold = [trial for trial, rate in zip(trials, alarm_rates, strict=True) if rate <= allowed][-1]
-    limits = for_unseen_cameras(thresholds_for(cases, let_through), unedited)
-    for name, edit in ("sensitivity", "frame"), ("region_sensitivity", "region"):
-        least = _least_sensitivity([case for case in cases if case.edit == edit], limits, name)
-        limits = replace(limits, **{name: least})  # type: ignore[arg-type]
+    limits = thresholds_for(cases, let_through)
+    limits = _clearing_most(cases, limits)
+    regions = [case for case in cases if case.edit == "region"]
+    limits = replace(limits, region_sensitivity=_least_sensitivity(regions, limits, "region_sensitivity"))
 
     excesses: dict[str, float] = {}
     for case in unedited:
@@ -204,7 +211,7 @@ def shortcuts(cases: list[Case], limits: Limits) -> dict[str, int]:
 
 
 def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[str, dict[str, dict[str, int]]]:
-    """Counts by kind of case and by history."""
+    """Counts by kind of case and by history, and for edits of the frame by their kind."""
     counts: dict[str, dict[str, Counter[str]]] = {}
     for case in cases:
         verdict = verdict_of(case, limits).verdict
@@ -218,6 +225,9 @@ def rates(cases: list[Case], limits: Limits, out_of_fold: list[Case]) -> dict[st
             events["findings, camera kept out"] = any(case is other for other in out_of_fold)
             events["frame cleared"] = decide(case.frame, limits.at(case.frame)).verdict == "no_evidence"
         by_form = counts.setdefault(f"edited {case.edit}" if case.edit else "unedited", {})
-        for form in case.form, "all", *["cameras that the scorer never saw"] * case.is_held_out:
-            by_form.setdefault(form, Counter()).update({name: int(happened) for name, happened in events.items()})
+        forms = case.form, "all", *["cameras that the scorer never saw"] * case.is_held_out
+        tallies = [by_form.setdefault(form, Counter()) for form in forms]
+        tallies += [counts.setdefault("by edit", {}).setdefault(case.kind, Counter())] if case.kind else []
+        for tally in tallies:
+            tally.update({name: int(happened) for name, happened in events.items()})
     return {kind: {form: dict(own) for form, own in sorted(by_form.items())} for kind, by_form in counts.items()}

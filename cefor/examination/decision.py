@@ -38,10 +38,16 @@ def first_found(measured: Measurements, limits: Limits) -> int | None:
     return next((index for index, trace in enumerate(measured.traces) if excess(trace, limits) >= 0), None)
 
 
+def _is_hint(trace: Trace, limits: Limits) -> bool:
+    """Most faint edits that no formula fits stay far below the threshold of a free curve, so that has a lower bar."""
+    bar = min(HINT_SHARE * limits.thresholds[trace.test], HINT)
+    return trace.evidence >= (min(bar, limits.hint) if trace.test == "learned curve" else bar)
+
+
 def _without_a_trace(measured: Measurements, limits: Limits, hint: Obstacle, needed: float) -> Decision:
     if measured.eraser:
         return Decision("inconclusive", obstacle=measured.eraser)
-    if any(trace.evidence >= min(HINT_SHARE * limits.thresholds[trace.test], HINT) for trace in measured.traces):
+    if any(_is_hint(trace, limits) for trace in measured.traces):
         return Decision("inconclusive", obstacle=hint)
     if measured.sensitivity < needed:
         return Decision("inconclusive", obstacle=measured.too_faint)

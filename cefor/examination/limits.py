@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import resources
@@ -24,11 +25,10 @@ FLOORS = {
     "learned region": 4.0,
     "learned region formula": 4.0,
 }
-# Most findings near a threshold rest on these tests. Both are Bayes factors, and start from one threshold.
+# Most findings near a threshold rest on these tests.
 CLOSE_TESTS = ("learned formula", "learned curve")
-PLANE_SHARE = (
-    0.5  # of the evidence on another plane is added to it; from 0.3 to 0.7 the calibration finds as many edits
-)
+# A camera's own comb passes for a free curve, and often shows as well on another plane.
+PLANE_SHARE = 0.5  # of the evidence there is added to its threshold; from 0.3 to 0.7 as many edits are found
 UNKNOWN_PLANES = 4 / 3  # times the threshold where no other plane was read, as if one had shown half as much
 LEAST_SENSITIVITY = 12.0  # nats that a mild edit must be expected to leave, whatever the calibration says
 
@@ -44,17 +44,19 @@ class Limits:
     thresholds: dict[str, float] = field(default_factory=FLOORS.copy)  # nats for a finding, by test
     sensitivity: float = LEAST_SENSITIVITY  # nats that a mild edit must be expected to leave, for `no_evidence`
     region_sensitivity: float = LEAST_SENSITIVITY  # the same for an edit of a tenth of the frame
+    hint: float = math.inf  # nats from the scorer for a free curve, from which a frame is not cleared
     shares: dict[str, float] = field(default_factory=dict)  # of the sensitivity, that the scorer's tests need too
+    ceilings: dict[str, float] = field(default_factory=dict)  # nats, beyond which no such share is asked
     photographs: int = 0  # unedited ones, on which the thresholds were set
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
 
     def at(self, frame: Measurements) -> "Limits":
-        """For one frame. A camera's own faint comb shows where an edit would show strongly, and best on luma."""
+        """For one frame. A camera's own faint comb shows most where an edit would show strongly."""
         grown = dict(self.thresholds)
         for test, share in self.shares.items():
-            raised = with_plane_charge(grown[test], frame.on_planes) if test in CLOSE_TESTS else grown[test]
-            grown[test] = round(max(raised, share * frame.sensitivity), 1)
+            own = with_plane_charge(grown[test], frame.on_planes) if test == "learned curve" else grown[test]
+            grown[test] = round(max(own, min(share * frame.sensitivity, self.ceilings.get(test, math.inf))), 1)
         grown["learned region"] = round(with_plane_charge(grown["learned region"], frame.on_planes or 0.0), 1)
         return replace(self, thresholds=grown)
 

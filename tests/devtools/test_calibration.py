@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.devtools import thresholds
-from cefor.devtools.calibration_cases import Case
+from cefor.devtools.calibration_cases import AS_TAKEN, Case
 from cefor.examination.limits import FLOORS
 from cefor.examination.measurements import Measurements, Obstacle, Trace
 
@@ -52,8 +52,15 @@ def test_what_the_shortcuts_change_is_counted():
     assert counts == {"files": 2, "verdicts changed": 1, "findings changed": 1}
 
 
-def test_cameras_that_the_scorer_never_saw_raise_its_thresholds():
-    limits = thresholds.thresholds_for([case(0, 10, sensitivity=10)], 0)
-    unseen = replace(case(3, 0), is_held_out=True, frame=Measurements((Trace("learned curve", 30),), sensitivity=20))
-    raised = thresholds.for_unseen_cameras(limits, [unseen]).thresholds
-    assert raised["learned curve"] > 30 and raised[TEST] > 1.3 * limits.thresholds[TEST]
+def test_a_share_is_asked_only_up_to_a_ceiling_above_every_unedited_photograph():
+    limits = thresholds.thresholds_for([case(k, 0.2 * k, sensitivity=k) for k in range(300)], 0)
+    assert 60 < limits.at(case(0, 0, sensitivity=5000).frame).thresholds[TEST] < 120
+
+
+def test_a_low_hint_is_chosen_where_it_keeps_missed_edits_from_being_cleared():
+    def free(base, evidence):
+        return replace(base, frame=replace(base.frame, traces=(Trace("learned curve", evidence),)))
+
+    taken = [replace(free(case(k, 0, sensitivity=50), 40 * (k == 0)), form=AS_TAKEN) for k in range(30)]
+    limits = thresholds.fit_limits(taken + [free(case(k, 0, "frame"), 7) for k in range(30)])[0]
+    assert limits.hint <= 7 and limits.sensitivity < 50
