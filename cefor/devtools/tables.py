@@ -95,8 +95,7 @@ def _programs(programs: Run) -> str:
 
 def _thresholds(calibration: Run) -> str:
     limits = calibration["limits"]
-    grown = {test: f"{share}, up to {limits['ceilings'][test]} nats" for test, share in limits["shares"].items()}
-    rows = [[test, str(nats), grown.get(test, "")] for test, nats in limits["thresholds"].items()]
+    rows = [[test, str(nats), str(limits["shares"].get(test, ""))] for test, nats in limits["thresholds"].items()]
     rows.append(["hint of a learned curve, which rules out `no_evidence`", str(limits["hint"]), ""])
     rows.append(["sensitivity for `no_evidence` of the frame", str(limits["sensitivity"]), ""])
     rows.append(["the same for regions", str(limits["region_sensitivity"]), ""])

@@ -22,10 +22,9 @@ MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photo
 FOLDS = 5
 REGION_TESTS = ("exact region", "learned region", "learned region formula")
 SHARES = tuple(np.round(np.arange(0.1, 0.81, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
-HEADROOM, LEAST_CEILING = (
-    1.3,
-    45.0,
-)  # a further margin for a ceiling, and its least nats; cameras' combs have a long tail
+# The scorer was trained on most of the photographs, and gives others about 1.3 nats more. Without this factor on its
+# thresholds, 4% of the unedited files from other collections were flagged.
+UNSEEN = 1.3
 HINTS = (4.0, 5.0, 6.0, 8.0, 10.0, 14.0)  # nats that are tried
 KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold
 LET_THROUGH = np.arange(0, 0.0061, 0.001)  # shares of the unedited files, that are tried for the `CLOSE_TESTS`
@@ -79,23 +78,23 @@ def _far_limits(cases: list[Case]) -> Limits:
     return Limits(thresholds, shares={"learned plane": share})
 
 
-def _evidence(cases: list[Case], test: str, share: float, ceiling: float) -> Array:
+def _evidence(cases: list[Case], test: str, share: float) -> Array:
     """Under this share, the highest threshold of one of the `CLOSE_TESTS` at which each case is a finding."""
     traces, sensitivity = _strongest(cases, test), np.array([case.frame.sensitivity for case in cases])
-    passing = traces * (traces >= np.minimum(share * sensitivity, ceiling))
+    passing = traces * (traces >= share * sensitivity)
     if test != "learned curve":
         return np.asarray(passing)
     charge, with_one = (np.array([with_plane_charge(nats, c.frame.on_planes) for c in cases]) for nats in (0, 1))
     return np.asarray((passing - charge) / (with_one - charge))
 
 
-def _close_limit(cases: list[Case], test: str, ceiling: float, let_through: float) -> tuple[float, float]:
+def _close_limit(cases: list[Case], test: str, let_through: float) -> tuple[float, float]:
     """The threshold and share that find most edits, among those that let this share of the unedited files through."""
     unedited, is_edited = [c for c in cases if not c.edit], np.array([bool(c.edit) for c in cases])
     # A lab screens mostly files as they were taken, so those count twice.
     weights, choices = _weights(unedited) * [1 + (case.form == AS_TAKEN) for case in unedited], []
     for share in SHARES:
-        evidence = _evidence(cases, test, share, ceiling)
+        evidence = _evidence(cases, test, share)
         order = np.argsort(-evidence[~is_edited], kind="stable")
         threshold = _above(evidence[~is_edited][order][np.cumsum(weights[order]) > let_through], FLOORS[test])
         choices.append((np.count_nonzero(evidence[is_edited] >= threshold), share, threshold))
@@ -105,14 +104,16 @@ def _close_limit(cases: list[Case], test: str, ceiling: float, let_through: floa
 
 def thresholds_for(cases: list[Case], let_through: float) -> Limits:
     """The limits under which each of the `CLOSE_TESTS` lets this share of the unedited files through."""
-    far, unedited = _far_limits(cases), [case for case in cases if not case.edit]
-    ceilings = {
-        test: _above(HEADROOM * _strongest(unedited, test), LEAST_CEILING) for test in (*far.shares, *CLOSE_TESTS)
-    }
+    far = _far_limits(cases)
     thresholds, shares = dict(far.thresholds), dict(far.shares)
     for test in CLOSE_TESTS:
-        thresholds[test], shares[test] = _close_limit(cases, test, ceilings[test], let_through)
-    return Limits(thresholds, shares=shares, ceilings=ceilings)
+        thresholds[test], shares[test] = _close_limit(cases, test, let_through)
+    return Limits(thresholds, shares=shares)
+
+
+def for_unseen_photographs(limits: Limits) -> Limits:
+    raised = {test: round(UNSEEN * nats, 1) for test, nats in limits.thresholds.items() if test.startswith("learned")}
+    return replace(limits, thresholds=limits.thresholds | raised)
 
 
 def _is_alarm(case: Case, limits: Limits) -> bool:
@@ -159,8 +160,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     alarm_rates = [sum(weights[id(case)] for case in alarms) for _, alarms in trials]
     allowed = max(FALSE_ALARMS, min(alarm_rates))
     let_through, out_of_fold = [trial for trial, rate in zip(trials, alarm_rates, strict=True) if rate <= allowed][-1]
-    limits = thresholds_for(cases, let_through)
-    limits = _clearing_most(cases, limits)
+    limits = _clearing_most(cases, for_unseen_photographs(thresholds_for(cases, let_through)))
     regions = [case for case in cases if case.edit == "region"]
     limits = replace(limits, region_sensitivity=_least_sensitivity(regions, limits, "region_sensitivity"))
 

@@ -31,6 +31,7 @@ LUMA_RUN = 5  # steps of the histogram that must agree on the shift, which each 
 LUMA_SHARE = 0.75  # of a free curve's evidence
 BAR_BANDS = 2  # of the `ROW_BANDS`, which a caption bar may touch
 IN_BOTH = 3.0  # nats, from which the top and the bottom of the frame both show a comb
+SHOWS_TOO = 0.25  # of the evidence, from which the rest of the frame shows it as well
 REFUTING = 30.0  # nats that the rest of the frame must be expected to hold, to show that it lacks a comb
 LACKING = 0.25  # of those nats must then speak against the comb
 
@@ -109,7 +110,7 @@ def posterising(found: Candidate) -> Obstacle | None:
 
 
 def bar(found: Candidate) -> Obstacle | None:
-    """A see-through caption bar has a comb of its own. Without its rows, the frame speaks against that comb."""
+    """A see-through caption bar has a comb of its own. Without its rows, the frame does not show that comb."""
     subject, (comb, sigma) = found.subject, found.comb
     if found.family == "equalization" or len(subject.planes[0].values) < 8 * ROW_BANDS:
         return None
@@ -117,12 +118,13 @@ def bar(found: Candidate) -> Obstacle | None:
         return None
     of_bands, bands = subject.history.by_rows(subject), np.arange(ROW_BANDS)
     edge = (ROW_BANDS - BAR_BANDS) // 2  # bands at the top and at the bottom, which no bar touches both
-    if all(of_bands(chosen).gain(comb, sigma) > IN_BOTH for chosen in (bands < edge, bands >= ROW_BANDS - edge)):
+    in_both = max(IN_BOTH, SHOWS_TOO / 2 * found.evidence)
+    if all(of_bands(chosen).gain(comb, sigma) > in_both for chosen in (bands < edge, bands >= ROW_BANDS - edge)):
         return None
     gains = [of_bands(bands == band).gain(comb, sigma) for band in bands]
     first = int(np.convolve(np.maximum(gains, 0), np.ones(BAR_BANDS), "valid").argmax())
     rest = of_bands((bands < first) | (bands >= first + BAR_BANDS))
-    if (gain := rest.gain(comb, sigma)) >= 0:
+    if (gain := rest.gain(comb, sigma)) >= max(SHOWS_TOO * found.evidence, 0):
         return None
     due = rest.expected_gain(comb, sigma)
     is_refuted = subject.history.sensitivity(due, 0.0) >= REFUTING and gain <= -LACKING * due

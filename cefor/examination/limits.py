@@ -46,7 +46,6 @@ class Limits:
     region_sensitivity: float = LEAST_SENSITIVITY  # the same for an edit of a tenth of the frame
     hint: float = math.inf  # nats from the scorer for a free curve, from which a frame is not cleared
     shares: dict[str, float] = field(default_factory=dict)  # of the sensitivity, that the scorer's tests need too
-    ceilings: dict[str, float] = field(default_factory=dict)  # nats, beyond which no such share is asked
     photographs: int = 0  # unedited ones, on which the thresholds were set
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
@@ -56,7 +55,7 @@ class Limits:
         grown = dict(self.thresholds)
         for test, share in self.shares.items():
             own = with_plane_charge(grown[test], frame.on_planes) if test == "learned curve" else grown[test]
-            grown[test] = round(max(own, min(share * frame.sensitivity, self.ceilings.get(test, math.inf))), 1)
+            grown[test] = round(max(own, share * frame.sensitivity), 1)
         grown["learned region"] = round(with_plane_charge(grown["learned region"], frame.on_planes or 0.0), 1)
         return replace(self, thresholds=grown)
 

@@ -52,9 +52,10 @@ def test_what_the_shortcuts_change_is_counted():
     assert counts == {"files": 2, "verdicts changed": 1, "findings changed": 1}
 
 
-def test_a_share_is_asked_only_up_to_a_ceiling_above_every_unedited_photograph():
-    limits = thresholds.thresholds_for([case(k, 0.2 * k, sensitivity=k) for k in range(300)], 0)
-    assert 60 < limits.at(case(0, 0, sensitivity=5000).frame).thresholds[TEST] < 120
+def test_the_scorers_thresholds_are_raised_for_photographs_that_it_never_saw():
+    cases = [case(k, 10, sensitivity=10) for k in range(30)]
+    fitted, shipped = thresholds.thresholds_for(cases, 0).thresholds, thresholds.fit_limits(cases)[0].thresholds
+    assert shipped[TEST] > 1.2 * fitted[TEST] and shipped["exact curve"] == fitted["exact curve"]
 
 
 def test_a_low_hint_is_chosen_where_it_keeps_missed_edits_from_being_cleared():
