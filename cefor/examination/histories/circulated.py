@@ -38,7 +38,7 @@ FEW_PARTICLES = 2000  # for a first look
 EDITED_YIELD = 2.0
 USUAL_CHARGE = 10.0  # nats; the search charges more off the grid, for rare settings, and for Levels with a mid-tone
 FEW_TEETH = 22  # gaps and peaks; a stretch by a tenth, the mildest that `no_evidence` rules out, leaves 23
-RANK_DOUBT = 20  # input levels by which an equalization can be misplaced once its fine comb is gone
+RANK_DOUBT = 50  # input levels by which an equalization can be misplaced once its fine comb is gone
 OWN_CURVE_LEAD = 10.0  # nats by which one channel must beat all together, since compression mixes them
 
 
