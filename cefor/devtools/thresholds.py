@@ -20,10 +20,10 @@ FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
 WRONGLY_CLEARED = 0.018  # of the edited files
 MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
 FOLDS = 5
-REGION_TESTS = ("exact region", "learned region", "learned region formula")
+REGION_TESTS = ("exact region", "learned region")
 SHARES = tuple(np.round(np.arange(0.1, 0.81, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
 # The scorer was trained on most of the photographs, and gives others about 1.3 nats more. Without this factor on its
-# thresholds, 4% of the unedited files from other collections were flagged.
+# thresholds, about 3% of the unedited files from other collections were flagged.
 UNSEEN = 1.3
 HINTS = (4.0, 5.0, 6.0, 8.0, 10.0, 14.0)  # nats that are tried
 KEEN = 25.0  # the sensitivity from which a trace on another plane sets a share, and not a threshold

@@ -52,7 +52,7 @@ class Lead:
 
     @property
     def test(self) -> str:
-        return self.candidate.test("plane" if self.is_aside else "frame")
+        return self.candidate.test(self.is_aside)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar
 
 from cefor.arrays import Array
 from cefor.curves.families import Family
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from cefor.localization.segmentation import Progress, Segmentation
 
 ROW_BANDS = 8  # into which the frame is cut, to see whether a trace is confined to a bar
-
-Scope = Literal["frame", "plane", "region"]  # the examined planes together, one channel or another plane, or a part
 
 
 @dataclass(frozen=True)
@@ -116,9 +114,9 @@ class History(ABC):
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         """The planes from which a region's curve is read, given the one in which it showed best."""
 
-    def kind_of_test(self, found: "Candidate", scope: Scope) -> str:
-        """The rest of its test's name in `FLOORS`."""
-        return scope if scope != "frame" else "formula" if found.fit else "curve"
+    def kind_of_test(self, found: "Candidate", is_aside: bool) -> str:
+        """The rest of its test's name in `FLOORS`. `is_aside` is for one channel, or another plane."""
+        return "plane" if is_aside else "formula" if found.fit else "curve"
 
     def is_clean(self, found: "Candidate") -> bool:
         """Whether a formula fits the counts with no noise at all."""

@@ -23,7 +23,6 @@ FLOORS = {
     "learned plane": 6.0,
     "learned plane formula": 6.0,
     "learned region": 4.0,
-    "learned region formula": 4.0,
 }
 # Most findings near a threshold rest on these tests.
 CLOSE_TESTS = ("learned formula", "learned curve")

@@ -96,12 +96,6 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     return shared[0] if all(shared) else None
 
 
-def _test_of(split: Split, history: History) -> str:
-    """By the first region's curve, if the rest has none. A step over the whole frame can part two curves."""
-    is_alone = split.regions and split.found.rest_is_plain
-    return split.regions[0][0].test("region") if is_alone else f"{history.name} region"
-
-
 def _is_sharp(subject: Subject) -> bool:
     return subject.history.settles(subject.history.free_curves(subject)[-1])
 
@@ -129,9 +123,8 @@ def survey_regions(
     traces, splits = [], []
     histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
     for history in histories:
-        found = history.find_regions(subject, scene, progress)
+        found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
         splits.append(_split(exhibit, subject, history, found))
-        test = _test_of(splits[-1], history)
         evidence = max(found.evidence, default=found.best_rejected)
         cause = None
         if evidence >= FLOORS[test]:

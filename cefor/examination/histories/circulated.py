@@ -11,7 +11,7 @@ from cefor.curves.combs import comb_of
 from cefor.examination import candidates
 from cefor.examination.candidates import Candidate, FaintCurve
 from cefor.examination.histories.exact import explains
-from cefor.examination.history import ROW_BANDS, History, Scope, Subject
+from cefor.examination.history import ROW_BANDS, History, Subject
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, DERIVED, Plane
 from cefor.images.raster import Raster
@@ -132,15 +132,15 @@ class Circulated(History):
     def settles(self, best: Candidate) -> bool:
         return False
 
-    def kind_of_test(self, found: Candidate, scope: Scope) -> str:
+    def kind_of_test(self, found: Candidate, is_aside: bool) -> str:
         """Only one of a few thousand usual settings counts as a formula.
 
         A camera's own ripples seldom match one. They do match a slight curve, or one among very many.
         """
         fit = found.fit
         if fit and fit.cost <= USUAL_CHARGE and np.abs(found.comb[0][1:-1] - 1).sum() >= FEW_TEETH:
-            return "formula" if scope == "frame" else f"{scope} formula"
-        return "curve" if scope == "frame" else scope
+            return "plane formula" if is_aside else "formula"
+        return "plane" if is_aside else "curve"
 
     def doubt_ranks(self, equalization: FreeCurve) -> FreeCurve:
         return slid(widened(equalization, candidates.FAINT_DOUBT), RANK_DOUBT)
