@@ -174,7 +174,8 @@ class _Finder:
         reach = 2 * max(2, (self.options.block or 0) // (2 * stride)) + 1
         band = enlarge(ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach), stride, self.shape)
         gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))
-        return cut(gain, per_pixel, self.guide, band) & ~taken, support
+        is_large = int(np.count_nonzero(band)) > MOST_NODES
+        return cut(gain, per_pixel, self.guide, band, rough=is_large) & ~taken, support
 
 
 def find_regions(witness: Witness, options: Options, noise: float, progress: Progress) -> Segmentation:
