@@ -14,7 +14,6 @@ from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Obstacle, blame
 from cefor.images.local_stretch import stretched_share
 from cefor.images.planes import DERIVED, derived_planes
-from cefor.solver.histogram.likelihood import is_noiseless
 
 LEAST_PIXELS = 2000
 LEAST_LEVELS = 12
@@ -137,7 +136,7 @@ def bar(found: Candidate) -> Obstacle | None:
 def one_curve_on_a_plane(found: Candidate) -> Obstacle | None:
     """Empty levels of luma or value show that every pixel went through the curve. The channels show it by colour."""
     subject = found.subject
-    if subject.name not in DERIVED or not subject.history.settles(found) or not is_noiseless(subject.histogram):
+    if subject.name not in DERIVED or not subject.history.settles(found) or not subject.history.empties_levels(subject):
         return None
     because = f"one curve on the whole frame's {subject.name} shows in the channels of some colours only"
     return Obstacle("varies_with_content", because, found.evidence)

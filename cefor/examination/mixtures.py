@@ -32,8 +32,10 @@ def opened(free: FreeCurve, subject: Subject, comb: Array, sigma: float, is_susp
 
     A misread slope can turn a mild curve into a wild one, so the band then reaches beyond no change at all.
     """
+    if sigma != 0 and not is_suspect:
+        return free
     missed = _missed_share(subject, comb, sigma)
-    if not (is_suspect or (sigma == 0 and missed > MISSED)):
+    if missed <= MISSED and not is_suspect:
         return free
     unchanged = np.arange(len(free.curve))
     hull = replace(free, lower=np.minimum(free.lower, unchanged), upper=np.maximum(free.upper, unchanged))
