@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer calibrate real-programs tables
+.PHONY: demo test lint bench bench-folders samples scorer seams calibrate real-programs tables
 space := $() $()
 store = $(if $(STORE),--store "$(STORE)")
 
@@ -38,6 +38,12 @@ scorer: .venv/installed
 	$(BIN)/python -m cefor.devtools.training cefor/solver/learned/scorer.npz --photos $(call folders,$(PHOTOS)) \
 		--charts $(if $(CHARTS),$(call folders,$(CHARTS))) --cache "$(basename $(or $(CASES),build/scorer))" \
 		$(if $(START),--start "$(START)" --epochs 7)
+
+seams: .venv/installed
+	@test -n "$(PHOTOS)" || { echo "Usage: make seams PHOTOS=<camera photographs> [CASES=<folder>]"; exit 2; }
+	$(BIN)/pip install -q -e '.[train]'
+	$(BIN)/python -m cefor.devtools.seams.training cefor/localization/seams/seams.npz --photos $(call folders,$(PHOTOS)) \
+		--cache "$(or $(CASES),build/seams)"
 
 calibrate: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make calibrate PHOTOS=<untouched photographs> [CHARTS=<test charts>] [CASES=<folder>]"; exit 2; }

@@ -11,6 +11,15 @@ from cefor.images.reading import open_document
 from cefor.reports.phrases import Report
 
 
+def _make_tables() -> None:
+    from cefor.curves import families
+    from cefor.solver import search
+    from cefor.solver.learned.bank import bank
+
+    bank()
+    search.prepare(families.Levels(), families.Linear())
+
+
 def start_job(job: Job, progress: Callable[[str], None]) -> Report:
     with ThreadPoolExecutor(1) as helper:
         is_first, early = "cefor.batch.examination" not in sys.modules, None
@@ -22,8 +31,5 @@ def start_job(job: Job, progress: Callable[[str], None]) -> Report:
 
         tool()
     if is_first and not job.resume and job.command in ("estimate-curve", "analyze", "localize"):
-        from cefor.curves import families
-        from cefor.solver import search
-
-        threading.Thread(target=search.prepare, args=(families.Levels(), families.Linear()), daemon=True).start()
+        threading.Thread(target=_make_tables, daemon=True).start()
     return run_job(job, progress, early.result() if early and not early.exception() else None)

@@ -8,6 +8,7 @@ import numpy as np
 from cefor.arrays import Array
 
 KERNEL_REACH = 5  # standard deviations; the mass beyond is under one in a million
+BLOCK = 64  # levels that one matrix product convolves
 HALF_WEIGHT = 200  # pixels per level, at which counting noise is about as large as a photograph's own ripple
 
 
@@ -21,10 +22,21 @@ def noise_kernel(sigma: float) -> Array:
     return kernel / kernel.sum()
 
 
+def _convolve_blocks(padded: Array, kernel: Array) -> Array:
+    """A deep image has so many levels that matrix products are several times faster than a sum for each."""
+    size, span = padded.shape[-1] - len(kernel) + 1, BLOCK + len(kernel) - 1
+    padded = np.pad(padded, [(0, 0)] * (padded.ndim - 1) + [(0, -size % BLOCK)])
+    blocks = np.lib.stride_tricks.sliding_window_view(padded, span, axis=-1)[..., ::BLOCK, :]
+    matrix = np.lib.stride_tricks.sliding_window_view(np.pad(kernel, BLOCK - 1), span)[::-1].T
+    return np.asarray(blocks.reshape(-1, span).copy() @ matrix.copy()).reshape(*padded.shape[:-1], -1)[..., :size]
+
+
 def convolve(values: Array, kernel: Array, mode: str = "constant") -> Array:
     """Convolve the last axis with a symmetric kernel of odd length, keeping its size."""
     reach = len(kernel) // 2
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode)  # type: ignore[call-overload]
+    if values.shape[-1] >= 16 * BLOCK and len(kernel) <= 2 * BLOCK:
+        return _convolve_blocks(padded, kernel)
     if values.ndim == 1:
         return np.convolve(padded, kernel, "valid")
     return np.lib.stride_tricks.sliding_window_view(padded, len(kernel), axis=-1) @ kernel
@@ -33,7 +45,7 @@ def convolve(values: Array, kernel: Array, mode: str = "constant") -> Array:
 def smooth(values: Array, sigma: float) -> Array:
     """Gaussian smoothing along the last axis, with the end values continued outward. This is `Rᵀ`."""
     values, kernel = np.asarray(values, float), noise_kernel(sigma)
-    if values.ndim == 1:
+    if values.ndim == 1 and len(values) < 16 * BLOCK:
         return np.convolve(
             values.take(np.arange(-(len(kernel) // 2), len(values) + len(kernel) // 2), mode="clip"), kernel, "valid"
         )

@@ -14,6 +14,7 @@ from typing import Any
 import cefor
 from cefor.devtools import thresholds
 from cefor.devtools.calibration_cases import Case, measure_photograph, read_cases
+from cefor.devtools.region_sizes import counts_by_size
 from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.photographs import photographs_in
 from cefor.examination.limits import Limits, weights_digest
@@ -38,6 +39,7 @@ def record_of(cases: list[Case]) -> dict[str, Any]:
         "camera models": len({case.camera for case in cases}),
         "limits": asdict(limits),
         "rates": thresholds.rates(cases, limits, out_of_fold),
+        "regions by size": counts_by_size(thresholds.sized_regions(cases, limits)),
         "rules": thresholds.rules(cases, limits),
         "shortcuts": thresholds.shortcuts(cases, limits),
     }

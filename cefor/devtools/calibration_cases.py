@@ -14,7 +14,7 @@ from cefor.curves.prior import draw_curve
 from cefor.curves.tables import quantise, unit_levels
 from cefor.evaluation.colour import band_misses, level_shares
 from cefor.evaluation.simulation import codecs
-from cefor.evaluation.simulation.cases import random_region
+from cefor.evaluation.simulation.cases import random_region, retouched
 from cefor.evaluation.simulation.codecs import Saved
 from cefor.evaluation.simulation.histories import circulate, pick
 from cefor.evaluation.simulation.photographs import camera_model, crop, is_held_out, pixels_of, unedited
@@ -37,7 +37,11 @@ PLANE_SHARE = 0.15  # of the edits act on another plane
 UNFORESEEN_SHARE = 0.1  # of the curves
 VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
 THOROUGH_EVERY = 30  # one case in so many is examined again without shortcuts
-REGION_SHARE = 0.3  # of the photographs also get an edited region
+REGION_SHARE = 0.7  # of the photographs also get an edited region
+REGION_ROUTES = {"JPEG": 0.8, "resized": 0.1, "filtered": 0.1}
+REGION_AREA, REGION_SIZES = 6e6, (0.005, 0.25)  # the picture's pixels, and the region's shares of them
+LARGE_REGION = 0.05  # of the frame
+FEATHERS = (0.0, 0.0, 1.0, 2.0, 5.0)  # pixels
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Case:
     band_misses: bool = False  # of the first trace that passes its floor
     thorough: "Case | None" = None  # the same picture, examined without any shortcut
     kind: str | None = None  # of an edit of the frame
+    region_pixels: int = 0  # of an edited region, in a picture that was only saved as a JPEG
+    is_small: bool = False  # that region, so that `no_evidence` does not rule it out
+    step: float = 0.0  # the mean luma step of the picture's compression
 
 
 def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, truth: Any = None) -> Case:
@@ -72,6 +79,7 @@ def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, t
         frame,
         examined.regions,
         finding.witnesses.thumbnail.state,
+        step=examined.exhibit.past.step,
     )
     if truth and finding.whole_image and finding.whole_image.verdict == "enhanced" and finding.estimate:
         return replace(case, band_misses=band_misses(finding.estimate, *truth))
@@ -126,18 +134,28 @@ def _edited_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
         kind, apply = "on another plane", adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]
     image = _image(circulate(apply(pixels, curve), route, rng))
     yield replace(_measure(path, image, route, "frame", (curve, level_shares(pixels))), kind=kind)
-    if rng.random() < REGION_SHARE:
-        pixels = crop(pixels_of(path), 2 * CUT_AREA, 16, rng)
-        region = random_region(pixels.shape[:2], rng)[..., None]
-        edited = np.where(region, adjusting.on_channels(pixels, _visible_curve(pixels, rng)[1]), pixels)
-        route = pick({"JPEG": 0.6, "resized": 0.2, "filtered": 0.2}, rng)
+
+
+def _region_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
+    if rng.random() >= REGION_SHARE:
+        return
+    pixels, route = crop(pixels_of(path), REGION_AREA, 16, rng), pick(REGION_ROUTES, rng)
+    share = float(np.exp(rng.uniform(*np.log(REGION_SIZES)))) if route == "JPEG" else 0.0
+    region = random_region(pixels.shape[:2], rng, share=share)
+    edited = retouched(
+        pixels, adjusting.on_channels(pixels, _visible_curve(pixels, rng)[1]), region, rng.choice(FEATHERS)
+    )
+    if route != "JPEG":
         yield _measure(path, _image(circulate(edited, route, rng)), route, "region")
+        return
+    case = _measure(path, _image(codecs.with_pillow(edited, quality=int(rng.integers(70, 101)))), route, "region")
+    yield replace(case, region_pixels=int(region.sum()), is_small=share < LARGE_REGION)
 
 
 def measure_photograph(path: Path, target: Path) -> None:
     """Write all the photograph's cases to the file `target`, whole or not at all."""
     rng = np.random.default_rng([17, zlib.crc32(path.name.encode())])
-    cases = [asdict(case) for source in (_unedited_cases, _edited_cases) for case in source(path, rng)]
+    cases = [asdict(case) for source in (_unedited_cases, _edited_cases, _region_cases) for case in source(path, rng)]
     target.with_suffix(".part").write_text(json.dumps(cases, default=float))
     target.with_suffix(".part").replace(target)
 

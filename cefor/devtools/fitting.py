@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
+from cefor.devtools.optimiser import Trainer
 from cefor.devtools.training_cases import UNIT, curve_bank
 from cefor.evaluation.simulation.histories import ROUTES
 from cefor.solver.learned.bands import BANDS, bands
@@ -18,8 +19,7 @@ from cefor.solver.learned.network import DILATIONS, OUTPUT_SCALE, OVERVIEW_AT, P
 
 BATCH = 64
 SEGMENTS = 8  # of the levels, each of which must name the curve by itself too; whole curves soon get too easy
-LEARNING_RATE, MATRIX_RATE, WEIGHT_DECAY = 3e-3, 8e-3, 0.1
-WARM_PACE = 0.6  # of those rates, when going on from earlier weights
+WARM_PACE = 0.6  # of the learning rates, when going on from earlier weights
 DROPOUT = 0.1  # of the features, at all levels alike; without it the network learns the cases by heart
 ALONE_SHARE = 0.12  # of the colour cases show one channel only
 ALONE = (0.2, 0.6, 0.2)  # which one
@@ -140,62 +140,17 @@ def _check(objective: Objective, checks: Cases) -> str:
     )
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
-    """The nearest matrix with singular values of about 1, by Newton-Schulz steps."""
-    matrix = matrix / (matrix.norm() + 1e-9)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix
-
-
-class Trainer:
-    """The convolutions take orthogonalised momentum steps (Muon), which need fewer passes, and the rest Adam's."""
-
-    def __init__(self, start: Path | None) -> None:
-        torch.manual_seed(0)
-        self.network, self.top_pace = Network(), 1.0 if start is None else WARM_PACE
-        if start is not None:
-            stored = {name: torch.tensor(value) for name, value in np.load(start).items()}
-            self.network.load_state_dict(stored, strict=False)  # a layer that is new starts afresh
-        self.matrices = [layer.get_parameter("weight") for layer in (self.network.plane, *self.network.gated)]
-        self.momenta = [torch.zeros_like(matrix) for matrix in self.matrices]
-        rest = [value for value in self.network.parameters() if all(value is not other for other in self.matrices)]
-        self.adam = torch.optim.AdamW(rest, weight_decay=WEIGHT_DECAY / 4)
-
-    def step(self, loss: Tensor, progress: float) -> None:
-        pace = self.top_pace * min(progress / 0.02 + 0.01, 1.02 - progress)
-        self.network.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-        self.adam.param_groups[0]["lr"] = LEARNING_RATE * pace
-        self.adam.step()
-        with torch.no_grad():
-            for matrix, momentum in zip(self.matrices, self.momenta, strict=True):
-                assert matrix.grad is not None
-                momentum.mul_(0.95).add_(matrix.grad)
-                direction = _orthogonal((matrix.grad + 0.95 * momentum).flatten(1)).view_as(matrix)
-                matrix.mul_(1 - MATRIX_RATE * pace * WEIGHT_DECAY).sub_(direction, alpha=MATRIX_RATE * pace)
-
-    def save(self, path: Path, done: int) -> None:
-        torch.save([done, self.network.state_dict(), self.adam.state_dict(), self.momenta], path.with_suffix(".part"))
-        path.with_suffix(".part").replace(path)
-
-    def resume(self, path: Path) -> int:
-        """The number of epochs that are done."""
-        if not path.exists():
-            return 0
-        done, network, adam, self.momenta = torch.load(path)
-        self.network.load_state_dict(network)
-        self.adam.load_state_dict(adam)
-        return int(done)
-
-
 def fit(training: list[Path], held_out: list[Path], epochs: int, state: Path, start: Path | None) -> dict[str, Array]:
     """The weights, from those in `start` if it is given. The file `state` keeps each finished epoch."""
     torch.set_flush_denormal(True)
-    trainer, cases, checks = Trainer(start), Cases(training), Cases(held_out)
-    objective, batches = Objective(trainer.network), len(cases.places) // BATCH
+    torch.manual_seed(0)
+    network = Network()
+    if start is not None:
+        stored = {name: torch.tensor(value) for name, value in np.load(start).items()}
+        network.load_state_dict(stored, strict=False)  # a layer that is new starts afresh
+    trainer = Trainer(network, [network.plane, *network.gated], 1.0 if start is None else WARM_PACE)
+    cases, checks = Cases(training), Cases(held_out)
+    objective, batches = Objective(network), len(cases.places) // BATCH
     for epoch in range(trainer.resume(state), epochs):
         torch.manual_seed(epoch)
         rng, total = np.random.default_rng(epoch), torch.zeros(3)
@@ -209,4 +164,4 @@ def fit(training: list[Path], held_out: list[Path], epochs: int, state: Path, st
         print(
             f"epoch {epoch + 1} of {epochs}: {own}; held out {_check(objective, checks)}", file=sys.stderr, flush=True
         )
-    return {name: value.numpy().astype(np.float16) for name, value in trainer.network.state_dict().items()}
+    return {name: value.numpy().astype(np.float16) for name, value in network.state_dict().items()}

@@ -136,6 +136,12 @@ def _calibration(calibration: Run) -> str:
     )
 
 
+def _region_sizes(calibration: Run) -> str:
+    counts = calibration["regions by size"]
+    rows = [[quality, *(_of(*own) for own in by_size.values())] for quality, by_size in counts.items()]
+    return markdown([["JPEG quality", *(f"Side {size}" for size in next(iter(counts.values())))], *rows])
+
+
 def tables(root: Path) -> dict[str, str]:
     runs = {name: json.loads((root / path).read_text(encoding="utf-8")) for name, path in RUNS.items()}
     return {f"speed {name}": markdown(table) for name, table in runs["speed"].items()} | {
@@ -144,6 +150,7 @@ def tables(root: Path) -> dict[str, str]:
         "paper": _sections(runs["paper"], PAPERS_TABLES),
         "programs": _programs(runs["programs"]),
         "thresholds": _thresholds(runs["calibration"]),
+        "region sizes": _region_sizes(runs["calibration"]),
         "calibration": _calibration(runs["calibration"]),
     }
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
+from cefor.devtools.region_sizes import Outcome, fitted_odds
 from cefor.examination.decision import Decision, combine, decide, decide_regions, excess, strength
 from cefor.examination.limits import CLOSE_TESTS, FLOORS, LEAST_SENSITIVITY, Limits, with_plane_charge
 from cefor.examination.measurements import Trace
@@ -20,7 +21,7 @@ FALSE_REGIONS = 0.01  # of the files with one curve over the whole frame
 WRONGLY_CLEARED = 0.018  # of the edited files
 MARGIN = 1.15  # times the strongest case that a limit keeps out; the next photograph may reach a bit more
 FOLDS = 5
-REGION_TESTS = ("exact region", "learned region")
+REGION_TESTS = ("exact region", "learned region", "learned seam", "learned plain seam")
 SHARES = tuple(np.round(np.arange(0.1, 0.81, 0.05), 2).tolist())  # of the sensitivity, tried for the `CLOSE_TESTS`
 # The scorer was trained on most of the photographs, and gives others about 1.3 nats more. Without this factor on its
 # thresholds, about 3% of the unedited files from other collections were flagged.
@@ -152,6 +153,11 @@ def _clearing_most(cases: list[Case], limits: Limits) -> Limits:
     return max(choices, key=lambda own: sum(decide(frame, own.at(frame)).verdict == "no_evidence" for frame in taken))
 
 
+def sized_regions(cases: list[Case], limits: Limits) -> list[Outcome]:
+    """The cases with a region of known size, and whether it was found."""
+    return [(case, verdict_of(case, limits).verdict == "inconsistent") for case in cases if case.region_pixels]
+
+
 def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     """The limits, and the unedited cases that raise an alarm when their camera model is kept out of the fit."""
     unedited = [case for case in cases if not case.edit]
@@ -161,7 +167,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
     allowed = max(FALSE_ALARMS, min(alarm_rates))
     let_through, out_of_fold = [trial for trial, rate in zip(trials, alarm_rates, strict=True) if rate <= allowed][-1]
     limits = _clearing_most(cases, for_unseen_photographs(thresholds_for(cases, let_through)))
-    regions = [case for case in cases if case.edit == "region"]
+    regions = [case for case in cases if case.edit == "region" and not case.is_small]
     limits = replace(limits, region_sensitivity=_least_sensitivity(regions, limits, "region_sensitivity"))
 
     excesses: dict[str, float] = {}
@@ -174,6 +180,7 @@ def fit_limits(cases: list[Case]) -> tuple[Limits, list[Case]]:
         limits,
         photographs=len({case.photograph for case in unedited}),
         excesses=tuple(sorted(round(value, 1) for value in excesses.values() if value >= 0)),
+        region_odds=fitted_odds(sized_regions(cases, limits)),
         thumbnails=(states["differs"], states["differs"] + states["agrees"]),
     ), out_of_fold
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import cv2
 import numpy as np
 from PIL import Image
 from scipy import ndimage
@@ -108,18 +107,12 @@ def unedited(photo: Array, donor: Donor, condition: Condition, number: int, rng:
     return verdicts_on_unedited(api.analyze(_circulated(photo, condition)))
 
 
-def retouched(photo: Array, inside: Array, region: Array) -> Array:
-    """`inside` laid into a region of the photograph, with a soft edge."""
-    alpha = cv2.GaussianBlur(region.astype(np.float32), (0, 0), 1.5)
-    return cv2.blendLinear(np.ascontiguousarray(inside), np.ascontiguousarray(photo), alpha, 1 - alpha)
-
-
 def paste(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
     """In a cut photograph, half of the regions come from another one. The rest are retouched in place."""
     is_foreign = number // len(EDITS) % 2 and not condition.is_whole
     source = cases.fitted(donor()[5:, 3:], photo.shape) if is_foreign else photo
     region = cases.random_region(photo.shape[:2], rng, share=condition.share)
-    edited = retouched(photo, adjusting.on_channels(source, _curve(source, number, rng)), region)
+    edited = cases.retouched(photo, adjusting.on_channels(source, _curve(source, number, rng)), region)
     local = api.localize(_circulated(edited, condition)).localization
     assert local
     mcc, is_cleared = score_mask(local.mask, region).mcc, local.judgement.verdict == "no_evidence"
@@ -158,7 +151,7 @@ def comparison(photo: Array, donor: Donor, condition: Condition, number: int, rn
     truth, region = _curve(photo, number, rng), cases.random_region(photo.shape[:2], rng)
     whole = _compare_posted(truth[photo], photo, rng)[0]
     errors = whole.estimate.curve - truth.astype(float) if whole.estimate else np.full(256, 255.0)
-    local, resized = _compare_posted(retouched(photo, truth[photo], region), photo, rng)
+    local, resized = _compare_posted(cases.retouched(photo, truth[photo], region), photo, rng)
     assert local.localization
     return {
         "curve measured": bool(whole.verdict == "enhanced" and level_shares(photo) @ errors**2 <= MEASURED**2),

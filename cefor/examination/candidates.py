@@ -160,7 +160,11 @@ class AnyCurve(Candidate):
 
     @property
     def comb(self) -> tuple[Array, float]:
-        return self._typical_comb, self.subject.chain.sigma
+        return self._typical_comb, self.noise
+
+    @property
+    def noise(self) -> float:
+        return self.subject.chain.sigma
 
     @cached_property
     def _typical_comb(self) -> Array:
@@ -194,7 +198,11 @@ class FaintCurve(AnyCurve):
 
     @property
     def comb(self) -> tuple[Array, float]:
-        return self.track.comb, 0.0
+        return self.track.comb, self.noise
+
+    @property
+    def noise(self) -> float:
+        return 0.0
 
     def _estimate(self) -> Estimate:
         subject = self.subject
@@ -250,6 +258,19 @@ class SeveralEdits(Candidate):
         free = opened(counted_curve(self.counted), subject, *self.comb, is_suspect)
         covered = [free.lower, free.upper, *(self.single.estimate.band or () if is_suspect else ())]
         return self._free_estimate(replace(free, lower=np.min(covered, axis=0), upper=np.max(covered, axis=0)), 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcrossSeam(Candidate):
+    """A region's curve whose comb is too faint by itself, but fits the steps in tone across its seam."""
+
+    curves: Array  # (count, 256) the likeliest first
+
+    def _estimate(self) -> Estimate:
+        tables = self.curves.astype(int)
+        return self._free_estimate(
+            widened(FreeCurve(tables[0], tables.min(axis=0), tables.max(axis=0)), FAINT_DOUBT), 0
+        )
 
 
 def _members(name: str, subject: Subject) -> list[Family]:
@@ -317,10 +338,10 @@ def _signature_noise(subject: Subject) -> float:
     return subject.history.working_noise(subject.chain.sigma, SIGNATURE_DOUBT)
 
 
-def with_equalization(free: Candidate) -> list[Candidate]:
+def with_equalization(free: AnyCurve) -> list[Candidate]:
     """The free curve, after equalization if the histogram has its signature."""
     subject = free.subject
-    noise = subject.history.working_noise(free.comb[1], SIGNATURE_DOUBT)
+    noise = subject.history.working_noise(free.noise, SIGNATURE_DOUBT)
     if signature := detect_equalization(subject.histogram, noise):
         evidence = max(free.evidence, 0) + SIGNATURE_WORTH
         return [Equalized(subject, "equalization", evidence, signature=signature), free]

@@ -23,6 +23,9 @@ def _quietly(stage: str) -> None:
 
 def _run(command: str, exhibit: Exhibit, limits: Limits, references: References, progress: Progress) -> Examined:
     family = command.removeprefix("estimate-")
+    seeks_regions = command == "localize" or (command == "analyze" and exhibit.settings.localize)
+    if seeks_regions and exhibit.past.is_lossy and exhibit.past.circulated:
+        exhibit.past.circulated.look_for_seams()
     subjects = best_depth(exhibit, "sigmoid" if family == "sigmoid" else "gamma")
     finding, survey, frame = estimation.unfit(command, exhibit, subjects[0]), None, None
     if command.startswith("estimate-"):
@@ -31,7 +34,7 @@ def _run(command: str, exhibit: Exhibit, limits: Limits, references: References,
         return Examined(finding or estimation.estimate_family(exhibit, subjects, family, limits, references), exhibit)
     if command == "analyze" and not finding:
         finding, survey, frame = estimation.analyze_frame(exhibit, subjects, limits, references)
-    if finding and command == "analyze" and not exhibit.settings.localize:
+    if finding and not seeks_regions:
         return Examined(finding, exhibit, survey.measured if survey else None)
     from cefor.examination.splices import survey_regions, with_localization
 

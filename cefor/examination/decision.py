@@ -88,14 +88,15 @@ def decide_family(measured: Measurements, limits: Limits, family: str) -> Decisi
 
 
 def decide_regions(measured: Measurements, limits: Limits) -> Decision:
-    """Whether a region differs from the rest. Each trace is the best region under one history."""
+    """Whether a region differs from the rest. Each trace is the best region of one search."""
     if measured.refusal:
         return Decision("inconclusive", obstacle=measured.refusal)
     passed = [index for index, trace in enumerate(measured.traces) if excess(trace, limits) >= 0]
     if not passed:
         return _without_a_trace(measured, limits, WEAK_REGION, limits.region_sensitivity)
-    cause = measured.traces[passed[0]].cause
-    return Decision("inconclusive" if cause else "inconsistent", passed[0], cause)
+    index = min(passed, key=lambda index: bool(measured.traces[index].cause))
+    cause = measured.traces[index].cause
+    return Decision("inconclusive" if cause else "inconsistent", index, cause)
 
 
 def combine(frame: Decision, regions: Decision) -> Decision:

@@ -55,13 +55,17 @@ def _middle_levels(exhibit: Exhibit) -> Array:
     return exhibit.depths[0].levels(exhibit.planes[len(exhibit.planes) // 2].values)
 
 
+def _may_be_local(exhibit: Exhibit) -> bool:
+    return bool(exhibit.past.circulated) and not exhibit.raster.jpeg and exhibit.raster.valid is None
+
+
 @once_per_exhibit
 def local_operator(exhibit: Exhibit) -> Obstacle | None:
     """Levels that are spread apart in small areas. One curve over the frame would leave gaps in the histogram too."""
-    circulated, raster = exhibit.past.circulated, exhibit.raster
-    if not circulated or raster.jpeg or raster.valid is not None or any(map(circulated.shows_gaps, exhibit.planes)):
+    if not _may_be_local(exhibit) or not (share := stretched_share(_middle_levels(exhibit))):
         return None
-    if not (share := stretched_share(_middle_levels(exhibit))):
+    assert exhibit.past.circulated
+    if any(map(exhibit.past.circulated.shows_gaps, exhibit.planes)):
         return None
     because = "levels are spread apart in small areas, by no one curve, as a local tool such as CLAHE leaves them"
     return Obstacle("local_operator", because, share)
@@ -71,10 +75,11 @@ def local_operator_around(exhibit: Exhibit, rest: Candidate, outside: Array) -> 
     """A local tool treats every area differently. A region is no exception if the `rest` has no one curve either."""
     history = rest.subject.history
     has_one_curve = history.empties_levels(rest.subject) or (rest.fit and history.settles(rest))
-    if has_one_curve or not (cause := local_operator(exhibit)):
+    if has_one_curve or not _may_be_local(exhibit):
         return None
-    share = stretched_share(_middle_levels(exhibit), outside)
-    return replace(cause, measured=share) if share >= WIDESPREAD else None
+    if (share := stretched_share(_middle_levels(exhibit), outside)) < WIDESPREAD:
+        return None
+    return (cause := local_operator(exhibit)) and replace(cause, measured=share)
 
 
 def mimic(exhibit: Exhibit, family: str) -> Obstacle | None:

@@ -23,6 +23,8 @@ FLOORS = {
     "learned plane": 6.0,
     "learned plane formula": 6.0,
     "learned region": 4.0,
+    "learned seam": 4.0,
+    "learned plain seam": 2.0,
 }
 # Most findings near a threshold rest on these tests.
 CLOSE_TESTS = ("learned formula", "learned curve")
@@ -48,6 +50,8 @@ class Limits:
     photographs: int = 0  # unedited ones, on which the thresholds were set
     excesses: tuple[float, ...] = ()  # nats by which some of them passed a threshold all the same; one for each
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
+    # The log odds that a region of a JPEG is found are these times 1, the log of its pixels and of the mean luma step.
+    region_odds: tuple[float, ...] = ()
 
     def at(self, frame: Measurements) -> "Limits":
         """For one frame. A camera's own faint comb shows most where an edit would show strongly."""
@@ -57,6 +61,13 @@ class Limits:
             grown[test] = round(max(own, share * frame.sensitivity), 1)
         grown["learned region"] = round(with_plane_charge(grown["learned region"], frame.on_planes or 0.0), 1)
         return replace(self, thresholds=grown)
+
+    def smallest_region(self, step: float) -> float:
+        """The pixels from which half of the edited regions are found, in a JPEG with this mean luma step."""
+        if not self.region_odds or self.region_odds[1] <= 0:
+            return math.inf
+        constant, by_size, by_step = self.region_odds
+        return math.exp(min(-(constant + by_step * math.log(max(step, 1))) / by_size, 50))
 
     def reached_by(self, excess: float) -> int:
         """How many of the unedited photographs passed a threshold by as much."""
@@ -79,11 +90,12 @@ def shipped_limits() -> Limits:
 
 
 def weights_digest() -> str:
-    return hashlib.sha256(_shipped("cefor.solver.learned", "scorer.npz")).hexdigest()[:16]
+    weights = _shipped("cefor.solver.learned", "scorer.npz") + _shipped("cefor.localization.seams", "seams.npz")
+    return hashlib.sha256(weights).hexdigest()[:16]
 
 
 @cache
 def fingerprint() -> str:
-    """Of the scorer's weights and the thresholds. Two reports with the same one were judged alike."""
+    """Of the networks' weights and the thresholds. Two reports with the same one were judged alike."""
     limits = json.dumps(calibration()["limits"], sort_keys=True)
     return hashlib.sha256((weights_digest() + limits).encode()).hexdigest()[:16]

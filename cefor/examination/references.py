@@ -77,6 +77,8 @@ class References:
 
     def shared_trace(self, found: Candidate) -> Obstacle | None:
         """Whether the references show the comb of `found`. The first that they are asked about goes on record."""
+        if not self._files:
+            return None
         subject, (comb, sigma), gains = found.subject, found.comb, {}
         for path, _, known in self._files:
             if criterion := known.criteria.get((subject.name, subject.history.name, subject.top)):

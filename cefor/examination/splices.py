@@ -1,5 +1,6 @@
 """Local findings: regions whose enhancement differs from the rest."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination import innocent_causes, wording
-from cefor.examination.candidates import Candidate, fit_family
+from cefor.examination.candidates import AcrossSeam, Candidate, fit_family
 from cefor.examination.decision import Decision, combine, decide_regions
 from cefor.examination.estimation import strength_of, winner, with_open_band
 from cefor.examination.exhibit import Exhibit
@@ -26,18 +27,22 @@ from cefor.notices import Notice
 
 LEAST_SIDE = 64  # pixels
 LEAST_AREA = 128 * 128
+SMALLEST_SHARES = (0.002, 0.4)  # of the frame; the calibration's regions say nothing of sizes beyond these
+SURE_SEAM = 12.0  # nats within a seam, at which no other search is made; they are far above its thresholds
+SETTLED = 100.0  # nats for a region, at which it no longer matters what could have hidden one
 FOLLOWS_CONTENT = Notice(
     "varies_with_content",
     "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
     "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
 )
+UNCONFIRMED_SEAM = "seam"
 PAPERS_MISSES = Obstacle("papers_method", "the paper's method found no region, but it misses too many to rule one out")
 NO_CURVE = Obstacle("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
 
 
 @dataclass(frozen=True)
 class Split:
-    """The regions that one history found, with the explanations of each and of the rest, the likeliest first."""
+    """The regions that one search found, with the explanations of each and of the rest, the likeliest first."""
 
     found: Segmentation
     regions: list[list[Candidate]]
@@ -65,16 +70,22 @@ def _explain_part(exhibit: Exhibit, subject: Subject, history: History, clearest
     return history.explanations(part)
 
 
-def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation) -> Split:
-    if not found.evidence or max(found.evidence) < FLOORS[f"{history.name} region"]:
+def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation, test: str) -> Split:
+    if not found.evidence or max(found.evidence) < FLOORS[test]:
         return Split(found, [], [])
     regions = [
         _explain_part(exhibit, subject, history, channel, found.labels == label)
         for label, channel in enumerate(found.channels, 1)
     ]
+    if found.curves is not None and winner(regions[0], Limits()).family == "none":
+        regions[0].insert(0, AcrossSeam(regions[0][0].subject, "curve", found.evidence[0], curves=found.curves))
     if found.rest_is_plain:
         return Split(found, regions, [Candidate(regions[0][0].subject)])
     return Split(found, regions, _explain_part(exhibit, subject, history, found.channels[0], found.labels == 0))
+
+
+def _shows_a_curve(best: Candidate) -> bool:
+    return isinstance(best, AcrossSeam) or best.evidence >= best.subject.history.floor
 
 
 def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle | None:
@@ -84,7 +95,7 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
     if not split.regions:
         doubt = split.found.doubt
         return replace(blame(FOLLOWS_CONTENT), measured=doubt.measured) if doubt else NO_CURVE
-    curved = [side[0] for side in (*split.regions, split.rest) if side[0].evidence >= side[0].subject.history.floor]
+    curved = [side[0] for side in (*split.regions, split.rest) if _shows_a_curve(side[0])]
     if not curved:
         return NO_CURVE
     if local := innocent_causes.local_operator_around(exhibit, split.rest[0], split.found.labels == 0):
@@ -98,6 +109,36 @@ def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle |
 
 def _is_sharp(subject: Subject) -> bool:
     return subject.history.settles(subject.history.free_curves(subject)[-1])
+
+
+def _searches(
+    exhibit: Exhibit, subject: Subject, scene: Callable[[], Scene], progress: Progress, traces: list[Trace]
+) -> Iterator[tuple[History, Segmentation]]:
+    """What each search finds, with its history, until one settles it. `traces` are those of the earlier ones.
+
+    A seam shows that a split follows place, so it is still sought where content may explain the exact history's.
+    """
+    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
+    for history in histories:
+        splits = [trace for trace in traces if trace.evidence >= FLOORS[trace.test]]
+        if any(not trace.cause for trace in splits):
+            return
+        if seamed := history.find_seamed_region(scene, progress):
+            yield history, seamed
+        if splits or (seamed and traces[-1].evidence >= SURE_SEAM and not traces[-1].cause):
+            return
+        yield history, history.find_regions(subject, scene, progress)
+        is_sharp = history is not histories[-1] and history is subject.history and _is_sharp(subject)
+        if is_sharp and traces[-1].evidence < FLOORS[traces[-1].test]:
+            return
+
+
+def _unconfirmed_seam(exhibit: Exhibit, splits: list[Split]) -> Obstacle | None:
+    for found in (split.found for split in splits if split.found.kind == "plain seam"):
+        box = wording.rectangle(box_of(on_stored_grid(exhibit, found.labels > 0)))
+        because = f"the edge of the area at {box} looks like the seam of an edit, but no curve can be confirmed there"
+        return Obstacle(UNCONFIRMED_SEAM, because, found.seam)
+    return None
 
 
 def survey_regions(
@@ -120,20 +161,16 @@ def survey_regions(
         levels = [subject.depth.levels(plane.values) for plane in exhibit.planes]
         return prepare(levels, [plane.valid for plane in exhibit.planes], subject.top, exhibit.past.origin)
 
-    traces, splits = [], []
-    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
-    for history in histories:
-        found, test = history.find_regions(subject, scene, progress), f"{history.name} region"
-        splits.append(_split(exhibit, subject, history, found))
-        evidence = max(found.evidence, default=found.best_rejected)
-        cause = None
+    traces: list[Trace] = []
+    splits = []
+    for history, found in _searches(exhibit, subject, scene, progress, traces):
+        test = f"{history.name} {found.kind}"
+        splits.append(_split(exhibit, subject, history, found, test))
+        evidence, cause = max(found.evidence, default=found.best_rejected), None
         if evidence >= FLOORS[test]:
             cause = innocent_causes.one_curve_on_a_plane(overall) if overall else None
             cause = cause or _cause(exhibit, splits[-1], references)
         traces.append(Trace(test, evidence, cause=cause))
-        is_last = history is histories[-1]
-        if is_last or evidence >= FLOORS[test] or (history is subject.history and _is_sharp(subject)):
-            break
     reason = exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels"
     too_faint = Obstacle(
         "region_could_hide" if reason == "sparse_histogram" else reason,
@@ -141,13 +178,16 @@ def survey_regions(
     )
     too_faint = PAPERS_MISSES if subject.method.weights else too_faint
     sensitivity = min(split.found.sensitivity for split in splits)
-    eraser = innocent_causes.eraser(exhibit) or innocent_causes.local_operator(exhibit)
-    measured = Measurements(tuple(traces), None, eraser, sensitivity, too_faint)
+    is_settled = any(trace.evidence >= SETTLED and not trace.cause for trace in traces)
+    eraser = innocent_causes.eraser(exhibit) or (None if is_settled else innocent_causes.local_operator(exhibit))
+    measured = Measurements(tuple(traces), None, eraser or _unconfirmed_seam(exhibit, splits), sensitivity, too_faint)
     return RegionSurvey(measured, splits, cannot_tell(scene()))
 
 
 def _estimate(explanations: list[Candidate]) -> Estimate:
     """The split has passed its own threshold, so a side's curve need only reach the floor."""
+    if isinstance(explanations[0], AcrossSeam):
+        return explanations[0].estimate
     return with_open_band(winner(explanations, Limits()), explanations)
 
 
@@ -162,7 +202,7 @@ def _with_regions(exhibit: Exhibit, split: Split, bare: Localization) -> Localiz
     mask = on_stored_grid(exhibit, found.labels > 0)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
-    summary = wording.regions_found([region.estimate for region in regions], background, float(mask.mean()))
+    summary = wording.regions_found([region.estimate for region in regions], background, float(mask.mean()), found.seam)
     return replace(
         bare,
         judgement=Judgement("inconsistent", summary),
@@ -174,6 +214,15 @@ def _with_regions(exhibit: Exhibit, split: Split, bare: Localization) -> Localiz
     )
 
 
+def _smallest_share(exhibit: Exhibit, survey: RegionSurvey, limits: Limits) -> float | None:
+    """Of the frame, for a region to have a fair chance. For a JPEG that is read off the calibration's curve."""
+    if not exhibit.raster.jpeg:
+        return next((split.found.smallest_share for split in survey.splits if split.found.smallest_share), None)
+    share = limits.smallest_region(exhibit.past.step) / exhibit.raster.samples[..., 0].size
+    is_known = share <= SMALLEST_SHARES[1] and survey.measured.sensitivity > 0
+    return float(f"{max(share, SMALLEST_SHARES[0]):.1g}") if is_known else None
+
+
 def localization(exhibit: Exhibit, survey: RegionSurvey, decision: Decision, limits: Limits) -> Localization:
     stored, shape = exhibit.whole.samples.shape[:2], exhibit.raster.samples.shape[:2]
     empty, no_support = np.zeros(stored, bool), np.zeros(stored, np.float32)
@@ -183,10 +232,8 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, decision: Decision, lim
     traces = survey.measured.traces
     trace = max(traces, key=lambda trace: trace.evidence / limits.thresholds[trace.test])
     trace = trace if decision.trace is None else traces[decision.trace]
-    shares = [split.found.smallest_share for split in survey.splits]
-    share = max(filter(None, shares), default=None)
-    unless = ", unless the picture was resized or filtered since" * (None in shares)
-    reach = f" {wording.smallest_region(share, shape)}{unless}." if share else ""
+    share = _smallest_share(exhibit, survey, limits)
+    reach = f" {wording.smallest_region(share, shape)}" if share else ""
     if decision.obstacle:
         judgement = wording.inconclusive(decision.obstacle)
         is_faint = decision.obstacle is survey.measured.too_faint
@@ -194,7 +241,8 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, decision: Decision, lim
     else:
         summary = f"No region was found whose enhancement differs from the rest.{reach} {wording.INVISIBLE}"
         judgement = Judgement("no_evidence", summary)
-    unknown = on_stored_grid(exhibit, survey.unknown, True) if share or decision.trace is not None else ~empty
+    could_show = share or decision.trace is not None or not decision.obstacle
+    unknown = on_stored_grid(exhibit, survey.unknown, True) if could_show else ~empty
     smallest = round(share * shape[0] * shape[1]) if share else None
     threshold = limits.thresholds[trace.test]
     bare = Localization(judgement, trace.evidence, (), None, empty, no_support, unknown, threshold, smallest)
@@ -213,6 +261,10 @@ def with_localization(
     finding = replace(finding, localization=local)
     if frame and local.judgement.reason == FOLLOWS_CONTENT.code:
         finding = replace(finding, warnings=(*finding.warnings, FOLLOWS_CONTENT))
+    if frame and local.judgement.reason == UNCONFIRMED_SEAM:
+        assert decision.obstacle
+        because = decision.obstacle.because
+        finding = replace(finding, warnings=(*finding.warnings, Notice(UNCONFIRMED_SEAM, f"T{because[1:]}.")))
     if decision.verdict == "inconsistent":
         assert decision.trace is not None
         strength = strength_of(survey.measured.traces[decision.trace], limits)

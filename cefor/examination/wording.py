@@ -89,7 +89,7 @@ def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
     return f"The area at {rectangle(box)} shows {trace(own)}, while the rest shows {trace(around)}."
 
 
-def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float) -> str:
+def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float, seam: float = 0.0) -> str:
     """The sentence of `inconsistent`. Flat parts of a region cannot be told, so its area is a lower bound."""
     count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
     inside, outside = any(region.family != "none" for region in regions), rest.family != "none"
@@ -97,13 +97,14 @@ def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float) -> 
         (True, False): "The curve shows in the marked area, and not in the rest",
         (False, True): "The curve shows in the rest of the picture, and not in the marked area",
     }.get((inside, outside), "Each side shows a curve of its own")
+    sides += f". A seam shows along {seam:.0%} of its edge" * bool(seam)
     return f"{count}, at least {share:.1%} of the image, had a different contrast enhancement from the rest. {sides}."
 
 
 def smallest_region(share: float, shape: Sequence[int]) -> str:
     side = round((share * shape[0] * shape[1]) ** 0.5)
     size = f"{side} × {side} pixels, {100 * share:g}% of the image"
-    return f"A clear gamma has a fair chance to show in a region of at least {size}"
+    return f"A clear edit has a fair chance to show in a region of at least {size}, unless resized or filtered since."
 
 
 def unnamed(estimate: Estimate) -> str:

@@ -13,7 +13,7 @@ PER_LENGTH = 1 / (1 + 2 * DIAGONAL)  # so that a straight boundary costs β per 
 ROUGH_UNITS = 24  # per β. Whole units spare the flow its many tiny paths, which can take it half a minute
 
 
-def _in_units(unary: Array, cost: Array, unit: float) -> tuple[Array, Array]:
+def in_units(unary: Array, cost: Array, unit: float) -> tuple[Array, Array]:
     """Whole numbers. Each node's rounding error is carried to the next, so that faint gains still add up."""
     return np.diff(np.rint(np.r_[0, np.cumsum(unary)] / unit)), np.rint(cost / unit)
 
@@ -51,6 +51,6 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
                 edges.append((own, other, cost))
     first, second, cost = (np.concatenate(part) for part in zip(*edges, strict=True))
     if rough and beta > 0:
-        unary, cost = _in_units(unary, cost, beta / ROUGH_UNITS)
+        unary, cost = in_units(unary, cost, beta / ROUGH_UNITS)
     labels[rows, columns] = minimum_cut(unary, first, second, cost)
     return labels

@@ -10,12 +10,13 @@ from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.tables import curve_from_edges
 from cefor.localization.flow import minimum_cut
+from cefor.localization.innocent_causes import innocent_cause
 from cefor.localization.likeness import Looks
 from cefor.localization.segmentation import Progress, Segmentation
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
-from cefor.localization.sharp.innocent_causes import innocent_cause
 from cefor.localization.sharp.proposals import LEAST_CELLS
 from cefor.localization.sharp.regions import Options
+from cefor.localization.sharp.sides import SharpSides
 from cefor.solver.freeform import WELL_FILLED
 from cefor.solver.wasserstein.objective import Weights, alternate, gap_reward, nearest_mass, objective
 
@@ -104,6 +105,6 @@ def find_papers_region(witness: Witness, options: Options, weights: Weights, pro
     evidence, channel = witness.test(region, rest, training)
     if evidence < CONFIRMED:
         return Segmentation(nothing, support, best_rejected=max(evidence, 0.0))
-    if doubt := innocent_cause(witness, Looks(scene), (region, rest, evidence, channel), training):
+    if doubt := innocent_cause(SharpSides(witness, Looks(scene), (region, rest, evidence, channel), training)):
         return Segmentation(nothing, support, best_rejected=evidence, doubt=doubt)
     return Segmentation(mask.view(np.uint8), support, (evidence,), (channel,))

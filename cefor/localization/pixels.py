@@ -9,8 +9,7 @@ from cefor.arrays import Array, strips
 
 BLOCK = 8
 MOST_CELLS = 50_000  # the search reads one block per cell; larger images get larger cells
-# A pixel's class is set by its summed distance to four neighbours. Class 0 is flat, and class -1 does not count.
-CLASS_OF_ACTIVITY = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 3], np.uint8)
+ACTIVITIES = (1, 5, 10)  # a pixel's summed distance to four neighbours, from which it is of class 1, 2 and 3; 0 is flat
 WIDTHS = (0.8, 1.4, 2.5)  # levels over which the local histogram is flat, in classes 1 and up
 CLASSES = len(WIDTHS) + 1
 
@@ -49,15 +48,14 @@ class Scene:
 def _encode(levels: Array, valid: Array | None, top: int) -> Array:
     height = len(levels)
     codes = np.empty(levels.shape, np.uint16 if CLASSES * (top + 1) <= 65536 else np.uint32)
-    offsets = CLASS_OF_ACTIVITY.astype(codes.dtype) * codes.dtype.type(top + 1)
     for strip in strips(levels):
-        rows = np.clip(np.arange(strip.start - 1, min(strip.stop, height) + 1), 0, height - 1)
-        padded = np.pad(levels[rows].astype(np.int16 if top < 4096 else np.int32), [(0, 0), (1, 1)], "edge")
+        rows = levels[max(strip.start - 1, 0) : strip.stop + 1].astype(np.int16 if top < 4096 else np.int32)
+        padded = np.pad(rows, [(int(strip.start == 0), int(strip.stop >= height)), (1, 1)], "edge")
         across, down = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1], axis=0))
         activity = across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]
-        own = levels[strip]
+        own, (first, second, third) = padded[1:-1, 1:-1], ((activity >= least).view(np.uint8) for least in ACTIVITIES)
         counts = (own > 0) & (own < top) if valid is None else (own > 0) & (own < top) & valid[strip]
-        codes[strip] = (offsets.take(activity, mode="clip") + own) * counts
+        codes[strip] = ((first + second + third) * codes.dtype.type(top + 1) + own.astype(codes.dtype)) * counts
     return codes
 
 
@@ -76,10 +74,13 @@ def count(codes: Array, top: int) -> Array:
 
 def window_means(values: Array, block: int, stride: int) -> Array:
     """The mean over a `block` × `block` window around each `stride` × `stride` node."""
-    for axis in 1, 0:
+    for axis in 0, 1:
         size = values.shape[axis]
         starts = np.arange(0, size, stride)
-        if block == stride:
+        if block == stride and axis == 0:  # `reduceat` is many times slower down the rows
+            sums = np.array([values[start : start + stride].sum(axis=0, dtype=np.float32) for start in starts])
+            counts = np.diff(starts, append=size)
+        elif block == stride:
             sums, counts = np.add.reduceat(values, starts, axis, np.float32), np.diff(starts, append=size)
         else:
             low = np.clip(starts + (stride - block) // 2, 0, size - 1)

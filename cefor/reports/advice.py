@@ -18,6 +18,7 @@ NEXT_STEPS = {
     "conversion": f"Look for the file from before the conversion. {COMPARE}",
     "camera_trace": f"The camera's own trace may hide a faint edit. {COMPARE}",
     "part_of_the_frame": "Examine the picture without that strip, with --region.",
+    "seam": f"Look closely at the edge of that area, and for {EARLIER}. {COMPARE}",
     "local_operator": f"No single curve describes such an edit. {COMPARE}",
     "papers_method": "Use the default method, which finds more.",
     "witness": f"Read the thumbnail's curve and the editor's record in the report. {COMPARE}",

@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
-from cefor.devtools import thresholds
+from cefor.devtools import region_sizes, thresholds
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
-from cefor.examination.limits import FLOORS
+from cefor.examination.limits import FLOORS, Limits
 from cefor.examination.measurements import Measurements, Obstacle, Trace
 
 TEST = "learned formula"
@@ -65,3 +66,16 @@ def test_a_low_hint_is_chosen_where_it_keeps_missed_edits_from_being_cleared():
     taken = [replace(free(case(k, 0, sensitivity=50), 40 * (k == 0)), form=AS_TAKEN) for k in range(30)]
     limits = thresholds.fit_limits(taken + [free(case(k, 0, "frame"), 7) for k in range(30)])[0]
     assert limits.hint <= 7 and limits.sensitivity < 50
+
+
+def test_the_smallest_region_is_where_half_are_found():
+    rng = np.random.default_rng(0)
+    sizes, steps = np.exp(rng.uniform(9, 15, 2000)), np.exp(rng.uniform(0.5, 3.5, 2000))
+    found = rng.random(2000) < 1 / (1 + (20_000 * steps / sizes) ** 1.5)
+    cases = [replace(case(0, 0), region_pixels=size, step=step) for size, step in zip(sizes, steps, strict=True)]
+    outcomes = list(zip(cases, found.tolist(), strict=True))
+    limits = Limits(region_odds=region_sizes.fitted_odds(outcomes))
+    assert [limits.smallest_region(step) for step in (3, 20)] == pytest.approx([60_000, 400_000], rel=0.15)
+    counts = np.array([list(row.values()) for row in region_sizes.counts_by_size(outcomes).values()])
+    assert counts.sum(axis=(0, 1)).tolist() == [found.sum(), 2000]
+    assert (np.diff(counts[..., 0] / counts[..., 1], axis=1) > 0).all()

@@ -6,18 +6,37 @@ import pytest
 from cefor.curves.combs import ripple
 from cefor.devtools.training_cases import has_own_comb
 from cefor.evaluation.simulation.cameras import with_camera_ripples
+from cefor.localization.seams import network as seams
 from cefor.solver.learned import network
 from cefor.solver.learned.features import CONTEXT, ROWS
 from tests.helpers import counts, gamma, photo, save
 
 
+def loaded(torch, model, path):
+    model.load_state_dict({name: torch.tensor(value) for name, value in np.load(path).items()})
+    return model.eval()
+
+
+@pytest.mark.parametrize("shape", [(512, 512), (16, 40), (90, 17)])
+def test_the_seam_network_that_is_trained_is_the_one_that_examines(shape):
+    torch = pytest.importorskip("torch")
+    from cefor.devtools.seams.fitting import Network
+
+    channels = list(np.moveaxis(photo()[: shape[0], : shape[1]], 2, 0))
+    trained = loaded(torch, Network(), resources.files("cefor.localization.seams") / seams.WEIGHTS)
+    luma, colours = (torch.tensor(part).float() for part in seams.inputs_of(channels))
+    np.testing.assert_allclose(
+        seams.odds_of(*seams.inputs_of(channels)), trained(luma[None, None], colours[None])[0].detach(), atol=2e-3
+    )
+
+
 def test_the_network_that_is_trained_is_the_one_that_examines():
     torch = pytest.importorskip("torch")
-    from cefor.devtools.fitting import Trainer
+    from cefor.devtools.fitting import Network
 
     rng = np.random.default_rng(0)
     ripples, context = rng.normal(size=(3, ROWS, 256)).astype("f"), rng.normal(size=CONTEXT).astype("f")
-    trained = Trainer(resources.files("cefor.solver.learned") / network.WEIGHTS).network.eval()
+    trained = loaded(torch, Network(), resources.files("cefor.solver.learned") / network.WEIGHTS)
     expected = trained(torch.tensor(ripples).transpose(1, 2), torch.ones(1, 3, dtype=bool), torch.tensor(context[None]))
     found = network.rough_terms(ripples[None], [0, 1, 2], context)
     np.testing.assert_allclose(found.ravel(), expected.detach().ravel(), atol=1e-3)

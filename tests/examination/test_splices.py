@@ -131,4 +131,5 @@ def test_the_sentence_says_which_side_shows_the_curve():
 
 def test_a_split_with_an_innocent_cause_is_put_down_to_the_content(monkeypatch):
     monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
+    monkeypatch.setattr("cefor.localization.seams.regions.closed_seams", lambda odds: [])
     assert cefor.localize(spliced(gamma(0.6))).judgement.reason == "varies_with_content"

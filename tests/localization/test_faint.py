@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from cefor.curves.combs import comb_of
-from cefor.localization.faint import innocent_causes as rules
 from cefor.localization.faint import regions
-from cefor.localization.faint.innocent_causes import Outline
+from cefor.localization.faint.regions import Outline
+from cefor.localization.faint.sides import FaintSides
+from cefor.localization.innocent_causes import innocent_cause
 from cefor.localization.likeness import Looks
 from cefor.solver.learned.bands import bands
 from cefor.solver.learned.likelihood import LearnedLikelihood
@@ -23,54 +24,55 @@ def showing(comb, precision):
     return LearnedLikelihood(np.stack([precision * passed, np.full_like(passed, precision)]))
 
 
-def sides(region, inside, outside):
-    """`inside` and `outside` are the score found and the score due on each side."""
-    looks = SimpleNamespace(matched=lambda first, second, _: (first, second), equally_central=Looks.equally_central)
+def cause(region, inside, outside, colour=9.0, evidence=40.0):
+    """`inside` and `outside` are the comb that each side shows, and how surely."""
+    looks = SimpleNamespace(
+        scene=SimpleNamespace(cell=16),
+        texture=region,
+        colour=np.full(3, colour),
+        matched=lambda first, second, by_colour=True: (first, second),
+        equally_central=Looks.equally_central,
+    )
 
-    def found_and_due(cells):
-        return inside if (cells & region).any() else outside
+    def of_cells(cells):
+        return showing(*(inside if (cells & region).any() else outside))
 
-    return SimpleNamespace(region=region, marked=region, other=~region, looks=looks, found_and_due=found_and_due)
-
-
-def outline(evidence):
-    return Outline(ASIDE, ASIDE, evidence, np.zeros((60, 60)), (COMB, FLAT))
-
-
-def cause(monkeypatch, split, rest=FLAT, colour=9.0, evidence=40.0):
-    monkeypatch.setattr(rules, "_Sides", lambda *_: split)
-    tiling = SimpleNamespace(criterion=lambda tiles: showing(rest, 1.0))
-    found = rules.innocent_cause(tiling, SimpleNamespace(colour=np.full(3, colour)), outline(evidence))
+    tiling = SimpleNamespace(shape=(6, 6), tile_of=region, of_cells=of_cells)
+    found = innocent_cause(FaintSides(tiling, looks, region, (COMB, FLAT), evidence))
     return found and found.rule
 
 
+def due(nats):
+    return nats / showing(COMB, 1.0).found_and_due(COMB)[1]
+
+
 @pytest.mark.parametrize(
-    ("split", "expected"),
+    ("region", "inside", "outside", "expected"),
     [
-        (sides(ASIDE, (20, 20), (-20, 20)), None),
-        (sides(ASIDE, (2, 2), (-2, 2)), "too few cells look alike"),
-        (sides(ASIDE, (40, 20), (5, 20)), "the comb shows in cells that look alike"),
-        (sides(ASIDE, (4, 10), (0, 10)), "cells that look alike differ too little"),
-        (sides(MIDDLE, (12, 12), (-12, 12)), "vignette"),
-        (sides(MIDDLE, (40, 20), (-20, 20)), None),
+        (ASIDE, (COMB, due(20)), (FLAT, due(20)), None),
+        (ASIDE, (COMB, due(2)), (FLAT, due(2)), "the comb follows texture"),
+        (ASIDE, (COMB, due(20)), (COMB, due(20)), "the comb shows in cells of like colour"),
+        (ASIDE, (COMB, due(90)), ((COMB + FLAT) / 2, due(90)), "one curve at varying strength"),
+        (ASIDE, (COMB, due(20)), (np.roll(COMB, 2), due(20)), "one curve, shifted"),
+        (MIDDLE, (COMB, due(12)), (FLAT, due(12)), "vignette"),
+        (MIDDLE, (COMB, due(40)), (np.roll(COMB, -1), due(40)), "vignette"),
+        (MIDDLE, (COMB, due(40)), (FLAT, due(20)), None),
     ],
 )
-def test_a_region_must_differ_from_what_looks_like_it(split, expected, monkeypatch):
-    assert cause(monkeypatch, split) == expected
-
-
-def test_the_same_comb_at_another_level_is_one_curve(monkeypatch):
-    assert cause(monkeypatch, sides(ASIDE, (20, 20), (-20, 20)), rest=np.roll(COMB, 3)) == "one curve, shifted"
+def test_a_region_must_differ_from_what_looks_like_it(region, inside, outside, expected):
+    assert cause(region, inside, outside) == expected
 
 
 @pytest.mark.parametrize(("evidence", "expected"), [(15, "conversion to grey"), (40, None)])
-def test_a_grey_picture_needs_more_evidence(evidence, expected, monkeypatch):
-    assert cause(monkeypatch, sides(ASIDE, (20, 20), (-20, 20)), colour=0, evidence=evidence) == expected
+def test_a_grey_picture_needs_more_evidence(evidence, expected):
+    assert cause(ASIDE, (COMB, due(20)), (FLAT, due(20)), colour=0, evidence=evidence) == expected
 
 
 def test_a_comb_is_a_region_only_as_far_as_the_rest_speaks_against_it():
     inside = showing(COMB, 1.0)
-    plain, blind, alike = (regions.two_curves(inside, rest)[0] for rest in (showing(FLAT, 1), showing(FLAT, 0), inside))
+    plain, blind, alike = (
+        regions.two_curves(inside, rest).evidence for rest in (showing(FLAT, 1), showing(FLAT, 0), inside)
+    )
     assert plain > 30 and max(blind, alike) < 1
 
 

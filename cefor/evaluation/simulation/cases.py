@@ -1,5 +1,6 @@
 """Seeded, known edits of a photograph."""
 
+import cv2
 import numpy as np
 from PIL import Image
 
@@ -63,6 +64,12 @@ def random_region(shape: tuple[int, ...], rng: np.random.Generator, side: int = 
     lobes = sum(0.07 * rng.normal() * np.cos(k * angle + rng.uniform(0, 2 * np.pi)) for k in range(2, 6))
     depth = (1 + lobes - np.hypot(down, across)).astype(np.float32)
     return np.asarray(Image.fromarray(depth).resize((shape[1], shape[0]), Image.Resampling.BILINEAR)) > 0
+
+
+def retouched(photo: Array, inside: Array, region: Array, feather: float = 1.5) -> Array:
+    """`inside` laid into a region of the photograph, with an edge that is blurred by so many pixels."""
+    alpha = cv2.GaussianBlur(region.astype(np.float32), (0, 0), feather) if feather else region.astype(np.float32)
+    return cv2.blendLinear(np.ascontiguousarray(inside), np.ascontiguousarray(photo), alpha, 1 - alpha)
 
 
 def splice(host: Array, donor: Array, rng: np.random.Generator, side: int = 0) -> tuple[Array, Array]:

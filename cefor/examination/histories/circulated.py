@@ -1,6 +1,7 @@
 """The history in which the picture was resized, filtered or compressed after the edit, by any means."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 PLANE_PIXELS = 2.5e6  # that are read of luma, value and lightness
 STAND_IN_NOISE = 1.0  # levels; about what JPEG at quality 90 does to the histogram of textured areas
 PROMISING = 0.0  # nats from the bank or the tracker, below which no finer search reaches any floor
-WORTH_TRACKING = -4.0  # nats from a few particles
+WORTH_TRACKING = -2.0  # nats from a few particles
 FEW_PARTICLES = 2000  # for a first look
 # Where it sees no comb, the scorer doubts that one would have survived. An edit then leaves about this many times the
 # score that was expected of it.
@@ -54,6 +55,7 @@ class Circulated(History):
         self.raster, self.planes, self.depth = raster, planes, depth
         self.origin, self.most_pixels = origin, most_pixels
         self._others: dict[str, Tiling] = {}
+        self._seam_odds: Future[Array] | None = None
 
     def _on_grid(self, values: Array) -> Array:
         return values[self.origin[0] :, self.origin[1] :]
@@ -153,6 +155,25 @@ class Circulated(History):
         from cefor.localization.faint.regions import find_faint_region
 
         return find_faint_region(self.tiling, self.raster.samples.shape[:2], self.origin, scene, progress)
+
+    def look_for_seams(self) -> None:
+        """Start the seam network beside the rest of the examination. Its matrix products hold no lock."""
+        from cefor.localization.seams.network import seam_odds
+
+        if self._seam_odds is None:
+            helper = ThreadPoolExecutor(1)
+            self._seam_odds = helper.submit(seam_odds, self._channels)
+            helper.shutdown(wait=False)
+
+    def find_seamed_region(self, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation | None":
+        from cefor.localization.seams.regions import find_seamed_region
+
+        progress("searching for the seam of an edit")
+        self.look_for_seams()
+        assert self._seam_odds
+        return find_seamed_region(
+            self.tiling, self._seam_odds.result(), self.raster.samples.shape[:2], self.origin, scene
+        )
 
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         return planes

@@ -46,7 +46,7 @@ class Past:
         return self.lattice.origin if self.lattice else (0, 0)
 
     @property
-    def _step(self) -> float:
+    def step(self) -> float:
         """The mean luma quantisation step."""
         return sum(self.lattice.table) / 64 if self.lattice else 0.0
 
@@ -76,9 +76,9 @@ class Past:
     @property
     def beyond_model(self) -> Obstacle | None:
         """Why nothing can be judged, if so."""
-        if self.raster.jpeg and self._step > COARSEST_STEP:
+        if self.raster.jpeg and self.step > COARSEST_STEP:
             because = "the JPEG compression is stronger than any that cefor has a model of"
-            return Obstacle("heavy_compression", because, self._step)
+            return Obstacle("heavy_compression", because, self.step)
         if self.is_lossy and self.depth.top == 255 and not self.circulated:
             return Obstacle("too_small", f"a compressed picture needs {LEAST_SIDE} pixels on each side")
         return None
@@ -110,8 +110,8 @@ class Past:
             because = f"noise or grain of up to {self._noise:.1f} levels could have erased the trace"
             return Obstacle("heavy_noise", because, self._noise)
         if self.lattice:
-            reason = "heavy_compression" if self._step >= HEAVY_STEP else "jpeg_compression"
-            return Obstacle(reason, "too little of a mild edit's trace would survive this JPEG compression", self._step)
+            reason = "heavy_compression" if self.step >= HEAVY_STEP else "jpeg_compression"
+            return Obstacle(reason, "too little of a mild edit's trace would survive this JPEG compression", self.step)
         if self._is_resampled:
             return Obstacle("resampled", "the picture seems to have been resized, which weakens an earlier trace")
         if not self.circulated:

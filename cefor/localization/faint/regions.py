@@ -1,7 +1,7 @@
 """From a proposed window to an outline, and the test of its two sides as wholes. Finds one region at most."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +9,7 @@ from scipy import ndimage
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.tables import gamma_curve
-from cefor.localization.faint.innocent_causes import Outline, away_from, innocent_cause
+from cefor.localization.faint.sides import FaintSides
 from cefor.localization.faint.windows import (
     LARGEST,
     NO_CURVE,
@@ -21,6 +21,7 @@ from cefor.localization.faint.windows import (
     scores_of,
 )
 from cefor.localization.graph import cut
+from cefor.localization.innocent_causes import innocent_cause
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene
 from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation, perimeter
@@ -31,7 +32,7 @@ from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.tiling import Tiling, split_evenly
 
 TRIED = 2  # windows that are outlined
-PROMISING = -1.0  # nats that a window needs for that
+PROMISING = 3.0  # nats that a window needs for that
 WORTH_A_LOOK = 4.0  # nats, from which a region is drawn finely and asked for an innocent cause; no threshold is lower
 ENOUGH = 25.0  # nats, at which no other window is tried
 ROUNDS = 2
@@ -46,22 +47,46 @@ EDGE_BOUNDARY = 0.1
 LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
 KEPT = 0.7  # of its gain must a refined outline keep, if it has lost most of its area
 LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
-SIZES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)  # shares of the frame, among which the smallest visible region is sought
-FAIR_CHANCE = 22.0  # expected nats; in training photographs 40% of the regions above were found, and 20% below
 UNLUCKY = 0.25  # share of the places in which an edit may be less visible than the sensitivity says
 SUPPORT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A part of the picture that may have a curve of its own."""
+
+    tiles: Array
+    cells: Array  # the same, as finely as it is known
+    evidence: float  # nats for two curves against one
+    gain: Array  # per tile, for the region's comb over the rest's
+    combs: tuple[Array, Array]  # the region's and the rest's
+
+
+@dataclass(frozen=True)
+class TwoCurves:
+    """Either curve may be none."""
+
+    evidence: float  # the log Bayes factor of a curve for each side against one for both
+    region: Explanation
+    rest: Explanation
+    rest_is_plain: bool  # it shows no curve, not even a much fainter one
+
+
+def away_from(tiles: Array) -> Array:
+    """The rest of the picture. The tiles next to a region may hold some of it."""
+    return np.asarray(~ndimage.binary_dilation(tiles, np.ones((3, 3))))
 
 
 def _or_none(found: Explanation) -> Explanation:
     return found if found.evidence > SHOWS else NO_CURVE
 
 
-def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> tuple[float, Explanation, Explanation]:
-    """The log Bayes factor of a curve for each side against one for both, and the two curves. Either may be none."""
+def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> TwoCurves:
     region, rest = _or_none(explain(inside)), _or_none(explain(outside))
+    is_plain = not rest.evidence
     rest = rest if rest.evidence > OVERSHADOWED * region.evidence else NO_CURVE
     if not region.evidence and not rest.evidence:
-        return 0.0, region, rest
+        return TwoCurves(0.0, region, rest, is_plain)
     rests_curve_inside = float(scores_of(inside.terms, rest.comb))
     both = explain(LearnedLikelihood(inside.terms + outside.terms))
     both_outside, regions_outside = (float(scores_of(outside.terms, found.comb)) for found in (both, region))
@@ -75,7 +100,7 @@ def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> tuple[f
     evidence = region.evidence + rest.evidence - shared
     if rest.evidence:  # a search can miss a curve that both sides share, so the region must also refuse the rest's
         evidence = min(evidence, region.evidence - 3 * rests_curve_inside) - PLAIN_REGION_CHARGE
-    return evidence, region, rest
+    return TwoCurves(evidence, region, rest, is_plain)
 
 
 def _gain(terms: Array, combs: tuple[Array, Array]) -> Array:
@@ -103,12 +128,12 @@ def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
         others = away_from(tiles)
         if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
             break
-        evidence, region, rest = two_curves(tiling.criterion(tiles), tiling.criterion(others))
-        evidence -= place_charge(float(tiles.mean())) + SHAPE_CHARGE * perimeter(tiles)
-        combs = region.comb, rest.comb
+        split = two_curves(tiling.criterion(tiles), tiling.criterion(others))
+        evidence = split.evidence - place_charge(float(tiles.mean())) - SHAPE_CHARGE * perimeter(tiles)
+        combs = split.region.comb, split.rest.comb
         if not best or evidence > 0.8 * best.evidence:
             best = Outline(tiles, tiles.ravel()[tiling.tile_of], evidence, gain, combs)
-        if not region.evidence and not rest.evidence:
+        if not split.region.evidence and not split.rest.evidence:
             break
     return best
 
@@ -158,7 +183,7 @@ def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
     return max(found, key=lambda outline: outline.evidence, default=None)
 
 
-def _on_pixels(cells: Array, shape: tuple[int, ...], origin: tuple[int, int]) -> Array:
+def on_pixels(cells: Array, shape: tuple[int, ...], origin: tuple[int, int]) -> Array:
     """Values of cells on the pixel grid. The edges that no whole cell covers take their neighbours' values."""
     rows, columns = (np.clip((np.arange(shape[k]) - origin[k]) // CELL, 0, cells.shape[k] - 1) for k in (0, 1))
     return cells.take(columns, axis=1).take(rows, axis=0)
@@ -173,13 +198,14 @@ def find_faint_region(
     if outline and outline.evidence >= WORTH_A_LOOK:
         progress("cutting out the region")
         outline = _refined(tiling, outline)
-        if not (doubt := innocent_cause(tiling, Looks(scene().in_whole_cells(CELL)), outline)):
+        sides = FaintSides(tiling, Looks(scene().in_whole_cells(CELL)), outline.cells, outline.combs, outline.evidence)
+        if not (doubt := innocent_cause(sides)):
             softness = 0.1 * len(outline.cells) / tiling.shape[0]
             cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
-            labels = _on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
+            labels = on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
             gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
             is_plain = explain(tiling.criterion(away_from(outline.tiles))).evidence <= SHOWS
-            support = _on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
+            support = on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
             return Segmentation(
                 labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=is_plain
             )
@@ -189,6 +215,5 @@ def find_faint_region(
         np.zeros(shape, np.float32),
         best_rejected=max(outline.evidence, 0.0) if outline else 0.0,
         doubt=doubt,
-        smallest_share=next((share for share in SIZES if search.usually_expected(comb, share) >= FAIR_CHANCE), None),
         sensitivity=float(np.quantile(search.expected(comb, TENTH), UNLUCKY)),
     )

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.solver.learned.bank import Explanation, bank, explain, templates_of
+from cefor.solver.learned.bands import templates_of
+from cefor.solver.learned.bank import Explanation, bank, explain
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tiling import Tiling
 
-SIDES = (1, 2, 3, 4, 6)  # of the windows, in tiles
+SIDES = (1, 2, 3, 4)  # of the windows, in tiles
 LARGEST = 0.5  # share of the frame
 # Tiles repeat each other's errors, so the sum of n of them is about n to this power times their score as one.
 REPETITION = 0.45
-EACH_SIZE, READ = 3, 12  # windows that are kept of each size, and those of them that are read as one
+EACH_SIZE, READ = 2, 6  # windows that are kept of each size, and those of them that are read as one
 OVERLAP = 0.45  # of their union, up to which two windows are different ones
 MOSTLY = 0.7  # of the whole picture's score in one window makes that window a candidate for its curve
-TRACKED_SIDES, TRACKED, PARTICLES = (2, 3, 5), 3, 2500  # windows in which a free curve is sought
+TRACKED_SIDES, TRACKED, PARTICLES = (2, 3), 2, 2500  # windows in which a free curve is sought
 RIPPLE_VARIANCE = 0.3  # of a comb's bands, about; it ranks windows without knowing their curve
 SMALL = 0.08  # share of the frame; a smaller region has more places to be in, and more often lies in one colour
 SMALL_CHARGE = 2.0  # nats for each factor e by which it is smaller
@@ -146,7 +147,3 @@ class WindowSearch:
         due = -scores_of(self.terms * np.array([0, 1], np.float32)[:, None, None], comb)
         scale = share * np.prod(self.shape) / (height * width)
         return np.asarray(scale * WindowSums(due).of(height, width).ravel() - place_charge(share))
-
-    def usually_expected(self, comb: Array, share: float) -> float:
-        """The median of that, as the window would score when read as one."""
-        return float(np.median(self.expected(comb, share)) * max(share * np.prod(self.shape), 1) ** -REPETITION)

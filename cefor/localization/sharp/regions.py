@@ -7,12 +7,13 @@ from scipy import ndimage
 
 from cefor.arrays import Array, strips
 from cefor.localization.graph import cut
+from cefor.localization.innocent_causes import innocent_cause
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import count, enlarge, window_means
 from cefor.localization.segmentation import TENTH, InnocentCause, Progress, Segmentation
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
-from cefor.localization.sharp.innocent_causes import innocent_cause
 from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
+from cefor.localization.sharp.sides import SharpSides
 from cefor.localization.sharp.unary import estimate_comb, log_weights, unshared, without_leaks
 from cefor.solver.chain import Chain
 from cefor.solver.criterion import Likelihood
@@ -30,6 +31,7 @@ MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searc
 MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
 TRIED = (4, 1)  # proposals tested in the first search, and in later ones, which propose from one channel
 MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
+FINER = 4  # times as fine as that graph is the last cut, if the stride is a multiple of this
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,15 @@ class Options:
 
 
 def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
-    labels, found = ndimage.label(region, np.ones((3, 3)))
-    sums = np.bincount(labels.ravel(), gain.ravel(), found + 1)[1:]
-    return [labels == index + 1 for index in np.argsort(-sums, kind="stable")[:most] if sums[index] > 0]
+    if not region.any():
+        return []
+    rows, columns = np.flatnonzero(region.any(axis=1)), np.flatnonzero(region.any(axis=0))
+    box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    labels, found = ndimage.label(region[box], np.ones((3, 3)))
+    sums = np.bincount(labels.ravel(), gain[box].ravel(), found + 1)[1:]
+    margins = [(own.start, extent - own.stop) for own, extent in zip(box, region.shape, strict=True)]
+    best = (index for index in np.argsort(-sums, kind="stable")[:most] if sums[index] > 0)
+    return [np.pad(labels == index + 1, margins) for index in best]
 
 
 def _core(cells: Array) -> Array:
@@ -58,7 +66,8 @@ class _Finder:
         self.witness, self.scene, self.options = witness, witness.scene, options
         self.training = np.indices(witness.blocks[0].shape[:2]).sum(axis=0) % 2 == 0
         self.shape = self.scene.codes[0].shape
-        automatic = max(4, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
+        automatic = max(FINER, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
+        automatic += -automatic % FINER * (automatic >= 2 * FINER)
         self.stride = options.stride or min(automatic, options.block or automatic)
         self.guide = self.scene.levels[len(self.scene.levels) // 2]
         self.best_rejected = 0.0
@@ -95,7 +104,7 @@ class _Finder:
                     self.best_rejected = max(self.best_rejected, evidence)
                     continue
                 found = _core(piece), rest, evidence, channel
-                if not (doubt := innocent_cause(self.witness, self.looks, found, self.training)):
+                if not (doubt := innocent_cause(SharpSides(self.witness, self.looks, found, self.training))):
                     return found
                 self.doubts.append(doubt)
                 self.best_rejected = max(self.best_rejected, evidence)
@@ -148,7 +157,7 @@ class _Finder:
         )
 
     def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
-        """Cut on the node grid, re-estimate, cut again, then cut pixel by pixel along the boundary."""
+        """Cut on the node grid, re-estimate, cut again, then cut finely along the boundary."""
         stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
         chains = self.chains(region, rest)
         support = self.support(region, rest, chains)
@@ -171,11 +180,19 @@ class _Finder:
                 break
             region, rest = inside, outside
             support = self.support(region, rest, chains)
-        reach = 2 * max(2, (self.options.block or 0) // (2 * stride)) + 1
-        band = enlarge(ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach), stride, self.shape)
+        return self._along_the_boundary(nodes, support, per_pixel) & ~taken, support
+
+    def _along_the_boundary(self, nodes: Array, support: Array, per_pixel: float) -> Array:
+        """The last cut. In a large picture it labels a few pixels at once."""
+        step = 1 if self.stride % FINER else self.stride // FINER
+        guide = self.guide[::step, ::step]
+        support = support if step == 1 else window_means(support, step, step)
+        reach = 2 * max(2, (self.options.block or 0) // (2 * self.stride)) + 1
+        is_near = ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach)
+        band, mask = (enlarge(own, self.stride // step, guide.shape) for own in (is_near, nodes))
         gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))
-        is_large = int(np.count_nonzero(band)) > MOST_NODES
-        return cut(gain, per_pixel, self.guide, band, rough=is_large) & ~taken, support
+        labels = cut(gain, per_pixel / step, guide, band, rough=int(np.count_nonzero(band)) > MOST_NODES)
+        return enlarge(labels, step, self.shape)
 
 
 def find_regions(witness: Witness, options: Options, noise: float, progress: Progress) -> Segmentation:

@@ -9,7 +9,7 @@ from cefor.arrays import Array
 from cefor.curves.families import Exposure, Family, Gamma, Linear, Sigmoid
 from cefor.curves.prior import RARE_ROUNDING
 from cefor.curves.tables import Rounding
-from cefor.solver.learned.bands import bands
+from cefor.solver.learned.bands import templates_of
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.tracking import track
 
@@ -45,11 +45,6 @@ class Bank(UsualSettings):
     def scores(self, terms: Array) -> Array:
         """`(..., count)` for `(..., 2, BANDS, 256)` terms, before the charges."""
         return np.asarray(terms.reshape(*terms.shape[:-3], -1) @ self.templates.T)
-
-
-def templates_of(combs: Array) -> Array:
-    passed = bands(combs)
-    return np.concatenate([passed, np.float32(-0.5) * passed**2], axis=1).reshape(len(combs), -1)
 
 
 @cache

@@ -6,23 +6,17 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.solver.criterion import STEP, Likelihood, local_combs
-from cefor.solver.learned.bands import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur
+from cefor.solver.learned.bands import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur, templates_of
 
 SIGHT = 12  # levels on each side that hold nearly all of that dependence
 RECURRING = 500  # combs, from which a set is a family's grid
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
 
-def _flat_bands(combs: Array) -> Array:
-    """`(count, 2 · BANDS · 256)` bands of `(count, 256)` combs, and minus half their squares."""
-    passed = bands(combs).reshape(len(combs), -1)
-    return np.hstack([passed, -0.5 * passed**2])
-
-
 @lru_cache(maxsize=6)
 def _grid_bands(combs: bytes) -> Array:
     """A family's whole grid comes back for every image of a folder."""
-    return _flat_bands(np.frombuffer(combs, np.float32).reshape(-1, 256))
+    return templates_of(np.frombuffer(combs, np.float32).reshape(-1, 256))
 
 
 @cache
@@ -62,7 +56,7 @@ class LearnedLikelihood(Likelihood):
         return scores.reshape(len(combs), -1, STEP).sum(axis=2)
 
     def score(self, combs: Array, sigma: float) -> Array:
-        passed = _grid_bands(combs.tobytes()) if len(combs) > RECURRING else _flat_bands(combs[:, 0])
+        passed = _grid_bands(combs.tobytes()) if len(combs) > RECURRING else templates_of(combs[:, 0])
         return (passed @ self.terms.ravel()).astype(float)
 
     def quick_scores(self, combs: Array) -> Array:

@@ -83,7 +83,7 @@ def track(criterion: LearnedLikelihood, seed: int = 0, count: int = PARTICLES) -
     for ends, parents in reversed(trail):
         chosen = chosen if parents is None else parents[chosen]
         paths.append(ends[chosen])
-    return Track(score, np.array(paths[::-1], float).T[:, : len(criterion.steps)])
+    return Track(float(score), np.array(paths[::-1], float).T[:, : len(criterion.steps)])
 
 
 def _slopes(found: Track) -> Array:

@@ -1,0 +1,1 @@
+"""Regions that are proposed by the seam which an edit leaves around them."""

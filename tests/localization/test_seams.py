@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+import cefor
+from cefor.localization.seams import regions
+from cefor.localization.seams.network import seam_odds
+from cefor.localization.seams.outlines import Seam, closed_seams
+from cefor.localization.segmentation import InnocentCause
+from tests.helpers import disc, encoded, gamma, noisy, other_photos, photo
+
+SHAPE = (60, 80)
+ROWS, COLUMNS = np.indices(SHAPE)
+DISC = disc(330, 190, 120)
+
+
+def odds_around(region):
+    return np.where(region & ~ndimage.binary_erosion(region, np.ones((3, 3)), border_value=1), 5.0, -5.0)
+
+
+def overlap(first, second):
+    return (first & second).sum() / (first | second).sum()
+
+
+def retouched(inside):
+    return np.where(DISC[..., None], inside, photo())
+
+
+@given(st.integers(18, 40), st.integers(18, 60), st.integers(7, 16), st.floats(0, 6.2))
+def test_a_seam_is_closed_across_a_gap(row, column, radius, angle):
+    region = disc(row, column, radius, SHAPE)
+    is_gap = np.cos(np.arctan2(ROWS - row, COLUMNS - column) - angle) > 0.85
+    (seam,) = closed_seams(np.where(is_gap, -5, odds_around(region)))
+    assert overlap(seam.cells, region) > 0.7 and 0.7 < seam.share < 0.95
+
+
+@pytest.mark.parametrize(
+    "region",
+    [ROWS < 18, disc(0, 0, 30, SHAPE), disc(30, 40, 24, SHAPE) & ~((abs(ROWS - 30) < 12) & (COLUMNS > 30))],
+    ids=["a sky", "a corner", "a hollow shape"],
+)
+def test_a_seam_may_run_off_the_frame_or_turn_inwards(region):
+    assert overlap(closed_seams(odds_around(region))[0].cells, region) > 0.8
+
+
+def test_scattered_pieces_make_no_seam():
+    assert not closed_seams(np.where(np.random.default_rng(0).random(SHAPE) < 0.03, 5.0, -5.0))
+
+
+def test_the_network_sees_the_edge_of_an_edit_and_not_the_scenes():
+    edge = (DISC & ~ndimage.binary_erosion(DISC, iterations=8))[8::16, 8::16]
+    edited, plain = (seam_odds(list(np.moveaxis(x, 2, 0))) > 0 for x in (retouched(gamma(0.6)[photo()]), photo()))
+    assert edited[edge].mean() > 0.7 and plain.mean() < 0.03
+
+
+def test_a_seam_outlines_a_region_that_the_tiles_alone_would_miss(monkeypatch):
+    image = encoded(retouched(gamma(0.6)[photo()]), quality=95)
+    finding = cefor.localize(image)
+    assert overlap(finding.localization.mask, DISC) > 0.8 and "A seam shows along" in finding.summary
+    assert finding.localization.regions[0].estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
+    monkeypatch.setattr(regions, "closed_seams", lambda odds: [])
+    assert cefor.localize(image).verdict == "inconclusive"
+
+
+def test_a_seam_without_a_curve_is_named_but_is_no_finding():
+    finding = cefor.analyze(encoded(retouched(noisy(gamma(0.6)[photo()], 4)), quality=75))
+    assert (finding.verdict, finding.localization.judgement.reason) == ("inconclusive", "seam")
+    assert not finding.localization.mask.any() and "seam" in [warning.code for warning in finding.warnings]
+
+
+def test_a_seam_within_one_curve_over_the_frame_is_no_finding(monkeypatch):
+    monkeypatch.setattr(regions, "closed_seams", lambda odds: [Seam(DISC[8::16, 8::16], 60, 1.0)])
+    assert cefor.localize(encoded(gamma(0.6)[photo()], quality=98)).verdict == "inconclusive"
+
+
+def test_a_seam_wins_back_a_region_that_content_might_have_explained(monkeypatch):
+    monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
+    assert overlap(cefor.localize(retouched(gamma(0.6)[photo()])).localization.mask, DISC) > 0.8
+
+
+def test_the_edge_of_a_transparent_area_is_no_seam():
+    pixels = np.dstack([retouched(photo() // 2), np.where(DISC, 0, 255).astype(np.uint8)])
+    assert cefor.localize(pixels).judgement.reason != "seam"
+
+
+@pytest.mark.parametrize("name", ["coffee", "cat"])
+def test_an_untouched_photograph_has_no_seam(name):
+    assert cefor.localize(encoded(other_photos()[name], quality=92)).judgement.reason != "seam"
