@@ -32,6 +32,12 @@ HEADLINES = (
     ("Scaled to 1600, JPEG 92", ("edit", "scaled to 1600, JPEG 92"), "scaled to 1600, JPEG 92"),
     ("Scaled to 1600, JPEG 80", ("edit", "scaled to 1600, JPEG 80"), None),
 )
+REGION_HEADLINES = (
+    ("15% of a whole file, JPEG 90", "size", "whole, JPEG 90, 15% of the frame"),
+    ("1% of a whole file, JPEG 90", "size", "whole, JPEG 90, 1% of the frame"),
+    ("Cut to 3 megapixels, lossless", "paste", "lossless"),
+    ("Cut to 3 megapixels, JPEG 90", "paste", "JPEG 90"),
+)
 PAPERS_TABLES = (
     ("gamma", "A0.05"),
     ("gamma", "detected"),
@@ -80,6 +86,15 @@ def _headlines(colour: Run, programs: Run) -> str:
             for count in (counts["right"] + counts["misleading"], counts["misleading"], counts["cleared"])
         )
         table.append([f"Real editors, {form}", *found, ""])
+    return markdown(table)
+
+
+def _region_headlines(colour: Run) -> str:
+    rows = {(row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]}
+    table = [["", "Regions found", "In the wrong place", "Wrongly cleared"]]
+    for words, *key in REGION_HEADLINES:
+        own = (rows[*key, measure] for measure in ("found", "wrong place", "cleared"))
+        table.append([words, *(_of(round(row["value"] * row["cases"]), row["cases"]) for row in own)])
     return markdown(table)
 
 
@@ -146,6 +161,7 @@ def tables(root: Path) -> dict[str, str]:
     runs = {name: json.loads((root / path).read_text(encoding="utf-8")) for name, path in RUNS.items()}
     return {f"speed {name}": markdown(table) for name, table in runs["speed"].items()} | {
         "headlines": _headlines(runs["colour"], runs["programs"]),
+        "region headlines": _region_headlines(runs["colour"]),
         "colour": _sections(runs["colour"], BY_VERDICT),
         "paper": _sections(runs["paper"], PAPERS_TABLES),
         "programs": _programs(runs["programs"]),

@@ -24,8 +24,8 @@ def _quietly(stage: str) -> None:
 def _run(command: str, exhibit: Exhibit, limits: Limits, references: References, progress: Progress) -> Examined:
     family = command.removeprefix("estimate-")
     seeks_regions = command == "localize" or (command == "analyze" and exhibit.settings.localize)
-    if seeks_regions and exhibit.past.is_lossy and exhibit.past.circulated:
-        exhibit.past.circulated.look_for_seams()
+    if seeks_regions:
+        exhibit.past.prepare_regions()
     subjects = best_depth(exhibit, "sigmoid" if family == "sigmoid" else "gamma")
     finding, survey, frame = estimation.unfit(command, exhibit, subjects[0]), None, None
     if command.startswith("estimate-"):

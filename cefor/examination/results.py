@@ -178,7 +178,7 @@ class Localization:
     evidence_map: Array  # nats per pixel for a region's comb over the rest's
     cannot_tell: Array  # True where the image is flat, clipped, transparent or outside the examined rectangle
     threshold: float | None = None  # the evidence that a region needed
-    smallest_region: int | None = None  # pixels from which one would usually have shown, where none was found
+    smallest_region: int | None = None  # pixels from which one had a fair chance to show, where none was found
 
 
 @dataclass(frozen=True)

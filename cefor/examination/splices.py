@@ -35,7 +35,6 @@ FOLLOWS_CONTENT = Notice(
     "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
     "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
 )
-UNCONFIRMED_SEAM = "seam"
 PAPERS_MISSES = Obstacle("papers_method", "the paper's method found no region, but it misses too many to rule one out")
 NO_CURVE = Obstacle("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
 
@@ -137,7 +136,7 @@ def _unconfirmed_seam(exhibit: Exhibit, splits: list[Split]) -> Obstacle | None:
     for found in (split.found for split in splits if split.found.kind == "plain seam"):
         box = wording.rectangle(box_of(on_stored_grid(exhibit, found.labels > 0)))
         because = f"the edge of the area at {box} looks like the seam of an edit, but no curve can be confirmed there"
-        return Obstacle(UNCONFIRMED_SEAM, because, found.seam)
+        return Obstacle("seam", because, found.best_rejected)
     return None
 
 
@@ -202,7 +201,10 @@ def _with_regions(exhibit: Exhibit, split: Split, bare: Localization) -> Localiz
     mask = on_stored_grid(exhibit, found.labels > 0)
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
-    summary = wording.regions_found([region.estimate for region in regions], background, float(mask.mean()), found.seam)
+    summary = wording.regions_found(
+        [region.estimate for region in regions], background, float(mask.mean()), found.kind != "region"
+    )
+    summary += f" {wording.SILENT_REST}" * (not found.rest_refutes)
     return replace(
         bare,
         judgement=Judgement("inconsistent", summary),
@@ -216,10 +218,11 @@ def _with_regions(exhibit: Exhibit, split: Split, bare: Localization) -> Localiz
 
 def _smallest_share(exhibit: Exhibit, survey: RegionSurvey, limits: Limits) -> float | None:
     """Of the frame, for a region to have a fair chance. For a JPEG that is read off the calibration's curve."""
-    if not exhibit.raster.jpeg:
+    if not exhibit.past.lattice:
         return next((split.found.smallest_share for split in survey.splits if split.found.smallest_share), None)
     share = limits.smallest_region(exhibit.past.step) / exhibit.raster.samples[..., 0].size
-    is_known = share <= SMALLEST_SHARES[1] and survey.measured.sensitivity > 0
+    is_like_the_tests = len(exhibit.planes) == 3 and exhibit.settings.method == "likelihood"
+    is_known = is_like_the_tests and share <= SMALLEST_SHARES[1] and survey.measured.sensitivity > 0
     return float(f"{max(share, SMALLEST_SHARES[0]):.1g}") if is_known else None
 
 
@@ -261,10 +264,8 @@ def with_localization(
     finding = replace(finding, localization=local)
     if frame and local.judgement.reason == FOLLOWS_CONTENT.code:
         finding = replace(finding, warnings=(*finding.warnings, FOLLOWS_CONTENT))
-    if frame and local.judgement.reason == UNCONFIRMED_SEAM:
-        assert decision.obstacle
-        because = decision.obstacle.because
-        finding = replace(finding, warnings=(*finding.warnings, Notice(UNCONFIRMED_SEAM, f"T{because[1:]}.")))
+    if decision.verdict != "inconsistent" and (seam := _unconfirmed_seam(exhibit, survey.splits)):
+        finding = replace(finding, warnings=(*finding.warnings, Notice(seam.reason, f"T{seam.because[1:]}.")))
     if decision.verdict == "inconsistent":
         assert decision.trace is not None
         strength = strength_of(survey.measured.traces[decision.trace], limits)

@@ -11,6 +11,7 @@ NOT_AUTHENTIC = (
     "colours afterwards can erase one."
 )
 PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness", "L*": "CIE lightness L*"}
+SILENT_REST = "The rest is too faint to rule out the same curve, so the difference rests on that seam."
 INVISIBLE = "A splice without such a difference is invisible to this method."
 
 ANY_CURVE = (
@@ -89,22 +90,23 @@ def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
     return f"The area at {rectangle(box)} shows {trace(own)}, while the rest shows {trace(around)}."
 
 
-def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float, seam: float = 0.0) -> str:
-    """The sentence of `inconsistent`. Flat parts of a region cannot be told, so its area is a lower bound."""
+def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float, has_seam: bool = False) -> str:
+    """The sentence of `inconsistent`. Without a seam, flat parts cannot be told, and the area is a lower bound."""
     count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
     inside, outside = any(region.family != "none" for region in regions), rest.family != "none"
     sides = {
         (True, False): "The curve shows in the marked area, and not in the rest",
         (False, True): "The curve shows in the rest of the picture, and not in the marked area",
     }.get((inside, outside), "Each side shows a curve of its own")
-    sides += f". A seam shows along {seam:.0%} of its edge" * bool(seam)
-    return f"{count}, at least {share:.1%} of the image, had a different contrast enhancement from the rest. {sides}."
+    size = f"{'about' if has_seam else 'at least'} {share:.1%} of the image"
+    seam = " Its edge looks like the seam of an edit." * has_seam
+    return f"{count}, {size}, had a different contrast enhancement from the rest. {sides}.{seam}"
 
 
 def smallest_region(share: float, shape: Sequence[int]) -> str:
     side = round((share * shape[0] * shape[1]) ** 0.5)
     size = f"{side} × {side} pixels, {100 * share:g}% of the image"
-    return f"A clear edit has a fair chance to show in a region of at least {size}, unless resized or filtered since."
+    return f"A clear edit has a fair chance to show in a region of at least {size}, unless further steps weakened it."
 
 
 def unnamed(estimate: Estimate) -> str:

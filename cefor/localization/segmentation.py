@@ -36,7 +36,7 @@ class Segmentation:
     sensitivity: float = 0.0  # nats that an edit of a tenth of the frame would leave, after its charges
     rest_is_plain: bool = False  # the rest is known to show no curve
     kind: str = "region"  # of the test that judges it: also "seam" or "plain seam"
-    seam: float = 0.0  # the share of the outline that shows a seam, if a seam proposed it
+    rest_refutes: bool = True  # it speaks against the region's curve; around a seam it may be merely silent
     curves: Array | None = None  # (count, 256) tables that fit its comb and the steps across it, the likeliest first
 
 

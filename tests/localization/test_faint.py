@@ -19,8 +19,8 @@ COMB, FLAT = comb_of(gamma(0.7)).astype(np.float32), np.ones(256, np.float32)
 MIDDLE, ASIDE = disc(30, 30, 14, (60, 60)), disc(16, 16, 12, (60, 60))
 
 
-def showing(comb, precision):
-    passed = bands(comb[None])[0]
+def showing(comb, precision, strength=1.0):
+    passed = strength * bands(comb[None])[0]
     return LearnedLikelihood(np.stack([precision * passed, np.full_like(passed, precision)]))
 
 
@@ -37,7 +37,7 @@ def cause(region, inside, outside, colour=9.0, evidence=40.0):
     def of_cells(cells):
         return showing(*(inside if (cells & region).any() else outside))
 
-    tiling = SimpleNamespace(shape=(6, 6), tile_of=region, of_cells=of_cells)
+    tiling = SimpleNamespace(shape=(30, 30), tile_of=region, of_cells=of_cells)
     found = innocent_cause(FaintSides(tiling, looks, region, (COMB, FLAT), evidence))
     return found and found.rule
 
@@ -52,7 +52,7 @@ def due(nats):
         (ASIDE, (COMB, due(20)), (FLAT, due(20)), None),
         (ASIDE, (COMB, due(2)), (FLAT, due(2)), "the comb follows texture"),
         (ASIDE, (COMB, due(20)), (COMB, due(20)), "the comb shows in cells of like colour"),
-        (ASIDE, (COMB, due(90)), ((COMB + FLAT) / 2, due(90)), "one curve at varying strength"),
+        (ASIDE, (COMB, due(90)), (COMB, due(90), 0.45), "one curve at varying strength"),
         (ASIDE, (COMB, due(20)), (np.roll(COMB, 2), due(20)), "one curve, shifted"),
         (MIDDLE, (COMB, due(12)), (FLAT, due(12)), "vignette"),
         (MIDDLE, (COMB, due(40)), (np.roll(COMB, -1), due(40)), "vignette"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import convolve1d
 from scipy.stats import norm
 
 from cefor.curves import combs as model
@@ -52,3 +53,9 @@ def test_combs_from_the_inverse_equal_counting_the_table(family):
     for rounding in family.roundings:
         counted = [np.bincount(family.curve(row, rounding), minlength=family.top + 1) for row in rows]
         assert np.array_equal(family.combs(rows, rounding, levels)[:, 0], counted)
+
+
+@pytest.mark.parametrize("shape", [(300,), (5001,), (3, 5001)])
+def test_smoothing_agrees_with_scipy_at_any_length(shape):
+    values = np.random.default_rng(0).random(shape)
+    np.testing.assert_allclose(model.smooth(values, 2.5), convolve1d(values, model.noise_kernel(2.5), mode="nearest"))

@@ -19,6 +19,7 @@ from cefor.solver.learned.patches import CELL
 COARSEST_STEP = 70.0  # mean luma step; the training ends at libjpeg's quality 45, which has 64
 HEAVY_STEP = 20.0  # the mean luma step of quality 82; a finer compression is not called heavy
 HEAVY_NOISE = 3.0  # levels; the histogram alone keeps few combs beyond this
+WORTH_A_THREAD = 500  # pixels on the shorter side
 LEAST_SIDE = 2 * CELL  # pixels; a smaller picture may not hold one whole cell on its block grid
 
 
@@ -72,6 +73,12 @@ class Past:
         if not self.circulated:
             return [self.exact]
         return [self.circulated] if self.is_lossy else [self.exact, self.circulated]
+
+    def prepare_regions(self) -> None:
+        """A large lossy picture is sure to be searched for seams, so that can start beside the search of the frame."""
+        is_large = min(self.raster.samples.shape[:2]) >= WORTH_A_THREAD and self.settings.method == "likelihood"
+        if is_large and self.is_lossy and self.circulated and not self.beyond_model:
+            self.circulated.look_for_seams()
 
     @property
     def beyond_model(self) -> Obstacle | None:

@@ -30,7 +30,6 @@ EIGHT = np.ones((3, 3), bool)
 @dataclass(frozen=True)
 class Seam:
     cells: Array  # that it encloses
-    share: float  # of its outline within the frame shows a seam
     worth: float  # the log odds along its outline, less the cost of the gaps
 
 
@@ -102,7 +101,7 @@ def _measured(region: Array, odds: Array) -> Seam:
     sides = (region, odds), (region.T, odds.T)
     along = np.concatenate([np.maximum(own[1:], own[:-1])[cells[1:] != cells[:-1]] for cells, own in sides])
     on_frame = region[[0, -1]].sum() + region[:, [0, -1]].sum()
-    return Seam(region, float(_chance(along).mean()), float(np.clip(along, GAP, SURE).sum() + FRAME * on_frame))
+    return Seam(region, float(np.clip(along, GAP, SURE).sum() + FRAME * on_frame))
 
 
 def closed_seams(odds: Array) -> list[Seam]:

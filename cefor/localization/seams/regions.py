@@ -38,6 +38,7 @@ class _Tested:
     evidence: float = 0.0
     combs: tuple[Array, Array] = NO_CURVE.comb, NO_CURVE.comb  # the region's and the rest's
     rest_is_plain: bool = True
+    rest_refutes: bool = False  # the rest speaks against the region's curve, and is not merely silent
     curves: Array | None = None
 
     @property
@@ -80,7 +81,7 @@ def _tested(tiling: Tiling, odds: Array, seam: Seam) -> _Tested:
             found.append(_Tested(seam, evidence, (comb, NO_CURVE.comb), split.rest_is_plain))
         if found[-1].is_confirmed:
             found = [replace(own, curves=curves) for own in found]
-    return max(found, key=lambda own: own.evidence)
+    return replace(max(found, key=lambda own: own.evidence), rest_refutes=found[0].is_confirmed)
 
 
 def find_seamed_region(
@@ -89,14 +90,16 @@ def find_seamed_region(
     """The region within a seam, if a curve confirms it. A plain seam gives labels without evidence where none does."""
     odds = np.where(ndimage.binary_dilation(~tiling.counted, EIGHT), -SURE, odds)  # transparency has edges too
     tested = [_tested(tiling, odds, seam) for seam in closed_seams(odds)[:TRIED] if seam.worth >= WORTH_TESTING]
-    if not tested:
+
+    def stands(found: _Tested) -> bool:
+        if found.seam.worth >= PLAIN:
+            return True
+        looks, cells = Looks(scene().in_whole_cells(CELL)), found.seam.cells
+        return found.is_confirmed and not follows_content(FaintSides(tiling, looks, cells, found.combs, found.evidence))
+
+    if not (found := max(filter(stands, tested), key=lambda own: own.evidence / FLOORS[own.kind], default=None)):
         return None
-    found = max(tested, key=lambda own: (own.is_confirmed, own.seam.worth))
     cells = found.seam.cells
-    if found.seam.worth < PLAIN:
-        looks = Looks(scene().in_whole_cells(CELL))
-        if not found.is_confirmed or follows_content(FaintSides(tiling, looks, cells, found.combs, found.evidence)):
-            return None
     labels = on_pixels(cells.view(np.uint8), shape, origin)
     return Segmentation(
         labels,
@@ -107,6 +110,6 @@ def find_seamed_region(
         sensitivity=np.inf,
         rest_is_plain=found.rest_is_plain,
         kind=found.kind,
-        seam=found.seam.share,
+        rest_refutes=found.rest_refutes,
         curves=found.curves,
     )
