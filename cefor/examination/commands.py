@@ -36,7 +36,8 @@ def _run(command: str, exhibit: Exhibit, limits: Limits, references: References,
         finding, survey, frame = estimation.analyze_frame(exhibit, subjects, limits, references)
     if finding and not seeks_regions:
         return Examined(finding, exhibit, survey.measured if survey else None)
-    from cefor.examination.splices import survey_regions, with_localization
+    from cefor.examination.region_survey import survey_regions
+    from cefor.examination.splices import with_localization
 
     overall, limits = (survey.leads[0].candidate, limits.at(survey.measured)) if survey else (None, limits)
     regions = survey_regions(exhibit, subjects[0], references, progress, overall)

@@ -1,186 +1,22 @@
 """Local findings: regions whose enhancement differs from the rest."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 
-from cefor.arrays import Array
-from cefor.examination import innocent_causes, wording
-from cefor.examination.candidates import AcrossSeam, Candidate, fit_family
+from cefor.examination import wording
+from cefor.examination.candidates import AcrossSeam, Candidate
 from cefor.examination.decision import Decision, combine, decide_regions
 from cefor.examination.estimation import strength_of, winner, with_open_band
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.frame import WEAK_LEAD
-from cefor.examination.history import History, Subject
-from cefor.examination.limits import FLOORS, Limits
-from cefor.examination.measurements import Measurements, Obstacle, Trace, blame
-from cefor.examination.methods import Method
+from cefor.examination.limits import Limits
 from cefor.examination.pictures import on_stored_grid
-from cefor.examination.references import References
+from cefor.examination.region_survey import FOLLOWS_CONTENT, RegionSurvey, Split, unconfirmed_seam
 from cefor.examination.results import Estimate, Finding, Judgement, Localization, Region
-from cefor.localization.pixels import Scene, cannot_tell, prepare
 from cefor.localization.scoring import box_of
-from cefor.localization.segmentation import Progress, Segmentation
 from cefor.notices import Notice
 
-LEAST_SIDE = 64  # pixels
-LEAST_AREA = 128 * 128
 SMALLEST_SHARES = (0.002, 0.4)  # of the frame; the calibration's regions say nothing of sizes beyond these
-SURE_SEAM = 12.0  # nats within a seam, at which no other search is made; they are far above its thresholds
-SETTLED = 100.0  # nats for a region, at which it no longer matters what could have hidden one
-FOLLOWS_CONTENT = Notice(
-    "varies_with_content",
-    "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
-    "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
-)
-PAPERS_MISSES = Obstacle("papers_method", "the paper's method found no region, but it misses too many to rule one out")
-NO_CURVE = Obstacle("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
-
-
-@dataclass(frozen=True)
-class Split:
-    """The regions that one search found, with the explanations of each and of the rest, the likeliest first."""
-
-    found: Segmentation
-    regions: list[list[Candidate]]
-    rest: list[Candidate]
-
-
-@dataclass(frozen=True)
-class RegionSurvey:
-    """The measurements, with a split for each of their traces."""
-
-    measured: Measurements
-    splits: list[Split]
-    unknown: Array | None = None  # where the picture is flat or clipped
-
-
-def _explain_part(exhibit: Exhibit, subject: Subject, history: History, clearest: int, mask: Array) -> list[Candidate]:
-    """The paper's criterion only draws the outline: searching every family with it takes many times longer."""
-    planes = [plane.within(mask) for plane in history.planes_of_region(exhibit.planes, clearest)]
-    part = replace(exhibit.subject(planes, subject.depth, history), method=Method())
-    if innocent_causes.too_little(exhibit, part):
-        return [Candidate(part)]
-    gamma = fit_family(part, "gamma")
-    if history.settles(gamma) and gamma.evidence >= part.any_curve_evidence + WEAK_LEAD:
-        return [gamma]
-    return history.explanations(part)
-
-
-def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation, test: str) -> Split:
-    if not found.evidence or max(found.evidence) < FLOORS[test]:
-        return Split(found, [], [])
-    regions = [
-        _explain_part(exhibit, subject, history, channel, found.labels == label)
-        for label, channel in enumerate(found.channels, 1)
-    ]
-    if found.curves is not None and winner(regions[0], Limits()).family == "none":
-        regions[0].insert(0, AcrossSeam(regions[0][0].subject, "curve", found.evidence[0], curves=found.curves))
-    if found.rest_is_plain:
-        return Split(found, regions, [Candidate(regions[0][0].subject)])
-    return Split(found, regions, _explain_part(exhibit, subject, history, found.channels[0], found.labels == 0))
-
-
-def _shows_a_curve(best: Candidate) -> bool:
-    return isinstance(best, AcrossSeam) or best.evidence >= best.subject.history.floor
-
-
-def _cause(exhibit: Exhibit, split: Split, references: References) -> Obstacle | None:
-    """What other than an edit explains a split that has enough evidence."""
-    if mimic := innocent_causes.mimic(exhibit, "curve"):
-        return mimic
-    if not split.regions:
-        doubt = split.found.doubt
-        return replace(blame(FOLLOWS_CONTENT), measured=doubt.measured) if doubt else NO_CURVE
-    curved = [side[0] for side in (*split.regions, split.rest) if _shows_a_curve(side[0])]
-    if not curved:
-        return NO_CURVE
-    if local := innocent_causes.local_operator_around(exhibit, split.rest[0], split.found.labels == 0):
-        return local
-    is_sharp = any(side.family != "levels" and side.fit and side.subject.history.settles(side) for side in curved)
-    if not is_sharp and (converted := innocent_causes.converted_luma(exhibit)):
-        return converted
-    shared = [references.shared_trace(side) for side in curved]
-    return shared[0] if all(shared) else None
-
-
-def _is_sharp(subject: Subject) -> bool:
-    return subject.history.settles(subject.history.free_curves(subject)[-1])
-
-
-def _searches(
-    exhibit: Exhibit, subject: Subject, scene: Callable[[], Scene], progress: Progress, traces: list[Trace]
-) -> Iterator[tuple[History, Segmentation]]:
-    """What each search finds, with its history, until one settles it. `traces` are those of the earlier ones.
-
-    A seam shows that a split follows place, so it is still sought where content may explain the exact history's.
-    """
-    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
-    for history in histories:
-        splits = [trace for trace in traces if trace.evidence >= FLOORS[trace.test]]
-        if any(not trace.cause for trace in splits):
-            return
-        if seamed := history.find_seamed_region(scene, progress):
-            yield history, seamed
-        if splits or (seamed and traces[-1].evidence >= SURE_SEAM and not traces[-1].cause):
-            return
-        yield history, history.find_regions(subject, scene, progress)
-        is_sharp = history is not histories[-1] and history is subject.history and _is_sharp(subject)
-        if is_sharp and traces[-1].evidence < FLOORS[traces[-1].test]:
-            return
-
-
-def _unconfirmed_seam(exhibit: Exhibit, splits: list[Split]) -> Obstacle | None:
-    for found in (split.found for split in splits if split.found.kind == "plain seam"):
-        box = wording.rectangle(box_of(on_stored_grid(exhibit, found.labels > 0)))
-        because = f"the edge of the area at {box} looks like the seam of an edit, but no curve can be confirmed there"
-        return Obstacle("seam", because, found.best_rejected)
-    return None
-
-
-def survey_regions(
-    exhibit: Exhibit, subject: Subject, references: References, progress: Progress, overall: Candidate | None
-) -> RegionSurvey:
-    """Search under each open history, until one finds a split or a sharp comb over the frame rules out the others.
-
-    `overall` is the best explanation of the frame, where that was sought.
-    """
-    height, width = exhibit.raster.samples.shape[:2]
-    refusal = innocent_causes.too_little(exhibit, subject)
-    if min(height, width) < LEAST_SIDE or height * width < LEAST_AREA:
-        refusal = Obstacle("too_small", f"{width} × {height} pixels are too few to split into regions")
-    if refusal:
-        return RegionSurvey(Measurements(refusal=refusal), [])
-
-    @cache
-    def scene() -> Scene:
-        progress("coding the pixels")
-        levels = [subject.depth.levels(plane.values) for plane in exhibit.planes]
-        return prepare(levels, [plane.valid for plane in exhibit.planes], subject.top, exhibit.past.origin)
-
-    traces: list[Trace] = []
-    splits = []
-    for history, found in _searches(exhibit, subject, scene, progress, traces):
-        test = f"{history.name} {found.kind}"
-        splits.append(_split(exhibit, subject, history, found, test))
-        evidence, cause = max(found.evidence, default=found.best_rejected), None
-        if evidence >= FLOORS[test]:
-            cause = innocent_causes.one_curve_on_a_plane(overall) if overall else None
-            cause = cause or _cause(exhibit, splits[-1], references)
-        traces.append(Trace(test, evidence, cause=cause))
-    reason = exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels"
-    too_faint = Obstacle(
-        "region_could_hide" if reason == "sparse_histogram" else reason,
-        "no region was found, but an edit of a tenth of this picture could have stayed hidden",
-    )
-    too_faint = PAPERS_MISSES if subject.method.weights else too_faint
-    sensitivity = min(split.found.sensitivity for split in splits)
-    is_settled = any(trace.evidence >= SETTLED and not trace.cause for trace in traces)
-    eraser = innocent_causes.eraser(exhibit) or (None if is_settled else innocent_causes.local_operator(exhibit))
-    measured = Measurements(tuple(traces), None, eraser or _unconfirmed_seam(exhibit, splits), sensitivity, too_faint)
-    return RegionSurvey(measured, splits, cannot_tell(scene()))
 
 
 def _estimate(explanations: list[Candidate]) -> Estimate:
@@ -264,7 +100,7 @@ def with_localization(
     finding = replace(finding, localization=local)
     if frame and local.judgement.reason == FOLLOWS_CONTENT.code:
         finding = replace(finding, warnings=(*finding.warnings, FOLLOWS_CONTENT))
-    if decision.verdict != "inconsistent" and (seam := _unconfirmed_seam(exhibit, survey.splits)):
+    if decision.verdict != "inconsistent" and (seam := unconfirmed_seam(exhibit, survey.splits)):
         finding = replace(finding, warnings=(*finding.warnings, Notice(seam.reason, f"T{seam.because[1:]}.")))
     if decision.verdict == "inconsistent":
         assert decision.trace is not None

@@ -25,6 +25,8 @@ def mask_png(local: Localization, polarity: str) -> bytes:
 
 def evidence_png(local: Localization) -> bytes:
     """`128 + 127·tanh(nats per pixel / 0.25)` on the stored grid: bright for a region's comb, dark for the rest's."""
+    if not local.evidence_map.any():
+        return encode_png(np.full(local.mask.shape, 128, np.uint8), level=1)
     means = window_means(window_means(local.evidence_map, MAP_STRIDE, MAP_STRIDE), MAP_WINDOW // MAP_STRIDE, 1)
     shades = np.rint(128 + 127 * np.tanh(means / MAP_SCALE)).astype(np.uint8)
     return encode_png(enlarge(shades, MAP_STRIDE, local.mask.shape), level=1)

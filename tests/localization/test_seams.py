@@ -126,7 +126,9 @@ def test_the_steps_across_a_seam_single_out_the_curve():
 
 def test_a_curve_that_only_the_steps_confirm_has_a_band_that_holds_it(monkeypatch):
     plain_seam(monkeypatch)
-    monkeypatch.setattr("cefor.examination.splices._explain_part", lambda exhibit, subject, *_: [Candidate(subject)])
+    monkeypatch.setattr(
+        "cefor.examination.region_survey._explain_part", lambda exhibit, subject, *_: [Candidate(subject)]
+    )
     (region,) = cefor.localize(encoded(retouched(gamma(0.6)[soft()]), quality=95)).localization.regions
     assert region.estimate.family == "curve" and holds(region.estimate, gamma(0.6), soft()[DISC]) > 0.95
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.evaluation.simulation import codecs
+from cefor.evaluation.simulation.photographs import FINE
 
-FINE = 16  # sub-levels in which the camera works
 LEVELS = np.arange(256 * FINE) / FINE - 0.5
 
 Generator = np.random.Generator
