@@ -23,7 +23,7 @@ from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.tiling import Tiling
 
 WORTH_TESTING = 20.0  # of a seam; about one untouched photograph in four has such an edge
-PLAIN = 220.0  # the same, which the edges in 400 tuning pictures without a local edit did not reach
+PLAIN = 220.0  # the same, which about one untouched photograph in 140 reaches
 FLOORS = {"seam": 4.0, "plain seam": 2.0}  # nats that confirm each kind; no threshold is lower
 TRIED = 2  # seams
 PROMISING = -4.0  # nats from a first look at a region; the steps add up to 7
