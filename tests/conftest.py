@@ -7,9 +7,11 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+from cefor.batch.worker import keep_memory
 from cefor.cli import invoke
 from tests.helpers import gamma, green, parse_reports, save
 
+keep_memory()
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 

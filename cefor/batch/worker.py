@@ -30,7 +30,7 @@ def _end_with_parent(log: str) -> None:
     _end()
 
 
-def _keep_memory() -> None:
+def keep_memory() -> None:
     """glibc otherwise hands each array's memory back to the system, and pays to fault it in again."""
     if sys.platform == "linux":
         import ctypes
@@ -50,7 +50,7 @@ def begin(line: Any, log: str) -> None:
     for stream in sys.stdout, sys.stderr:
         os.dup2(descriptor, stream.fileno())
     threading.Thread(target=_end_with_parent, args=(log,), daemon=True).start()
-    _keep_memory()
+    keep_memory()
 
 
 def begin_forked(line: Any, log: str, parents_end: Any, environment: dict[str, str]) -> None:

@@ -94,9 +94,17 @@ def test_a_seam_wins_back_a_region_that_content_might_have_explained(monkeypatch
     assert overlap(cefor.localize(retouched(gamma(0.6)[soft()])).localization.mask, DISC) > 0.8
 
 
-def test_the_edge_of_a_transparent_area_is_no_seam():
+def test_the_edge_of_a_transparent_area_is_no_seam(monkeypatch):
+    monkeypatch.setattr(regions, "PLAIN", 40.0)
     pixels = np.dstack([retouched(soft() // 2), np.where(DISC, 0, 255).astype(np.uint8)])
-    assert cefor.localize(pixels).judgement.reason != "seam"
+    assert "seam" not in [warning.code for warning in cefor.localize(pixels).warnings]
+
+
+@pytest.mark.parametrize(("worth", "expected"), [(100.0, "inconclusive"), (500.0, "inconsistent")])
+def test_only_a_plain_seam_outweighs_the_rules_on_content(worth, expected, monkeypatch):
+    monkeypatch.setattr(regions, "closed_seams", lambda odds: [Seam(DISC[8::16, 8::16], worth)])
+    monkeypatch.setattr(regions, "follows_content", lambda sides: InnocentCause("a rule", 1, 2))
+    assert cefor.localize(encoded(retouched(gamma(0.6)[soft()]), quality=95)).verdict == expected
 
 
 @pytest.mark.parametrize("name", ["coffee", "cat"])
