@@ -92,8 +92,8 @@ def _headlines(colour: Run, programs: Run) -> str:
 def _region_headlines(colour: Run) -> str:
     rows = {(row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]}
     table = [["", "Regions found", "In the wrong place", "Wrongly cleared"]]
-    for words, *key in REGION_HEADLINES:
-        own = (rows[*key, measure] for measure in ("found", "wrong place", "cleared"))
+    for words, experiment, condition in REGION_HEADLINES:
+        own = (rows[experiment, condition, measure] for measure in ("found", "wrong place", "cleared"))
         table.append([words, *(_of(round(row["value"] * row["cases"]), row["cases"]) for row in own)])
     return markdown(table)
 
