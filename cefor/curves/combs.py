@@ -8,7 +8,7 @@ import numpy as np
 from cefor.arrays import Array
 
 KERNEL_REACH = 5  # standard deviations; the mass beyond is under one in a million
-BLOCK = 64  # levels that one matrix product convolves
+BLOCK, LONG = 64, 1024  # levels that one matrix product convolves, and the length from which that pays
 HALF_WEIGHT = 200  # pixels per level, at which counting noise is about as large as a photograph's own ripple
 
 
@@ -35,7 +35,7 @@ def convolve(values: Array, kernel: Array, mode: str = "constant") -> Array:
     """Convolve the last axis with a symmetric kernel of odd length, keeping its size."""
     reach = len(kernel) // 2
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode)  # type: ignore[call-overload]
-    if values.shape[-1] >= 16 * BLOCK and len(kernel) <= 2 * BLOCK:
+    if values.shape[-1] >= LONG and len(kernel) <= 2 * BLOCK:
         return _convolve_blocks(padded, kernel)
     if values.ndim == 1:
         return np.convolve(padded, kernel, "valid")
@@ -45,7 +45,7 @@ def convolve(values: Array, kernel: Array, mode: str = "constant") -> Array:
 def smooth(values: Array, sigma: float) -> Array:
     """Gaussian smoothing along the last axis, with the end values continued outward. This is `Rᵀ`."""
     values, kernel = np.asarray(values, float), noise_kernel(sigma)
-    if values.ndim == 1 and len(values) < 16 * BLOCK:
+    if values.ndim == 1 and len(values) < LONG:
         return np.convolve(
             values.take(np.arange(-(len(kernel) // 2), len(values) + len(kernel) // 2), mode="clip"), kernel, "valid"
         )

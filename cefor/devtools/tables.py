@@ -67,19 +67,17 @@ def _totals(programs: Run) -> dict[str, Counter[str]]:
     return {form: sum((Counter(edit[form]) for edit in programs.values()), Counter()) for form in forms}
 
 
+def _counted(run: Run, key: tuple[str | None, ...] | None, measure: str) -> str:
+    """A rate as so many of so many cases, or nothing if that experiment and condition were not measured."""
+    rows = (row for row in run["rows"] if (row["experiment"], row["condition"]) == key and row["measure"] == measure)
+    return next((_of(round(row["value"] * row["cases"]), row["cases"]) for row in rows), "")
+
+
 def _headlines(colour: Run, programs: Run) -> str:
-    rows: dict[tuple[str | None, ...], Run] = {
-        (row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]
-    }
-
-    def cell(key: tuple[str | None, ...] | None, measure: str) -> str:
-        row = rows.get((*key, measure)) if key else None
-        return _of(round(row["value"] * row["cases"]), row["cases"]) if row else ""
-
     table = [["", "Edits found", "With a wrong band", "Wrongly cleared", "False alarms without an edit"]]
     for words, edited, plain in HEADLINES:
-        found = (cell(edited, measure) for measure in ("found", "band misses", "cleared"))
-        table.append([words, *found, cell(("unedited", plain), "false alarm")])
+        found = (_counted(colour, edited, measure) for measure in ("found", "band misses", "cleared"))
+        table.append([words, *found, _counted(colour, ("unedited", plain), "false alarm")])
     for form, counts in _totals(programs).items():
         found = (
             _of(count, counts.total())
@@ -90,11 +88,10 @@ def _headlines(colour: Run, programs: Run) -> str:
 
 
 def _region_headlines(colour: Run) -> str:
-    rows = {(row["experiment"], row["condition"], row["measure"]): row for row in colour["rows"]}
     table = [["", "Regions found", "In the wrong place", "Wrongly cleared"]]
     for words, experiment, condition in REGION_HEADLINES:
-        own = (rows[experiment, condition, measure] for measure in ("found", "wrong place", "cleared"))
-        table.append([words, *(_of(round(row["value"] * row["cases"]), row["cases"]) for row in own)])
+        own = (_counted(colour, (experiment, condition), measure) for measure in ("found", "wrong place", "cleared"))
+        table.append([words, *own])
     return markdown(table)
 
 

@@ -60,6 +60,7 @@ class Outline:
     evidence: float  # nats for two curves against one
     gain: Array  # per tile, for the region's comb over the rest's
     combs: tuple[Array, Array]  # the region's and the rest's
+    rest_is_plain: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class TwoCurves:
 
 
 def away_from(tiles: Array) -> Array:
-    """The rest of the picture. The tiles next to a region may hold some of it."""
+    """The rest of the picture. The tiles or cells next to a region may hold some of it."""
     return np.asarray(~ndimage.binary_dilation(tiles, np.ones((3, 3))))
 
 
@@ -132,7 +133,7 @@ def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
         evidence = split.evidence - place_charge(float(tiles.mean())) - SHAPE_CHARGE * perimeter(tiles)
         combs = split.region.comb, split.rest.comb
         if not best or evidence > 0.8 * best.evidence:
-            best = Outline(tiles, tiles.ravel()[tiling.tile_of], evidence, gain, combs)
+            best = Outline(tiles, tiles.ravel()[tiling.tile_of], evidence, gain, combs, split.rest_is_plain)
         if not split.region.evidence and not split.rest.evidence:
             break
     return best
@@ -204,10 +205,9 @@ def find_faint_region(
             cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
             labels = on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
             gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
-            is_plain = explain(tiling.criterion(away_from(outline.tiles))).evidence <= SHOWS
             support = on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
             return Segmentation(
-                labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=is_plain
+                labels, support, (outline.evidence,), (len(tiling.planes) // 2,), rest_is_plain=outline.rest_is_plain
             )
     comb = comb_of(gamma_curve(REFERENCE_GAMMA)).astype(np.float32)
     return Segmentation(

@@ -83,7 +83,7 @@ def _along_the_seam(guess: Array, odds: Array) -> Array:
     """The region near `guess` whose outline follows the seam, and takes the shortest way across its gaps."""
     rows, columns = np.nonzero(guess)
     box = tuple(slice(max(along.min() - MARGIN, 0), along.max() + MARGIN + 1) for along in (rows, columns))
-    frame = np.pad(np.zeros(np.maximum(np.subtract(odds.shape, 2), 0), bool), 1, constant_values=True)[box]
+    frame = np.pad(np.zeros(np.subtract(odds.shape, 2), bool), 1, constant_values=True)[box]
     rim = np.pad(np.zeros(np.subtract(frame.shape, 2), bool), 1, constant_values=True)
     gain = np.where(guess[box], 1, -1) * FILLING / np.sqrt(guess.sum()) - np.where(frame, ON_FRAME, 1) * rim
     cost = ON_SEAM + (SURE - np.clip(odds[box], -SURE, SURE)).ravel() / (2 * SURE)

@@ -4,16 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from cefor.arrays import Array
-from cefor.localization.faint.regions import SUPPORT_SCALE, on_pixels, two_curves
+from cefor.localization.faint.regions import SUPPORT_SCALE, away_from, on_pixels, two_curves
 from cefor.localization.faint.sides import FaintSides
 from cefor.localization.faint.windows import NO_CURVE
 from cefor.localization.innocent_causes import follows_content
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import Scene
-from cefor.localization.seams.outlines import EIGHT, LIKELY, SURE, Seam, closed_seams
+from cefor.localization.seams.outlines import LIKELY, SURE, Seam, closed_seams
 from cefor.localization.seams.steps import log_prior, steps_across, usual_curves
 from cefor.localization.segmentation import Segmentation
 from cefor.shortcuts import is_hopeless
@@ -52,9 +51,9 @@ class _Tested:
 
 def _rest(tiling: Tiling, cells: Array) -> LearnedLikelihood:
     """From whole tiles, if that leaves most of it, since those are tallied already."""
-    near = ndimage.binary_dilation(cells, EIGHT)
-    tiles = np.bincount(tiling.tile_of.ravel(), near.ravel()) == 0
-    return tiling.criterion(tiles) if 2 * tiles[tiling.tile_of].sum() > (~near).sum() else tiling.of_cells(~near)
+    away = away_from(cells)
+    tiles = np.bincount(tiling.tile_of.ravel(), ~away.ravel()) == 0
+    return tiling.criterion(tiles) if 2 * tiles[tiling.tile_of].sum() > away.sum() else tiling.of_cells(away)
 
 
 def _by_steps(tiling: Tiling, odds: Array, seam: Seam, inside: LearnedLikelihood) -> tuple[float, Array, Array]:
@@ -88,7 +87,7 @@ def find_seamed_region(
     tiling: Tiling, odds: Array, shape: tuple[int, ...], origin: tuple[int, int], scene: Callable[[], Scene]
 ) -> Segmentation | None:
     """The region within a seam, if a curve confirms it. A plain seam gives labels without evidence where none does."""
-    odds = np.where(ndimage.binary_dilation(~tiling.counted, EIGHT), -SURE, odds)  # transparency has edges too
+    odds = np.where(away_from(~tiling.counted), odds, -SURE)  # transparency has edges too
     tested = [_tested(tiling, odds, seam) for seam in closed_seams(odds)[:TRIED] if seam.worth >= WORTH_TESTING]
 
     def stands(found: _Tested) -> bool:

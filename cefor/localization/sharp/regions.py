@@ -10,6 +10,7 @@ from cefor.localization.graph import cut
 from cefor.localization.innocent_causes import innocent_cause
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import count, enlarge, window_means
+from cefor.localization.scoring import box_of
 from cefor.localization.segmentation import TENTH, InnocentCause, Progress, Segmentation
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
 from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
@@ -46,8 +47,8 @@ class Options:
 def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
     if not region.any():
         return []
-    rows, columns = np.flatnonzero(region.any(axis=1)), np.flatnonzero(region.any(axis=0))
-    box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    x, y, width, height = box_of(region)
+    box = np.s_[y : y + height, x : x + width]
     labels, found = ndimage.label(region[box], np.ones((3, 3)))
     sums = np.bincount(labels.ravel(), gain[box].ravel(), found + 1)[1:]
     margins = [(own.start, extent - own.stop) for own, extent in zip(box, region.shape, strict=True)]
