@@ -10,7 +10,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.devtools.calibration_cases import AS_TAKEN, Case
 from cefor.devtools.region_sizes import Outcome, fitted_odds
-from cefor.examination.decision import Decision, decide, excess, strength
+from cefor.examination.decision import Decision, decide, score_of, strength
 from cefor.examination.limits import COMPARED, FLOORS, Limits
 from cefor.examination.measurements import Effect, Question, Test, TestName
 from cefor.reports.phrases import FINDINGS
@@ -29,7 +29,6 @@ CLEARED_AS_PLAIN = 0.02
 # thresholds that 1,244 unedited files gave them with the same seam network.
 SEAMS: dict[str, float] = {TestName.LEARNED_SEAM: 5.2, TestName.LEARNED_PLAIN_SEAM: 4.0}
 TAIL = 6  # the strongest photographs, from which the chance of still stronger ones is estimated
-SHARES = (1, 0.8, 0.6, 0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002, 0)  # for `unedited_share`
 
 
 def open_tests(case: Case) -> Iterator[Test]:
@@ -138,10 +137,16 @@ def _with_clearing(cases: list[Case], limits: Limits, examined: int) -> Limits:
     return replace(limits, sensitivity=max(exact, least), region_sensitivity=max(local, least))
 
 
-def _unedited_shares(unedited: list[Case], limits: Limits) -> tuple[tuple[float, float], ...]:
-    scores, weights = np.array([decision_on(case, limits).score for case in unedited]), _weights(unedited)
-    by_score = {round(_reached_by(scores, weights, share), 4): float(share) for share in reversed(SHARES)}
-    return tuple(sorted(by_score.items()))
+def _highest_scores(unedited: list[Case], limits: Limits) -> tuple[float, ...]:
+    """Each photograph's highest score in any of its forms, ascending.
+
+    A trace that an innocent cause explains is left out, since it would be no false alarm.
+    """
+    highest: dict[str, float] = {}
+    for case in unedited:
+        score, _ = score_of(list(open_tests(case)), case.doubts, limits)
+        highest[case.photograph] = max(highest.get(case.photograph, 0.0), score)
+    return tuple(sorted(round(score, 3) for score in highest.values()))
 
 
 def sized_regions(cases: list[Case], limits: Limits) -> list[Outcome]:
@@ -156,17 +161,12 @@ def fit_limits(examined: list[Case], scored: list[Case]) -> Limits:
     edited_frames = sum(case.edit == "frame" for case in examined)
     limits = _with_clearing(cases, Limits(_thresholds(examined, scored)), edited_frames)
 
-    excesses: dict[str, float] = {}
-    for case in unedited:
-        for test in open_tests(case):
-            excesses[case.photograph] = max(excesses.get(case.photograph, -math.inf), excess(test, limits))
     states = Counter(case.thumbnail for case in examined if case.form == AS_TAKEN)
     return replace(
         limits,
         by_rate=tuple((rate, scorer_threshold(cases, rate)) for rate in RATES),
-        unedited_shares=_unedited_shares(unedited, limits),
+        unedited_scores=_highest_scores(unedited, limits),
         photographs=len({case.photograph for case in unedited}),
-        excesses=tuple(sorted(round(value, 1) for value in excesses.values() if value >= 0)),
         region_odds=fitted_odds(sized_regions(examined, limits)),
         thumbnails=(states["differs"], states["differs"] + states["agrees"]),
     )

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from cefor.examination import wording
-from cefor.examination.decision import Decision, excess, score_of, strength
+from cefor.examination.decision import Decision, score_of, strength
 from cefor.examination.estimation import FrameResult, frame_result
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.frame import Survey
@@ -93,7 +93,7 @@ class BlindExamination(Examination):
             pages=paging.pages,
             score=decision.score,
             strongest_test=strongest_test(decision),
-            unedited_share=shipped_limits().unedited_share(score_of(self.tests, self.doubts, shipped_limits())[0]),
+            unedited_share=shipped_limits().unedited_share(self._usual_score(self.tests)),
         )
 
     def _frame(self, decision: Decision) -> FrameResult:
@@ -113,13 +113,19 @@ class BlindExamination(Examination):
             return wording.continued(local.judgement, more)
         return wording.judgement(overall, frame.sentence, more)
 
+    def _usual_score(self, tests: list[Test]) -> float:
+        """The score of some tests at the default false-alarm rate, at which the unedited photographs were scored."""
+        score, _ = score_of(tests, self.doubts, shipped_limits())
+        return score
+
     def _strength(self, decision: Decision) -> Strength | None:
+        """A finding is only as strong as the tests that it rests on, even if another test scored higher."""
         overall = decision.overall
         if overall.doubt or overall.passed is None:
             return None
-        passed = [test for test in self.tests if test.question is overall.question][overall.passed]
-        usual = shipped_limits()
-        return Strength(usual.photographs, usual.reached_by(excess(passed, usual)))
+        supporting = [test for test in self.tests if test.question is overall.question and not test.cause]
+        limits = shipped_limits()
+        return Strength(limits.photographs, limits.reached_by(self._usual_score(supporting)))
 
     def _witnesses(self, frame: FrameResult) -> Witnesses | None:
         if not self.witnesses:

@@ -45,10 +45,9 @@ class Limits:
     plain_refutation: float = 0.0
     # Pairs of a false-alarm rate and the scorer's threshold that gives it, with the rates ascending.
     by_rate: tuple[tuple[float, float], ...] = ()
-    # Pairs of a score and the share of the unedited photographs that reach it, with the scores ascending.
-    unedited_shares: tuple[tuple[float, float], ...] = ()
     photographs: int = 0  # unedited ones, on which the thresholds were set
-    excesses: tuple[float, ...] = ()  # by which some of them passed a threshold all the same; one for each
+    # The highest score of each of them, in any form that was tried, from the tests that no innocent cause explains.
+    unedited_scores: tuple[float, ...] = ()
     thumbnails: tuple[int, int] = (0, 0)  # untouched camera files whose thumbnail differs, and all with a usable one
     # The log odds that a region of a JPEG is found are these times 1, the log of its pixels and of the mean luma step.
     region_odds: tuple[float, ...] = ()
@@ -65,9 +64,13 @@ class Limits:
         """The evidence from which a test that did not pass still keeps a picture from being cleared."""
         return math.inf if name in COMPARED else min(HINT_SHARE * self.thresholds[name], HINT)
 
+    def reached_by(self, score: float) -> int:
+        """How many of the unedited photographs score as high, under the thresholds of the default rate."""
+        return sum(bool(other >= round(score, 3)) for other in self.unedited_scores)
+
     def unedited_share(self, score: float) -> float | None:
-        """The share of the unedited photographs that score as high, under the thresholds of the default rate."""
-        return _interpolated(list(self.unedited_shares), score) if self.unedited_shares else None
+        """The same as a share of those photographs."""
+        return self.reached_by(score) / self.photographs if self.photographs else None
 
     def smallest_region(self, step: float) -> float:
         """The pixels from which half of the edited regions are found, in a JPEG with this mean luma step."""
@@ -75,10 +78,6 @@ class Limits:
             return math.inf
         constant, by_size, by_step = self.region_odds
         return math.exp(min(-(constant + by_step * math.log(max(step, 1))) / by_size, 50))
-
-    def reached_by(self, excess: float) -> int:
-        """How many of the unedited photographs passed a threshold of the default rate by as much."""
-        return sum(bool(other >= excess) for other in self.excesses)
 
 
 def _interpolated(points: list[tuple[float, float]], x: float) -> float:

@@ -129,7 +129,7 @@ class Strength:
     """A finding's evidence, held against the unedited photographs on which the thresholds were set."""
 
     photographs: int
-    reached_by: int  # those that passed a threshold by as much, in any of the forms in which they were tried
+    reached_by: int  # those that scored as high, in any of the forms in which they were tried
 
 
 @dataclass(frozen=True)

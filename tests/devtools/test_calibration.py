@@ -52,6 +52,14 @@ def test_the_share_of_unedited_photographs_that_score_as_high():
     assert shares == pytest.approx([1, np.exp(-1), np.exp(-3), 0], rel=0.1)
 
 
+def test_a_photograph_that_scores_as_high_is_counted_once_unless_an_innocent_cause_explains_it():
+    forms = [replace(case(9998, 500.0), form=f"form {number}") for number in range(3)]
+    explained = case(9999, 500.0, cause=Doubt("conversion", "…"))
+    limits = thresholds.fit_limits([], [*unedited(998, 1.0), *forms, explained])
+    score = 400 / limits.thresholds[SCORER]
+    assert (limits.reached_by(score), limits.unedited_share(score)) == (1, 1 / 1000)
+
+
 def test_no_evidence_needs_more_against_an_edit_than_the_edits_that_were_missed_had():
     edited = [case(number, 0, "frame", sensitivity=number) for number in range(50)]
     limits = thresholds.fit_limits(unedited(60, 1.0) + edited, [])
