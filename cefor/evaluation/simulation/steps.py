@@ -95,6 +95,14 @@ def _vignette(pixels: Array, amount: float, rng: Generator) -> Array:
     return _bytes(pixels * (1 - 0.3 * amount * np.maximum(radius - 0.6 * (1 - amount), 0) ** 2))
 
 
+def _local_tone_mapping(pixels: Array, amount: float, rng: Generator) -> Array:
+    """Lifts the shadows by the brightness of their surroundings, as a phone or a Shadows slider does."""
+    small = cv2.resize(pixels, (48, 36), interpolation=cv2.INTER_AREA).mean(axis=2, dtype=np.float32)
+    darkness = np.maximum(1 - cv2.GaussianBlur(small, (0, 0), rng.uniform(1, 3)) / np.float32(200), 0)
+    gain = cv2.resize(1 + np.float32(0.4 * amount) * darkness**2, pixels.shape[1::-1], interpolation=cv2.INTER_CUBIC)
+    return _bytes(pixels * gain[..., None])
+
+
 # These keep each pixel in its place, and treat some pixels otherwise than others.
 STEPS: dict[str, Step] = {
     "saturation": _saturation,
@@ -106,7 +114,13 @@ STEPS: dict[str, Step] = {
     "black and white": _black_and_white,
     "vignette": _vignette,
 }
-_OTHER_STEPS: dict[str, Step] = {"blur": _blur, "noise": _noise, "rotation": _rotation, "Display P3": _from_display_p3}
+_OTHER_STEPS: dict[str, Step] = {
+    "blur": _blur,
+    "noise": _noise,
+    "rotation": _rotation,
+    "Display P3": _from_display_p3,
+    "local tone mapping": _local_tone_mapping,
+}
 
 
 def apply_step(name: str, pixels: Array, rng: Generator) -> Array:

@@ -13,7 +13,7 @@ from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.score import Score, score
 from cefor.solver.learned.tally import STRATA, tally
 
-FEW_TILES, TILES = 24, 54  # in a small and in a large picture; each costs one pass of the scorer
+FEW_TILES, TILES = 24, 108  # in a small and in a large picture; each costs one pass of the scorer
 LEAST_SIDE, USUAL_SIDE = 5, 12  # cells; a smaller tile than the usual holds too little, except at the best qualities
 TEXTURED = slice(STRATA - 2, STRATA)  # of a tally's rows: single pixels whose surroundings span several levels
 SAMPLED_ROWS = 16  # cells; a sample of a picture is taken in bands of this height

@@ -1,0 +1,92 @@
+"""Pictures with retouched or pasted regions, and pictures that were only treated as a whole but may look alike."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cefor.arrays import Array
+from cefor.curves.prior import draw_curve
+from cefor.curves.tables import gamma_curve
+from cefor.evaluation.simulation.histories import pick
+from cefor.evaluation.simulation.selections import random_fade, random_selection
+from cefor.evaluation.simulation.steps import apply_step
+from cefor.images import adjusting
+
+COUNTS = {1: 0.5, 2: 0.2, 3: 0.1, 4: 0.1, 5: 0.05, 6: 0.05}  # of the regions in one picture, with their shares
+SMALLEST, LARGEST = 0.005, 0.5  # shares of the frame: of one region, and of all together
+ONE_CURVE_SHARE = 0.65  # of the pictures with several regions give them all the same curve
+PASTED_SHARE = 0.22
+BURNT_SHARE = 0.12  # of the curves are those of a Dodge or Burn brush
+# What befalls the rest of the picture. A region that is spared keeps its tones, while the rest gets a curve.
+SURROUNDINGS = {"untouched": 0.78, "curve first": 0.06, "curve last": 0.03, "own curve": 0.07, "spared": 0.06}
+LEAST_CHANGE = 10  # levels by which a region's curve moves some tone
+# Steps over the whole frame that weaken or shift a comb in some parts of a picture only, with their shares.
+UNEVEN_STEPS = {
+    "saturation": 0.2,
+    "vibrance": 0.06,
+    "profile conversion": 0.08,
+    "Display P3": 0.04,
+    "channel mixer": 0.05,
+    "sharpening": 0.12,
+    "noise reduction": 0.06,
+    "black and white": 0.08,
+    "vignette": 0.22,
+    "local tone mapping": 0.09,
+}
+UNEVEN_SHARE, PLANE_SHARE = 0.65, 0.15  # of the pictures with one curve get such a step, or have it on another plane
+
+Generator = np.random.Generator
+
+
+@dataclass(frozen=True)
+class Retouched:
+    pixels: Array
+    weights: Array  # (height, width) from 0 to 1: how far each pixel was treated differently from the rest
+
+
+def _visible_curve(rng: Generator) -> Array:
+    if rng.random() < BURNT_SHARE:
+        return gamma_curve(rng.uniform(1.15, 1.6) ** rng.choice([-1, 1]))
+    while True:
+        _, curve = draw_curve(rng)
+        if np.abs(curve - np.arange(256)).max() >= LEAST_CHANGE:
+            return curve
+
+
+def _random_share(count: int, rng: Generator) -> float:
+    """Of the frame, for one of so many regions. Middling sizes are the commonest."""
+    smallest, largest = np.log([SMALLEST, LARGEST / count])
+    return float(np.exp(smallest + (largest - smallest) * rng.beta(2.0, 1.5)))
+
+
+def with_regions(pixels: Array, donor: Array, rng: Generator) -> Retouched:
+    """The picture with one to six regions that were retouched in place, or pasted from a donor of its size."""
+    count = pick(COUNTS, rng)
+    surroundings, overall = pick(SURROUNDINGS, rng), _visible_curve(rng)
+    source = donor if rng.random() < PASTED_SHARE else pixels
+    source = adjusting.on_channels(source, overall) if surroundings == "curve first" else source
+    is_rest_plain = surroundings in ("untouched", "curve last")
+    edited = pixels.copy() if is_rest_plain else adjusting.on_channels(pixels, overall)
+
+    weights = np.zeros(pixels.shape[:2], np.float32)
+    shares_a_curve, curve = rng.random() < ONE_CURVE_SHARE, _visible_curve(rng)
+    shares = [_random_share(count, rng) for _ in range(count)]
+    fade = random_fade(pixels.shape, min(shares), rng)
+    for share in shares:
+        selection = random_selection(pixels.shape, share, fade, rng)
+        window, own = selection.window, selection.weights
+        inside = source[window] if surroundings == "spared" else adjusting.on_channels(source[window], curve)
+        edited[window] = cv2.blendLinear(inside, edited[window], own, 1 - own)
+        np.maximum(weights[window], own, out=weights[window])
+        curve = curve if shares_a_curve else _visible_curve(rng)
+    return Retouched(adjusting.on_channels(edited, overall) if surroundings == "curve last" else edited, weights)
+
+
+def with_one_curve(pixels: Array, rng: Generator) -> Array:
+    """The picture with a curve over its whole frame, and mostly with an uneven step after it."""
+    apply = adjusting.on_channels
+    if rng.random() < PLANE_SHARE:
+        apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]  # type: ignore[assignment]
+    edited = apply(pixels, _visible_curve(rng))
+    return apply_step(pick(UNEVEN_STEPS, rng), edited, rng) if rng.random() < UNEVEN_SHARE else edited
