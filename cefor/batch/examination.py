@@ -30,6 +30,8 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
     if local := finding.localization:
         files["mask"], files["evidence"] = maps.mask_png(local, job.extras.mask_polarity), maps.evidence_png(local)
         files["overlay"] = maps.overlay_png(local, *as_viewed(exhibit), job.settings.region)
+        if local.heat_map is not None:
+            files["heat"] = encode_png(local.heat_map, level=1)
     if job.extras.plot or job.extras.html:
         from cefor.reports.plots import figure_png, finding_figure
 

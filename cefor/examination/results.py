@@ -187,6 +187,7 @@ class Localization:
     cannot_tell: Array  # True where the image is flat, clipped, transparent or outside the examined rectangle
     threshold: float | None = None  # the evidence that a region needed
     smallest_region: int | None = None  # pixels from which one had a fair chance to show, where none was found
+    heat_map: Array | None = None  # from 0 to 255, the chance of a local edit; a lead, and no finding
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The pictures of a localization: mask, evidence map and overlay."""
+"""The pictures of a localization: mask, evidence map, heat map and overlay."""
 
 from typing import Literal
 
@@ -14,6 +14,7 @@ MAP_SCALE = 0.25  # nats per pixel at which the map reaches 76% of its range
 MARK = np.array([255, 40, 40], np.uint8)
 HATCH = np.array([90, 170, 255], np.uint8)
 FRAME = np.array([255, 220, 0], np.uint8)
+DIMMED, HEAT_OPACITY = 0.7, 0.75  # of the picture under a heat map, and of its hottest colours
 
 Rectangle = tuple[int, int, int, int]
 
@@ -72,6 +73,15 @@ def marked(picture: Array, step: int, local: Localization | None, rectangle: Rec
         inside[y : y + height, x : x + width] = True
         shown[_rim(inside, "constant")] = FRAME
     return shown
+
+
+def heated(picture: Array, step: int, heat_map: Array) -> Array:
+    """The preview in dim grey, with the chance of a local edit laid over it: from clear through red to yellow."""
+    chance = heat_map[::step, ::step, None] / np.float32(255)
+    grey = DIMMED * picture.mean(axis=2, keepdims=True, dtype=np.float32)
+    colour = MARK + (FRAME - MARK.astype(np.float32)) * np.clip(2 * chance - 1, 0, 1)
+    opacity = HEAT_OPACITY * np.minimum(2 * chance, 1)
+    return np.asarray(np.rint(grey + opacity * (colour - grey)), np.uint8)
 
 
 def overlay_png(local: Localization, picture: Array, step: int, rectangle: Rectangle | None) -> bytes:
