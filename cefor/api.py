@@ -1,11 +1,13 @@
 """The public functions. Each takes a path, a file's bytes, an open file or an array, and the fields of `Settings`."""
 
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from cefor.examination.commands import compare_with, examine
 from cefor.examination.from_histogram import Histogram, examine_histogram
+from cefor.examination.panels import examine_panels
 from cefor.finding import Finding
 from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
@@ -22,7 +24,7 @@ def _run(command: str, image: ImageLike | Histogram, settings: dict[str, Any]) -
         with _one_thread():
             return Finding.of(examine_histogram(command, image, chosen))
     with _one_thread(), open_document(image, chosen.max_megapixels) as document:
-        return Finding.of(examine(command, document, chosen).finding)
+        return Finding.of_examined(examine_panels(document, chosen, partial(examine, command)))
 
 
 def estimate_gamma(image: ImageLike | Histogram, **settings: Any) -> Finding:
@@ -85,8 +87,10 @@ def analyze(image: ImageLike, **settings: Any) -> Finding:
 def compare(image: ImageLike, original: ImageLike, **settings: Any) -> Finding:
     """Measure the curve from a known `original` to `image`, and find the regions that depart from it.
 
-    Both are given as for `estimate_gamma`. Of the settings, `region`, `page`, `bit_depth` and `max_megapixels` apply.
+    Both are given as for `estimate_gamma`. Of the settings, `region`, `regions`, `panels`, `page`, `bit_depth` and
+    `max_megapixels` apply.
     """
     chosen = Settings(**settings)
     with _one_thread(), open_document(image, chosen.max_megapixels) as document:
-        return Finding.of(compare_with(document, original, chosen).finding)
+        examined = examine_panels(document, chosen, lambda picture, own: compare_with(picture, original, own))
+        return Finding.of_examined(examined)

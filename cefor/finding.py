@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cefor.errors import CeforError
 from cefor.examination import results
+from cefor.examination.pages import Examined, Panel
 from cefor.reports.phrases import printable
 
 if TYPE_CHECKING:
@@ -16,9 +17,17 @@ if TYPE_CHECKING:
 class Finding(results.Finding):
     """The outcome of one command on one image."""
 
+    panels: tuple[Panel, ...] = ()  # each with its `label`, its `box` and its own `finding`
+    panel: str | None = None  # the label of the gravest, which the rest of this finding is about
+
     @classmethod
-    def of(cls, finding: results.Finding) -> "Finding":
-        return cls(**{field.name: getattr(finding, field.name) for field in fields(finding)})
+    def of(cls, finding: results.Finding, **more: Any) -> "Finding":
+        return cls(**{field.name: getattr(finding, field.name) for field in fields(finding)}, **more)
+
+    @classmethod
+    def of_examined(cls, examined: Examined) -> "Finding":
+        panels = tuple(Panel(panel.label, panel.box, cls.of(panel.finding)) for panel in examined.panels)
+        return cls.of(examined.finding, panels=panels, panel=examined.panel)
 
     def report(self) -> dict[str, Any]:
         """The report that `--json` prints, as plain dictionaries and lists. No file is written, so it names none."""
@@ -28,10 +37,10 @@ class Finding(results.Finding):
 
     def to_json(self) -> str:
         """The same as one line of JSON."""
-        from cefor.reports.document import build_report
+        from cefor.reports.document import build_report, panels_part
         from cefor.reports.envelope import to_json
 
-        return to_json(build_report(self))
+        return to_json(build_report(self) | panels_part(self.panels, self.panel))
 
     def plot(self) -> "Figure":
         """The histograms, the curve with its band, and the score, as `--plot` draws them."""

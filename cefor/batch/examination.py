@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 
 from cefor.case.jobs import Job
 from cefor.case.resuming import finished_report
@@ -11,6 +12,8 @@ from cefor.case.storing import note_inputs, store
 from cefor.errors import CeforError, ImageError, OutputError
 from cefor.examination.commands import compare_with, examine
 from cefor.examination.exhibit import Exhibit
+from cefor.examination.pages import Examined
+from cefor.examination.panels import examine_panels
 from cefor.examination.pictures import restored
 from cefor.examination.results import Finding
 from cefor.images.files import file_sha256
@@ -18,9 +21,10 @@ from cefor.images.reading import Document, open_document, read_mask
 from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask
 from cefor.reports import maps
-from cefor.reports.document import build_report, curve_table, histogram_table
+from cefor.reports.document import build_report, curve_table, histogram_table, panels_part
 from cefor.reports.photographs import as_viewed, opacity_of, page_photographs
 from cefor.reports.phrases import Report, local_part
+from cefor.settings import Settings
 
 
 def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict[str, bytes]:
@@ -67,18 +71,21 @@ def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -
     report["input"]["truth_sha256"] = file_sha256(path)
 
 
+def _run_command(job: Job, progress: Callable[[str], None], document: Document, settings: Settings) -> Examined:
+    if job.command == "compare":
+        return compare_with(document, job.original(), settings, progress)
+    return examine(job.command, document, settings, progress)
+
+
 def _examine(job: Job, progress: Callable[[str], None], opened: Document | None) -> Report:
     if job.resume and (report := finished_report(job)):
         note_inputs(job, report)
         return report
     with opened or open_document(job.path, job.settings.max_megapixels) as document:
         document.path = job.path
-        if job.command == "compare":
-            examined = compare_with(document, job.original(), job.settings, progress)
-        else:
-            examined = examine(job.command, document, job.settings, progress)
+        examined = examine_panels(document, job.settings, partial(_run_command, job, progress))
     finding, exhibit = examined.finding, examined.exhibit
-    report = build_report(finding, job.extras)
+    report = build_report(finding, job.extras) | panels_part(examined.panels, examined.panel)
     report["input"]["size"] = os.path.getsize(job.path)
     if job.rates:
         report["input"]["rates_sha256"] = job.rates.sha256

@@ -1,5 +1,6 @@
 """What a result answers. Results for other questions stand side by side, and only the same question supersedes."""
 
+import json
 import os
 import zlib
 from typing import Any
@@ -14,6 +15,10 @@ def question_of(settings: dict[str, Any], original: str | None = None) -> str:
         words.append(f"page-{settings['page']}")
     if settings.get("region"):
         words.append("region-" + "-".join(map(str, settings["region"])))
+    if settings.get("panels"):
+        words.append("panels")
+    if regions := settings.get("regions"):
+        words.append(f"panels-{zlib.crc32(json.dumps(regions).encode()):08x}")
     if settings.get("channel") not in (None, "auto"):
         words.append(str(settings["channel"]))
     if settings.get("localize") is False:

@@ -39,7 +39,7 @@ def _are_close(old: float, new: float, place: str, tolerance: Tolerance) -> bool
         return abs(old - new) <= tolerance.levels * max(1, max(old, new) / 255)
     if place.endswith(COUNTS):
         return abs(old - new) <= tolerance.counts + tolerance.share * abs(old)
-    if place in RANKS:
+    if place.removeprefix("panels.") in RANKS:
         return math.isclose(old, new, rel_tol=tolerance.share, abs_tol=RANK_SLACK + tolerance.small)
     if isinstance(old, int) and isinstance(new, int):
         return old == new

@@ -22,7 +22,7 @@ from cefor.settings import COMMANDS
 
 COMPARED = (
     "verdict", "reason", "summary", "result", "warnings", "innocent_causes", "next_step", "history", "strength",
-    "references", "page", "pages", "witnesses", "score", "unedited_share", "strongest_test",
+    "references", "page", "pages", "witnesses", "score", "unedited_share", "strongest_test", "panel", "panels",
 )  # fmt: skip
 COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
 EXACT_PICTURES = ("mask", "overlay", "restored")

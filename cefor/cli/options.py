@@ -51,11 +51,17 @@ def _weight(*names: str, default: float, help: str) -> click.Option:
     return _option(*names, type=float, default=default, show_default=True, help=f"{help}, for --method wasserstein.")
 
 
-def _last_rectangle(context: click.Context, parameter: click.Parameter, given: tuple[Any, ...]) -> Any:
-    if len(given) > 1:
-        warning = "Warning: --region was given more than once, and only the last counts. Run once for each rectangle."
-        click.echo(warning, err=True)
-    return given[-1] if given else None
+def _rectangles(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> Any:
+    """One rectangle without a name is the setting `region`. Any others are `regions`, which are reported as panels."""
+    rectangles = []
+    for text in given:
+        name, equals, numbers = as_typed(text).rpartition("=")
+        box = Numbers("X,Y,W,H", int, 4).convert(numbers, parameter, context)
+        rectangles.append((name.strip() if equals else None, box))
+    if len(rectangles) == 1 and rectangles[0][0] is None:
+        return rectangles[0][1]
+    context.params["regions"] = rectangles
+    return None
 
 
 def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
@@ -162,11 +168,12 @@ GROUPS: dict[str, list[click.Parameter]] = {
         ),
         _option(
             "--region",
-            type=Numbers("X,Y,W,H", int, 4),
+            metavar="[NAME=]X,Y,W,H",
             multiple=True,
-            callback=_last_rectangle,
-            help="Examine only this rectangle of the stored pixels.",
+            callback=_rectangles,
+            help="Examine only this rectangle of the stored pixels. Repeat or name it, and each is a panel.",
         ),
+        _flag("--panels", help="Split a figure or a collage at its gutters, and judge each panel by itself."),
         _option("--page", type=int, metavar="N", help="Examine only this page, frame or channel, counted from 1."),
         _option(
             "--channel",

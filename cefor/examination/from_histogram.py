@@ -85,8 +85,8 @@ def examine_histogram(command: str, histogram: Histogram, settings: Settings) ->
     """Run one of the three estimators, with the same tests, thresholds and decision as for a picture."""
     if not command.startswith("estimate-"):
         raise SettingsError("settings", f"{command} needs an image. Give a histogram to one of the estimators.")
-    for name in "region", "reference":
-        if getattr(settings, name) is not None:
+    for name in "region", "regions", "panels", "reference":
+        if getattr(settings, name):
             raise SettingsError("settings", f"{name} needs an image, and cannot be used with a histogram.")
     with open_document(np.zeros((1, 1), np.uint8)) as blank:
         exhibit = _HistogramExhibit(blank, settings, histogram)

@@ -12,12 +12,27 @@ from cefor.examination.findings import Examination, Paging
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Doubt, Effect
 from cefor.examination.results import Finding, Page
+from cefor.images.gutters import looks_like_figure
 from cefor.images.reading import Document
 from cefor.notices import Notice
 from cefor.settings import MOST_PAGES, Settings
 
 COLLECT_EVERY = 2  # pages
 UNREAD = "unread_page"
+FIGURE = Notice(
+    "looks_like_figure",
+    "The picture looks like a figure or a collage, whose panels may each have their own history. "
+    "Add --panels to judge each by itself.",
+)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One panel of a figure. Its finding's boxes are on the figure's grid, and its maps cover the panel alone."""
+
+    label: str
+    box: tuple[int, int, int, int]  # x, y, width, height
+    finding: Finding
 
 
 @dataclass(frozen=True)
@@ -26,10 +41,12 @@ class Examined:
 
     finding: Finding
     exhibit: Exhibit
+    panels: tuple[Panel, ...] = ()
+    panel: str | None = None  # the label of the one that the finding is about
 
 
-def _numbers(document: Document, settings: Settings) -> range:
-    """Counted from 0."""
+def page_numbers(document: Document, settings: Settings) -> range:
+    """Those that are to be examined, counted from 0."""
     count = len(document.labels)
     if settings.page is None:
         return range(min(count, MOST_PAGES))
@@ -71,6 +88,10 @@ def _remark(shown: Page, pages: list[Page], total: int, settings: Settings) -> s
     return f"That is {place}. {alike} of the {total} pages {'has' if alike == 1 else 'have'} this verdict."
 
 
+def _hints(exhibit: Exhibit) -> tuple[Notice, ...]:
+    return (FIGURE,) if exhibit.settings.region is None and looks_like_figure(exhibit.whole) else ()
+
+
 def examine_pages(
     document: Document, settings: Settings, limits: Limits, examine: Callable[[int], Examination]
 ) -> Examined:
@@ -78,7 +99,7 @@ def examine_pages(
     total = len(document.labels)
     gravest: tuple[Examination, Decision, Page] | None = None
     pages, first_error = [], None
-    for number in _numbers(document, settings):
+    for number in page_numbers(document, settings):
         label = document.labels[number]
         try:
             examination = examine(number)
@@ -90,7 +111,8 @@ def examine_pages(
             continue
         decision = decide(examination.tests, examination.doubts, limits)
         if total == 1:
-            return Examined(examination.finding(decision, Paging()), examination.exhibit)
+            paging = Paging(warnings=_hints(examination.exhibit))
+            return Examined(examination.finding(decision, paging), examination.exhibit)
         pages.append(_page(number + 1, label, examination.finding(decision, Paging())))
         if not gravest or is_graver(decision, gravest[1]):
             gravest = examination, decision, pages[-1]
@@ -105,5 +127,6 @@ def examine_pages(
     of_the_file = decide(examination.tests, examination.doubts + _unread_pages(pages, total, settings), limits)
     remark = _remark(shown, pages, total, settings) if of_the_file.overall == of_the_page.overall else ""
     message = f"The file has {total} pages, frames or channels, of which {len(pages)} were examined."
-    paging = Paging(shown.number, tuple(pages), remark, (Notice("multiple_pages", message),))
+    warnings = Notice("multiple_pages", message), *_hints(examination.exhibit)
+    paging = Paging(shown.number, tuple(pages), remark, warnings)
     return Examined(examination.finding(of_the_file, paging), examination.exhibit)

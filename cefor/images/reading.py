@@ -10,7 +10,9 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 from importlib import import_module
 from typing import BinaryIO, Self
 
@@ -121,6 +123,12 @@ class Document:
         """Decode the first page now."""
         self._ahead = self.page(0)
         return self
+
+    def remembering(self) -> Self:
+        """The same file for a caller that asks for one page many times."""
+        same = copy(self)
+        same._pages = replace(self._pages, decode=lru_cache(maxsize=1)(self._pages.decode))
+        return same
 
     def __enter__(self) -> Self:
         return self

@@ -1,17 +1,21 @@
 """A finding as the report that `report.schema.json` describes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.examination.pages import Panel
 from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
 from cefor.reports.advice import next_step
 from cefor.reports.envelope import Extras, envelope, settings_record
 from cefor.reports.phrases import Report
 from cefor.reports.places import location
+
+OF_THE_FILE = ("schema_version", "command", "status", "tool", "input", "original", "settings", "outputs")
 
 
 def _plain(value: Any) -> Any:
@@ -173,6 +177,19 @@ def _result(finding: Finding) -> Report | None:
     if finding.comparison:
         result |= {"mask": None, "alignment": finding.comparison.transform and asdict(finding.comparison.transform)}
     return result or None
+
+
+def _panel(panel: Panel) -> Report:
+    """What a report on the panel alone would say, without what it shares with the figure's."""
+    own = build_report(panel.finding)
+    samples = {name: own["input"][name] for name in ("bit_depth", "bit_depth_basis", "channel", "pixels")}
+    judged = {name: part for name, part in own.items() if name not in OF_THE_FILE}
+    return {"label": panel.label, "box": list(panel.box)} | judged | {"input": samples}
+
+
+def panels_part(panels: Sequence[Panel], shown: str | None) -> Report:
+    """What the report on a figure has besides the finding on its gravest panel, which is labelled `shown`."""
+    return {"panel": shown, "panels": [_panel(panel) for panel in panels]} if panels else {}
 
 
 def build_report(finding: Finding, extras: Extras | None = None) -> Report:

@@ -75,9 +75,13 @@ def command_line(report: Report) -> list[str]:
     defaults, words = settings_record(Settings(), Extras()), ["cefor", report["command"]]
     for name in (field.name for field in fields(Settings)):
         value = report["settings"].get(name, defaults[name])
-        if value is False:
-            words.append(f"--no-{name}")
-        elif value != defaults[name]:
+        if value == defaults[name]:
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{name}" if value else f"--no-{name}")
+        elif name == "regions":
+            words += [f"--region={label}={','.join(map(str, box))}" for label, box in value]
+        else:
             flag = "lambda" if name == "lam" else name.replace("_", "-")
             words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
     if report.get("original"):

@@ -63,8 +63,7 @@ def test_a_file_keeps_its_number_and_other_questions_stand_beside_its_first(cli,
     cli("estimate-gamma", "evidence", "-o", "out")
     save(edited.with_name("a.png"), gamma(1.5)[green()])
     cli("estimate-gamma", "evidence", "-o", "out")
-    run = cli("estimate-gamma", edited, "-o", "out", "--region", "0,0,9,9", "--region", "0,0,400,300", "--html")
-    assert "--region" in run.err
+    cli("estimate-gamma", edited, "-o", "out", "--region", "0,0,400,300", "--html")
     numbers = [(row["exhibit"], Path(row["path"]).name) for row in results()]
     assert numbers == [("1", "edited.png"), ("1", "edited.png"), ("2", "a.png")]
 

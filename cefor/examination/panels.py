@@ -1,0 +1,132 @@
+"""Judge each panel of a figure by itself. A panel is only a rectangle that the usual examination is given."""
+
+import gc
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cefor.errors import ImageError
+from cefor.examination.decision import GRAVITY
+from cefor.examination.pages import Examined, Panel, page_numbers
+from cefor.examination.results import Finding, Localization, Region
+from cefor.images.gutters import find_panels, window_of
+from cefor.images.planes import crop
+from cefor.images.reading import Document
+from cefor.notices import Notice
+from cefor.settings import MOST_PANELS, Box, Settings, letters
+
+Examine = Callable[[Document, Settings], Examined]
+
+MAPS = ("mask", "evidence_map", "cannot_tell", "heat_map")  # the arrays of a localization
+NO_PANELS = Notice(
+    "no_panels",
+    "No gutters between panels were found, so the picture was judged as one panel. "
+    "If it has several, give each a rectangle, as in --region A=X,Y,W,H.",
+)
+
+
+def _found(document: Document, settings: Settings) -> Iterator[tuple[str, Box, int | None]]:
+    """The label, box and page of each panel that the gutters show. Every page has its own layout."""
+    has_pages = len(document.labels) > 1
+    for number in page_numbers(document, settings):
+        raster = document.page(number)
+        height, width = crop(raster, settings.region).samples.shape[:2]
+        boxes = find_panels(raster, settings.region) or [settings.region or (0, 0, width, height)]
+        if len(boxes) > MOST_PANELS:
+            message = f"The figure has {len(boxes)} panels, over the limit of {MOST_PANELS}. Take a part with --region."
+            raise ImageError("too_many_panels", message)
+        for label, box in zip(letters(), boxes, strict=False):
+            yield (f"{number + 1}{label}", box, number + 1) if has_pages else (label, box, None)
+
+
+def _named(document: Document, settings: Settings) -> Iterator[tuple[str, Box, int | None]]:
+    """The same for the user's rectangles. One that leaves the picture is refused before any is examined."""
+    first_page = document.page(page_numbers(document, settings)[0])
+    for _, box in settings.regions:
+        crop(first_page, box)
+    yield from ((label, box, settings.page) for label, box in settings.regions)
+
+
+def _cut_to(box: Box, finding: Finding) -> Finding:
+    """With maps of the panel alone, since maps of the whole figure for every panel could fill the memory."""
+    if not (local := finding.localization):
+        return finding
+    maps = {name: values[window_of(box)].copy() for name in MAPS if (values := getattr(local, name)) is not None}
+    return replace(finding, localization=replace(local, **maps))
+
+
+def _of_all(shown: Finding, panels: list[Panel]) -> Localization | None:
+    """The regions of all the panels on the page that is shown, on the figure's grid."""
+    if not (local := shown.localization):
+        return None
+    mask, evidence = np.zeros(local.mask.shape, bool), np.zeros(local.mask.shape, local.evidence_map.dtype)
+    unknown, heat = np.ones(local.mask.shape, bool), None
+    regions: list[Region] = []
+    for panel in panels:
+        if (own := panel.finding.localization) and panel.finding.page == shown.page:
+            window = window_of(panel.box)
+            mask[window] |= own.mask
+            evidence[window] = own.evidence_map
+            unknown[window] &= own.cannot_tell
+            regions += own.regions
+            if own.heat_map is not None:
+                heat = np.zeros(mask.shape, np.uint8) if heat is None else heat
+                heat[window] = own.heat_map
+    return replace(local, regions=tuple(regions), mask=mask, evidence_map=evidence, cannot_tell=unknown, heat_map=heat)
+
+
+def _remark(shown: Panel, panels: list[Panel]) -> str:
+    """Which panel the verdict is about, and which share it."""
+    if len(panels) == 1:
+        return f"Only panel {shown.label} was examined."
+    alike = [panel.label for panel in panels if panel.finding.verdict == shown.finding.verdict]
+    if len(alike) == len(panels):
+        return f"That is panel {shown.label}. All {len(panels)} panels have this verdict."
+    if len(alike) == 1:
+        return f"That is panel {shown.label}, the only one of the {len(panels)} panels with this verdict."
+    listed = f"{', '.join(alike[:-1])} and {alike[-1]}"
+    return f"That is panel {shown.label}. Of the {len(panels)} panels, {listed} have this verdict."
+
+
+def _notices(count: int, settings: Settings) -> tuple[Notice, ...]:
+    if count == 1:
+        return (NO_PANELS,) if settings.panels else ()
+    message = (
+        f"Each of the {count} panels was judged by itself, so a false alarm somewhere in the figure is up to {count} "
+        "times as likely as in one photograph. Nothing is said of what lies outside the panels."
+    )
+    return (Notice("panels", message),)
+
+
+def _rank(panel: Panel) -> tuple[int, float]:
+    return GRAVITY[panel.finding.verdict], panel.finding.score
+
+
+def examine_panels(document: Document, settings: Settings, examine: Examine) -> Examined:
+    """Run `examine` on each panel that the settings ask for, or once if they ask for none.
+
+    The figure's finding is that of its gravest panel, with the regions of them all.
+    """
+    if not settings.panels and not settings.regions:
+        return examine(document, settings)
+    document = document.remembering()
+    panels: list[Panel] = []
+    gravest: tuple[Panel, Examined] | None = None
+    for label, box, page in (_found if settings.panels else _named)(document, settings):
+        examined = examine(document, replace(settings, region=box, regions=(), panels=True, page=page))
+        panels.append(Panel(label, box, _cut_to(box, examined.finding)))
+        if not gravest or _rank(panels[-1]) > _rank(gravest[0]):
+            gravest = panels[-1], examined
+        del examined
+        gc.collect()  # an exhibit's parts refer to each other, and so would outlive it
+    assert gravest
+    shown, finding, exhibit = gravest[0], gravest[1].finding, gravest[1].exhibit
+    of_the_figure = replace(
+        finding,
+        judgement=replace(finding.judgement, summary=f"{finding.summary} {_remark(shown, panels)}"),
+        settings=settings,
+        warnings=(*finding.warnings, *_notices(len(panels), settings)),
+        localization=_of_all(finding, panels),
+    )
+    return Examined(of_the_figure, exhibit, tuple(panels), shown.label)
