@@ -22,7 +22,7 @@ from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask
 from cefor.reports import maps
 from cefor.reports.document import build_report, curve_table, histogram_table, panels_part
-from cefor.reports.photographs import as_viewed, opacity_of, page_photographs
+from cefor.reports.photographs import as_viewed, page_figures
 from cefor.reports.phrases import Report, local_part
 from cefor.settings import Settings
 
@@ -46,18 +46,6 @@ def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict
         message = "No restored image was written, because no curve was established."
         report["warnings"].append({"code": "not_restored", "message": message})
     return files
-
-
-def _figures(exhibit: Exhibit, finding: Finding) -> dict[str, bytes]:
-    """The pictures of the page."""
-    from cefor.reports.plots import page_png, plotted
-
-    figures = page_photographs(finding, *as_viewed(exhibit))
-    if opacity_of(exhibit.whole) is not None:
-        figures["transparent"] = b""
-    if curve := page_png(finding):
-        figures |= {"curve": curve, "whose curve": plotted(finding)[1].encode()}
-    return figures
 
 
 def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -> None:
@@ -96,7 +84,8 @@ def _examine(job: Job, progress: Callable[[str], None], opened: Document | None)
     if job.extras.truth and finding.localization:
         _compare_with_truth(job.extras.truth, job, finding, report)
     if job.out is not None:
-        store(job, report, _files(job, exhibit, finding, report), _figures(exhibit, finding) if job.extras.html else {})
+        figures = page_figures(exhibit, finding) if job.extras.html else {}
+        store(job, report, _files(job, exhibit, finding, report), figures)
     return report
 
 

@@ -50,7 +50,7 @@ class Display:
         detail = next((detail for flag, detail in flags.items() if given[flag]), Detail.USUAL)
         remarks = []
         if "false_alarm_rate" in given and len(inputs.paths) > 1:
-            remarks.append(f"The thresholds allow {percent(given['false_alarm_rate'])} false alarms.")
+            remarks.append(f"The thresholds aim at {percent(given['false_alarm_rate'])} false alarms.")
         if given["region"]:
             remarks.append(
                 "Only the rectangle x {}, y {}, {} × {} of each image was examined.".format(*given["region"])

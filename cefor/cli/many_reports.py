@@ -10,16 +10,35 @@ from cefor.reports.summaries import Ledger, Row
 
 MOST_ROWS = 50  # in a window; a pipe or a log gets them all
 LONGEST_PATH = 60  # columns; a longer one does not widen the whole table
+WITNESSES = {"Thumbnail": "thumbnail differs", "Metadata": "see its metadata", "Document": "document sets tones"}
+# For the reasons whose codes do not speak for themselves.
+REASONS = {
+    "witness": "no trace",
+    "curve_on_luma": "faint trace, perhaps the camera's",
+    "sparse_histogram": "too little to go on",
+    "jpeg_compression": "JPEG compression",
+    "resampled": "resized",
+    "conversion": "trace of routine processing",
+    "other_family": "another kind of curve",
+    "part_of_the_frame": "trace in one strip only",
+    "local_operator": "contrast raised area by area",
+    "region_could_hide": "an edited area could hide",
+    "camera_comb": "the camera's own curve",
+}
+
+
+def _finding(row: Row) -> str:
+    if row["regions"]:
+        return counted(row["regions"], "region")
+    formula = row["parameters"] if row["family"] in ("gamma", "curve") else row["family"]
+    return "; ".join(filter(None, [row["effect"], formula]))
 
 
 def _detail(row: Row) -> str:
-    if row["outcome"] not in FINDINGS:
-        return str(row["reason"] or "").replace("_", " ")
-    if row["regions"]:
-        return counted(row["regions"], "region")
-    if row["family"] in ("gamma", "curve") and row["parameters"]:
-        return str(row["parameters"])
-    return ": ".join(filter(None, ["free curve" if row["family"] == "curve" else row["family"], row["parameters"]]))
+    """What was found or why nothing was, and whether the file itself speaks of an edit."""
+    reason = REASONS.get(row["reason"], str(row["reason"] or "").replace("_", " "))
+    detail = _finding(row) if row["outcome"] in FINDINGS else reason
+    return "; ".join(filter(None, [detail, *(WITNESSES[label] for label in row["witness_labels"])]))
 
 
 def table(screen: Screen, ledger: Ledger, order: str) -> list[Text]:
@@ -28,10 +47,10 @@ def table(screen: Screen, ledger: Ledger, order: str) -> list[Text]:
     cells = [(Text("Verdict", "bold"), "Score", "File", "Detail")]
     for row in rows:
         score = "" if row["score"] is None else score_text(row["score"])
-        cells.append((verdict_text(row["outcome"], bool(row["accepted"])), score, printable(row["path"]), _detail(row)))
+        cells.append((verdict_text(row["outcome"], bool(row["accepted"])), score, printable(row["name"]), _detail(row)))
     verdict_width = max(verdict.cell_len for verdict, *_ in cells)
     score_width = max(len(score) for _, score, _, _ in cells)
-    room = min(screen.columns - verdict_width - score_width - 26, LONGEST_PATH)
+    room = min(screen.columns - verdict_width - score_width - 34, LONGEST_PATH)
     path_width = min(max(cell_len(path) for _, _, path, _ in cells), max(room, 4))
     lines = []
     for verdict, score, path, detail in cells:

@@ -6,16 +6,29 @@ from cefor.case.names import DATED_PAGE
 from cefor.cli.sketch import curve_sketch, histogram_sketch, level_table
 from cefor.cli.terminal import Screen, verdict_text
 from cefor.reports.advice import meaning
-from cefor.reports.phrases import (
-    Report,
+from cefor.reports.certainty import how_sure
+from cefor.reports.details import (
     evidence_lines,
-    has_curve,
-    key_measurements,
-    local_part,
     measurements,
+    part_lines,
+    region_lines,
+    score_line,
+    truth_lines,
+    value_lines,
+)
+from cefor.reports.phrases import (
+    FINDINGS,
+    Report,
+    exhibit_name,
+    has_curve,
+    is_named,
+    local_part,
     outcome,
+    panel_reports,
     printable,
+    rectangle_text,
     sentence,
+    witness_lines,
 )
 
 INDENT, WIDE_INDENT = 12, 19  # columns for a label: on one screen, and with -v
@@ -23,13 +36,16 @@ INDENT, WIDE_INDENT = 12, 19  # columns for a label: on one screen, and with -v
 Fact = tuple[str, str | list[str]]  # a label, and a sentence or lines that are not to be wrapped
 
 
-def headline(report: Report) -> Text:
-    """The file, its verdict, and what was found."""
+def _verdict_and_sentence(report: Report) -> Text:
     text = sentence(report)
     is_continued = outcome(report) == "inconclusive" and text.startswith("Inconclusive")
     ending = text.removeprefix("Inconclusive") if is_continued else f". {text}"
-    verdict = verdict_text(outcome(report), report.get("accepted", False))
-    return Text.assemble(printable(report["input"]["path"]), ": ", verdict, ending)
+    return Text.assemble(verdict_text(outcome(report), report.get("accepted", False)), ending)
+
+
+def headline(report: Report) -> Text:
+    """The file, its verdict, and what was found."""
+    return Text.assemble(printable(exhibit_name(report["input"])), ": ", _verdict_and_sentence(report))
 
 
 def _lines(screen: Screen, fact: Fact, indent: int) -> list[Text]:
@@ -47,7 +63,7 @@ def _top(report: Report) -> int:
 def _levels(report: Report) -> list[Fact]:
     """A few levels of the curve, where no formula gives them or they were asked for."""
     result = report["result"]
-    if has_curve(report) and (report["command"] == "estimate-curve" or result["family"] == "curve"):
+    if has_curve(report) and (report["command"] == "estimate-curve" or not is_named(result)):
         return [("Levels", level_table(result["curve"], result.get("band"), _top(report)))]
     return []
 
@@ -60,14 +76,31 @@ def _warnings(report: Report) -> list[Fact]:
     return [("Warning", warning["message"]) for warning in report["warnings"]]
 
 
+def _certainty(report: Report) -> list[Fact]:
+    return [("How sure", " ".join(how_sure(report)))]
+
+
+def _panels(report: Report) -> list[Fact]:
+    return [
+        ("Panel", f"{panel['label']} ({rectangle_text(panel['box'])}): {_verdict_and_sentence(panel).plain}")
+        for panel in panel_reports(report)
+    ]
+
+
 def on_one_screen(screen: Screen, report: Report, room: int) -> list[Text]:
     """The headline, and as many facts as fit in `room` lines. A last line tells what was left out."""
+    measured = [*part_lines(report), *value_lines(report), *region_lines(report), *truth_lines(report)]
+    witnesses, warnings = witness_lines(report, in_brief=True), _warnings(report)
+    certainty = _certainty(report) if outcome(report) in FINDINGS else []
+    evidence = [*evidence_lines(report), score_line(report)]
+    facts = [*witnesses, *measured, *_levels(report), *certainty, *evidence, *warnings, *_next_step(report)]
+    essential = [*witnesses, *measured[:1], *certainty, *warnings, *evidence]
+    by_need = sorted(
+        range(len(facts)), key=lambda k: essential.index(facts[k]) if facts[k] in essential else len(facts)
+    )
+
     lines = screen.wrapped(headline(report))
-    measured = key_measurements(report)
-    facts = [*measured, *_levels(report), *evidence_lines(report), *_warnings(report), *_next_step(report)]
     blocks = [_lines(screen, fact, INDENT) for fact in facts]
-    # The first value, the evidence and the warnings are the last to go.
-    by_need = sorted(range(len(facts)), key=lambda k: (0 < k < len(measured)) or facts[k][0] == "Next")
     kept: set[int] = set()
     free = room - len(lines) - 1
     for k in by_need:
@@ -75,11 +108,19 @@ def on_one_screen(screen: Screen, report: Report, room: int) -> list[Text]:
             kept.add(k)
             free -= len(blocks[k])
     lines += [line for k in sorted(kept) for line in blocks[k]]
-    unshown = sum(label == "Warning" for k, (label, _) in enumerate(facts) if k not in kept)
-    rest = f"{unshown} more of the warnings, and the other details" if unshown else "the details, and innocent causes"
-    if not unshown and not report["innocent_causes"]:
-        rest = "the details"
-    return [*lines, Text(f"  Add -v for {rest}.", "dim")]
+    left_out = [label for k, (label, _) in enumerate(facts) if k not in kept]
+    return [*lines, Text(f"  Add -v for {_rest(report, left_out)}.", "dim")]
+
+
+def _rest(report: Report, left_out: list[str]) -> str:
+    """What -v would add, given the labels of the facts that did not fit."""
+    if unshown := left_out.count("Warning"):
+        return f"{unshown} more of the warnings, and the other details"
+    if regions := sum(label.startswith("Region") for label in left_out):
+        return f"{regions} more of the regions, and the other details"
+    if report.get("panels"):
+        return "each panel's result, and the other details"
+    return "the details, and for innocent causes" if report["innocent_causes"] else "the details"
 
 
 def _sketches(report: Report, blocks: bool) -> list[Fact]:
@@ -101,9 +142,12 @@ def whole(screen: Screen, report: Report) -> list[Text]:
     depth = f"{source['bit_depth']} bits ({source['bit_depth_basis']})"
     channel = source["metadata"].get("samples") or f"channel {source['channel']}"
     facts: list[Fact] = [
+        *witness_lines(report),
+        *_panels(report),
         ("Meaning", " ".join(meaning(report))),
+        *_certainty(report),
         *_next_step(report),
-        *evidence_lines(report),
+        *part_lines(report),
         *(("Differs", region["summary"]) for region in local_part(report["result"] or {}).get("regions", ())),
         *measurements(report),
         *_levels(report),

@@ -26,7 +26,10 @@ def curve_sketch(curve: list[int], top: int, blocks: bool) -> list[str]:
         grid[level * ROWS // len(curve)][column] = MARKS[blocks][2]
         row, half = divmod(curve[level] * 2 * ROWS // (top + 1), 2)
         grid[row][column] = MARKS[blocks][half]
-    return [*("|" + "".join(row).rstrip() for row in reversed(grid)), "output over input; the dots are no change"]
+    return [
+        *("|" + "".join(row).rstrip() for row in reversed(grid)),
+        "level after the edit over level before it; dots: no change",
+    ]
 
 
 def level_table(curve: list[int], band: dict[str, list[int]] | None, top: int) -> list[str]:

@@ -35,7 +35,7 @@ def _both_roundings(shapes: list[Array], top: int = 255) -> Array:
 
 @cache
 def video_range() -> Conversion:
-    words = "the widening of video's range, 16 to 235, as in a frame grab"
+    words = "the widening of video's range of levels when a still is taken"
     return Conversion(words, _both_roundings([unit_levels(VIDEO_LEVELS)]))
 
 

@@ -13,11 +13,11 @@ from cefor.errors import CeforError
 from cefor.evaluation.conditions import AS_GIVEN, COLOUR_CONDITIONS, PAPER_CONDITIONS, UNTOUCHED
 from cefor.evaluation.journal import Journal
 from cefor.evaluation.trials import Scores, Trial
+from cefor.reports.rates import wilson_interval
 
 PRESETS = {"quick": 8, "full": 60}  # cases per row
 COSTLY = ("splice", "size", "step", "comparison")  # experiments that get half as many
 LARGE = 5_000_000  # pixels
-Z = 1.96  # for 95% intervals
 GAMMA_BANDS = (0.1, 0.5, 1.0, 1.5, 2.0, 2.51)
 
 
@@ -41,8 +41,7 @@ def interval(values: list[float], photos: Sequence[str] = ()) -> tuple[float, fl
     owners = np.unique(photos, return_inverse=True)[1] if photos else np.arange(len(values))
     count, mean = int(owners.max()) + 1, float(np.mean(values))
     if all(isinstance(value, bool | np.bool_) for value in values):
-        centre, reach = mean + Z**2 / (2 * count), Z * (mean * (1 - mean) / count + Z**2 / (4 * count**2)) ** 0.5
-        return max((centre - reach) / (1 + Z**2 / count), 0.0), min((centre + reach) / (1 + Z**2 / count), 1.0)
+        return wilson_interval(mean, count)
     drawn = np.random.default_rng(0).integers(count, size=(2000, count))
     means = np.bincount(owners, values)[drawn].sum(axis=1) / np.bincount(owners)[drawn].sum(axis=1)
     low, high = np.quantile(means, [0.025, 0.975])

@@ -24,9 +24,9 @@ from cefor.solver.widened import search_widened
 
 SLACK = 6.0  # nats by which an edit must beat a conversion; some stretch has the very comb of video's range
 SURE_SHARE = 0.5  # of the edit's evidence must the conversion reach too, where that is no more than the slack
-NO_CHANGE = "a change of bit depth or a rounding that moved no tone"
+NO_CHANGE = "a change of bit depth, or rounding"
 LEAST_EVIDENCE = 4.0  # nats; conversions are rare, so one that barely shows does not explain a faint trace
-ROUND_TRIP = "a round trip through a coarser form, such as video's range or premultiplied alpha, that changed no tone"
+ROUND_TRIP = "a round trip through a format with fewer levels, such as video"
 
 
 def _evidence_for(conversion: Conversion, found: Candidate) -> float:
@@ -78,11 +78,17 @@ def _rivals_the_edit(evidence: float, found: Candidate) -> bool:
     return evidence >= max(found.evidence - SLACK, SURE_SHARE * found.evidence, LEAST_EVIDENCE)
 
 
+def conversion_doubt(words: str, evidence: float) -> Doubt:
+    """A conversion is no edit, but neither does it clear the picture."""
+    because = f"the trace may come from routine processing: {words}. An edit is neither shown nor ruled out"
+    return Doubt("conversion", because, evidence)
+
+
 def conversion_behind(found: Candidate) -> Doubt | None:
     """The conversion that explains a trace about as well as the edit does, if there is one."""
     for words, evidence in _rivals(found):
         if _rivals_the_edit(evidence, found):
-            return Doubt("conversion", f"the trace is that of {words}, which is no edit", evidence)
+            return conversion_doubt(words, evidence)
     return None
 
 
@@ -92,7 +98,7 @@ def transfer_behind(found: Candidate) -> Notice | None:
     evidence, words = max(weighed)
     if not _rivals_the_edit(evidence, found):
         return None
-    message = f"The same trace is left by {words}. Browsers and other programs that manage colour do that unasked."
+    message = f"The same trace would be left by {words}, which browsers and other programs can make automatically."
     return Notice("conversion", message)
 
 

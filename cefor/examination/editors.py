@@ -54,17 +54,17 @@ def editor_of(exhibit: Exhibit) -> EditorRecord:
     quoted = ", ".join(f"{name} {value}" for name, value in record.tone_settings.items())
     marks = [] if is_raw else _marks(exhibit, programs, record)
     if applied:
-        by = f"by {software} " if software else ""
-        sentences.append(f"The metadata states tone settings {by}({quoted}). Anyone can write such a record.")
+        who = software or "an editor"
+        sentences.append(f"The metadata says that {who} adjusted the tones ({quoted}). Anyone can write such a record.")
     elif quoted:
-        sentences.append(f"The metadata holds settings that the pixels do not have yet: {quoted}.")
+        sentences.append(f"The metadata holds settings that have not been applied to the picture: {quoted}.")
     if marks:
-        sentences.append(f"An editor has left its mark: {', and '.join(marks)}. That does not say what was changed.")
+        sentences.append(f"There is a sign of an editor: {', and '.join(marks)}. That does not say what was changed.")
     return EditorRecord(software, applied, " ".join(sentences) or None, tuple(marks))
 
 
 def sign_of_editing(editor: EditorRecord) -> str | None:
     """The clause that says why this record rules out `no_evidence`, if it does."""
     if editor.tone_settings:
-        return "the metadata states tone settings"
+        return "the metadata says that an editor adjusted the tones"
     return " and ".join(editor.marks) or None

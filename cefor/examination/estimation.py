@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cefor.arrays import Array
 from cefor.curves.families import Gamma
 from cefor.examination import wording
 from cefor.examination.candidates import AnyCurve, Candidate, or_no_change, searched
 from cefor.examination.conversions import transfer_behind
 from cefor.examination.decision import CLEAR_LEAD, Decision, Ruling, excess
+from cefor.examination.effects import NARROW, band_width, is_placed
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.frame import Survey
 from cefor.examination.history import Subject
@@ -23,8 +25,9 @@ from cefor.images.planes import DERIVED
 from cefor.notices import Notice
 
 LEFT_OPEN = 8.0  # nats behind the best, within which the band covers an explanation
+ASKED_FOR = {"estimate-gamma": "gamma", "estimate-sigmoid": "sigmoid"}
 LEVELS_POSITION = Notice(
-    "levels_position", "The comb fixes the distance between the black and white points. Their position is a best guess."
+    "levels_position", "The trace fixes the change of contrast, but not where the black and white points lay."
 )
 
 
@@ -44,19 +47,31 @@ class FrameResult:
 
 
 def with_open_band(best: Candidate, explanations: list[Candidate]) -> Estimate:
-    """The estimate of `best`, with a band around every curve of any family that the evidence leaves open."""
+    """The estimate of `best`, with a band around every curve of any family that the evidence leaves open.
+
+    Its formula is established only if it has a clear lead, and if that band is hardly wider than the formula's own.
+    In a picture with few tones, quite different curves leave one trace, and the prior alone picks among them.
+    """
     if best.estimate.band is None:
         return best.estimate
     least = best.evidence - LEFT_OPEN
-    tables = [*best.estimate.band, *(table for candidate in explanations for table in candidate.tables(least))]
-    return replace(best.estimate, band=(np.min(tables, axis=0), np.max(tables, axis=0)))
+    own = _covering(best.estimate, best.tables(least))
+    opened = _covering(own, [table for candidate in explanations for table in candidate.tables(least)])
+    others_agree = band_width(opened) <= band_width(own) + NARROW
+    return replace(opened, is_established=others_agree and _has_clear_lead(best, explanations))
 
 
-def is_named(best: Candidate, explanations: list[Candidate]) -> bool:
-    """Whether the evidence settles which curve it was, and not only that there was one."""
+def _covering(estimate: Estimate, tables: list[Array]) -> Estimate:
+    """With its band widened to hold these tables."""
+    covered = [*(estimate.band or ()), *tables]
+    return replace(estimate, band=(np.min(covered, axis=0), np.max(covered, axis=0)))
+
+
+def _has_clear_lead(best: Candidate, explanations: list[Candidate]) -> bool:
+    """Over the other families, and over clearly different settings of its own."""
     has_close_rival = any(other.evidence > best.evidence - CLEAR_LEAD for other in explanations if other is not best)
     has_clear_settings = best.fit is None or best.fit.margin >= CLEAR_LEAD
-    return has_clear_settings and not has_close_rival
+    return bool(has_clear_settings and not has_close_rival)
 
 
 def winner(explanations: list[Candidate], limits: Limits) -> Candidate:
@@ -66,13 +81,11 @@ def winner(explanations: list[Candidate], limits: Limits) -> Candidate:
     return next(passed, Candidate(explanations[0].subject))
 
 
-def _sentence(ruling: Ruling, opening: str, estimate: Estimate, is_certain: bool, families: list[str]) -> str:
-    """What was found, or which edits of these families would have shown."""
-    if ruling.verdict != "enhanced":
-        return wording.nothing_found([MILDEST[family].words for family in families])
-    if is_certain:
-        return f"{opening} the trace of {wording.describe(estimate)}."
-    return f"{opening} the trace of a tone curve. {wording.unnamed(estimate)}"
+def _sentence(ruling: Ruling, subject: str, estimate: Estimate, family: str = "curve") -> str:
+    """What happened to `subject`, or which edit of this family would have shown."""
+    if ruling.verdict == "enhanced":
+        return wording.what_happened(subject, estimate)
+    return wording.nothing_found(MILDEST[family].words)
 
 
 def _shows_in_each_channel(lead: Lead) -> bool:
@@ -82,16 +95,17 @@ def _shows_in_each_channel(lead: Lead) -> bool:
     return all(channel.best.evidence >= together.subject.history.floor for channel in together.channels)
 
 
-def _opening(lead: Lead) -> str:
-    """The start of a finding's sentence, which claims no more of the channels than each has shown."""
+def _what_was_changed(lead: Lead) -> str:
+    """The subject of a finding's sentence."""
     name = lead.candidate.subject.name
-    if name in DERIVED and lead.is_aside:
-        return f"The picture's {wording.PLANES[name]} shows"
-    if lead.is_aside:
-        return f"The colour channels differ; {name} shows"
-    if not lead.together.channels:
-        return "The histogram shows"
-    return "Every colour channel shows" if _shows_in_each_channel(lead) else "The colours together show"
+    if lead.is_aside and name not in DERIVED:
+        return f"The colours were treated differently. The {name} channel"
+    return "The picture"
+
+
+def _on_a_plane(lead: Lead) -> str:
+    name = lead.candidate.subject.name
+    return f"It was made to the {wording.PLANES[name]} alone." if lead.is_aside and name in DERIVED else ""
 
 
 def _shared_curve(lead: Lead, best: Candidate) -> bool | None:
@@ -103,19 +117,19 @@ def _shared_curve(lead: Lead, best: Candidate) -> bool | None:
     return _shows_in_each_channel(lead) or None
 
 
-def _warnings(best: Candidate, is_found: bool, is_placed: bool) -> list[Notice]:
-    warnings = []
+def _warnings(best: Candidate, estimate: Estimate, ruling: Ruling) -> list[Notice]:
+    warnings, is_found = [], ruling.passed is not None
     if is_found and best.fit and isinstance(best.fit.family, Gamma):
         low, high = best.fit.family.limits
         if not low + 0.005 < best.fit.parameters[0] < high - 0.005:
             message = f"The best gamma lies at the edge of the searched range, {low:g} to {high:g}."
             warnings.append(Notice("range_edge", f"{message} Widen --gamma-range."))
     if best.conversion:
-        message = f"The edit was made on top of a conversion, which is no edit itself: {best.conversion}."
+        message = f"Before the edit, the picture went through a routine conversion: {best.conversion}."
         warnings.append(Notice("conversion", message))
     if is_found and (transfer := transfer_behind(best)):
         warnings.append(transfer)
-    if best.family == "levels" and "black" in best.parameters and not is_placed:
+    if ruling.verdict == "enhanced" and estimate.is_established and not is_placed(estimate):
         warnings.append(LEVELS_POSITION)
     return warnings
 
@@ -132,8 +146,8 @@ def _channel_result(channel: Reading, decision: Decision) -> ChannelResult:
     name, explanations = channel.subject.name, channel.explanations
     ruling = decision.rulings[Question(name)]
     best = searched(explanations)[0] if ruling.verdict == "enhanced" else winner(explanations, decision.limits)
-    sentence = _sentence(ruling, "The histogram shows", best.estimate, is_named(best, explanations), list(MILDEST))
     estimate = replace(with_open_band(best, explanations), plane=name)
+    sentence = _sentence(ruling, f"The {name} channel", estimate)
     return ChannelResult(name, wording.judgement(ruling, sentence), estimate)
 
 
@@ -171,18 +185,20 @@ def frame_result(
         estimate, agrees = placed_by(thumbnail, estimate)
         remark = word_on_the_comb(thumbnail, estimate, agrees)
 
-    asked = command.removeprefix("estimate-")
-    families = [asked] if asked in ("gamma", "sigmoid") else list(MILDEST)
-    is_certain = is_named(best, explanations if len(families) > 1 else [])
-    sentence = _sentence(ruling, _opening(lead), estimate, is_certain, families)
-    warnings = _warnings(best, is_found, is_placed=bool(agrees))
+    family = ASKED_FOR.get(command, "curve")
+    is_established = estimate.is_established or command in ASKED_FOR  # `decide` has held that family against others
+    estimate = replace(estimate, plane=plane, is_established=is_established and ruling.verdict == "enhanced")
+    sentences = [_sentence(ruling, _what_was_changed(lead), estimate, family)]
+    if ruling.verdict == "enhanced":
+        sentences += [_on_a_plane(lead), remark]
+    warnings = _warnings(best, estimate, ruling)
     alternatives = _alternatives(best, explanations) if command == "analyze" else ()
     if alternatives and ruling.verdict == "enhanced" and alternatives[0].margin < CLEAR_LEAD:
-        warnings.append(Notice("family_uncertain", f"The family {alternatives[0].family} fits almost as well."))
+        warnings.append(Notice("family_uncertain", "Another kind of curve fits almost as well as the best one."))
     return FrameResult(
         subject=best.subject,
-        sentence=f"{sentence} {remark}".rstrip(),
-        estimate=replace(estimate, plane=plane),
+        sentence=" ".join(filter(None, sentences)),
+        estimate=estimate,
         threshold=decision.limits.thresholds[lead.test.name],
         warnings=tuple(warnings),
         alternatives=alternatives,

@@ -109,7 +109,7 @@ class BlindExamination(Examination):
             if overall.verdict == "no_evidence" and self.frame:
                 return wording.judgement(overall, frame.sentence, more)
             if overall.verdict == "inconclusive" and self.frame:
-                more = f"The frame as a whole shows no trace of a curve. {more}".rstrip()
+                more = f"The picture as a whole shows no trace of an edit. {more}".rstrip()
             return wording.continued(local.judgement, more)
         return wording.judgement(overall, frame.sentence, more)
 

@@ -9,10 +9,11 @@ from cefor.arrays import Array
 from cefor.curves.conversions import on_luma
 from cefor.examination.camera_scaling import camera_scaling
 from cefor.examination.candidates import Candidate
-from cefor.examination.conversions import conversion_behind
+from cefor.examination.conversions import conversion_behind, conversion_doubt
 from cefor.examination.exhibit import Exhibit, once_per_exhibit
 from cefor.examination.history import ROW_BANDS, Subject
 from cefor.examination.measurements import Doubt, blame
+from cefor.examination.wording import PLANES
 from cefor.images.local_stretch import stretched_share
 from cefor.images.planes import DERIVED, derived_planes
 
@@ -40,9 +41,9 @@ def too_little(exhibit: Exhibit, subject: Subject) -> Doubt | None:
     """Why a histogram cannot be judged at all."""
     pixels, levels = int(subject.histogram.sum()), int(np.count_nonzero(subject.histogram))
     if pixels < LEAST_PIXELS:
-        return Doubt("too_few_pixels", f"too few pixels count ({pixels}); a verdict needs {LEAST_PIXELS}", pixels)
+        return Doubt("too_few_pixels", f"only {pixels} pixels can be used, and a verdict needs {LEAST_PIXELS}", pixels)
     if levels < LEAST_LEVELS:
-        because = f"too few levels are in use ({levels}); a verdict needs {LEAST_LEVELS}"
+        because = f"the picture has too few different tones: a verdict needs {LEAST_LEVELS}, and it has {levels}"
         return Doubt("too_few_levels", because, levels)
     return exhibit.past.beyond_model
 
@@ -68,7 +69,9 @@ def local_operator(exhibit: Exhibit) -> Doubt | None:
     assert exhibit.past.circulated
     if any(map(exhibit.past.circulated.shows_gaps, exhibit.planes)):
         return None
-    because = "levels are spread apart in small areas, by no one curve, as a local tool such as CLAHE leaves them"
+    because = (
+        "the contrast seems to have been raised area by area, as by the tool CLAHE, and no one curve describes that"
+    )
     return Doubt("local_operator", because, share)
 
 
@@ -94,7 +97,7 @@ def widening(found: Candidate) -> Doubt | None:
         return None
     contrast, midtone = float(found.parameters["contrast"]), float(found.parameters.get("midtone", 1))
     if abs(midtone - 1) < 0.02 and any(abs(contrast * (2**bits - 1) / 255 - 1) < 0.04 for bits in (4, 5, 6)):
-        because = "the levels are spaced as in an image that was stored with fewer bits"
+        because = "the trace may come from storing the picture with fewer bits, which would also hide an edit"
         return Doubt("reduced_depth", because, contrast)
     return None
 
@@ -109,7 +112,7 @@ def posterising(found: Candidate) -> Doubt | None:
     is_even = np.median(distances) >= POSTER_DISTANCE and np.quantile(distances, 0.9) <= distances.min() + 1
     is_clipped = histogram[[0, -1]].max() > CLIPPED_LEVELS * np.quantile(histogram[used], 0.9)
     if is_even and not is_clipped:
-        because = "the picture has only a few evenly spaced levels, as after posterising"
+        because = "the picture has been reduced to a few evenly spaced tones (posterised), which would hide an edit"
         return Doubt("posterised", because, len(used))
     return None
 
@@ -135,7 +138,7 @@ def bar(found: Candidate) -> Doubt | None:
     is_refuted = subject.history.sensitivity(due, 0.0) >= REFUTING and gain <= -LACKING * due
     if not is_refuted and np.argmax(gains) < ROW_BANDS - 1:  # a time stamp lies at the very bottom, and a sky seldom
         return None
-    because = "the trace is confined to a strip of the picture, as under a see-through caption bar"
+    because = "the trace lies in one strip of the picture only, where a see-through caption bar could have left it"
     return Doubt("part_of_the_frame", because, gain)
 
 
@@ -144,7 +147,7 @@ def one_curve_on_a_plane(found: Candidate) -> Doubt | None:
     subject = found.subject
     if subject.name not in DERIVED or not subject.history.settles(found) or not subject.history.empties_levels(subject):
         return None
-    because = f"one curve on the whole frame's {subject.name} shows in the channels of some colours only"
+    because = f"the areas that differ are explained by one change to the whole picture's {PLANES[subject.name]}"
     return Doubt("varies_with_content", because, found.evidence)
 
 
@@ -155,7 +158,7 @@ def lone_channel(marked: list[Candidate]) -> Doubt | None:
     (own,) = marked
     if own.subject.history.is_clean(own):
         return None
-    because = f"only {own.subject.name} shows a faint trace, as colour conversions and white balance leave"
+    because = f"only the {own.subject.name} channel has a faint trace, which white balance or a conversion could leave"
     return Doubt("one_channel", because, own.evidence)
 
 
@@ -189,7 +192,7 @@ def converted_luma(exhibit: Exhibit) -> Doubt | None:
             )
             evidence = float(max(by_run.sum(), as_one))
             if evidence >= max(LUMA_SHOWS, LUMA_SHARE * subject.any_curve_evidence):
-                return Doubt("conversion", f"the trace is that of {conversion.words}, which is no edit", evidence)
+                return conversion_doubt(conversion.words, evidence)
     return None
 
 

@@ -1,5 +1,7 @@
 """Images derived from an exhibit: the restoration, and a preview for overlays."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cefor.arrays import Array
@@ -9,6 +11,9 @@ from cefor.examination.results import Estimate, Finding
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, DERIVED, select
 from cefor.images.writing import with_alpha
+
+Box = tuple[int, int, int, int]  # x, y, width, height
+CurveOf = Callable[[Estimate], Array]  # picks the best curve, or an end of its band
 
 PREVIEW_SIDE = 1600
 
@@ -23,9 +28,16 @@ def on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Ar
     return whole
 
 
-def _depth(exhibit: Exhibit, finding: Finding) -> Depth:
+def window(values: Array, box: Box | None, step: int = 1) -> Array:
+    """A view of every n-th value in a box, or in the whole of an array."""
+    x, y, width, height = box or (0, 0, values.shape[1], values.shape[0])
+    return values[y : y + height : step, x : x + width : step]
+
+
+def _depth(exhibit: Exhibit, finding: Finding) -> Depth | None:
+    """The one at which the finding was made. None for a panel that was read at a depth of its own."""
     wanted = finding.source.bit_depth, finding.source.bit_depth_basis
-    return next(depth for depth in exhibit.depths if (depth.bits, depth.basis) == wanted)
+    return next((depth for depth in exhibit.depths if (depth.bits, depth.basis) == wanted), None)
 
 
 def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> bool:
@@ -35,40 +47,64 @@ def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> 
     return not is_exact or subject.criterion.gain(comb_of(estimate.curve), estimate.noise_sigma) > 0
 
 
-def restored(exhibit: Exhibit, finding: Finding) -> Array:
-    """The stored samples with the curve undone, within the examined rectangle, in each plane that shows it."""
+def _undo(samples: Array, top: int, depth: Depth, finding: Finding, curve_of: CurveOf, channels: list[str]) -> None:
+    """Undo a finding's curve in place, in these channels of stored samples that go up to `top`."""
     assert finding.estimate
-    depth, samples = _depth(exhibit, finding), exhibit.whole.samples.copy()
-    x, y, width, height = exhibit.settings.region or (0, 0, samples.shape[1], samples.shape[0])
     if finding.estimate.plane in DERIVED and finding.source.channel == "all":
         from cefor.images.adjusting import ON_PLANE
 
-        part = samples[y : y + height, x : x + width]
-        colours = np.ascontiguousarray(depth.levels(part), np.uint8)
-        part[:] = depth.stored(np.arange(256))[
-            ON_PLANE[finding.estimate.plane](colours, invert(finding.estimate.curve))
-        ]
-        return with_alpha(samples, exhibit.whole)
+        colours = np.ascontiguousarray(depth.levels(samples), np.uint8)
+        before = ON_PLANE[finding.estimate.plane](colours, invert(curve_of(finding.estimate)))
+        samples[:] = depth.stored(np.arange(256))[before]
+        return
     own = {} if finding.shared_curve is not False else {c.channel: c.estimate for c in finding.channels}
-    levels = np.minimum(depth.levels(np.arange(exhibit.whole.top + 1)), depth.top)
-    for index, name in enumerate(COLOURS[: samples.shape[2]]):
-        estimate, window = own.get(name, finding.estimate), samples[y : y + height, x : x + width, index]
-        if (
-            samples.shape[2] == 1
-            or own
-            or finding.source.channel in (name, "all")
-            or _shows(exhibit, depth, name, estimate)
-        ):
-            window[:] = depth.stored(invert(estimate.curve))[levels].astype(samples.dtype)[window]
+    levels = np.minimum(depth.levels(np.arange(top + 1)), depth.top)
+    for name in channels:
+        table = depth.stored(invert(curve_of(own.get(name, finding.estimate))))[levels].astype(samples.dtype)
+        plane = samples[..., COLOURS.index(name)]
+        plane[:] = table[plane]
+
+
+def restored(exhibit: Exhibit, finding: Finding) -> Array:
+    """The stored samples with the curve undone, within the examined rectangle, in each plane that shows it."""
+    depth, estimate, samples = _depth(exhibit, finding), finding.estimate, exhibit.whole.samples.copy()
+    assert depth and estimate
+    channels = list(COLOURS[: samples.shape[2]])
+    if len(channels) > 1 and finding.source.channel != "all":
+        channels = [
+            name for name in channels if name == finding.source.channel or _shows(exhibit, depth, name, estimate)
+        ]
+    part = window(samples, exhibit.settings.region)
+    _undo(part, exhibit.whole.top, depth, finding, lambda own: own.curve, channels)
     return with_alpha(samples, exhibit.whole)
 
 
-def preview(exhibit: Exhibit) -> tuple[Array, int]:
-    """An 8-bit RGB picture of every n-th pixel, and n. Deep images are brightened, since most are linear."""
-    step = -(-max(exhibit.whole.samples.shape[:2]) // PREVIEW_SIDE)
+def _previewed(exhibit: Exhibit, box: Box | None) -> tuple[Array, int]:
+    """Every n-th stored sample, and n."""
+    step = -(-max(window(exhibit.whole.samples, box).shape[:2]) // PREVIEW_SIDE)
     step += step % 2 if exhibit.whole.mosaic is not None else 0  # stay on one sensor colour
-    samples = exhibit.whole.samples[::step, ::step]
+    return window(exhibit.whole.samples, box, step), step
+
+
+def _as_rgb(exhibit: Exhibit, samples: Array, brightest: int) -> Array:
+    """At 8 bits. Deep images are brightened, since most are linear, so that the sample `brightest` is white."""
     if exhibit.whole.top != 255:
         exponent = 1 if exhibit.depths[0].top <= 255 else 0.6
-        samples = (255 * (samples / max(int(samples.max()), 1)) ** exponent).astype(np.uint8)
-    return np.broadcast_to(samples, (*samples.shape[:2], 3)), step
+        samples = (255 * np.minimum(samples / max(brightest, 1), 1) ** exponent).astype(np.uint8)
+    return np.broadcast_to(samples, (*samples.shape[:2], 3))
+
+
+def preview(exhibit: Exhibit, box: Box | None = None) -> tuple[Array, int]:
+    """An 8-bit RGB picture of every n-th pixel in a box or in the whole image, and n."""
+    samples, step = _previewed(exhibit, box)
+    return _as_rgb(exhibit, samples, int(samples.max())), step
+
+
+def undone_preview(exhibit: Exhibit, finding: Finding, curve_of: CurveOf) -> Array | None:
+    """The preview of the rectangle that a finding is about, with a curve undone in every colour."""
+    if not (depth := _depth(exhibit, finding)):
+        return None
+    stored, _ = _previewed(exhibit, finding.settings.region)
+    samples = stored.copy()
+    _undo(samples, exhibit.whole.top, depth, finding, curve_of, list(COLOURS[: samples.shape[2]]))
+    return _as_rgb(exhibit, samples, int(stored.max()))

@@ -69,6 +69,7 @@ class Estimate:
     profiler: Callable[[], Profile] | None = field(default=None, repr=False, compare=False)
     steps: tuple[Step, ...] = ()  # the edits that make up the curve, in order, where two can be told
     plane: str | None = None  # what the curve acted on: all, grey, a colour, luma, value, lightness or L*
+    is_established: bool = True  # False where clearly different curves fit as well, so that no formula may be named
 
     @cached_property
     def profile(self) -> Profile | None:
@@ -227,6 +228,7 @@ class Thumbnail:
     mask: Array | None = None  # those regions on `picture`
     shares: Array | None = None  # of its pixels, by level
     agrees_with_comb: bool | None = None  # where the verdict is `enhanced`
+    difference: str | None = None  # where it differs: a sentence that says how, without the cautions of `summary`
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,11 @@ from cefor.shortcuts import is_hopeless
 from cefor.solver.learned.score import Score
 
 LIKELY = 2.0  # nats for an edit, leaving its rivals aside, from which ripples are spoken of
-ON_LUMA = Doubt("curve_on_luma", "a curve shows mainly on luma, where cameras leave one as well as editors")
+ON_LUMA = Doubt(
+    "curve_on_luma", "the picture's brightness has a faint trace of a kind that both cameras and editors leave"
+)
 RIPPLES = Doubt(
-    "weak_trace", "the picture has faint ripples, which an edit, the camera or an earlier compression could have left"
+    "weak_trace", "the picture has a faint trace, which an edit, the camera or an earlier compression could have left"
 )
 
 
@@ -128,6 +130,4 @@ def unexplained_ripples(score: Score, targets: Collection[str]) -> Doubt | None:
 
 
 def on_another_channel(name: str, evidence: float) -> Doubt:
-    return Doubt(
-        "other_channel", f"the examined channel shows no trace, but {name} may have one; try analyze", evidence
-    )
+    return Doubt("other_channel", f"the examined channel shows no trace, but {name} may have one", evidence)

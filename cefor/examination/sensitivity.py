@@ -38,10 +38,10 @@ def _bends(top: int) -> list[Array]:
 
 
 MILDEST = {
-    "gamma": MildEdits("a gamma outside 0.8 to 1.25", 7.0, _gammas),
-    "sigmoid": MildEdits("a sigmoid with alpha up to 0.25", 8.5, _sigmoids),
+    "gamma": MildEdits("a gamma correction outside 0.8 to 1.25", 7.0, _gammas),
+    "sigmoid": MildEdits("an S-shaped contrast curve with alpha up to 0.25", 8.5, _sigmoids),
     "levels": MildEdits("a stretch of a tenth or more", 6.0, _stretches),
-    "curve": MildEdits("a curve that moves the mid-tones by a tenth of the range", 18.0, _bends),
+    "curve": MildEdits("an ordinary change of brightness or contrast", 18.0, _bends),
 }
 
 

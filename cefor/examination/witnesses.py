@@ -9,6 +9,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.examination import wording
 from cefor.examination.editors import editor_of, sign_of_editing
+from cefor.examination.effects import NARROW, band_width
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.limits import shipped_limits
 from cefor.examination.measurements import Doubt, Effect
@@ -36,12 +37,28 @@ def _small_copies(exhibit: Exhibit) -> list[Callable[[], Array]]:
     return [*embedded.previews[:2], *([partial(decode_preview, stored)] if stored is not None else [])]
 
 
+def _difference(curve: Array, shares: Array, deviation: float, boxes: tuple[tuple[int, ...], ...]) -> str:
+    """How the picture differs from its thumbnail, given the curve from one to the other."""
+    shift = float(shares @ (curve - np.arange(256)))
+    clauses = []
+    if deviation >= DIFFERS and abs(shift) >= deviation / 2:
+        clauses.append(
+            f"is {'brighter' if shift > 0 else 'darker'} than its thumbnail by {abs(shift):.0f} levels of 255"
+        )
+    elif deviation >= DIFFERS:
+        clauses.append(f"differs from its thumbnail in tone by {deviation:.0f} levels of 255")
+    if boxes:
+        patches = "one patch" if len(boxes) == 1 else f"{len(boxes)} patches"
+        places = "; ".join(map(wording.rectangle, boxes))
+        clauses.append(f"{'also differs from it' if clauses else 'differs from its thumbnail'} in {patches} ({places})")
+    return f"The picture {', and '.join(clauses)}."
+
+
 def _caution() -> str:
+    """It must hold beside any verdict, so it speaks only of the thumbnail by itself."""
+    caution = "A thumbnail alone proves no edit: HDR modes make it differ, and anyone can forge one."
     differing, tried = shipped_limits().thumbnails
-    rate = f" That of {differing} in {tried} untouched camera files differs too." if tried else ""
-    return (
-        f"This is no finding: HDR modes make them differ, an editor may write a new one, and anyone can forge it.{rate}"
-    )
+    return f"{caution} It also differs in {differing} of {tried} unedited camera files." if tried else caution
 
 
 def _measured(exhibit: Exhibit, small: Array) -> Thumbnail:
@@ -74,14 +91,10 @@ def _measured(exhibit: Exhibit, small: Array) -> Thumbnail:
         found.shared.shares,
     )
     if deviation < DIFFERS and not boxes:
-        words = "The file's thumbnail has the picture's tones. An editor may have written it anew after an edit."
+        words = "The file's thumbnail matches the picture. That rules out no edit, since editors often write a new one."
         return replace(shown, summary=words)
-    how = [f"by {deviation:.0f} levels"] * (deviation >= DIFFERS) + [f"at {wording.rectangle(box)}" for box in boxes]
-    return replace(
-        shown,
-        state="differs",
-        summary=f"The picture differs from its thumbnail {', and '.join(how)}. {_caution()}",
-    )
+    difference = _difference(curve, found.shared.shares, deviation, boxes)
+    return replace(shown, state="differs", summary=f"{difference} {_caution()}", difference=difference)
 
 
 def thumbnail_of(exhibit: Exhibit) -> Thumbnail:
@@ -135,11 +148,12 @@ def word_on_the_comb(thumbnail: Thumbnail, estimate: Estimate, agrees: bool | No
     if agrees is None:
         return ""
     if agrees:
-        words = "The file's own thumbnail shows the same curve, so two independent traces agree."
-        return words if _is_pinned(estimate) else f"{words} It also fixes the curve's position."
+        words = "The file's own thumbnail shows the same change, so two independent traces agree."
+        by_the_thumbnail = f"By the thumbnail, mid-grey went from 128 to {estimate.curve[128]}."
+        return f"{words} {by_the_thumbnail}" if band_width(estimate) > NARROW else words
     if thumbnail.state == "differs":
-        return "The file's own thumbnail shows another curve, so the two traces disagree."
-    return "The file's thumbnail has the same tones: it was written after the edit, or the trace is the camera's."
+        return "The file's own thumbnail shows another change, so the two traces disagree."
+    return "The file's thumbnail matches the picture: it was written after the change, or the camera made the change."
 
 
 def witnesses_of(exhibit: Exhibit) -> Witnesses:
@@ -155,4 +169,4 @@ def objections(witnesses: Witnesses) -> list[Doubt]:
         signs.append(sign)
     if not signs:
         return []
-    return [Doubt("witness", f"the pixels show no trace, but {' and '.join(signs)}", effect=Effect.OBJECTS)]
+    return [Doubt("witness", f"the pixels show no trace of an edit, but {' and '.join(signs)}", effect=Effect.OBJECTS)]

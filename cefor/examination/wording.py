@@ -3,43 +3,51 @@
 from collections.abc import Mapping, Sequence
 
 from cefor.examination.decision import Ruling
+from cefor.examination.effects import Extent, effect_of, is_placed
 from cefor.examination.results import Estimate, Judgement
 
 NOT_AUTHENTIC = (
-    "This does not show that the image is unedited: an edit at a higher bit depth, in a raw converter or with a local "
-    "tool such as CLAHE may leave no trace, and strong resizing, blurring, noise, compression or a change of "
-    "colours afterwards can erase one."
+    "This does not show that the image is unedited: some edits leave no trace, and later changes can erase one."
 )
-PLANES = {"luma": "luma", "value": "HSV value", "lightness": "HSL lightness", "L*": "CIE lightness L*"}
+PLANES = {
+    "luma": "brightness (luma)",
+    "value": "brightness (HSV value)",
+    "lightness": "brightness (HSL lightness)",
+    "L*": "brightness (CIE lightness L*)",
+}
 SILENT_REST = "The rest is too faint to rule out the same curve, so the difference rests on that seam."
 NO_REGION = "No region was found whose enhancement differs from the rest."
-INVISIBLE = "A splice without such a difference is invisible to this method."
+INVISIBLE = "This method cannot see a pasted piece whose tones were treated like the rest."
 
 ANY_CURVE = (
-    "ordinary brightness or contrast correction, which changes no content",
-    "a tone curve that a camera, scanner or export program applied to integer samples",
+    "an ordinary correction of brightness or contrast, which changes no content",
+    "an automatic adjustment by a camera, a scanner or an export program",
 )
 INNOCENT_CAUSES = {
     "none": (),
-    "gamma": (*ANY_CURVE, "conversion between colour profiles or display gammas"),
-    "sigmoid": (*ANY_CURVE, "a picture style or a filter preset"),
-    "levels": (*ANY_CURVE, "automatic levels or white balance", "expansion of video's 16–235 range to 0–255"),
-    "equalization": (*ANY_CURVE, "equalization for display, as in medical, thermal and surveillance software"),
+    "gamma": (*ANY_CURVE, "a conversion between colour profiles"),
+    "sigmoid": (*ANY_CURVE, "a picture style or a filter"),
+    "levels": (*ANY_CURVE, "automatic contrast or white balance", "a conversion to or from video"),
+    "equalization": (*ANY_CURVE, "an enhancement for display, as in medical, thermal and surveillance software"),
     "curve": (
         *ANY_CURVE,
-        "conversion between colour profiles",
-        "two simple corrections in a row",
-        "reducing the number of greys or colours",
+        "a conversion between colour profiles",
+        "a conversion to or from video",
+        "a reduction of the number of greys or colours",
     ),
 }
 LOCAL_CAUSES = (
     "a local correction, such as brightening a face or darkening a sky, which changes no content",
     "an inserted caption, logo, border or map",
     "a collage or panorama whose parts were corrected separately",
-    "local blurring or denoising of an image that was corrected as a whole",
-    "in a JPEG, a step over the whole picture whose effect depends on colour, texture or distance from the middle",
+    "blurring or noise removal in one part of a picture that was corrected as a whole",
+    "in a JPEG, a filter over the whole picture whose effect depends on colour, texture or distance from the middle",
 )
-COMPARED_CAUSES = (ANY_CURVE[0], "a different development of the same raw file", "conversion between colour profiles")
+COMPARED_CAUSES = (
+    ANY_CURVE[0],
+    "a different development of the same raw file",
+    "a conversion between colour profiles",
+)
 COMPARED_LOCAL_CAUSES = (
     LOCAL_CAUSES[0],
     "a caption, logo or watermark",
@@ -61,27 +69,61 @@ def continued(said: Judgement, more: str) -> Judgement:
     return Judgement(said.verdict, f"{said.summary} {more}".rstrip(), said.reason)
 
 
-def _formula(family: str, p: Mapping[str, float | str]) -> str:
+def _levels(parameters: Mapping[str, float | str], with_points: bool) -> str:
+    """The trace fixes the factor and the mid-tone. It fixes the black and white points only in some pictures."""
+    contrast, midtone = float(parameters["contrast"]), float(parameters.get("midtone", 1))
+    settings = [f"contrast × {contrast:.3g}"]
+    if round(midtone, 2) != 1:
+        settings.append(f"mid-tone {midtone:.2f}")
+    if with_points and "output_black" in parameters:
+        settings.append(f"output from about {parameters['output_black']:.0f} to {parameters['output_white']:.0f}")
+    elif with_points:
+        settings.append(f"black point about {parameters['black']:.0f}, white point about {parameters['white']:.0f}")
+    return f"a levels or contrast adjustment ({', '.join(settings)})"
+
+
+def _formula(family: str, parameters: Mapping[str, float | str], with_points: bool = False) -> str:
     if family == "gamma":
-        inverse = 1 / float(p["gamma"])
-        return f"a gamma correction with exponent {p['gamma']:.3g} (1/gamma {inverse:.3g})"
+        gamma = float(parameters["gamma"])
+        return f"a gamma correction of {gamma:.3g} ({1 / gamma:.3g} on an editor's slider)"
     if family == "sigmoid":
-        return f"a sigmoid contrast curve with alpha {p['alpha']:.3g} and midpoint {p['mu']:.3g}"
-    if "output_black" in p:
-        points = f"output levels about {p['output_black']:.0f} to {p['output_white']:.0f}"
-    else:
-        points = f"black point about {p['black']:.0f}, white point about {p['white']:.0f}"
-    return f"a levels adjustment with contrast × {p['contrast']:.3g} and mid-tone {p.get('midtone', 1):.2f} ({points})"
+        return f"an S-shaped contrast curve (alpha {parameters['alpha']:.3g}, midpoint {parameters['mu']:.3g})"
+    return _levels(parameters, with_points)
+
+
+def _adjustment(estimate: Estimate) -> str | None:
+    """The name and the settings of an established formula."""
+    if not estimate.is_established or estimate.family == "none":
+        return None
+    if estimate.steps:
+        steps = ", then ".join(_formula(step.family, step.parameters) for step in estimate.steps)
+        return f"two edits in a row: {steps}"
+    if "stops" in estimate.parameters:
+        return f"a change of exposure by {estimate.parameters['stops']:+.2f} stops"
+    if estimate.family == "equalization":
+        return "histogram equalization, an automatic way to raise contrast"
+    if estimate.family == "curve":
+        return None
+    return _formula(estimate.family, estimate.parameters, is_placed(estimate))
 
 
 def describe(estimate: Estimate) -> str:
-    """The curve as a noun phrase."""
-    if estimate.steps:
-        return "two edits in a row: " + ", then ".join(_formula(s.family, s.parameters) for s in estimate.steps)
-    if "stops" in estimate.parameters:
-        return f"a change of exposure by {estimate.parameters['stops']:+.2f} stops, in linear light"
-    plain = {"none": "no curve", "equalization": "histogram equalization", "curve": "a tone curve"}
-    return plain.get(estimate.family) or _formula(estimate.family, estimate.parameters)
+    """The curve as a noun phrase. It names a formula only if that is established."""
+    return "no curve" if estimate.family == "none" else _adjustment(estimate) or "a tone curve"
+
+
+def what_happened(subject: str, estimate: Estimate) -> str:
+    """The sentences of `enhanced`: the effect on `subject`, how well that is known, and the adjustment behind it."""
+    effect, adjustment = effect_of(estimate), _adjustment(estimate)
+    if effect.extent is not Extent.UNCERTAIN:
+        sentences = [f"{subject} {effect.clause}: {effect.detail}."]
+    elif effect.brightness or not effect.is_two_sided:
+        sentences = [f"{subject} {effect.clause}.", f"How much is uncertain: {effect.detail}."]
+    else:
+        doubt = f"The trace does not tell whether it became brighter or darker: {effect.detail}."
+        sentences = [f"{subject} {effect.clause}.", doubt]
+    sentences.append(f"The change fits {adjustment}." if adjustment else "Which tool was used is not established.")
+    return " ".join(sentences)
 
 
 def rectangle(box: Sequence[int]) -> str:
@@ -119,13 +161,6 @@ def smallest_region(share: float, shape: Sequence[int]) -> str:
     return f"A clear edit has a fair chance to show in a region of at least {size}, unless further steps weakened it."
 
 
-def unnamed(estimate: Estimate) -> str:
-    """What can be said of a curve when others fit almost as well."""
-    likeliest = f" The likeliest is {describe(estimate)}." if estimate.parameters else ""
-    return f"Which curve it was is not certain: the band covers those that fit.{likeliest}"
-
-
-def nothing_found(ruled_out: list[str]) -> str:
-    """The sentence of `no_evidence`, given the edits that would have shown."""
-    edits = ruled_out[0] if len(ruled_out) == 1 else f"{', '.join(ruled_out[:-1])}, or {ruled_out[-1]}"
-    return f"No trace was found, though {edits} should have shown in this file. {NOT_AUTHENTIC}"
+def nothing_found(mildest_edit: str) -> str:
+    """The sentences of `no_evidence`, given the edit that would have shown."""
+    return f"No trace of an edit was found, although {mildest_edit} should have shown in this file. {NOT_AUTHENTIC}"

@@ -21,13 +21,13 @@ LEAST_PIXELS = 2000  # in which the sites of one row are compared
 REPEATS = Notice("repeated_pixels", "Rows or columns that repeat their neighbour, as after enlarging, were left out.")
 GRAPHICS = Notice(
     "graphics",
-    "The image holds text or drawn graphics, which leave gaps and peaks of their own. Use --region on the photograph.",
+    "The image holds text or drawn graphics, which can imitate the trace of an edit.",
     mimics=("levels", "equalization", "curve"),
 )
 DRIVER = Notice(
     "driver_processing",
     "Some of the sensor's sites hold samples that were shifted left, and the others were computed from such samples, "
-    "as by a driver's white balance or demosaicing. That leaves a comb of its own.",
+    "as by a driver's white balance or demosaicing. That can imitate the trace of an edit.",
     mimics=FAMILIES,
     erases=True,
 )

@@ -17,12 +17,12 @@ OVERSHOOT = 2.0  # floating-point samples that nearly all lie below this are fra
 
 PALETTE = Notice(
     "palette",
-    "The image holds at most 256 colours. Reducing colours leaves gaps and peaks of its own.",
+    "The image was reduced to at most 256 colours, which can imitate or erase the trace of an edit.",
     mimics=("levels", "equalization", "curve"),
     erases=True,
 )
 GREY_PALETTE = replace(
-    PALETTE, message="The image's palette lacks some greys. Reducing the greys leaves gaps and peaks of its own."
+    PALETTE, message="The image's palette lacks some greys, which can imitate or erase the trace of an edit."
 )
 GAIN_MAP = Notice(
     "gain_map",
@@ -32,7 +32,7 @@ GAIN_MAP = Notice(
 HELPER_IMAGE = Notice("helper_image", "The file also holds a depth map or a matte, which was not examined.")
 REQUANTISED = Notice(
     "requantised",
-    "The samples are floating point or wider than 16 bits, and were rounded to 16 bits. Such files keep no comb.",
+    "The samples are floating point or wider than 16 bits, and were rounded to 16 bits. Such files keep no trace.",
     mimics=FAMILIES,
     erases=True,
 )
@@ -41,7 +41,7 @@ CMYK = Notice("cmyk", "The image is CMYK. Inverted cyan, magenta and yellow stan
 
 def lossy(name: str) -> Notice:
     """The notice for a lossy codec that cefor has no model of."""
-    message = f"{name} compression is not modelled. It can erase a comb, and its range conversion can make one."
+    message = f"{name} compression can imitate or erase the trace of an edit, and this method cannot allow for it."
     return Notice("lossy_compression", message, mimics=FAMILIES, erases=True)
 
 
@@ -51,7 +51,7 @@ def perhaps_lossy(name: str, samples: Array) -> Notice:
     gaps = (counts[1:-1] == 0) & (np.minimum(counts[:-2], counts[2:]) >= WELL_FILLED)
     if np.count_nonzero(gaps) < LEAST_GAPS:
         return lossy(name)
-    return Notice("lossy_compression", f"{name} compression can erase a comb, and is not modelled.", erases=True)
+    return Notice("lossy_compression", f"{name} compression can erase the trace of an edit.", erases=True)
 
 
 def odd(name: str, oddities: list[str]) -> tuple[Notice, ...]:

@@ -2,29 +2,28 @@
 
 from cefor.reports.phrases import Report, outcome
 
-SAME_PICTURE = "Where the two were compared, the picture has the tones of the given original, and no area differs."
 EARLIER = "an earlier or larger copy"
-COMPARE = "If you have the original, `cefor compare --original` measures the curve directly."
-USUAL_STEP = f"Look for {EARLIER}, or the camera's raw file. {COMPARE}"
+COMPARE = "If you have the original, `cefor compare --original` measures the change directly."
+USUAL_STEP = f"Look for {EARLIER}, or for the camera's raw file. {COMPARE}"
 NEXT_STEPS = {
-    "other_family": "Run `cefor analyze`, which tries every family of curves.",
+    "other_family": "Run `cefor analyze`, which tries every kind of curve.",
     "other_channel": "Run `cefor analyze`, which examines every colour.",
     "histogram_only": "Examine the picture itself.",
-    "curve_on_luma": f"See whether untouched files of the same camera show the same, with --reference. {COMPARE}",
-    "ambiguous": f"Run `cefor analyze` for a band around the curves that fit. {COMPARE}",
-    "graphics": f"Examine only the photograph, with --region. {COMPARE}",
+    "curve_on_luma": f"Give unedited files of the same camera to --reference, to see if they have it too. {COMPARE}",
+    "ambiguous": f"Run `cefor analyze`, which shows the range of the curves that fit. {COMPARE}",
+    "graphics": f"Examine only the photograph, with --region or --panels. {COMPARE}",
     "luma": "Examine the colour channels, without --channel luma.",
     "doubtful_scan": "Look at the picture for shifted or discoloured bands, and look for another copy of the file.",
     "only_preview": "Look for the file that holds the full picture.",
     "camera_comb": "Develop the raw file, and use the result as the original in `cefor compare --original`.",
-    "camera_scaling": "Examine an untouched raw file from the same camera, to see whether it shows the same.",
-    "conversion": f"Look for the file from before the conversion. {COMPARE}",
+    "camera_scaling": "Examine an unedited raw file from the same camera, to see whether it shows the same.",
+    "conversion": f"Look for the file from before that processing, such as the video itself. {COMPARE}",
     "camera_trace": f"The camera's own trace may hide a faint edit. {COMPARE}",
     "part_of_the_frame": "Examine the picture without that strip, with --region.",
-    "seam": f"Look closely at the edge of that area, and for {EARLIER}. {COMPARE}",
-    "local_operator": f"No single curve describes such an edit. {COMPARE}",
+    "seam": f"Look closely at the edge of that area, and look for {EARLIER}. {COMPARE}",
+    "local_operator": f"Look for a copy from before that change. {COMPARE}",
     "papers_method": "Use the default method, which finds more.",
-    "witness": f"Read the thumbnail's curve and the editor's record in the report. {COMPARE}",
+    "witness": f"Ask for the file as the camera wrote it. {COMPARE}",
     "unread_page": "See `pages` in the report for what was not read, and examine a single page with --page.",
     "too_small": f"Look for {EARLIER}.",
     "too_few_pixels": f"Look for {EARLIER}.",
@@ -33,32 +32,62 @@ NEXT_STEPS = {
     "shared_object": "Look for the original of the rest of the picture.",
     "not_aligned": f"Check that the two files show the same picture, or look for {EARLIER}.",
     "little_overlap": f"Look for an original that covers more of this picture, or for {EARLIER}.",
-    "raw_file": "Develop the raw file with the camera's own settings, and compare with the result.",
+    "raw_file": (
+        "Give the raw file as --original, and the developed picture as the input. "
+        "If cefor cannot develop it, develop it yourself without any adjustment."
+    ),
+    "other_exposure": "Develop the questioned raw file without any adjustment, and compare that with the original.",
 }
-MEANINGS: dict[str, tuple[str, ...]] = {
+# What each verdict means, and what it does not.
+MEANINGS: dict[str, tuple[str, str]] = {
     "enhanced": (
-        "The brightness levels were remapped by a tone curve at some time after the picture was first stored.",
-        "It does not show who did so or why, or that anything in the picture is false.",
+        "The picture's brightness or contrast was changed at some time after it was first recorded.",
+        "The finding does not show who made the change, when or why, or that anything in the picture is false.",
     ),
     "inconsistent": (
-        "The marked area was processed differently from the rest of the picture.",
-        "It does not show that the area was pasted in, or who processed it and why.",
+        "A marked area was processed differently from the rest of the picture.",
+        "The finding does not show that the area was pasted in, or who processed it, when or why.",
     ),
     "no_evidence": (
-        "This file could have shown the trace of an ordinary tone curve, and shows none.",
-        "It does not show that the picture is unedited, or that its content is true.",
+        "This file could have shown the trace of an ordinary change of brightness or contrast, and shows none.",
+        "That is no proof that the picture is unedited, or that its content is true.",
     ),
     "inconclusive": (
-        "This method cannot tell whether the picture was enhanced.",
-        "It counts neither for nor against the picture.",
+        "This method cannot tell whether the picture's brightness or contrast was changed.",
+        "That counts neither for nor against the picture.",
     ),
 }
+# What `no_evidence` means where a command asks a narrower question.
+NOTHING_FOUND = {
+    "compare": "Where the two were compared, the picture has the tones of the given original, and no area differs.",
+    "localize": "No part was treated differently, as far as can be seen. A change of the whole picture was not tested.",
+    "estimate-gamma": "This file could have shown a gamma correction, and shows none. Other edits are not ruled out.",
+    "estimate-sigmoid": "This file could have shown an S-shaped curve, and shows none. Other edits are not ruled out.",
+}
+HEADINGS = {
+    "enhanced": "Enhanced: the tones were changed",
+    "inconsistent": "Inconsistent: part of the picture differs from the rest",
+    "no_evidence": "No evidence of a change in tones",
+    "inconclusive": "Inconclusive: this method cannot tell",
+    "error": "Error: the picture could not be examined",
+}
+
+
+def heading(report: Report) -> str:
+    """The verdict, with a few words that explain it."""
+    if (report["command"], outcome(report)) == ("localize", "no_evidence"):
+        return "No evidence that a part differs from the rest"
+    return HEADINGS[outcome(report)]
 
 
 def meaning(report: Report) -> tuple[str, ...]:
-    """What the verdict means, and what it does not. Nothing for an error."""
-    both = MEANINGS.get(outcome(report), ())
-    return (SAME_PICTURE, both[1]) if (report["command"], outcome(report)) == ("compare", "no_evidence") else both
+    """What the verdict means for this command, and what it does not. Nothing for an error."""
+    if outcome(report) not in MEANINGS:
+        return ()
+    shown, not_shown = MEANINGS[outcome(report)]
+    if outcome(report) == "no_evidence":
+        shown = NOTHING_FOUND.get(report["command"], shown)
+    return shown, not_shown
 
 
 def next_step(command: str, verdict: str, reason: str | None) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.examination.effects import effect_of, is_placed
 from cefor.examination.pages import Panel
 from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
 from cefor.reports.advice import next_step
@@ -67,6 +68,7 @@ def _witnesses(witnesses: Witnesses) -> Report:
         "thumbnail": {
             "state": thumbnail.state,
             "summary": thumbnail.summary,
+            "difference": thumbnail.difference,
             "curve": None if thumbnail.curve is None else _sampled(thumbnail.curve),
             "deviation": _nats(thumbnail.deviation),
             "regions": [{"box": box} for box in thumbnail.regions],
@@ -97,6 +99,18 @@ def _further_parts(finding: Finding) -> Report:
     return {name: _plain(part) for name, part in parts.items() if part}
 
 
+def _claims(estimate: Estimate) -> Report:
+    """How much of a curve the evidence fixes, and what it did to the picture."""
+    if estimate.family == "none":
+        return {"established": False, "placed": False, "effect": None}
+    effect = effect_of(estimate)
+    return {
+        "established": estimate.is_established,
+        "placed": is_placed(estimate),
+        "effect": {"brightness": effect.brightness, "contrast": effect.contrast, "extent": str(effect.extent)},
+    }
+
+
 def _estimate(estimate: Estimate) -> Report:
     parameters = dict(estimate.parameters)
     if "inverse_gamma" in parameters:
@@ -104,6 +118,7 @@ def _estimate(estimate: Estimate) -> Report:
     return {
         "family": estimate.family,
         "parameters": parameters,
+        **_claims(estimate),
         "evidence": _nats(estimate.evidence),
         "margin": _nats(estimate.margin),
         "ranges": estimate.ranges,

@@ -13,23 +13,20 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from cefor.reports.advice import MEANINGS, meaning
+from cefor.reports.advice import MEANINGS
 from cefor.reports.envelope import command_line
 from cefor.reports.phrases import (
     OUTCOMES,
     Report,
-    evidence_lines,
-    false_alarm_rate,
-    local_part,
-    measurements,
-    outcome,
+    exhibit_name,
     percent,
     printable,
+    rectangle_text,
     score_text,
-    sentence,
+    without_verdict,
 )
-from cefor.reports.rates import Rates, own_rates, rates_for
-from cefor.settings import FALSE_ALARM_RATE
+from cefor.reports.rates import Rates, own_rates
+from cefor.reports.views import View
 from cefor.version import __version__
 
 Row = dict[str, Any]
@@ -66,22 +63,18 @@ class Case:
         return {position: rank for rank, position in enumerate(by_score)}
 
     @property
+    def has_witnesses(self) -> bool:
+        return any(result.get("witnesses") for result in self._results)
+
+    @property
     def compares(self) -> bool:
         return any(result["command"] == "compare" for result in self._results)
 
     @property
-    def meanings(self) -> dict[str, tuple[str, ...]]:
+    def meanings(self) -> dict[str, tuple[str, str]]:
         """Of the verdicts that occur."""
         occurring = {result["outcome"] for result in self._results}
         return {name: MEANINGS[name] for name in OUTCOMES if name in occurring and name in MEANINGS}
-
-    @property
-    def causes(self) -> dict[str, list[str]]:
-        """The innocent causes of all findings, by verdict."""
-        found: dict[str, dict[str, None]] = {name: {} for name in OUTCOMES}
-        for result in self._results:
-            found[result["outcome"]] |= dict.fromkeys(result.get("causes", ()))
-        return {name: list(causes) for name, causes in found.items()}
 
     @property
     def remarks(self) -> list[str]:
@@ -111,11 +104,9 @@ def _asked(question: str) -> str:
     return re.sub(r"(page|against)-", r"\1 ", question.replace(".", ", "))
 
 
-def _brief(sentence: str) -> str:
-    """Without what the document says once for all exhibits."""
-    return re.sub(r" This does not show that the image is unedited:[^.]*\.", "", sentence).removeprefix(
-        "Inconclusive, "
-    )
+def _interval(shares: tuple[float, float]) -> str:
+    low, high = (f"{100 * share:.1f}" if 0.0005 <= share < 0.1 else f"{100 * share:.0f}" for share in shares)
+    return f"{low}% to {high}%"
 
 
 @cache
@@ -132,8 +123,11 @@ def _templates() -> Environment:
         "data": data_address,
         "asked": _asked,
         "percent": percent,
+        "interval": _interval,
         "score": score_text,
-        "brief": _brief,
+        "name": exhibit_name,
+        "rectangle": rectangle_text,
+        "without_verdict": without_verdict,
         "words": lambda name: name.replace("_", " "),
         "link": lambda name: quote(name.encode(errors="surrogateescape")),
         "moment": lambda time: time.replace("T", " ").replace("Z", " UTC"),
@@ -143,24 +137,13 @@ def _templates() -> Environment:
 
 def image_page(report: Report, figures: dict[str, bytes], time: str | None = None, rates: Rates | None = None) -> bytes:
     """The page for one report, with `figures` embedded. Without the `time` of the run it is reproducible."""
-    rates, result = rates or own_rates(), report.get("result") or {}
     page = _templates().get_template("image.html")
     return page.render(
+        view=View(report, figures, rates or own_rates()),
         report=report,
-        result=result,
-        regions=local_part(result).get("regions", []),
-        metadata=report["input"].get("metadata", {}),
         case_id=report["settings"].get("case_id"),
         examiner=report["settings"].get("examiner"),
         time=time,
-        figures=figures,
-        outcome=outcome(report),
-        sentence=sentence(report),
-        meaning=meaning(report),
-        evidence=evidence_lines(report),
-        measurements=measurements(report),
-        rates=rates_for(report, rates) if false_alarm_rate(report) in (None, FALSE_ALARM_RATE) else [],
-        rates_source=rates.source,
         command=shlex.join(command_line(report)),
     ).encode()
 

@@ -23,7 +23,7 @@ def figure_png(figure: Figure, dpi: int = 100) -> bytes:
 
 def _histograms(axes: Axes, estimate: Estimate, with_fit: bool = True) -> None:
     observed, levels = estimate.observed_histogram, np.arange(len(estimate.curve))
-    title = "Observed against predicted histogram" if with_fit else "Pixels at each level"
+    title = "Pixels at each level, observed and predicted" if with_fit else "Pixels at each level"
     if len(levels) > 256:  # a comb only shows at one level per bar
         start = int(np.convolve(np.sqrt(observed[1:-1]), np.ones(256), "valid").argmax()) + 1
         levels, title = levels[start : start + 256], f"{title} (the 256 best filled)"
@@ -43,25 +43,27 @@ def _curve(axes: Axes, estimate: Estimate, channels: list[Estimate]) -> None:
     drawn = [(own, colour, name) for own, (name, colour) in zip(channels, COLOURS.items(), strict=False)]
     for own, colour, name in drawn or [(estimate, FITTED, "best fit")]:
         if own.band:
-            axes.fill_between(levels, *own.band, color=colour, alpha=0.2, linewidth=0, label=None if drawn else "band")
+            axes.fill_between(
+                levels, *own.band, color=colour, alpha=0.2, linewidth=0, label=None if drawn else "fits as well"
+            )
         axes.plot(levels, own.curve, color=colour, label=name)
     low, high = estimate.supported_levels or (top, top)
     axes.axvspan(0, low, color="0.92", zorder=0, label="too few pixels")
     axes.axvspan(high, top, color="0.92", zorder=0)
-    axes.set(title="Curve", xlabel="input level", ylabel="output level", xlim=(0, top), ylim=(0, top))
+    axes.set(title="Curve", xlabel="level before", ylabel="level after", xlim=(0, top), ylim=(0, top))
     axes.legend(frameon=False, fontsize="small")
 
 
 def _score(axes: Axes, estimate: Estimate) -> None:
     if estimate.profile is None:
         axes.plot(estimate.original_histogram, color=FITTED, linewidth=0.8)
-        axes.set(title="Recovered original histogram", xlabel="input level", ylabel="pixels")
+        axes.set(title="Estimated histogram before the curve", xlabel="level before", ylabel="pixels")
         return
     profile = estimate.profile
     axes.plot(profile.values, profile.scores, color=FITTED, linewidth=0.9)
     best = profile.scores.argmax()
     axes.plot(profile.values[best], profile.scores[best], "o", color="black", fillstyle="none")
-    axes.set(title="Score (higher is better)", xlabel=profile.parameter, ylabel=profile.unit)
+    axes.set(title="Fit of each setting (higher is better)", xlabel=profile.parameter, ylabel=profile.unit)
 
 
 def plotted(finding: Finding) -> tuple[Estimate | None, str]:

@@ -19,7 +19,10 @@ from cefor.reports.phrases import (
     OUTCOMES,
     TRIAGE_COLUMNS,
     Report,
+    exhibit_name,
+    fixed_parameters,
     has_curve,
+    is_named,
     local_part,
     outcome,
     parameters_text,
@@ -27,6 +30,7 @@ from cefor.reports.phrases import (
     sentence,
     spreadsheet_cell,
     triage_facts,
+    witness_lines,
 )
 
 Row = dict[str, Any]
@@ -35,7 +39,7 @@ CHECKSUM = "checksum"  # the last column
 COLUMNS = (
     "path", "sha256", "command", "status", "verdict", "reason", "family", "gamma", "alpha", "mu", "parameters",
     "evidence", "noise_sigma", "regions", "width", "height", "bit_depth", "warnings", "summary", "examined_rectangle",
-    *TRIAGE_COLUMNS, "accepted",
+    *TRIAGE_COLUMNS, "accepted", "member", "document_sha256",
 )  # fmt: skip
 
 
@@ -53,7 +57,9 @@ def _row(report: Report) -> Row:
     result = report.get("result") or {}
     local = local_part(result)
     fit = result if has_curve(report) else {}  # a best fit that is no finding would be quoted without its caution
-    parameters = fit.get("parameters", {})
+    if fit and not is_named(fit):
+        fit = fit | {"family": "curve", "parameters": {}}  # so would a formula that is not established
+    parameters = fixed_parameters(fit) if fit else {}
     values = report["input"] | parameters | fit | report | triage_facts(report)
     return {name: values.get(name) for name in COLUMNS} | {
         "reason": report.get("reason") or report.get("error", {}).get("code"),
@@ -64,6 +70,9 @@ def _row(report: Report) -> Row:
         "summary": sentence(report),
         "accepted": "yes" if report.get("accepted") else None,
         "outcome": outcome(report),
+        "name": exhibit_name(report["input"]),
+        "witness_labels": [label for label, _ in witness_lines(report)],
+        "document_sha256": report["input"].get("document", {}).get("sha256"),
         "examined_rectangle": ",".join(map(str, report["settings"].get("region") or ())),
     }
 
@@ -178,7 +187,7 @@ def _junit_pieces(ledger: Ledger) -> Iterator[str]:
     )
     yield f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites><testsuite name="cefor" {totals}>'
     for row in ledger.rows():
-        case = ElementTree.Element("testcase", classname=f"cefor.{row['command']}", name=printable(row["path"]))
+        case = ElementTree.Element("testcase", classname=f"cefor.{row['command']}", name=printable(row["name"]))
         if row["accepted"]:
             ElementTree.SubElement(case, "system-out").text = f"The baseline accepts this result. {row['summary']}"
         elif row["outcome"] in tags:

@@ -73,7 +73,7 @@ def test_labels_remarks_and_the_block_to_sign(cli, edited):
     cli("estimate-gamma", "evidence", "-o", "out", "--html", "--labels", "labels.csv", "--remarks", "<b>Mine</b>")
     page = Path("out/case.html").read_text()
     assert all(words in page for words in ("AB/7", "from the phone", "&lt;b&gt;Mine", "Signature"))
-    assert page.count("What was not tested") == 1 and results()[0]["label"] == "AB/7"
+    assert page.count("How the method works") == 1 and results()[0]["label"] == "AB/7"
 
 
 def test_nothing_is_passed_over_in_silence(cli, edited):

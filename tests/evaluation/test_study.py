@@ -73,5 +73,5 @@ def test_evaluate(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("cefor.reports.rates.LEAST_PIXELS", 0)
     (report,) = cli("analyze", "photos/a.png", "--json").reports
     rates = lab_rates("out/evaluation.json")
-    assert "own evaluation" in rates.source and rates_for(report, rates)[0]["words"] == "Edits found"
+    assert "own evaluation" in rates.rows[0].source and rates_for(report, rates)[0].measure == ("edit", "found")
     assert not rates_for(report | {"history": {"kind": "jpeg", "quality": 50}}, rates)

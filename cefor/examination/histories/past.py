@@ -84,7 +84,7 @@ class Past:
     def beyond_model(self) -> Doubt | None:
         """Why nothing can be judged, if so."""
         if self.raster.jpeg and self.step > COARSEST_STEP:
-            because = "the JPEG compression is stronger than any that cefor has a model of"
+            because = "the JPEG compression is too strong for this method"
             return Doubt("heavy_compression", because, self.step)
         if self.is_lossy and self.depth.top == 255 and not self.circulated:
             return Doubt("too_small", f"a compressed picture needs {LEAST_SIDE} pixels on each side")
@@ -114,16 +114,16 @@ class Past:
     def too_faint(self) -> Doubt:
         """What to blame where an ordinary edit would not have shown."""
         if self._noise >= HEAVY_NOISE or self.settings.noise:
-            because = f"noise or grain of up to {self._noise:.1f} levels could have erased the trace"
+            because = f"noise or grain of up to {self._noise:.1f} levels could have erased the trace of an edit"
             return Doubt("heavy_noise", because, self._noise)
         if self.lattice:
             reason = "heavy_compression" if self.step >= HEAVY_STEP else "jpeg_compression"
-            return Doubt(reason, "too little of a mild edit's trace would survive this JPEG compression", self.step)
+            return Doubt(reason, "JPEG compression could have erased the trace of a mild edit", self.step)
         if self._is_resampled:
-            return Doubt("resampled", "the picture seems to have been resized, which weakens an earlier trace")
+            return Doubt("resampled", "the picture seems to have been resized, which can erase the trace of an edit")
         if not self.circulated:
-            return Doubt("sparse_histogram", "the histogram is too sparse or too narrow to show a trace")
-        because = "too few smooth areas and levels are there to show a mild edit that was resized or filtered since"
+            return Doubt("sparse_histogram", "the picture has too few pixels or tones for an edit to show")
+        because = "the picture has too few smooth areas and tones to rule out a mild edit"
         return Doubt("sparse_histogram", because)
 
     def _signs(self) -> list[str]:
@@ -134,7 +134,7 @@ class Past:
         if self.raster.codec:
             signs.append(f"is stored as {self.raster.codec}")
         if self._is_resampled:
-            signs.append("has a repeating roughness, as resizing in a camera or a program leaves")
+            signs.append("seems to have been resized, by the camera or by a program")
         if self.settings.noise is None and self._noise >= HEAVY_NOISE:
             signs.append(f"has noise or grain of up to {self._noise:.1f} levels")
         return signs
@@ -142,8 +142,9 @@ class Past:
     @property
     def record(self) -> dict[str, str | int]:
         """The kind of file, as error rates are measured, and in words what it seems to have been through."""
-        signs = " and ".join(self._signs()) or "shows no sign of compression, resizing or added noise"
-        seems = {"seems": f"The picture {signs}. Other steps may have left no sign."}
+        signs = " and ".join(self._signs())
+        nothing = "No compression, resizing or added noise was detected, though such steps can go unnoticed."
+        seems = {"seems": f"The picture {signs}. Other steps can go unnoticed." if signs else nothing}
         if self.lattice:
             return {"kind": "jpeg", "quality": nearest_quality(self.lattice.table), **seems}
         return {"kind": "lossy" if self.raster.codec else "noisy" if self.settings.noise else "lossless", **seems}
@@ -151,5 +152,5 @@ class Past:
     def notices(self, history: History) -> tuple[Notice, ...]:
         if not self.lattice:
             return ()
-        effect = "A curve came after it" if history is self.exact else "Compression after an edit weakens its trace"
+        effect = "The trace is newer than that" if history is self.exact else "That can weaken or erase a trace"
         return (Notice("jpeg_compression", f"The image {self._signs()[0]}. {effect}."),)

@@ -1,0 +1,185 @@
+"""A page says what was found, how sure that is and what it does not show, and never contradicts itself."""
+
+import base64
+import copy
+import csv
+import io
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import cefor
+from cefor.cli.one_report import on_one_screen, whole
+from cefor.cli.terminal import Screen
+from cefor.examination.limits import calibration, shipped_limits
+from cefor.reports.certainty import how_sure
+from cefor.reports.details import value_lines
+from cefor.reports.pages import image_page
+from cefor.reports.rates import own_rates, rates_for
+from tests.batch.in_process import without_workers  # noqa: F401
+from tests.examination.test_effects import blot
+from tests.examination.test_witnesses import exif_with
+from tests.helpers import encoded, gamma, green, save, table
+
+SMALL = green()[100:356, 100:356]
+
+
+def text_of(page):
+    page = page.decode() if isinstance(page, bytes) else page
+    body = re.sub(r"<[^>]*>", " ", page.partition("<body>")[2]).replace("&#39;", "'")
+    return " ".join(body.split())
+
+
+def picture_on(page, label):
+    address = re.search(rf'base64,([^"]*)" alt="{label}', page)[1]
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(address))).convert("L"), float)
+
+
+def page_of(cli, path, *options):
+    cli("analyze", path, "--no-localize", "--html", "-o", "out", *options)
+    return next(Path("out").glob("*.dated.html")).read_text()
+
+
+@cache
+def _darkened():
+    return cefor.analyze(gamma(1.43)[SMALL], localize=False).report()
+
+
+def darkened(**source):
+    """A finding's report, as if it were of another file."""
+    report = copy.deepcopy(_darkened())
+    report["input"] |= {"path": "a.png"} | source
+    return report
+
+
+def jpeg(width, height, quality, **metadata):
+    report = darkened(width=width, height=height, metadata=metadata)
+    report["settings"]["localize"] = True
+    return report | {"history": {"kind": "jpeg", "quality": quality, "seems": ""}}
+
+
+def test_the_effect_leads_with_the_undone_picture_and_nats_come_last(cli):
+    page = page_of(cli, save(Path("a.png"), gamma(1.43)[SMALL]))
+    text = text_of(page)
+    order = ["was darkened", "Estimate: with the change undone", "How sure", "does not show", "Technical", "nats"]
+    assert sorted(order, key=text.index) == order
+    assert np.abs(picture_on(page, "Estimate") - SMALL).mean() < 3 < np.abs(picture_on(page, "The pic") - SMALL).mean()
+
+
+def test_a_curve_that_is_not_established_shows_no_slider_and_both_ends_of_its_band(cli):
+    path = save(Path("a.png"), table(lambda u: (u - 0.15) / 0.75)[blot()])
+    page = page_of(cli, path, "--csv", "a.csv")
+    darkest, brightest = (picture_on(page, f"Estimate: the {end}").mean() for end in ("darkest", "brightest"))
+    assert darkest < blot().mean() - 20 and brightest > blot().mean() - 2
+    (row,) = csv.DictReader(Path("a.csv").read_text("utf-8-sig").splitlines())
+    assert (row["effect"], row["parameters"]) == ("contrast raised", "")
+    assert not re.search("stops|Exposure|sliders|black point", text_of(page))
+
+
+def test_witnesses_stand_beside_the_verdict_and_in_the_summary_of_the_case(cli):
+    Path("a.png").write_bytes(encoded(gamma(1.43)[SMALL], "PNG", exif=exif_with(encoded(SMALL[::2, ::2], quality=90))))
+    Path("a.xmp").write_text("")
+    page = page_of(cli, "a.png")
+    beside, summary = text_of(page).partition("as received")[0], text_of(Path("out/index.html").read_text())
+    for words in "darker than its thumbnail", "a.xmp":
+        assert words in beside and words in summary
+    assert "two independent traces agree" in beside and "no finding" not in beside
+
+
+def test_a_video_still_does_not_read_as_cleared():
+    still = table(lambda u: (255 * u - 16) / 219)[table(lambda u: (16 + 219 * u) / 255)[green()]]
+    report = cefor.analyze(still, localize=False).report()
+    assert report["reason"] == "conversion" and report["summary"].endswith("An edit is neither shown nor ruled out.")
+    assert "did pass its threshold" in how_sure(report)[0] and "not cleared" in how_sure(report)[-1]
+
+
+def test_a_page_that_sees_no_resizing_does_not_blame_it():
+    report = cefor.analyze(SMALL[:80, :80], localize=False).report()
+    assert report["reason"] == "sparse_histogram" and report["history"]["seems"].startswith("No compression, resizing")
+    assert "resiz" not in report["summary"]
+
+
+def test_a_page_gives_one_count_of_unedited_photographs():
+    report, count = darkened(), shipped_limits().photographs
+    assert report["strength"]["reached_by"] == round(report["unedited_share"] * count)
+    unfound = report | {"verdict": "inconclusive", "score": 0.5, "unedited_share": 13 / count}
+    for own, words in (report, "None"), (unfound, "13"):
+        assert re.findall(rf"(\w+) of {count} unedited", text_of(image_page(own, {}))) == [words]
+
+
+@pytest.mark.parametrize(
+    ("span", "words"),
+    [((1.29999, 1.30001), "No other value"), ((1.2994, 1.3011), "gamma from 1.299 to 1.301")],
+)
+def test_a_range_has_two_different_ends(span, words):
+    report = darkened()
+    report["result"]["ranges"] = {"gamma": span}
+    assert words in dict(value_lines(report))["Range"]
+
+
+@pytest.mark.parametrize(
+    ("report", "form"),
+    [
+        ((1280, 960, 78), "scaled to 1600, JPEG 80"),
+        ((1600, 1200, 95), "scaled to 1600, JPEG 92"),
+        ((4000, 3000, 92), "2 MP, JPEG 90"),
+        ((4000, 3000, 70), "2 MP, JPEG 75"),
+    ],
+)
+def test_the_counts_are_the_calibrations_for_the_form_that_fits(report, form):
+    text, counts = text_of(image_page(jpeg(*report), {})), calibration()["check"]["rates"]
+    plain, edited = counts["unedited"][form], counts["edited frame"][form]
+    assert f"wrongly got a finding {plain['findings']} of {plain['files']}" in text
+    assert f"Edited pictures that were found {edited['findings']} of {edited['files']}" in text
+    assert f"Edited pictures that wrongly got “no evidence” {edited['cleared']} of {edited['files']}" in text
+    assert re.search(r"Edited areas that wrongly got “no evidence” \* \d+ of \d+", text)
+    assert "* These photographs were also used to set the thresholds" in text
+
+
+def test_a_cameras_own_file_gets_the_false_alarms_of_such_files():
+    forms = (rates_for(jpeg(4000, 3000, 95, **tags), own_rates())[0].form for tags in ({"model": "X"}, {}))
+    assert ["camera" in form.words for form in forms] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"history": {"kind": "lossless", "seems": ""}},
+        {"history": {"kind": "jpeg", "quality": 50, "seems": ""}},
+        {"warnings": [{"code": "graphics", "message": ""}]},
+    ],
+)
+def test_a_page_says_so_where_no_rate_fits(change):
+    text = text_of(image_page(jpeg(4000, 3000, 90) | change, {}))
+    assert "None of the measured error rates fits" in text and "were found" not in text
+
+
+def test_a_long_name_is_never_cut(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    name = "ev/" + "Samsung-Galaxy-A54-5G-1-" * 4 + "just-now.png"
+    for path in name, "ev/b.png":
+        save(Path(path), SMALL[:40, :40])
+    assert name in cli("estimate-gamma", "ev").out
+
+
+def test_many_regions_and_witnesses_still_fit_one_screen(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    report = darkened() | {"verdict": "inconsistent"}
+    region = {"box": [0, 0, 9, 9], "area": 81, "summary": "It differs.", "estimate": report["result"]}
+    report["result"] = report["result"] | {"localization": {"regions": [region] * 20, "evidence": 50, "threshold": 20}}
+    report["witnesses"]["editor"]["summary"] = "The metadata names an editor."
+    lines = [line.plain for line in on_one_screen(Screen(), report, 17)]
+    shown = sum(line.startswith("  Region") for line in lines)
+    assert (
+        len(lines) <= 17 and "names an editor" in " ".join(lines) and f"{20 - shown} more of the regions" in lines[-1]
+    )
+
+
+def test_a_picture_in_a_document_is_named_by_its_place():
+    report = darkened(path="estimate.pdf", member="page 2, picture 1")
+    name = "estimate.pdf, page 2, picture 1"
+    assert text_of(image_page(report, {})).startswith(name) and whole(Screen(), report)[0].plain.startswith(name)
