@@ -84,7 +84,7 @@ def _examine(job: Job, progress: Callable[[str], None], opened: Document | None)
     if job.extras.truth and finding.localization:
         _compare_with_truth(job.extras.truth, job, finding, report)
     if job.out is not None:
-        figures = page_figures(exhibit, finding) if job.extras.html else {}
+        figures = page_figures(examined) if job.extras.html else {}
         store(job, report, _files(job, exhibit, finding, report), figures)
     return report
 

@@ -95,12 +95,12 @@ def _shows_in_each_channel(lead: Lead) -> bool:
     return all(channel.best.evidence >= together.subject.history.floor for channel in together.channels)
 
 
-def _what_was_changed(lead: Lead) -> str:
+def _what_was_changed(lead: Lead, is_panel: bool) -> str:
     """The subject of a finding's sentence."""
     name = lead.candidate.subject.name
     if lead.is_aside and name not in DERIVED:
         return f"The colours were treated differently. The {name} channel"
-    return "The picture"
+    return "The panel" if is_panel else "The picture"
 
 
 def _on_a_plane(lead: Lead) -> str:
@@ -188,7 +188,7 @@ def frame_result(
     family = ASKED_FOR.get(command, "curve")
     is_established = estimate.is_established or command in ASKED_FOR  # `decide` has held that family against others
     estimate = replace(estimate, plane=plane, is_established=is_established and ruling.verdict == "enhanced")
-    sentences = [_sentence(ruling, _what_was_changed(lead), estimate, family)]
+    sentences = [_sentence(ruling, _what_was_changed(lead, exhibit.settings.panels), estimate, family)]
     if ruling.verdict == "enhanced":
         sentences += [_on_a_plane(lead), remark]
     warnings = _warnings(best, estimate, ruling)

@@ -42,7 +42,8 @@ class Examination(ABC):
 
     def closing_remarks(self, paging: Paging) -> str:
         """The sentences that limit a verdict to what was examined."""
-        rectangle = wording.in_rectangle("", self.exhibit.settings.region)
+        settings = self.exhibit.settings
+        rectangle = "" if settings.panels else wording.in_rectangle("", settings.region)
         return f"{rectangle} {paging.remark}".strip()
 
 

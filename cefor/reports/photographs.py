@@ -1,12 +1,11 @@
 """The pictures on a page: upright, small, and marked only where there is something to mark."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination.effects import Extent, effect_of
 from cefor.examination.exhibit import Exhibit
+from cefor.examination.pages import Examined
 from cefor.examination.pictures import Box, CurveOf, preview, undone_preview, window
 from cefor.examination.results import Finding
 from cefor.images.exif import upright
@@ -126,12 +125,13 @@ def _figures(exhibit: Exhibit, finding: Finding, is_panel: bool) -> Figures:
     return figures
 
 
-def page_figures(exhibit: Exhibit, finding: Finding, panels: Sequence[Finding] = ()) -> Figures:
+def page_figures(examined: Examined) -> Figures:
     """The pictures of a page. Those of the n-th panel have names that start with "n/", counted from 0."""
-    if not panels:
+    exhibit, finding = examined.exhibit, examined.finding
+    if not examined.panels:
         return _figures(exhibit, finding, is_panel=False)
     figures = {"overview": _encoded(as_viewed(exhibit)[0], finding)}
-    for number, panel in enumerate(panels):
+    for number, panel in enumerate(panel.finding for panel in examined.panels):
         if panel.page == finding.page:  # the pixels of the file's other pages are no longer held
             figures |= {f"{number}/{name}": own for name, own in _figures(exhibit, panel, is_panel=True).items()}
     return figures

@@ -56,9 +56,10 @@ class View:
 
     @property
     def cautions(self) -> list[str]:
-        """The warnings, but for one that the verdict's own sentence has given as its reason."""
-        reason = self.report.get("reason")
-        return [warning["message"] for warning in self.report["warnings"] if warning["code"] != reason]
+        """The warnings, without those that the verdict's own sentence or a panel's section gives."""
+        of_panels = [warning for panel in self.panels for warning in panel.report["warnings"]]
+        own = [warning for warning in self.report["warnings"] if warning not in of_panels]
+        return [warning["message"] for warning in own if warning["code"] != self.report.get("reason")]
 
     @property
     def meaning(self) -> tuple[str, ...]:

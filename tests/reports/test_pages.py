@@ -20,6 +20,7 @@ from cefor.reports.certainty import how_sure
 from cefor.reports.details import value_lines
 from cefor.reports.pages import image_page
 from cefor.reports.rates import own_rates, rates_for
+from cefor.reports.views import View
 from tests.batch.in_process import without_workers  # noqa: F401
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
@@ -183,3 +184,19 @@ def test_a_picture_in_a_document_is_named_by_its_place():
     report = darkened(path="estimate.pdf", member="page 2, picture 1")
     name = "estimate.pdf, page 2, picture 1"
     assert text_of(image_page(report, {})).startswith(name) and whole(Screen(), report)[0].plain.startswith(name)
+
+
+def test_each_panel_has_its_own_verdict_crop_and_label(cli):
+    left, right = SMALL[:, :40], gamma(1.43)[SMALL]
+    path = save(Path("a.png"), np.hstack([left, right]))
+    page = page_of(cli, path, "--region", "<i>=0,0,40,40", "--region", "B=40,0,256,256")
+    first, second = page.split('<section class="panel')[1:]
+    assert picture_on(first, "The panel").shape == (40, 40) and "Inconclusive" in first and "Estimate" not in first
+    assert np.abs(picture_on(second, "Estimate") - SMALL).mean() < 3 and "The panel was darkened" in second
+    assert re.findall(r"<text[^>]*>([^<]*)", page) == ["&lt;i&gt;", "B"] and "Only the rectangle" not in page
+
+
+@pytest.mark.parametrize(("orientation", "place"), [("1", (0, 0, 250, 500)), ("6", (0, 0, 500, 250))])
+def test_a_panel_is_outlined_where_it_lies_on_the_upright_overview(orientation, place):
+    report = darkened(width=400, height=200, metadata={"orientation": orientation})
+    assert View(report, {}, own_rates()).on_overview([0, 0, 100, 200]) == place
