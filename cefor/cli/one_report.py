@@ -12,6 +12,7 @@ from cefor.reports.details import (
     measurements,
     part_lines,
     region_lines,
+    rest_lines,
     score_line,
     truth_lines,
     value_lines,
@@ -60,10 +61,15 @@ def _top(report: Report) -> int:
     return int(2 ** report["input"]["bit_depth"] - 1)
 
 
+def _is_known(estimate: Report) -> bool:
+    """Whether the best curve can stand for all that fit."""
+    return estimate["family"] != "none" and estimate["effect"]["extent"] != "uncertain"
+
+
 def _levels(report: Report) -> list[Fact]:
     """A few levels of the curve, where no formula gives them or they were asked for."""
     result = report["result"]
-    if has_curve(report) and (report["command"] == "estimate-curve" or not is_named(result)):
+    if has_curve(report) and (report["command"] == "estimate-curve" or (_is_known(result) and not is_named(result))):
         return [("Levels", level_table(result["curve"], result.get("band"), _top(report)))]
     return []
 
@@ -125,11 +131,11 @@ def _rest(report: Report, left_out: list[str]) -> str:
 
 def _sketches(report: Report, blocks: bool) -> list[Fact]:
     result, top = report["result"] or {}, _top(report)
-    regions = [r["estimate"] for r in local_part(result).get("regions", ()) if r["estimate"]["family"] != "none"]
+    regions = [r["estimate"] for r in local_part(result).get("regions", ()) if _is_known(r["estimate"])]
     drawn: list[Fact] = []
     if "family" in result:
         drawn.append(("Histogram", histogram_sketch(result["observed_histogram"], top, blocks)))
-    if has_curve(report):
+    if has_curve(report) and _is_known(result):
         drawn.append(("Shape", curve_sketch(result["curve"], top, blocks)))
     elif regions:
         drawn.append(("Region's curve", curve_sketch(regions[0]["curve"], top, blocks)))
@@ -140,7 +146,7 @@ def whole(screen: Screen, report: Report) -> list[Text]:
     """The verdict, all the numbers behind it, and what limits it."""
     source = report["input"]
     depth = f"{source['bit_depth']} bits ({source['bit_depth_basis']})"
-    channel = source["metadata"].get("samples") or f"channel {source['channel']}"
+    channel = source["metadata"].get("samples") or {"all": "all colours"}.get(source["channel"], source["channel"])
     facts: list[Fact] = [
         *witness_lines(report),
         *_panels(report),
@@ -149,6 +155,7 @@ def whole(screen: Screen, report: Report) -> list[Text]:
         *_next_step(report),
         *part_lines(report),
         *(("Differs", region["summary"]) for region in local_part(report["result"] or {}).get("regions", ())),
+        *rest_lines(report),
         *measurements(report),
         *_levels(report),
         ("Image", f"{source['format']}, {source['width']} × {source['height']}, {depth}, {channel}"),

@@ -142,4 +142,6 @@ def effect_of(estimate: Estimate) -> Effect:
     extent = Extent.EXACT if width <= NARROW else Extent.APPROXIMATE if width < WIDE else Extent.UNCERTAIN
     (lower, upper), middle = _band(estimate), len(estimate.curve) // 2
     is_two_sided = bool(lower[middle] < middle < upper[middle])
-    return Effect(brightness, contrast, _detail(estimate, brightness, extent), is_two_sided, extent)
+    top = len(estimate.curve) - 1
+    scale = "" if top == 255 else f", where white is {top}"
+    return Effect(brightness, contrast, _detail(estimate, brightness, extent) + scale, is_two_sided, extent)

@@ -23,6 +23,7 @@ from cefor.examination.sensitivity import MILDEST
 from cefor.examination.witnesses import placed_by, word_on_the_comb
 from cefor.images.planes import DERIVED
 from cefor.notices import Notice
+from cefor.settings import Settings
 
 LEFT_OPEN = 8.0  # nats behind the best, within which the band covers an explanation
 ASKED_FOR = {"estimate-gamma": "gamma", "estimate-sigmoid": "sigmoid"}
@@ -95,12 +96,14 @@ def _shows_in_each_channel(lead: Lead) -> bool:
     return all(channel.best.evidence >= together.subject.history.floor for channel in together.channels)
 
 
-def _what_was_changed(lead: Lead, is_panel: bool) -> str:
+def _what_was_changed(lead: Lead, settings: Settings) -> str:
     """The subject of a finding's sentence."""
     name = lead.candidate.subject.name
     if lead.is_aside and name not in DERIVED:
         return f"The colours were treated differently. The {name} channel"
-    return "The panel" if is_panel else "The picture"
+    if settings.panels:
+        return "The panel"
+    return "The examined area" if settings.region else "The picture"
 
 
 def _on_a_plane(lead: Lead) -> str:
@@ -188,7 +191,7 @@ def frame_result(
     family = ASKED_FOR.get(command, "curve")
     is_established = estimate.is_established or command in ASKED_FOR  # `decide` has held that family against others
     estimate = replace(estimate, plane=plane, is_established=is_established and ruling.verdict == "enhanced")
-    sentences = [_sentence(ruling, _what_was_changed(lead, exhibit.settings.panels), estimate, family)]
+    sentences = [_sentence(ruling, _what_was_changed(lead, exhibit.settings), estimate, family)]
     if ruling.verdict == "enhanced":
         sentences += [_on_a_plane(lead), remark]
     warnings = _warnings(best, estimate, ruling)

@@ -137,6 +137,12 @@ def part_lines(report: Report) -> list[Line]:
     return [(label, _by_verdict(parts, key)) for label, parts, key in kinds if parts]
 
 
+def rest_lines(report: Report) -> list[Line]:
+    """What a comparison that found regions says of the rest of the picture."""
+    is_partial = report["command"] == "compare" and outcome(report) == "inconsistent"
+    return [("Elsewhere", report["result"]["whole_image"]["summary"])] if is_partial else []
+
+
 def region_lines(report: Report) -> list[Line]:
     lines = []
     for number, region in enumerate(local_part(report.get("result") or {}).get("regions", ()), 1):
@@ -158,7 +164,7 @@ def _search_lines(report: Report) -> list[Line]:
     """What the search for regions says besides the regions themselves."""
     result, lines = report.get("result") or {}, []
     local = local_part(result)
-    if local.get("background") and is_named(local["background"]):
+    if local.get("background") and is_named(local["background"]) and report["command"] != "compare":
         lines.append(("The rest", curve_text(local["background"])))
     elif local is not result and not local["regions"] and local["summary"] not in report["summary"]:
         lines.append(("Local edits", without_verdict(local["summary"])))
@@ -173,8 +179,6 @@ def measurements(report: Report) -> list[Line]:
     """All the numbers behind a verdict. A fit that is no finding is left out."""
     result = report.get("result") or {}
     lines = [*evidence_lines(report), score_line(report), *value_lines(report)]
-    if report["command"] == "compare" and outcome(report) == "inconsistent":
-        lines.append(("Whole image", result["whole_image"]["summary"]))
     if has_curve(report):
         lines += _fit_lines(result)
     if fit := result.get("alignment"):

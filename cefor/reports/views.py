@@ -43,8 +43,10 @@ class View:
         return list(phrases.local_part(self.report.get("result") or {}).get("regions", ()))
 
     @property
-    def witnesses(self) -> list[Line]:
-        return phrases.witness_lines(self.report)
+    def beside_the_verdict(self) -> list[Line]:
+        """A file's witnesses are given once, and not again for each panel."""
+        witnesses = [] if "label" in self.report else phrases.witness_lines(self.report)
+        return witnesses if self.panels else details.rest_lines(self.report) + witnesses
 
     @property
     def how_sure(self) -> list[str]:
@@ -109,6 +111,11 @@ class View:
         """The innocent causes of every finding on the page."""
         views = self.panels or [self]
         return list(dict.fromkeys(cause for view in views for cause in view.report["innocent_causes"]))
+
+    @property
+    def next_steps(self) -> list[str]:
+        steps = (view.report["next_step"] for view in self.panels or [self])
+        return list(dict.fromkeys(filter(None, steps)))
 
     @property
     def is_of_one_colour(self) -> bool:

@@ -46,7 +46,8 @@ def test_the_sentence_starts_with_the_effect(curve, sentence):
 
 
 def test_levels_are_given_on_the_pictures_own_scale():
-    assert effect_of(estimate(gamma(2, 4095), pixels=deepened(12))).detail == "mid-grey went from 2048 to 1024"
+    effect = effect_of(estimate(gamma(2, 4095), pixels=deepened(12)))
+    assert effect.detail == "mid-grey went from 2048 to 1024, where white is 4095"
 
 
 def test_no_direction_is_claimed_where_the_band_holds_both():
