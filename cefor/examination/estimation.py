@@ -57,9 +57,10 @@ def with_open_band(best: Candidate, explanations: list[Candidate]) -> Estimate:
         return best.estimate
     least = best.evidence - LEFT_OPEN
     own = _covering(best.estimate, best.tables(least))
-    opened = _covering(own, [table for candidate in explanations for table in candidate.tables(least)])
+    others = [candidate for candidate in explanations if candidate is not best]
+    opened = _covering(own, [table for candidate in others for table in candidate.tables(least)])
     others_agree = band_width(opened) <= band_width(own) + NARROW
-    return replace(opened, is_established=others_agree and _has_clear_lead(best, explanations))
+    return replace(opened, is_established=others_agree and _has_clear_lead(best, others))
 
 
 def _covering(estimate: Estimate, tables: list[Array]) -> Estimate:
@@ -68,9 +69,9 @@ def _covering(estimate: Estimate, tables: list[Array]) -> Estimate:
     return replace(estimate, band=(np.min(covered, axis=0), np.max(covered, axis=0)))
 
 
-def _has_clear_lead(best: Candidate, explanations: list[Candidate]) -> bool:
+def _has_clear_lead(best: Candidate, others: list[Candidate]) -> bool:
     """Over the other families, and over clearly different settings of its own."""
-    has_close_rival = any(other.evidence > best.evidence - CLEAR_LEAD for other in explanations if other is not best)
+    has_close_rival = any(other.evidence > best.evidence - CLEAR_LEAD for other in others)
     has_clear_settings = best.fit is None or best.fit.margin >= CLEAR_LEAD
     return bool(has_clear_settings and not has_close_rival)
 
