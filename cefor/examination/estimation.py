@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.families import Gamma
+from cefor.curves.families import Exposure, Gamma
 from cefor.examination import wording
 from cefor.examination.candidates import AnyCurve, Candidate, or_no_change, searched
 from cefor.examination.conversions import transfer_behind
@@ -59,8 +59,22 @@ def with_open_band(best: Candidate, explanations: list[Candidate]) -> Estimate:
     own = _covering(best.estimate, best.tables(least))
     others = [candidate for candidate in explanations if candidate is not best]
     opened = _covering(own, [table for candidate in others for table in candidate.tables(least)])
+    opened = _covering(opened, _lines_like_an_exposure(best, others))
     others_agree = band_width(opened) <= band_width(own) + NARROW
     return replace(opened, is_established=others_agree and _has_clear_lead(best, others))
+
+
+def _lines_like_an_exposure(best: Candidate, others: list[Candidate]) -> list[Array]:
+    """The tables of the levels adjustments that the pixels cannot tell from an exposure, whatever the prior says.
+
+    Above the deepest shadows an exposure is a straight line. Lifting the blacks can give the slope of a darker
+    exposure, and so the same trace, while it brightens the picture.
+    """
+    if not best.fit or not isinstance(best.fit.family, Exposure):
+        return []
+    least = best.fit.score - LEFT_OPEN
+    lines = [other for other in others if other.family == "levels" and other.fit and other.fit.score >= least]
+    return [table for line in lines for table in line.tables(line.evidence)]
 
 
 def _covering(estimate: Estimate, tables: list[Array]) -> Estimate:

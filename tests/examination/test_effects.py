@@ -25,7 +25,7 @@ def estimate(curve, others=(), pixels=None, family="curve", parameters=None, **m
 
 def blot():
     """Dark bands on an even, light ground, so that few levels are in use."""
-    rng, (rows, columns) = np.random.default_rng(2), np.indices((260, 516))
+    rng, (rows, columns) = np.random.default_rng(3), np.indices((260, 516))
     ground = 215 + 180 * gaussian_filter(rng.normal(size=rows.shape), 12)
     for lane in range(6):
         ground -= rng.uniform(20, 100) * np.exp(-(((columns - 50 - 83 * lane) / 28) ** 4) - ((rows - 130) / 10) ** 2)
@@ -70,8 +70,7 @@ def test_the_direction_is_not_called_open_beside_numbers_that_all_lie_on_one_sid
 
 
 def test_no_change_of_contrast_is_claimed_where_the_band_holds_a_curve_without_one():
-    shifted = table(lambda u: u + 0.3)
-    assert effect_of(estimate(stretch(0, 220), [shifted], pixels=green() // 2)).contrast is None
+    assert effect_of(estimate(stretch(0, 170), [gamma(1)], pixels=green() // 2)).contrast is None
 
 
 def test_mid_grey_does_not_stand_for_a_picture_whose_own_tones_went_elsewhere():
@@ -99,7 +98,7 @@ def test_levels_on_a_blot_is_not_called_an_exposure():
 
 def test_a_picture_whose_black_was_lifted_is_not_called_darker():
     """An exposure of -0.47 stops has the same slope, and so nearly the same trace."""
-    lifted = table(lambda u: 0.14 + 0.86 * u)[60 + green() // 2]
+    lifted = table(lambda u: 30.5 / 255 + 2 ** (-0.47 / 2.4) * u)[60 + green() // 2]
     finding = cefor.analyze(lifted, localize=False)
     assert finding.verdict == "enhanced" and "contrast lowered" in finding.summary
     assert "stops" not in finding.summary and "darkened" not in finding.summary

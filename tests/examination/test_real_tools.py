@@ -111,7 +111,7 @@ def test_exposure_is_given_in_stops():
         return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
 
     finding = cefor.analyze(helpers.table(exposed)[green()], localize=False)
-    assert finding.estimate.parameters["stops"] == pytest.approx(0.7, abs=0.01)
+    assert finding.estimate.parameters["stops"] == pytest.approx(0.7, abs=0.01) and "stops" in finding.summary
     assert finding.report()["result"]["tools"][0]["tool"] == "Exposure"
 
 
