@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cefor.examination.from_histogram import Histogram
     from cefor.examination.results import Estimate, Localization, Region
     from cefor.finding import Finding
+    from cefor.picture import Picture, pictures
 
 __all__ = [
     "CeforError",
@@ -21,6 +22,7 @@ __all__ = [
     "Histogram",
     "ImageError",
     "Localization",
+    "Picture",
     "Region",
     "Settings",
     "SettingsError",
@@ -32,6 +34,7 @@ __all__ = [
     "estimate_sigmoid",
     "localize",
     "paper",
+    "pictures",
 ]
 
 
@@ -41,6 +44,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'cefor' has no attribute {name!r}")
     if name == "paper":
         return import_module("cefor.paper")
+    if name in ("Picture", "pictures"):
+        return getattr(import_module("cefor.picture"), name)
     is_result = name[0].isupper() and name not in ("Finding", "Histogram")
     return getattr(import_module("cefor.examination.results" if is_result else "cefor.api"), name)
 

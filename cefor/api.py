@@ -7,10 +7,13 @@ from threadpoolctl import threadpool_limits
 
 from cefor.examination.commands import compare_with, examine
 from cefor.examination.from_histogram import Histogram, examine_histogram
-from cefor.examination.panels import examine_panels
+from cefor.examination.panels import Examine, examine_panels
 from cefor.finding import Finding
 from cefor.images.reading import ImageLike, open_document
+from cefor.picture import Picture
 from cefor.settings import Settings
+
+Image = ImageLike | Picture
 
 
 def _one_thread() -> threadpool_limits:
@@ -18,22 +21,29 @@ def _one_thread() -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
-def _run(command: str, image: ImageLike | Histogram, settings: dict[str, Any]) -> Finding:
+def _examined(image: Image, settings: Settings, examine_one: Examine) -> Finding:
+    opened = image.open if isinstance(image, Picture) else partial(open_document, image)
+    with _one_thread(), opened(settings.max_megapixels) as document:
+        examined = examine_panels(document, settings, examine_one)
+    return Finding.of_examined(examined, image.path if isinstance(image, Picture) else None)
+
+
+def _run(command: str, image: Image | Histogram, settings: dict[str, Any]) -> Finding:
     chosen = Settings(**settings)
     if isinstance(image, Histogram):
         with _one_thread():
             return Finding.of(examine_histogram(command, image, chosen))
-    with _one_thread(), open_document(image, chosen.max_megapixels) as document:
-        return Finding.of_examined(examine_panels(document, chosen, partial(examine, command)))
+    return _examined(image, chosen, partial(examine, command))
 
 
-def estimate_gamma(image: ImageLike | Histogram, **settings: Any) -> Finding:
+def estimate_gamma(image: Image | Histogram, **settings: Any) -> Finding:
     """Estimate the exponent of a gamma correction (Eq. 1).
 
     Parameters
     ----------
     image
-        A path, a file's bytes, a file opened with `rb`, or integer samples as `(height, width[, channels])`.
+        A path, a file's bytes, a file opened with `rb`, one of a document's `pictures`, or integer samples as
+        `(height, width[, channels])`.
         The three estimators also take a `Histogram`. A warning then lists the checks that could not be made, and
         the verdict is never `no_evidence`.
     **settings
@@ -64,33 +74,30 @@ def estimate_gamma(image: ImageLike | Histogram, **settings: Any) -> Finding:
     return _run("estimate-gamma", image, settings)
 
 
-def estimate_sigmoid(image: ImageLike | Histogram, **settings: Any) -> Finding:
+def estimate_sigmoid(image: Image | Histogram, **settings: Any) -> Finding:
     """Estimate `alpha` and `mu` of a sigmoid contrast curve (Eq. 2). The arguments are those of `estimate_gamma`."""
     return _run("estimate-sigmoid", image, settings)
 
 
-def estimate_curve(image: ImageLike | Histogram, **settings: Any) -> Finding:
+def estimate_curve(image: Image | Histogram, **settings: Any) -> Finding:
     """Recover any monotone tone curve, with a band. The arguments are those of `estimate_gamma`."""
     return _run("estimate-curve", image, settings)
 
 
-def localize(image: ImageLike, **settings: Any) -> Finding:
+def localize(image: Image, **settings: Any) -> Finding:
     """Find regions that were enhanced differently from the rest. The arguments are those of `estimate_gamma`."""
     return _run("localize", image, settings)
 
 
-def analyze(image: ImageLike, **settings: Any) -> Finding:
+def analyze(image: Image, **settings: Any) -> Finding:
     """Name the edit that best explains the image, and `localize`. The arguments are those of `estimate_gamma`."""
     return _run("analyze", image, settings)
 
 
-def compare(image: ImageLike, original: ImageLike, **settings: Any) -> Finding:
+def compare(image: Image, original: ImageLike, **settings: Any) -> Finding:
     """Measure the curve from a known `original` to `image`, and find the regions that depart from it.
 
-    Both are given as for `estimate_gamma`. Of the settings, `region`, `regions`, `panels`, `page`, `bit_depth` and
-    `max_megapixels` apply.
+    Both are given as for `estimate_gamma`, but the original cannot be a `Picture`. Of the settings, `region`,
+    `regions`, `panels`, `page`, `bit_depth` and `max_megapixels` apply.
     """
-    chosen = Settings(**settings)
-    with _one_thread(), open_document(image, chosen.max_megapixels) as document:
-        examined = examine_panels(document, chosen, lambda picture, own: compare_with(picture, original, own))
-        return Finding.of_examined(examined)
+    return _examined(image, Settings(**settings), lambda document, own: compare_with(document, original, own))

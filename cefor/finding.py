@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cefor.errors import CeforError
 from cefor.examination import results
 from cefor.examination.pages import Examined, Panel
+from cefor.images.documents.members import Member, full_name
 from cefor.reports.phrases import printable
 
 if TYPE_CHECKING:
@@ -19,15 +20,23 @@ class Finding(results.Finding):
 
     panels: tuple[Panel, ...] = ()  # each with its `label`, its `box` and its own `finding`
     panel: str | None = None  # the label of the gravest, which the rest of this finding is about
+    document: str | None = None  # the path of the document that the picture was taken from
+    member: Member | None = None  # the picture's place in it
 
     @classmethod
     def of(cls, finding: results.Finding, **more: Any) -> "Finding":
         return cls(**{field.name: getattr(finding, field.name) for field in fields(finding)}, **more)
 
     @classmethod
-    def of_examined(cls, examined: Examined) -> "Finding":
+    def of_examined(cls, examined: Examined, document: str | None = None) -> "Finding":
         panels = tuple(Panel(panel.label, panel.box, cls.of(panel.finding)) for panel in examined.panels)
-        return cls.of(examined.finding, panels=panels, panel=examined.panel)
+        member = examined.exhibit.document.member
+        return cls.of(examined.finding, panels=panels, panel=examined.panel, document=document, member=member)
+
+    @property
+    def name(self) -> str:
+        """The picture's path, or its document and its place there. It is empty for an array."""
+        return full_name(self.source.path or self.document, self.member.name if self.member else None)
 
     def report(self) -> dict[str, Any]:
         """The report that `--json` prints, as plain dictionaries and lists. No file is written, so it names none."""
@@ -37,10 +46,13 @@ class Finding(results.Finding):
 
     def to_json(self) -> str:
         """The same as one line of JSON."""
-        from cefor.reports.document import build_report, panels_part
+        from cefor.reports.document import build_report, panels_part, place_in_document
         from cefor.reports.envelope import to_json
 
-        return to_json(build_report(self) | panels_part(self.panels, self.panel))
+        report = build_report(self) | panels_part(self.panels, self.panel)
+        if self.member:
+            place_in_document(report, self.document, self.member)
+        return to_json(report)
 
     def plot(self) -> "Figure":
         """The histograms, the curve with its band, and the score, as `--plot` draws them."""
@@ -57,7 +69,7 @@ class Finding(results.Finding):
             facts += [self.estimate.family, *(f"{name}={value:.3g}" for name, value in numbers[:3])]
         if self.localization and self.localization.regions:
             facts.append(f"regions={len(self.localization.regions)}")
-        name = f" of {printable(self.source.path)[-60:]}" if self.source.path else ""
+        name = f" of {printable(self.name)[-60:]}" if self.name else ""
         return f"<Finding{name}: {', '.join(filter(None, facts))}>"
 
     def _repr_html_(self) -> str:
@@ -73,5 +85,5 @@ class Finding(results.Finding):
         text = "".join(
             f"<p>{html.escape(printable(line))}</p>" for line in [*lines, *(n.message for n in self.warnings)]
         )
-        heading = html.escape(f"{printable(self.source.path or 'image')}: {self.verdict.replace('_', ' ')}")
+        heading = html.escape(f"{printable(self.name or 'image')}: {self.verdict.replace('_', ' ')}")
         return f"<div><strong>{heading}</strong>{text}{picture}</div>"

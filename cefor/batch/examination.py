@@ -21,7 +21,7 @@ from cefor.images.reading import Document, open_document, read_mask
 from cefor.images.writing import encode_png
 from cefor.localization.scoring import score_mask
 from cefor.reports import maps
-from cefor.reports.document import build_report, curve_table, histogram_table, panels_part
+from cefor.reports.document import build_report, curve_table, histogram_table, panels_part, place_in_document
 from cefor.reports.photographs import as_viewed, page_figures
 from cefor.reports.phrases import Report, local_part
 from cefor.settings import Settings
@@ -65,16 +65,31 @@ def _run_command(job: Job, progress: Callable[[str], None], document: Document, 
     return examine(job.command, document, settings, progress)
 
 
+def _open(job: Job, opened: Document | None) -> Document:
+    if job.member:
+        from cefor.images.documents.pictures import open_member
+
+        return open_member(job.path, job.member, job.settings.max_megapixels)
+    document = opened or open_document(job.path, job.settings.max_megapixels)
+    document.path = job.path
+    return document
+
+
 def _examine(job: Job, progress: Callable[[str], None], opened: Document | None) -> Report:
+    if job.refusal:
+        raise ImageError(*job.refusal)
     if job.resume and (report := finished_report(job)):
         note_inputs(job, report)
         return report
-    with opened or open_document(job.path, job.settings.max_megapixels) as document:
-        document.path = job.path
+    with _open(job, opened) as document:
         examined = examine_panels(document, job.settings, partial(_run_command, job, progress))
     finding, exhibit = examined.finding, examined.exhibit
     report = build_report(finding, job.extras) | panels_part(examined.panels, examined.panel)
-    report["input"]["size"] = os.path.getsize(job.path)
+    report["input"] |= job.facts()
+    if document.member:
+        place_in_document(report, job.path, document.member)
+    else:
+        report["input"]["size"] = os.path.getsize(job.path)
     if job.rates:
         report["input"]["rates_sha256"] = job.rates.sha256
     if sidecars := job.sidecars():

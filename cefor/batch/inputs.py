@@ -9,8 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 
+from cefor.case.jobs import Entry
 from cefor.errors import SettingsError
-from cefor.images.formats import IMAGE_SUFFIXES, is_clutter, looks_like_image, suffix_of
+from cefor.images.documents.members import NO_PICTURE, Member, Status, full_name
+from cefor.images.formats import IMAGE_SUFFIXES, is_clutter, is_document, looks_like_image, suffix_of
 
 _OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze|compare))\.[\w-]+\.png$")
 
@@ -19,21 +21,38 @@ _OWN_PICTURE = re.compile(r"(^evaluation|\.(estimate-\w+|localize|analyze|compar
 class Inputs:
     """The images of a run. Paths are as the user gave them."""
 
-    paths: list[str] = field(default_factory=list)
+    paths: list[str] = field(default_factory=list)  # of each report's file, so a document's may come many times
+    entries: list[Entry] = field(default_factory=list)  # the same, with each picture's place in its document
     base: str = ""  # the folder that the output folder mirrors
     skipped: list[str] = field(default_factory=list)  # files in folders that are not images
     folders: list[str] = field(default_factory=list)  # those that were listed
     unvisited: list[str] = field(default_factory=list)  # subfolders of a run that is not recursive
     excluded: list[str] = field(default_factory=list)  # files and subfolders that a pattern of --exclude matches
+    takes_documents: bool = False  # whether those in folders count as inputs
+    named: set[str] = field(default_factory=set)  # the absolute paths of the files that were given by name
+    documents: dict[str, list[Member]] = field(default_factory=dict)  # the parts of each that was opened
+    causes: dict[str, str] = field(default_factory=dict)  # why some of the skipped files were
+
+    def set_entries(self, entries: Iterable[Entry]) -> None:
+        self.entries = list(entries)
+        self.paths = [entry.path for entry in self.entries]
+
+    def _parts(self, *statuses: Status) -> list[tuple[str, str]]:
+        parts = ((path, member) for path, members in self.documents.items() for member in members)
+        return [(full_name(path, member.name), member.cause) for path, member in parts if member.status in statuses]
+
+    @property
+    def parts_left_out(self) -> list[tuple[str, str]]:
+        """The parts of documents that get no report, and why."""
+        return self._parts(Status.SKIPPED, Status.LISTED)
 
     @property
     def passed_over(self) -> list[tuple[str, str]]:
-        """What was not examined, and why. A file manager's own files do not count."""
-        files = [
-            (path, "Not an image, so not examined. Pictures inside it were not looked for.") for path in self.skipped
-        ]
+        """What was not examined, and why. A file manager's own files, icons and masks do not count."""
+        files = [(path, self.causes.get(path, NO_PICTURE)) for path in self.skipped]
         folders = [(path, "A subfolder, which was not entered without -r.") for path in self.unvisited]
-        return [(path, reason) for path, reason in files + folders if not is_clutter(path)]
+        on_disk = [(path, reason) for path, reason in files + folders if not is_clutter(path)]
+        return on_disk + self._parts(Status.SKIPPED)
 
 
 def _identity(path: str) -> tuple[int, int] | str:
@@ -102,7 +121,7 @@ def _walk(root: str, recursive: bool, out: str | None, exclude: Sequence[str], f
                     (linked if os.path.islink(path) else inner).append(path)
                 elif not out or os.path.realpath(path) != os.path.realpath(out):
                     found.unvisited.append(path)
-            elif looks_like_image(path):
+            elif looks_like_image(path) or (found.takes_documents and is_document(path)):
                 found.paths.append(path)
             else:
                 found.skipped.append(path)
@@ -113,6 +132,7 @@ def _add(argument: str, recursive: bool, out: str | None, exclude: Sequence[str]
     home = os.path.abspath(argument)
     if not os.path.isdir(argument):
         found.paths.append(argument)
+        found.named.add(home)
         home = os.path.dirname(home)
     elif out and os.path.realpath(out) == os.path.realpath(argument):
         raise SettingsError("settings", "The output folder is also an input. Keep outputs away from the evidence.")
@@ -138,18 +158,19 @@ def gather(
     out: str | None = None,
     exclude: Sequence[str] = (),
     listed: Iterable[str] = (),
+    documents: bool = False,
 ) -> Inputs:
-    """A file that is named is always examined; in a folder, only what looks like an image and is not excluded.
+    """A file that is named is always examined; in a folder, only images and `documents` that are not excluded.
 
     Each of the `arguments` gets its own report. Files that come from a list, `listed`, count once.
     """
-    found = Inputs()
+    found = Inputs(takes_documents=documents)
     for argument in arguments:
         _add(argument, recursive, out, exclude, found)
     named = list(found.paths)
     for entry in _each_once(listed):
         _add(entry, recursive, out, exclude, found)
-    found.paths = named + _each_once(found.paths[len(named) :], named)
+    found.set_entries(map(Entry, named + _each_once(found.paths[len(named) :], named)))
     found.skipped = _each_once(found.skipped, found.paths)
     found.excluded = _each_once(found.excluded, found.paths)
     found.unvisited = _each_once(found.unvisited, found.folders)

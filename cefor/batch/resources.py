@@ -68,8 +68,10 @@ class Admission:
         self._turn, self._change = threading.Lock(), threading.Condition()
 
     @contextmanager
-    def of(self, command: str, path: str) -> Iterator[None]:
-        needed = min(pixels_in_header(path) * BYTES_PER_PIXEL.get(command, DEFAULT_BYTES_PER_PIXEL), self._all)
+    def of(self, command: str, path: str, pixels: int | None = None) -> Iterator[None]:
+        """The file's header is read unless its `pixels` are known."""
+        pixels = pixels_in_header(path) if pixels is None else pixels
+        needed = min(pixels * BYTES_PER_PIXEL.get(command, DEFAULT_BYTES_PER_PIXEL), self._all)
         with self._turn, self._change:
             self._change.wait_for(lambda: self._free >= needed)
             self._free -= needed

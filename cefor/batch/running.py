@@ -71,7 +71,7 @@ def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str]
 def _run_admitted(
     admission: Admission, job: Job, timeout: float | None, progress: Callable[[str], None] | None
 ) -> Report:
-    with admission.of(job.command, job.path):
+    with admission.of(job.command, job.path, job.member.pixels if job.member else None):
         return run_guarded(job, timeout, progress)
 
 

@@ -24,7 +24,7 @@ def _make_tables() -> None:
 def start_job(job: Job, progress: Callable[[str], None]) -> Report:
     with ThreadPoolExecutor(1) as helper:
         is_first, early = "cefor.batch.examination" not in sys.modules, None
-        if is_first and not job.resume:
+        if is_first and not (job.resume or job.member or job.refusal):
             path = os.path.join(job.directory, job.path)
             early = helper.submit(lambda: open_document(path, job.settings.max_megapixels).read_ahead())
         from cefor.batch.examination import run_job

@@ -7,6 +7,7 @@ from cefor.case.manifest import Manifest, Record, addresses, hash_or_none
 from cefor.case.names import CASE, DATED_PAGE, EXCLUDED, INDEX, NOT_ENTERED, RESULTS
 from cefor.case.questions import WHOLE
 from cefor.case.register import Register
+from cefor.images.documents.members import Status, full_name
 from cefor.reports.files import replacing
 from cefor.reports.phrases import FINDINGS, OUTCOMES, TRIAGE_COLUMNS
 from cefor.reports.places import concealed
@@ -15,7 +16,7 @@ from cefor.reports.summaries import write_rows
 MOST_SECTIONS = 500  # exhibits; in a larger case the document has a section for the findings only
 COLUMNS = (
     "exhibit", "label", "path", "sha256", "command", "question", "verdict", "reason", "summary", "note",
-    "run", "report", *TRIAGE_COLUMNS,
+    "run", "report", *TRIAGE_COLUMNS, "member", "document_sha256",
 )  # fmt: skip
 
 
@@ -29,9 +30,10 @@ def _exhibits(manifest: Manifest, register: Register, superseded: bool = False) 
     found: dict[object, Record] = {}
     rows = sorted(manifest.exhibits(superseded), key=lambda row: (row.get("question", WHOLE) != WHOLE, row["run"] or 0))
     for row in rows:
-        entry = register.at(row["place"]) or {"number": 0, "path": row["path"]}
-        blank = {"label": "", "note": "", "earlier_labels": [], **entry, "results": []}
-        found.setdefault(entry["number"] or row["place"], blank)["results"].append(_with_page(manifest, row))
+        place, name = (row["place"], row.get("member")), full_name(row["path"], row.get("member"))
+        entry = register.at(*place) or {"number": 0, "path": row["path"]}
+        blank = {"label": "", "note": "", "earlier_labels": [], **entry, "name": name, "results": []}
+        found.setdefault(entry["number"] or place, blank)["results"].append(_with_page(manifest, row | {"name": name}))
     for exhibit in found.values():
         exhibit["outcome"] = min((row["outcome"] for row in exhibit["results"]), key=OUTCOMES.index)
         exhibit["highest_score"] = max(row.get("score") or 0 for row in exhibit["results"])
@@ -54,6 +56,27 @@ def _sections(manifest: Manifest, exhibits: list[Record]) -> Iterator[tuple[Reco
             yield exhibit, [(row, _page(manifest, row)) for row in rows]
 
 
+def _unreported(manifest: Manifest, rows: list[Record]) -> list[Record]:
+    """The files, subfolders and parts of documents that have no report, each with its `name` and any `cause`."""
+    reported = {row["sha256"] for row in rows}
+    opened = {row["document_sha256"] for row in rows if "document_sha256" in row}
+    entered = {os.path.dirname(entry["place"]) for entry in manifest.inputs()}
+    found: dict[tuple[str, str | None], Record] = {}
+    for entry in manifest.inputs():
+        address, status = addresses(entry)[-1], entry["status"]
+        if (
+            (status == "skipped" and entry["sha256"] not in opened)
+            or status == EXCLUDED
+            or (status == "refused" and entry["sha256"] not in reported)
+            or (status == NOT_ENTERED and concealed(entry["place"], 0) not in entered)
+        ):
+            found[address, None] = {"cause": None} | entry | {"name": entry["path"]}
+        for part in entry.get("members", ()):
+            if part["status"] in (Status.SKIPPED, Status.LISTED):
+                found[address, part["member"]] = entry | part | {"name": full_name(entry["path"], part["member"])}
+    return list(found.values())
+
+
 def write_documents(manifest: Manifest, html: bool) -> Iterator[str]:
     """Write each document, and yield its name."""
     register = Register(manifest)
@@ -69,17 +92,8 @@ def write_documents(manifest: Manifest, html: bool) -> Iterator[str]:
         return
     from cefor.reports.pages import Case, case_document, index_page
 
-    reported = {row["sha256"] for row in rows}
-    entered = {os.path.dirname(entry["place"]) for entry in manifest.inputs()}
-    unreported = {
-        addresses(entry)[-1]: entry
-        for entry in manifest.inputs()
-        if entry["status"] in ("skipped", EXCLUDED)
-        or (entry["status"] == "refused" and entry["sha256"] not in reported)
-        or (entry["status"] == NOT_ENTERED and concealed(entry["place"], 0) not in entered)
-    }
     earlier = _exhibits(manifest, register, superseded=True)
-    case = Case(exhibits, earlier, list(unreported.values()), manifest.runs, len(exhibits) > MOST_SECTIONS)
+    case = Case(exhibits, earlier, _unreported(manifest, rows), manifest.runs, len(exhibits) > MOST_SECTIONS)
     for name, pieces in (INDEX, index_page(case)), (CASE, case_document(case, _sections(manifest, exhibits))):
         with replacing(os.path.join(manifest.folder, name)) as file:
             file.writelines(piece.encode() for piece in pieces)

@@ -9,15 +9,34 @@ from dataclasses import dataclass, field
 from cefor.case.names import RESERVED
 from cefor.case.questions import question_in, question_of
 from cefor.errors import CeforError, ImageError
+from cefor.images.documents.members import Member
 from cefor.images.files import file_sha256
 from cefor.images.sidecars import sidecars_of
-from cefor.reports.envelope import Extras, error_report, settings_record
+from cefor.reports.envelope import Extras, error_report, member_facts, settings_record
 from cefor.reports.phrases import Report
 from cefor.reports.places import place_in, place_of, typed_depth
 from cefor.reports.rates import Rates
 from cefor.settings import Settings
 
 LONGEST_NAME = 200  # bytes; leaves room for the suffixes within the usual limit of 255
+
+
+Place = tuple[str, str | None]  # a file's path, and the name of a part in it if it is a document
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One thing that gets a report: a file, or a part of a document."""
+
+    path: str
+    member: Member | None = None
+    refusal: tuple[str, str] | None = None  # an error's code and message, if opening the document has shown one
+    twins: tuple[Place, ...] = ()  # others that have the same bytes
+    shared_sha256: str | None = None  # of those bytes
+
+    @property
+    def member_name(self) -> str | None:
+        return self.member.name if self.member else None
 
 
 @dataclass(frozen=True)
@@ -42,6 +61,19 @@ class Job:
     listed: dict[str, str] = field(default_factory=dict)  # the hashes of that report and its dated page, by suffix
     reserved: frozenset[str] = RESERVED  # the names in `out` that no mirrored folder may take
     directory: str = field(default_factory=os.getcwd)
+    member: Member | None = None  # these four are its `Entry`'s
+    refusal: tuple[str, str] | None = None
+    twins: tuple[Place, ...] = ()
+    shared_sha256: str | None = None
+
+    @property
+    def member_name(self) -> str | None:
+        return self.member.name if self.member else None
+
+    def facts(self) -> Report:
+        """The fields of `input` that say where the picture lies in a document, and where else its bytes do."""
+        same = {"same_bytes": [{"path": path, "member": member} for path, member in self.twins]} if self.twins else {}
+        return (member_facts(self.member) if self.member else {}) | same
 
     @property
     def question(self) -> str:
@@ -54,14 +86,16 @@ class Job:
 
     def sidecars(self) -> list[str]:
         """The names of the editors' files that lie beside the picture now. `analyze` takes them as witnesses."""
-        return list(map(os.path.basename, sidecars_of(self.path))) if self.command == "analyze" else []
+        is_asked = self.command == "analyze" and not self.member
+        return list(map(os.path.basename, sidecars_of(self.path))) if is_asked else []
 
     def failure(self, code: str, message: str, detail: str = "") -> Report:
         """An error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
         report = error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
         with suppress(CeforError, OSError):
             path = os.path.join(self.directory, self.path)
-            report["input"] |= {"sha256": file_sha256(path), "size": os.path.getsize(path)}
+            report["input"] |= {} if self.member else {"sha256": file_sha256(path), "size": os.path.getsize(path)}
+        report["input"] |= self.facts()
         if detail:
             report["error"]["detail"] = detail
         return report
@@ -89,7 +123,8 @@ def stored_report(path: str) -> Report | None:
 def _is_about(report: Report, job: Job) -> bool:
     """Whether a report is about the job's file, also if the case has moved."""
     with suppress(LookupError, TypeError):
-        return place_in(report["input"]) in (place_of(job.path), *job.places)
+        is_same_file = place_in(report["input"]) in (place_of(job.path), *job.places)
+        return is_same_file and report["input"].get("member") == job.member_name
     return False
 
 
@@ -111,15 +146,17 @@ def output_stem(job: Job) -> str:
     """`out/<mirrored folders>/<file name>.<command>`, to which each output adds its suffix.
 
     A name that another question about the same file has already gets this one's words. One that is too long, or that
-    another file's report has, gets a tag from the path.
+    another file's report has, gets a tag from the path. A document's picture goes by its number, and never by the name
+    that the document gives it.
     """
     assert job.out is not None
     if job.stem:
         return job.stem
-    absolute = os.path.abspath(job.path)
+    identity = os.fsencode(os.path.abspath(job.path)) + (ascii(job.member_name).encode() if job.member else b"")
     folder, name = os.path.split(_mirrored(job))
+    name += f".picture-{job.member.number:03}" if job.member else ""
     folder = os.path.join(job.out, _unreserved(folder.lstrip(os.sep), job.reserved))
-    tagged = f"{name[: LONGEST_NAME // 4]}~{hashlib.sha256(os.fsencode(absolute)).hexdigest()[:10]}"
+    tagged = f"{name[: LONGEST_NAME // 4]}~{hashlib.sha256(identity).hexdigest()[:10]}"
     for own in [name] * (len(os.fsencode(name)) <= LONGEST_NAME) + [tagged]:
         for choice in own, f"{own}~{job.question}":
             stem = os.path.join(folder, f"{choice}.{job.command}")
@@ -131,5 +168,5 @@ def output_stem(job: Job) -> str:
                 break
             if question_in(owner) == job.question or owner.get("status") != "ok":
                 return stem
-    both = hashlib.sha256(os.fsencode(absolute + job.question)).hexdigest()[:10]
+    both = hashlib.sha256(identity + os.fsencode(job.question)).hexdigest()[:10]
     return os.path.join(folder, f"{name[: LONGEST_NAME // 4]}~{both}.{job.command}")

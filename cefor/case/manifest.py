@@ -9,13 +9,14 @@ makes it, so none can write past a closed manifest.
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from cefor.case.names import JOURNAL, LOCK, MANIFEST, SUPERSEDED
 from cefor.errors import CeforError, OutputError
+from cefor.images.documents.members import Member
 from cefor.images.files import file_sha256
 from cefor.images.formats import is_clutter
 from cefor.reports.files import output_error, write_file
@@ -56,6 +57,12 @@ def input_record(path: str, folder: str, status: str, sha256: str | None) -> Rec
     with suppress(ValueError):  # another drive
         record["from_folder"] = concealed(name_in(folder, path), typed_depth(path))
     return record
+
+
+def members_record(members: Iterable[Member]) -> Record:
+    """What a document's record has besides its own hash."""
+    parts = ({"member": m.name, "status": m.status, "sha256": m.sha256, "cause": m.cause or None} for m in members)
+    return {"members": list(parts)}
 
 
 def addresses(record: Record) -> list[str]:
@@ -119,6 +126,9 @@ def _check_inputs(entries: list[Record]) -> None:
     for entry in entries:
         entry["place"] = place_in(entry)
         _require({"from_folder": ""} | entry, path=str, from_folder=str, status=str, sha256=str | None)
+        _require({"members": [], "cause": None} | entry, members=list, cause=str | None)
+        for member in entry.get("members", ()):
+            _require(member, member=str, status=str, sha256=str | None, cause=str | None)
 
 
 def _check_files(files: dict[str, Record]) -> None:
@@ -128,6 +138,7 @@ def _check_files(files: dict[str, Record]) -> None:
             row = entry["exhibit"]
             row["place"] = place_in(row)
             _require(row, path=str, sha256=str | None, command=str, outcome=str, sentence=str)
+            _require({"member": ""} | row, member=str)
             numbers = "score", "false_alarm_rate"
             _require(dict.fromkeys(numbers) | row, **dict.fromkeys(numbers, int | float | None))
             if row["outcome"] not in OUTCOMES:
@@ -149,7 +160,7 @@ def _check(stored: Record) -> None:
             raise ValueError("its runs are not numbered in order")
     for entry in stored.get("exhibits", []):
         _require(entry, number=int, path=str, places=list)
-        _require({"earlier_labels": []} | entry, earlier_labels=list)
+        _require({"earlier_labels": [], "member": ""} | entry, earlier_labels=list, member=str)
         for labelled in entry, *entry.get("earlier_labels", ()):
             _require({"label": "", "note": ""} | labelled, label=str, note=str)
         if not all(isinstance(place, str) for place in entry["places"]):

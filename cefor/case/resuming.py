@@ -1,5 +1,6 @@
 """Reuse a stored result, also in a case that has moved."""
 
+import os
 from contextlib import suppress
 
 from cefor.case.jobs import Job, stored_report
@@ -22,10 +23,17 @@ def _same_settings(report: Report, job: Job) -> bool:
     )
 
 
+def _twins(source: Report) -> list[tuple[str, str | None]]:
+    """The pictures with the same bytes, by names that stay when the case moves."""
+    return [(os.path.basename(twin["path"]), twin["member"]) for twin in source.get("same_bytes", ())]
+
+
 def _same_files(report: Report, job: Job) -> bool:
-    source, digest = report["input"], file_sha256(job.path)
+    source, facts = report["input"], job.facts()
     return bool(
-        source["sha256"] == digest
+        source["sha256"] == (job.member.sha256 if job.member else file_sha256(job.path))
+        and source.get("document") == facts.get("document")
+        and _twins(source) == _twins(facts)
         and source.get("truth_sha256") == (job.extras.truth and file_sha256(job.extras.truth))
         and source.get("rates_sha256") == (job.rates and job.rates.sha256)
         and (job.command != "compare" or report["original"]["sha256"] == file_sha256(job.original()))
@@ -40,6 +48,7 @@ def _relocated(report: Report, job: Job, stem: str) -> Report:
     moved += [(reference, job.references[reference["sha256"]]) for reference in report.get("references", ())]
     for record, path in moved:
         record |= location(path)
+    report["input"] |= job.facts()
     for name, file in report["outputs"].items():
         file["path"] = output_path(stem, name)
     for part in (report["result"], local_part(report["result"])) if "mask" in report["outputs"] else ():

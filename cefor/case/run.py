@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from cefor.case.documents import write_documents
-from cefor.case.jobs import Job, stored_report
+from cefor.case.jobs import Job, Place, stored_report
 from cefor.case.labels import Label
 from cefor.case.manifest import (
     Change,
@@ -20,13 +20,15 @@ from cefor.case.manifest import (
     input_record,
     journalled,
     locked,
+    members_record,
     name_in,
 )
-from cefor.case.names import CASE, DATED_PAGE, EXCLUDED, INDEX, LOCK, NOT_ENTERED, RESULTS
+from cefor.case.names import CASE, DATED_PAGE, EXCLUDED, INDEX, LOCK, NOT_ENTERED, OPENED, RESULTS
 from cefor.case.questions import question_in
 from cefor.case.register import Register
 from cefor.case.storing import index_row, make_moves, plan_moves
 from cefor.errors import CeforError, OutputError, SettingsError
+from cefor.images.documents.members import Member
 from cefor.reports.files import attempt_each, output_error
 from cefor.reports.phrases import Report
 from cefor.reports.places import concealed, place_of
@@ -100,12 +102,27 @@ def _question(folder: str, row: Record) -> str:
 class Evidence:
     """What a run was given."""
 
-    paths: Sequence[str] = ()
+    places: Sequence[Place] = ()  # of what gets a report
     skipped: Sequence[str] = ()  # files that are no images
     excluded: Sequence[str] = ()  # files and subfolders that --exclude matched
     unvisited: Sequence[str] = ()  # subfolders that were left out
     folders: Sequence[str] = ()  # those that were listed, to which nothing may be added afterwards
-    labels: dict[str, Label] = field(default_factory=dict)  # by path
+    labels: dict[Place, Label] = field(default_factory=dict)
+    documents: dict[str, list[Member]] = field(default_factory=dict)  # the parts of each that was opened, by path
+    causes: dict[str, str] = field(default_factory=dict)  # for which documents were skipped, by path
+
+    def records(self, folder: str) -> list[Record]:
+        """Those that are known when the run begins. Workers add the files that they read."""
+        records = {}
+        for path, members in self.documents.items():
+            digest = members[0].document_sha256 if members else hash_or_none(path)
+            records[path] = input_record(path, folder, OPENED, digest) | members_record(members)
+        for path in self.skipped:
+            cause = {"cause": self.causes[path]} if path in self.causes else {}
+            records[path] = records.get(path, {}) | input_record(path, folder, "skipped", hash_or_none(path)) | cause
+        excluded = [input_record(path, folder, EXCLUDED, hash_or_none(path)) for path in self.excluded]
+        unvisited = [input_record(path, folder, NOT_ENTERED, None) for path in self.unvisited]
+        return [*records.values(), *excluded, *unvisited]
 
 
 Summary = tuple[str, Callable[[str], None]]  # a path, and the function that writes it
@@ -146,15 +163,13 @@ class Run:
             os.makedirs(folder, exist_ok=True)
         except OSError as error:
             raise output_error(folder, error) from error
-        inputs = [input_record(path, folder, "skipped", hash_or_none(path)) for path in evidence.skipped]
-        inputs += [input_record(path, folder, EXCLUDED, hash_or_none(path)) for path in evidence.excluded]
-        inputs += [input_record(path, folder, NOT_ENTERED, None) for path in evidence.unvisited]
+        inputs = evidence.records(folder)
         with locked(folder):
             manifest = self._open(facts, inputs)
             manifest.runs[-1]["folders"] = [input_record(path, folder, "listed", None) for path in evidence.folders]
             self.number = len(manifest.runs)
             self._register = Register(manifest)
-            self._register.enter(evidence.paths)
+            self._register.enter(evidence.places)
             self._relabelled = self._register.label(evidence.labels)
             manifest.save()
             self._set_aside(manifest, self._summaries)  # each covers one run
@@ -162,7 +177,8 @@ class Run:
         self.changed: list[str] = []  # inputs that differ from an earlier run's; known once the run has finished
         self._files = manifest.files
         self._reports = {
-            (self._exhibit(row["place"]), row["command"], row["question"]): row["report"] for row in manifest.exhibits()
+            (self._exhibit(row["place"], row.get("member")), row["command"], row["question"]): row["report"]
+            for row in manifest.exhibits()
         }
 
     def _open(self, facts: Record, inputs: list[Record]) -> Manifest:
@@ -183,14 +199,15 @@ class Run:
                 entry["exhibit"]["question"] = _question(self.folder, entry["exhibit"] | {"report": name})
         return manifest
 
-    def _exhibit(self, place: str) -> int | str:
-        return int(entry["number"]) if (entry := self._register.at(place)) else place
+    def _exhibit(self, place: str, member: str | None) -> int | Place:
+        return int(entry["number"]) if (entry := self._register.at(place, member)) else (place, member)
 
     def placed(self, job: Job) -> Job:
         """The job as a part of this run, aware of the report that its question already has in the folder."""
-        places = (self._register.of(job.path) or {}).get("places", ())
+        places = (self._register.of(job.path, job.member_name) or {}).get("places", ())
         job = replace(job, run=self.number, started=self.started, places=tuple(map(concealed, places)))
-        if not (name := self._reports.get((self._exhibit(place_of(job.path)), job.command, job.question))):
+        exhibit = self._exhibit(place_of(job.path), job.member_name)
+        if not (name := self._reports.get((exhibit, job.command, job.question))):
             return job
         stem = name.removesuffix(".json")
         listed = {

@@ -29,6 +29,8 @@ def index_row(report: Report) -> Record:
     source = report["input"]
     facts = {"path": source["path"], "sha256": source.get("sha256"), "command": report["command"]}
     facts["place"] = place_in(source)
+    if "member" in source:
+        facts |= {"member": source["member"], "document_sha256": source["document"]["sha256"]}
     facts |= {
         "question": question_in(report),
         "reason": report.get("reason"),
@@ -131,7 +133,8 @@ def store(job: Job, report: Report, files: dict[str, bytes], figures: dict[str, 
 def _note_inputs(job: Job, report: Report) -> None:
     assert job.out is not None
     source, status = report["input"], "examined" if report["status"] == "ok" else "refused"
-    records = [input_record(job.path, job.out, status, source.get("sha256"))]
+    # A document and its parts were entered when the run began.
+    records = [] if job.member else [input_record(job.path, job.out, status, source.get("sha256"))]
     if original := report.get("original"):
         records.append(input_record(original["path"], job.out, "original", original["sha256"]))
     records += [input_record(r["path"], job.out, "reference", r["sha256"]) for r in report.get("references", ())]

@@ -16,7 +16,7 @@ from cefor.case.run import Evidence, Run
 from cefor.case.tolerance import MEASURED, STRICT, Tolerance, differences
 from cefor.errors import CeforError
 from cefor.images.files import file_sha256
-from cefor.reports.envelope import SCHEMA_VERSION, settings_from, tool
+from cefor.reports.envelope import SCHEMA_VERSION, member_in, settings_from, tool
 from cefor.reports.phrases import Report, local_part
 from cefor.settings import COMMANDS
 
@@ -70,6 +70,8 @@ def _changes(report: Report, again: Report, paths: dict[str, str | None], tolera
         changed.update(differences(report.get(key, ...), again.get(key, ...), key, tolerance))
     for key in COMPARED_INPUT:
         changed.update(differences(report["input"][key], again["input"][key], f"input.{key}", STRICT))
+    if report["input"].get("document") != again["input"].get("document"):
+        changed.add("input.document")
     changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
     for name in EXACT_PICTURES:
         path, fresh = paths.get(name), again["outputs"].get(name)
@@ -99,6 +101,7 @@ def _reproduce(report: Report, paths: dict[str, str | None], rerun: Rerun) -> Ch
             settings,
             extras,
             originals=tuple(filter(None, [paths.get("original")])),
+            member=member_in(report["input"]),
         )
         if report["outputs"]:
             job = Run(scratch, {"command": job.command}, Evidence()).placed(replace(job, out=scratch))
@@ -136,7 +139,10 @@ def _has_manifest(folder: Path) -> bool:
 
 
 def _inputs_of(report: Report) -> dict[str, Report]:
-    records = {"input": report["input"]} | ({"original": report["original"]} if report.get("original") else {})
+    """The files that a report was made from. A picture in a document is checked when the new run takes it out."""
+    source = report["input"]
+    file = source | {"sha256": source["document"]["sha256"]} if "document" in source else source
+    records = {"input": file} | ({"original": report["original"]} if report.get("original") else {})
     return records | {f"reference {number}": record for number, record in enumerate(report.get("references", ()), 1)}
 
 

@@ -41,7 +41,8 @@ class GroupedCommand(WithExitStatus):
 
 def _command(name: str, text: str, examples: list[str], *extra: click.Parameter) -> click.Command:
     shown = "\n".join(f"  cefor {name} {example}" for example in examples)
-    text += f"\n\nAn INPUT is an image file or a folder of them.\n\n\b\nExamples:\n{shown}"
+    text += "\n\nAn INPUT is an image, a folder, or a zip, e-mail, PDF or office file with pictures in it."
+    text += f"\n\n\b\nExamples:\n{shown}"
     shared = [option for option in options.SHARED if name != "compare" or option.name not in options.OF_THE_COMB]
     return GroupedCommand(name, callback=partial(examine, name), params=[*shared, *extra], help=text)
 
@@ -50,7 +51,13 @@ COMMANDS = [
     _command(
         "analyze",
         f"Say which edit best explains an image, and look for splices.\n\nOutputs go to ./{DEFAULT_OUT} by default.",
-        ["photo.png", "-r case/ --html --csv case.csv -o findings/", "-r seized/ --false-alarm-rate 0.05 --sort score"],
+        [
+            "photo.png",
+            "claim.eml --html -o findings/",
+            "figure.png --panels",
+            "-r case/ --html --csv case.csv -o findings/",
+            "-r seized/ --false-alarm-rate 0.05 --sort score",
+        ],
         options.RESTORE,
         options.NO_LOCALIZE,
         *options.LOCAL,

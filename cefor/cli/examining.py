@@ -4,17 +4,20 @@ import os
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import click
 
+from cefor.batch.copies import examined_once, with_twins
+from cefor.batch.documents import open_documents, skip_documents
 from cefor.batch.inputs import Inputs, expand_wildcards, gather
 from cefor.batch.listing import listed_paths
 from cefor.batch.pairing import Originals
 from cefor.batch.resources import Admission, default_workers
 from cefor.batch.running import local_executor, run_jobs
 from cefor.case.baseline import Baseline, read_baseline
-from cefor.case.jobs import Job
+from cefor.case.jobs import Entry, Job, Place
 from cefor.case.label_matching import match_labels
 from cefor.case.labels import Label, read_labels
 from cefor.case.manifest import CASE_FIELDS, hash_or_none
@@ -51,6 +54,8 @@ def _check_usage(given: Given, out: str | None) -> None:
         raise click.UsageError("--truth scores the localization, which --no-localize turns off.")
     if given["quiet"] and given["verbose"]:
         raise click.UsageError("Give -q or -v, and not both.")
+    if given["member"] and not given["documents"]:
+        raise click.UsageError("--member names a picture in a document, which --no-documents leaves unopened.")
     if given["label_columns"] and not given["labels"]:
         raise click.UsageError("--label-columns describes the file of --labels. Add that.")
 
@@ -60,11 +65,19 @@ def _inputs(given: Given, out: str | None, summaries: SummaryFiles) -> Inputs:
     if not (given["inputs"] or source or given["allow_empty"]):
         raise click.UsageError("Give at least one file or folder, or --files-from.")
     listed = listed_paths(source.read(), getattr(source, "name", "the list"), given["encoding"]) if source else []
-    inputs = gather(expand_wildcards(given["inputs"]), given["recursive"], out, given["exclude"], listed)
+    inputs = gather(
+        expand_wildcards(given["inputs"]), given["recursive"], out, given["exclude"], listed, documents=True
+    )
     own = set(map(os.path.realpath, summaries.paths))
     for paths in inputs.skipped, inputs.excluded:
         paths[:] = [path for path in paths if os.path.realpath(path) not in own]
-    if not inputs.paths and not given["allow_empty"]:
+    if given["documents"]:
+        open_documents(inputs, given["jobs"], given["timeout"], given["member"], given["allow_empty"])
+    else:
+        skip_documents(inputs)
+    if not inputs.entries and not given["allow_empty"]:
+        for path, cause in inputs.causes.items():
+            warn(f"{path} was skipped. {cause}")
         others = f"{len(inputs.skipped)} other files were skipped"
         if inputs.excluded:
             others += f", and {len(inputs.excluded)} excluded"
@@ -93,8 +106,8 @@ def _jobs(command: str, given: Given, out: str | None, inputs: Inputs, summaries
         reserved=RESERVED | {os.path.basename(path).casefold() for path in summaries.paths},
     )
     return (
-        replace(shared, path=path, originals=originals.candidates(path, inputs.base) if originals else ())
-        for path in inputs.paths
+        replace(shared, **vars(entry), originals=originals.candidates(entry, inputs.base) if originals else ())
+        for entry in with_twins(inputs.entries)
     )
 
 
@@ -105,7 +118,12 @@ def _protected(command: str, paths: list[str], out: str | None) -> frozenset[str
     return frozenset(path for path in named if path.startswith(inside) and f".{command}." in path)
 
 
-def _labels(given: Given, inputs: Inputs) -> dict[str, Label]:
+def _label_of(entry: Entry, label: Label) -> Label:
+    """The pictures of a document with the label AB/7 are AB/7.1, AB/7.2 and so on."""
+    return replace(label, label=f"{label.label}.{entry.member.number}") if entry.member and label.label else label
+
+
+def _labels(given: Given, inputs: Inputs) -> dict[Place, Label]:
     if not (name := given["labels"]):
         return {}
     labels, unused = read_labels(name, given["encoding"], given["label_columns"])
@@ -114,7 +132,8 @@ def _labels(given: Given, inputs: Inputs) -> dict[str, Label]:
         warn(f"these columns of {name} are not used: {', '.join(unused)}. --label-columns note=HEADING takes one in.")
     for label in unmatched:
         warn(f"line {label.line} of {name} names {label.path}, which this run does not examine.")
-    return matched
+    labelled = (entry for entry in inputs.entries if entry.path in matched)
+    return {(entry.path, entry.member_name): _label_of(entry, matched[entry.path]) for entry in labelled}
 
 
 def _open_run(out: str, command: str, given: Given, inputs: Inputs, summaries: SummaryFiles, baseline: Baseline) -> Run:
@@ -123,7 +142,14 @@ def _open_run(out: str, command: str, given: Given, inputs: Inputs, summaries: S
     if baseline.sha256:
         facts["baseline"] = {"path": given["baseline"], "sha256": baseline.sha256}
     evidence = Evidence(
-        inputs.paths, inputs.skipped, inputs.excluded, inputs.unvisited, inputs.folders, _labels(given, inputs)
+        places=[(entry.path, entry.member_name) for entry in inputs.entries],
+        skipped=inputs.skipped,
+        excluded=inputs.excluded,
+        unvisited=inputs.unvisited,
+        folders=inputs.folders,
+        labels=_labels(given, inputs),
+        documents=inputs.documents,
+        causes=inputs.causes,
     )
     try:
         run = Run(out, facts, evidence, given["html"], summaries.paths)
@@ -153,7 +179,10 @@ def _reports(jobs: Iterator[Job], count: int, given: Given) -> Generator[Report,
         # Last, since its thread would keep the first worker from forking.
         meter = stack.enter_context(Meter(count, hidden=given["quiet"]))
         stages = meter.describe if count == 1 and not given["scheduler"] else None
-        for report in run_jobs(executor, jobs, workers, given["timeout"], stages, admission):
+        run = partial(
+            run_jobs, executor, workers=workers, timeout=given["timeout"], progress=stages, admission=admission
+        )
+        for report in examined_once(jobs, run):
             with meter.advancing():
                 yield report
 

@@ -166,6 +166,14 @@ GROUPS: dict[str, list[click.Parameter]] = {
             metavar="GLOB",
             help="Leave out a folder's files whose name or relative path matches; repeat it.",
         ),
+        _option("--documents/--no-documents", default=True, help="Open archives, e-mails, PDFs and office files."),
+        _option(
+            "--member",
+            type=as_typed,
+            multiple=True,
+            metavar="PLACE",
+            help='Of a document, examine only the picture at this place, as in "page 2, picture 1"; repeat it.',
+        ),
         _option(
             "--region",
             metavar="[NAME=]X,Y,W,H",

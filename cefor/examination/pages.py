@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cefor.errors import ImageError
-from cefor.examination import wording
+from cefor.examination import document_witness, wording
 from cefor.examination.decision import Decision, decide, is_graver, unexamined
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.findings import Examination, Paging
@@ -99,6 +99,7 @@ def examine_pages(
     total = len(document.labels)
     gravest: tuple[Examination, Decision, Page] | None = None
     pages, first_error = [], None
+    objections = document_witness.objections(document.member)
     for number in page_numbers(document, settings):
         label = document.labels[number]
         try:
@@ -109,7 +110,7 @@ def examine_pages(
             first_error = first_error or ImageError(error.code, error.message)  # without the frames that hold pixels
             pages.append(_unread_page(number + 1, label, error))
             continue
-        decision = decide(examination.tests, examination.doubts, limits)
+        decision = decide(examination.tests, examination.doubts + objections, limits)
         if total == 1:
             paging = Paging(warnings=_hints(examination.exhibit))
             return Examined(examination.finding(decision, paging), examination.exhibit)
@@ -124,7 +125,8 @@ def examine_pages(
         raise first_error
 
     examination, of_the_page, shown = gravest
-    of_the_file = decide(examination.tests, examination.doubts + _unread_pages(pages, total, settings), limits)
+    doubts = examination.doubts + objections + _unread_pages(pages, total, settings)
+    of_the_file = decide(examination.tests, doubts, limits)
     remark = _remark(shown, pages, total, settings) if of_the_file.overall == of_the_page.overall else ""
     message = f"The file has {total} pages, frames or channels, of which {len(pages)} were examined."
     warnings = Notice("multiple_pages", message), *_hints(examination.exhibit)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import stat
+from typing import BinaryIO
 
 from cefor.errors import ImageError
 from cefor.images.formats import FilePath
@@ -18,6 +19,15 @@ def unreadable(error: OSError | ValueError) -> ImageError:
 def require_regular(path: FilePath) -> None:
     if not stat.S_ISREG(os.stat(path).st_mode):  # opening a pipe or a device could block for ever
         raise ImageError("unreadable", "This is not a regular file. Give the path of an image file.")
+
+
+def opened(path: FilePath) -> BinaryIO:
+    """For reading."""
+    try:
+        require_regular(path)
+        return open(path, "rb")
+    except (OSError, ValueError) as error:
+        raise unreadable(error) from error
 
 
 def file_sha256(path: FilePath) -> str:

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from cefor.errors import ImageError
@@ -11,6 +12,11 @@ FilePath = str | os.PathLike[str]
 
 HEAD = 272  # bytes that tell the formats apart
 UNPACK = "Unpack it, which changes no file in it, and examine the pictures"
+AS_INPUT = "cefor opens a document only as an input of a command, or through `cefor.pictures` in Python"
+MAIL_HEADERS = (
+    rb"(?i)(Received|Return-Path|Delivered-To|MIME-Version|Message-ID|From|To|Date|Subject|X-[\w-]+): [^\n]*"
+    rb"(\n[ \t][^\n]*)*\n[\w-]+:"
+)
 
 
 class Format(NamedTuple):
@@ -19,10 +25,11 @@ class Format(NamedTuple):
     decoder: str | None = None  # the module of `cefor.images.decoders` whose `open_<module>` reads it
     remedy: str = "Export a copy to PNG or TIFF at the same depth"  # without a decoder
     is_picture: bool = True
+    container: str | None = None  # the module of `cefor.images.documents` whose `parts_of` opens it
 
 
-def _container(name: str, signature: bytes, remedy: str) -> Format:
-    return Format(name, signature, None, remedy, is_picture=False)
+def _container(name: str, signature: bytes, remedy: str, module: str | None = None) -> Format:
+    return Format(name, signature, None, remedy, is_picture=False, container=module)
 
 
 FORMATS = (
@@ -48,13 +55,14 @@ FORMATS = (
     Format("PAM or PFM", rb"P7\n[A-Z#]|P[Ff]\s+\d"),
     Format("JPEG XR", rb"II\xbc\x01"),
     Format("OpenEXR", rb"v/1\x01"),
+    _container("a PDF", rb"\s*%PDF-", AS_INPUT, "pdf"),
+    _container("a ZIP archive or an office document", rb"PK\x03\x04", AS_INPUT, "archive"),
+    _container("an e-mail", MAIL_HEADERS, AS_INPUT, "mail"),
     _container(
-        "a PDF",
-        rb"\s*%PDF-",
-        "Take its pictures out as they are stored with `pdfimages -all FILE.pdf picture`. "
-        "A screenshot or an export encodes them again",
+        "an Outlook message, or an Office file that is encrypted or in the format of 2003",
+        rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
+        "Save a copy as .eml, or as .docx, .xlsx or .pptx without a password",
     ),
-    _container("a ZIP archive or an office document", rb"PK\x03\x04", UNPACK),
     _container("an archive", rb"7z\xbc\xaf|Rar!\x1a|\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\(\xb5/\xfd|.{257}ustar", UNPACK),
     _container(
         "a video",
@@ -74,7 +82,9 @@ RAW_SUFFIXES = frozenset(
 IMAGE_SUFFIXES = RAW_SUFFIXES | frozenset(
     "avif bmp dcm gif heic heif hif j2k jfif jp2 jpe jpeg jpg jxl mpo pbm pgm png pnm ppm psd tif tiff webp".split()  # noqa: SIM905
 )
-
+CONTAINERS = {"pdf": "pdf", "eml": "mail", "mht": "mail", "mhtml": "mail"} | dict.fromkeys(
+    ("zip", "docx", "docm", "xlsx", "xlsm", "pptx", "pptm", "odt", "ods", "odp", "odg"), "archive"
+)  # by suffix, for a document whose first bytes do not tell
 
 CLUTTER = frozenset(
     {".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"}
@@ -88,6 +98,26 @@ def suffix_of(path: FilePath) -> str:
 
 def recognise(head: bytes) -> Format | None:
     return next((known for known in FORMATS if re.match(known.signature, head[:HEAD], re.DOTALL)), None)
+
+
+def container_of(head: bytes, name: FilePath) -> str | None:
+    """The module that opens a document, or None for any other file. The content counts before the name."""
+    known = recognise(head)
+    return known.container if known else CONTAINERS.get(suffix_of(name))
+
+
+def head_of(path: FilePath) -> bytes | None:
+    """A file's first bytes. A pipe or a device is never opened."""
+    with suppress(OSError, ValueError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file.read(HEAD)
+    return None
+
+
+def is_document(path: FilePath) -> bool:
+    """True if the content says so, or the name where the content says nothing or cannot be read."""
+    return os.path.isfile(path) and container_of(head_of(path) or b"", path) is not None
 
 
 def looks_like_image(path: FilePath) -> bool:

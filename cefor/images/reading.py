@@ -14,13 +14,14 @@ from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from importlib import import_module
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import CeforError, ImageError
-from cefor.images.files import file_sha256, require_regular, unreadable
+from cefor.images.documents.members import Member
+from cefor.images.files import file_sha256, opened, unreadable
 from cefor.images.formats import RAW_SUFFIXES, FilePath, Format, recognise, suffix_of
 from cefor.images.raster import Raster, split_alpha, to_integers, unsupported
 from cefor.images.stored import Pages, Stored, one_page
@@ -108,7 +109,8 @@ class Document:
         self, pages: Pages, name: str, path: str | None, sha256: str | None, close: Callable[[], None] = lambda: None
     ) -> None:
         self.labels, self.path, self.sha256 = pages.labels, path, sha256
-        self._pages, self._name, self._close = pages, name, close
+        self.member: Member | None = None  # its place, if it was taken out of a PDF, an e-mail or an archive
+        self._pages, self._name, self._file_name, self._close = pages, name, path or "", close
         self._ahead: Raster | None = None
 
     def page(self, number: int) -> Raster:
@@ -117,7 +119,7 @@ class Document:
         if ahead is not None and number == 0:
             return ahead
         with _decoding(self._name):
-            return _with_name_checked(self._pages.decode(number), self.path or "")
+            return _with_name_checked(self._pages.decode(number), self._file_name)
 
     def read_ahead(self) -> Self:
         """Decode the first page now."""
@@ -181,11 +183,7 @@ def _from_disk(file: BinaryIO, path: str, max_megapixels: float) -> Document:
 
 
 def _from_path(path: str, max_megapixels: float) -> Document:
-    try:
-        require_regular(path)
-        file = open(path, "rb")  # noqa: SIM115
-    except (OSError, ValueError) as error:
-        raise unreadable(error) from error
+    file = opened(path)
     try:
         if _state(file)[0] > HELD_WHOLE:
             return _from_disk(file, path, max_megapixels)
@@ -199,21 +197,31 @@ def _from_path(path: str, max_megapixels: float) -> Document:
     return _from_bytes(data, path, max_megapixels)
 
 
+def open_stream(stream: BinaryIO, name: str, sha256: str | None, max_megapixels: float) -> Document:
+    """From bytes that nothing else writes to, and whose hash is known. The document closes the stream."""
+    return Document(*_pages_of(Stored(stream), name, max_megapixels), name, sha256, stream.close)
+
+
+def bytes_of(source: Any) -> bytes:
+    """All of a file that is open for reading bytes, or the bytes themselves."""
+    if not hasattr(source, "read"):
+        return bytes(memoryview(source))
+    if isinstance(source, io.TextIOBase):
+        raise ImageError("unreadable", "The file is open as text. Open it with the mode 'rb'.")
+    try:
+        if hasattr(source, "seekable") and source.seekable():
+            source.seek(0)
+        return bytes(source.read())
+    except (OSError, ValueError) as error:
+        raise unreadable(error) from error
+
+
 def open_document(image: ImageLike, max_megapixels: float = MAX_MEGAPIXELS) -> Document:
     """From a path, a file's bytes, a file that is open for reading bytes, or an array of samples."""
     if isinstance(image, str | os.PathLike):
         return _from_path(os.fspath(image), max_megapixels)
-    if hasattr(image, "read"):
-        if isinstance(image, io.TextIOBase):
-            raise ImageError("unreadable", "The file is open as text. Open it with the mode 'rb'.")
-        try:
-            if hasattr(image, "seekable") and image.seekable() and hasattr(image, "seek"):
-                image.seek(0)
-            image = image.read()
-        except (OSError, ValueError) as error:
-            raise unreadable(error) from error
-    if isinstance(image, bytes | bytearray | memoryview):
-        return _from_bytes(bytes(image), None, max_megapixels)
+    if hasattr(image, "read") or isinstance(image, bytes | bytearray | memoryview):
+        return _from_bytes(bytes_of(image), None, max_megapixels)
     return Document(one_page(from_array(np.asarray(image))), "array", None, None)
 
 

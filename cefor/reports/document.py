@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.examination.document_witness import statement
 from cefor.examination.effects import effect_of, is_placed
 from cefor.examination.pages import Panel
 from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
+from cefor.images.documents.members import Member
 from cefor.reports.advice import next_step
-from cefor.reports.envelope import Extras, envelope, settings_record
+from cefor.reports.envelope import Extras, envelope, member_facts, settings_record
 from cefor.reports.phrases import Report
 from cefor.reports.places import location
 
@@ -205,6 +207,15 @@ def _panel(panel: Panel) -> Report:
 def panels_part(panels: Sequence[Panel], shown: str | None) -> Report:
     """What the report on a figure has besides the finding on its gravest panel, which is labelled `shown`."""
     return {"panel": shown, "panels": [_panel(panel) for panel in panels]} if panels else {}
+
+
+def place_in_document(report: Report, path: str | None, member: Member) -> None:
+    """Add to a picture's report where it lies, and what its document says of its tones."""
+    report["input"] |= location(path) | member_facts(member)
+    if member.tone_settings and "witnesses" in report:
+        report["witnesses"]["document"] = {"tone_settings": member.tone_settings, "summary": statement(member)}
+    elif member.tone_settings:
+        report["warnings"].append({"code": "document_settings", "message": statement(member)})
 
 
 def build_report(finding: Finding, extras: Extras | None = None) -> Report:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from cefor.examination.limits import fingerprint
+from cefor.images.documents.members import Member
 from cefor.reports.phrases import Report
 from cefor.reports.places import location
 from cefor.settings import Settings
@@ -15,7 +16,7 @@ from cefor.version import __version__
 SCHEMA_VERSION = 1
 LIBRARIES = (
     "numpy", "scipy", "imagecodecs", "tifffile", "simplejpeg", "imageio", "Pillow", "pillow-heif", "rawpy", "PyMaxflow",
-    "opencv-python-headless",
+    "opencv-python-headless", "pikepdf",
 )  # fmt: skip
 AUTOMATIC = ("noise", "bit_depth", "block", "stride", "beta", "channel")
 
@@ -84,10 +85,28 @@ def command_line(report: Report) -> list[str]:
         else:
             flag = "lambda" if name == "lam" else name.replace("_", "-")
             words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    if member := report["input"].get("member"):
+        words.append(f"--member={member}")
     if report.get("original"):
         words += ["--original", report["original"]["path"]]
     path = str(report["input"]["path"])
     return [*words, *["--"] * path.startswith("-"), path]
+
+
+def member_facts(member: Member) -> Report:
+    """The fields of `input` for a part of a document."""
+    document = {"sha256": member.document_sha256, "size": member.document_size, "route": list(member.route)}
+    document |= {"also_at": list(member.also_at), "tone_settings": member.tone_settings}
+    own = {"sha256": member.sha256, "size": member.size} if member.sha256 else {}
+    return {"member": member.name, "document": document} | own
+
+
+def member_in(source: Report) -> Member | None:
+    """The inverse of `member_facts`, as far as it is needed to find the picture again."""
+    if not (document := source.get("document")):
+        return None
+    route = tuple(document["route"])
+    return Member(source["member"], route, document["sha256"], document["size"], sha256=source["sha256"])
 
 
 def envelope(command: str, status: str, path: str | None, settings: dict[str, Any]) -> Report:

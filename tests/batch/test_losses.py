@@ -137,7 +137,9 @@ def test_pixels_under_alpha_0_are_not_shown(cli):
 
 def test_after_a_kill_only_the_very_files_that_were_not_reached_are_excused(cli):
     paths = [str(small("ev/a/p00.png")), str(small("ev/b/p01.png", 0.6))]
-    Run("out", {"command": "estimate-gamma"}, Evidence(paths, folders=["ev", "ev/a", "ev/b"]))  # and never finished
+    Run(
+        "out", {"command": "estimate-gamma"}, Evidence([(path, None) for path in paths], folders=["ev", "ev/a", "ev/b"])
+    )  # and never finished
     assert (run := cli("verify", "out")).status == 0 and run.out.count("was not reached") == 2
     added = small("ev/b/p00.png")
     assert cli("verify", "out").status == 1

@@ -18,7 +18,7 @@ from tests.helpers import green, save, start
 
 def test_an_exhibit_that_vanishes_during_a_run_has_its_row(cli):
     small("a.png")
-    run = Run("out", {"command": "estimate-gamma"}, Evidence(["a.png"]))
+    run = Run("out", {"command": "estimate-gamma"}, Evidence([("a.png", None)]))
     os.unlink("a.png")
     run_job(run.placed(Job("estimate-gamma", "a.png", out="out")), print)
     run.finish(True, [])
@@ -28,7 +28,7 @@ def test_an_exhibit_that_vanishes_during_a_run_has_its_row(cli):
 
 def test_a_job_that_a_cluster_runs_twice_supersedes_nothing(cli):
     small("a.png")
-    run = Run("out", {"command": "estimate-gamma"}, Evidence(["a.png"]))
+    run = Run("out", {"command": "estimate-gamma"}, Evidence([("a.png", None)]))
     for _ in range(2):
         run_job(run.placed(Job("estimate-gamma", "a.png", out="out")), print)
     run.finish(True, [])

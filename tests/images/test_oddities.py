@@ -206,8 +206,8 @@ def test_complementary_filters_are_not_taken_for_green():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (b"%PDF-1.4\n", "PDF.*pdfimages"),
-        (b"PK\3\4", "archive.*Unpack"),
+        (b"%PDF-1.4\n", "PDF.*cefor.pictures"),
+        (b"Rar!\x1a", "archive.*Unpack"),
         (b"\0\0\0\x18ftypisom", "video.*ffmpeg"),
         (PNG[:8] + chunk(b"CgBI", bytes(4)) + PNG[8:], "CgBI.*pngcrush"),
         (JPEG.replace(b"\xff\xc0", b"\xff\xc5", 1), "hierarchical.*Export"),

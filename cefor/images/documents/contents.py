@@ -1,0 +1,254 @@
+"""Go through a document and the documents in it, and find one of its pictures again."""
+
+import hashlib
+import io
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from importlib import import_module
+from itertools import chain
+from typing import BinaryIO
+
+from cefor.errors import ImageError
+from cefor.images.documents.members import NO_PICTURE, Member, Status
+from cefor.images.documents.parts import (
+    DEEPEST,
+    LARGEST_PART,
+    MOST_GROWTH,
+    MOST_PARTS,
+    SPARE_BYTES,
+    Part,
+    over_limit,
+    too_many_parts,
+)
+from cefor.images.documents.samples import Layout
+from cefor.images.formats import HEAD, IMAGE_SUFFIXES, RAW_SUFFIXES, container_of, recognise, suffix_of
+from cefor.images.header_size import pixels_in, size_in_header
+
+ICON, LINE = 64, 3  # pixels, at most: on an icon's longer side, and on a line's shorter one
+IN_MEMORY = 32 << 20  # bytes; a larger part is unpacked to a temporary file that has no name
+LONGEST_NAME = 300
+DRAWINGS = ("emf", "emz", "wmf", "wmz", "svg", "svm", "eps")
+DRAWING = "It is a drawing. cefor does not look for pictures inside one."
+CHANGED = "The document no longer holds this picture as it was listed. Examine a copy that nothing writes to."
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    """A part with its bytes, if it is a picture."""
+
+    member: Member
+    stream: BinaryIO | None = None
+    layout: Layout | None = None
+
+
+class _WholeRefused(Exception):
+    """A limit on the whole document was passed, so no further part is tried."""
+
+
+def _distinct(name: str, used: Counter[str]) -> str:
+    """Two attachments may have one name."""
+    name = name[:LONGEST_NAME] or "without a name"
+    used[name] += 1
+    return name if used[name] == 1 else _distinct(f"({used[name]}) {name}", used)
+
+
+def _parts(stream: BinaryIO, container: str) -> dict[str, Part]:
+    try:
+        module = import_module(f"cefor.images.documents.{container}")
+    except ImportError as error:
+        message = f"This document needs {error.name}, which is not installed here. Install it, or use another machine."
+        raise ImageError("missing_decoder", message) from error
+    stream.seek(0)
+    used: Counter[str] = Counter()
+    return {_distinct(part.name, used): part for part in module.parts_of(stream)}
+
+
+def _head_of(stream: BinaryIO) -> bytes:
+    stream.seek(0)
+    return stream.read(HEAD)
+
+
+def _opened(stream: BinaryIO, name: str) -> dict[str, Part]:
+    """The parts of a document, by their names."""
+    if not (container := container_of(_head_of(stream), name)):
+        raise ImageError("unsupported", "The file is no zip archive, e-mail, PDF, Office or OpenDocument file.")
+    return _parts(stream, container)
+
+
+def _begun(part: Part) -> tuple[bytes, Iterator[bytes]]:
+    """A part's first bytes, and all of its chunks."""
+    if part.error:
+        raise part.error
+    chunks, head = part.chunks(), b""
+    while len(head) < HEAD and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return head[:HEAD], chain([head], chunks)
+
+
+def _spooled(chunks: Iterable[bytes]) -> tuple[BinaryIO, str, int]:
+    """The bytes in a stream, their hash and their count."""
+    stream: BinaryIO = io.BytesIO()
+    digest, size = hashlib.sha256(), 0
+    try:
+        for chunk in chunks:
+            size += len(chunk)
+            if size > IN_MEMORY and isinstance(stream, io.BytesIO):
+                held, stream = stream.getvalue(), tempfile.TemporaryFile()  # noqa: SIM115
+                stream.write(held)
+            stream.write(chunk)
+            digest.update(chunk)
+        stream.seek(0)
+    except OSError as error:
+        message = f"This part cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a folder"
+        raise ImageError("unreadable", f"{message} with room.") from error
+    return stream, digest.hexdigest(), size
+
+
+def _why_skipped(head: bytes, name: str) -> str:
+    if known := recognise(head):
+        return f"It is {known.name}. {known.remedy}."
+    return DRAWING if suffix_of(name) in DRAWINGS else NO_PICTURE
+
+
+class _Walk:
+    """One pass through a document, which keeps count of what it has unpacked."""
+
+    def __init__(self, sha256: str, size: int) -> None:
+        self._sha256, self._size = sha256, size
+        self._room, self._parts = SPARE_BYTES + MOST_GROWTH * size, 0
+        self._names: Counter[str] = Counter()
+
+    def _spend(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            limit = f"{SPARE_BYTES >> 30} GB plus {MOST_GROWTH} times its size"
+            raise _WholeRefused(over_limit(f"The document unpacks to more than the limit of {limit}"))
+
+    def through(self, parts: dict[str, Part], route: tuple[str, ...] = ()) -> Iterator[Unpacked]:
+        self._parts += len(parts)
+        if self._parts > MOST_PARTS:
+            raise _WholeRefused(too_many_parts())
+        for name, part in parts.items():
+            own = (*route, name)
+            member = Member(_distinct(", ".join(own), self._names), own, self._sha256, self._size)
+            try:
+                yield from self._of_part(part, member)
+            except ImageError as error:
+                yield Unpacked(replace(member, status=Status.REFUSED, code=error.code, cause=error.message))
+
+    def _of_part(self, part: Part, member: Member) -> Iterator[Unpacked]:
+        if part.listed_as or part.gap:
+            status = Status.LISTED if part.listed_as else Status.SKIPPED
+            yield Unpacked(replace(member, status=status, cause=part.listed_as or part.gap))
+            return
+        if part.is_picture:
+            self._admit(part)
+        head, chunks = _begun(part)
+        known = recognise(head)
+        container = None if part.is_picture else container_of(head, part.name)
+        is_picture = part.is_picture or (known.is_picture if known else suffix_of(part.name) in IMAGE_SUFFIXES)
+        if not container and not is_picture:
+            if not part.is_own:
+                yield Unpacked(replace(member, status=Status.SKIPPED, cause=_why_skipped(head, part.name)))
+            return
+        if not part.is_picture:
+            self._admit(part)
+        stream, sha256, size = _spooled(chunks)
+        self._spend(max(size - part.size, 0))
+        with stream:
+            member = replace(member, sha256=sha256, size=size)
+            if container:
+                yield from self._of_document(stream, container, member)
+            else:
+                yield _picture(part, member, stream)
+
+    def _admit(self, part: Part) -> None:
+        """Refuse from the stated size, before anything is unpacked."""
+        if part.size > LARGEST_PART:
+            sizes = f"{part.size / 2**30:.1f} GB, over the limit of {LARGEST_PART >> 30} GB"
+            raise over_limit(f"This part unpacks to {sizes}")
+        self._spend(max(part.size, 0))
+
+    def _of_document(self, stream: BinaryIO, container: str, member: Member) -> Iterator[Unpacked]:
+        if len(member.route) >= DEEPEST:
+            raise over_limit(f"This document lies within {DEEPEST} others, which is the limit")
+        is_empty = True
+        for unpacked in self.through(_parts(stream, container), member.route):
+            is_empty = False
+            yield unpacked
+        if is_empty:
+            yield Unpacked(replace(member, status=Status.LISTED, cause="It is a document that holds no picture."))
+
+
+def _picture(part: Part, member: Member, stream: BinaryIO) -> Unpacked:
+    layout = part.layout() if part.layout else None
+    width, height = (layout.width, layout.height) if layout else size_in_header(stream) or (0, 0)
+    kind = "an icon" if max(width, height) <= ICON else "a line" if min(width, height) <= LINE else None
+    if kind and width * height > 0 and suffix_of(part.name) not in RAW_SUFFIXES:  # a raw file starts with a preview
+        return Unpacked(replace(member, status=Status.LISTED, cause=f"It is {kind} of {width} × {height} pixels."))
+    described = replace(
+        member,
+        pixels=width * height if layout else pixels_in(stream, part.name),
+        layout=layout.sha256 if layout else "",
+        tone_settings=part.tone_settings,
+        also_at=part.also_at,
+    )
+    stream.seek(0)
+    return Unpacked(described, stream, layout)
+
+
+def walk(stream: BinaryIO, name: str) -> Iterator[Unpacked]:
+    """Every part of a document, in its own order. A picture's stream stays open until the next part is asked for.
+
+    A part that cannot be read is yielded with its cause. `ImageError` means that the whole document is refused.
+    """
+    parts = _opened(stream, name)
+    stream.seek(0)
+    sha256 = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+    number = 0
+    try:
+        for unpacked in _Walk(sha256, stream.seek(0, io.SEEK_END)).through(parts):
+            number += unpacked.member.is_reported
+            yield replace(unpacked, member=replace(unpacked.member, number=number * unpacked.member.is_reported))
+    except _WholeRefused as refusal:
+        raise refusal.args[0] from None
+
+
+class Reader:
+    """Takes listed pictures out of one document. The containers around the last one stay open for the next."""
+
+    def __init__(self, stream: BinaryIO, name: str) -> None:
+        self._route: list[str] = []
+        self._open = [(stream, _opened(stream, name))]
+
+    def _part(self, name: str) -> Part:
+        if name not in self._open[-1][1]:
+            raise ImageError("unreadable", CHANGED)
+        return self._open[-1][1][name]
+
+    def _enter(self, route: tuple[str, ...]) -> None:
+        while tuple(self._route) != route[: len(self._route)]:
+            self._route.pop()
+            self._open.pop()[0].close()
+        for name in route[len(self._route) :]:
+            part = self._part(name)
+            stream = _spooled(_begun(part)[1])[0]
+            self._open.append((stream, _opened(stream, part.name)))
+            self._route.append(name)
+
+    def unpack(self, member: Member) -> Unpacked:
+        """The caller closes the stream."""
+        self._enter(member.route[:-1])
+        part = self._part(member.route[-1])
+        stream, sha256, _ = _spooled(_begun(part)[1])
+        if sha256 != member.sha256:
+            stream.close()
+            raise ImageError("unreadable", CHANGED)
+        stated = replace(member, tone_settings=part.tone_settings, also_at=part.also_at)
+        return Unpacked(stated, stream, part.layout() if part.layout else None)
+
+    def close(self) -> None:
+        for stream, _ in reversed(self._open):
+            stream.close()
