@@ -96,7 +96,8 @@ class Display:
         """The table, the counts and the manifest's hash. Beside JSON or a single report, the counts go to stderr."""
         inputs, is_json = self.inputs, self.detail is Detail.JSON
         has_table = len(inputs.paths) > 1 and not is_json
-        has_counts = has_table or not inputs.paths or inputs.skipped or inputs.unvisited or ledger.reused
+        passed_over = inputs.skipped or inputs.unvisited or inputs.parts_left_out
+        has_counts = has_table or not inputs.paths or passed_over or ledger.reused
         if self.is_quiet or (is_json and not has_counts):
             if self.out and not self.is_quiet:
                 click.echo(printable(self._hash_sentence(digest)), err=True)
@@ -108,7 +109,7 @@ class Display:
         if has_table:
             screen.show(many_reports.table(screen, ledger, self.order))
         if has_counts:
-            screen.show(many_reports.passed_over(inputs))
+            screen.show(many_reports.passed_over(screen, inputs))
             screen.show(screen.wrapped(f"{many_reports.totals(ledger, inputs)} {self.remark}"))
         screen = Screen(stderr=is_json)
         screen.show(self._outputs(screen, digest))

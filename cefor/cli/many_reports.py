@@ -38,11 +38,12 @@ def _detail(row: Row) -> str:
     """What was found or why nothing was, and whether the file itself speaks of an edit."""
     reason = REASONS.get(row["reason"], str(row["reason"] or "").replace("_", " "))
     detail = _finding(row) if row["outcome"] in FINDINGS else reason
-    return "; ".join(filter(None, [detail, *(WITNESSES[label] for label in row["witness_labels"])]))
+    signs = [WITNESSES[label] for label in row["witness_labels"]]
+    return "; ".join(filter(None, [detail, *signs, row["same_as"] and "identical to another"]))
 
 
 def table(screen: Screen, ledger: Ledger, order: str) -> list[Text]:
-    """The results by verdict with findings first, or by score. A path is never cut or broken."""
+    """The results by verdict with findings first, or by score. A long name is never cut, and gets its own line."""
     rows = ledger.ranked(order, MOST_ROWS if screen.has_window else ledger.counts.total())
     cells = [(Text("Verdict", "bold"), "Score", "File", "Detail")]
     for row in rows:
@@ -56,30 +57,39 @@ def table(screen: Screen, ledger: Ledger, order: str) -> list[Text]:
     for verdict, score, path, detail in cells:
         verdict.pad_right(verdict_width - verdict.cell_len)
         lead = Text.assemble(verdict, f"  {score:>{score_width}}  ")
-        if cell_len(path) > path_width:
-            lines += screen.wrapped(f"{path}  {detail}", lead)
-        else:
+        if cell_len(path) <= path_width:
             lines += screen.wrapped(detail, Text.assemble(lead, set_cell_size(path, path_width + 2)))
+        elif screen.has_window and detail:
+            lines += screen.wrapped(path, lead) + screen.wrapped(detail, " " * (lead.cell_len + path_width + 2))
+        else:
+            lines += screen.wrapped(f"{path}  {detail}", lead)
     lines[0].stylize("bold")
     if more := ledger.counts.total() - len(rows):
         lines.append(Text(f"… and {more} more; --csv lists them all."))
     return lines
 
 
-def passed_over(inputs: Inputs) -> list[Text]:
-    """What the folders held besides images."""
+def passed_over(screen: Screen, inputs: Inputs) -> list[Text]:
+    """What the folders and the documents held besides pictures."""
+    skipped = [
+        f"Skipped: {path}. {inputs.causes[path]}" if path in inputs.causes else f"Skipped, not an image: {path}"
+        for path in inputs.skipped
+    ]
+    parts = [f"Not examined: {name}. {cause}" for name, cause in inputs.parts_left_out]
+    folders = [f"Not entered without -r: {path}" for path in inputs.unvisited]
     lines = []
-    for paths, words in (inputs.skipped, "Skipped, not an image"), (inputs.unvisited, "Not entered without -r"):
-        lines += [f"{words}: {printable(path)}" for path in paths[:MOST_ROWS]]
-        if len(paths) > MOST_ROWS:
-            lines.append(f"… and {len(paths) - MOST_ROWS} more, which the manifest under --out lists.")
-    return [Text(line) for line in lines]
+    for kind in skipped, parts, folders:
+        lines += kind[:MOST_ROWS]
+        if len(kind) > MOST_ROWS:
+            lines.append(f"… and {len(kind) - MOST_ROWS} more, which the manifest under --out lists.")
+    return [piece for line in lines for piece in screen.wrapped(line)]
 
 
 def totals(ledger: Ledger, inputs: Inputs) -> str:
     """Every count, whichever of them sets the exit status."""
     counts = {name.replace("_", " "): ledger.counts[name] for name in OUTCOMES} | {
-        "skipped as not images": len(inputs.skipped),
+        "skipped": len(inputs.skipped),
+        "left out within documents": len(inputs.parts_left_out),
         "excluded": len(inputs.excluded),
         "subfolders left alone without -r": len(inputs.unvisited),
     }

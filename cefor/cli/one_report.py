@@ -150,6 +150,7 @@ def whole(screen: Screen, report: Report) -> list[Text]:
     facts: list[Fact] = [
         *witness_lines(report),
         *_panels(report),
+        ("Identical to", "; ".join(map(exhibit_name, source.get("same_bytes", ())))),
         ("Meaning", " ".join(meaning(report))),
         *_certainty(report),
         *_next_step(report),

@@ -115,15 +115,20 @@ def _what_was_changed(lead: Lead, settings: Settings) -> str:
     """The subject of a finding's sentence."""
     name = lead.candidate.subject.name
     if lead.is_aside and name not in DERIVED:
-        return f"The colours were treated differently. The {name} channel"
+        return f"The picture's {name} channel"
     if settings.panels:
         return "The panel"
     return "The examined area" if settings.region else "The picture"
 
 
 def _on_a_plane(lead: Lead) -> str:
+    """What a finding says of the picture's other colours or planes."""
     name = lead.candidate.subject.name
-    return f"It was made to the {wording.PLANES[name]} alone." if lead.is_aside and name in DERIVED else ""
+    if not lead.is_aside:
+        return ""
+    if name in DERIVED:
+        return f"The trace lies in the picture's {wording.PLANES[name]}."
+    return "The other colours may have been treated differently."
 
 
 def _shared_curve(lead: Lead, best: Candidate) -> bool | None:

@@ -40,6 +40,8 @@ def how_sure(report: Report) -> list[str]:
     """Sentences on the strength of the evidence. They give one count of unedited photographs at most."""
     if report["command"] == "compare":
         return ["The comparison gave no answer." if outcome(report) == "inconclusive" else ON_TRUST]
+    if "score" not in report:
+        return ["The version of cefor that wrote this report did not record how sure it was."]
     if outcome(report) in FINDINGS:
         return [_passing(report), strength_text(report["strength"])]
     sentences = _short_of_a_finding(report)

@@ -43,7 +43,7 @@ def evidence_lines(report: Report) -> list[Line]:
 
 
 def score_line(report: Report) -> Line:
-    text = f"{score_text(report['score'])}, where 1 passes"
+    text = f"{score_text(report['score'])} in the strongest test; 1 passes"
     if rate := false_alarm_rate(report):
         text += f" at a false-alarm rate of {percent(rate)}"
     if report["score"] >= 1 and outcome(report) not in FINDINGS:
@@ -178,16 +178,17 @@ def _search_lines(report: Report) -> list[Line]:
 def measurements(report: Report) -> list[Line]:
     """All the numbers behind a verdict. A fit that is no finding is left out."""
     result = report.get("result") or {}
-    lines = [*evidence_lines(report), score_line(report), *value_lines(report)]
-    if has_curve(report):
+    lines = [*evidence_lines(report), score_line(report)] if "score" in report else []
+    lines += value_lines(report)
+    if has_curve(report) and "effect" in result:
         lines += _fit_lines(result)
     if fit := result.get("alignment"):
         lines.append(("Alignment", _alignment_text(fit)))
     lines += region_lines(report) + _search_lines(report) + truth_lines(report)
     if report.get("references"):
         lines.append(("References", _references_text(report["references"])))
-    if report.get("history"):
-        lines.append(("History", report["history"]["seems"]))
+    if seems := (report.get("history") or {}).get("seems"):
+        lines.append(("History", seems))
     thumbnail = (report.get("witnesses") or {}).get("thumbnail", {})
     if thumbnail.get("state") in ("agrees", "unusable"):  # one that differs stands beside the verdict
         lines.append(("Thumbnail", thumbnail["summary"]))

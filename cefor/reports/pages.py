@@ -31,6 +31,13 @@ from cefor.version import __version__
 
 Row = dict[str, Any]
 
+# Why an input has no report, by its status in the manifest, where that holds no cause of its own.
+NOT_EXAMINED = {
+    "skipped": "It is not a picture.",
+    "excluded": "The examiner left it out with --exclude.",
+    "not entered": "It is a subfolder, and the examiner did not ask for subfolders.",
+}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -61,6 +68,12 @@ class Case:
         """For each exhibit's position in the list, its position by score."""
         by_score = sorted(range(len(self.exhibits)), key=lambda k: -self.exhibits[k]["highest_score"])
         return {position: rank for rank, position in enumerate(by_score)}
+
+    @property
+    def documents(self) -> list[tuple[str, str]]:
+        """The path and the SHA-256 of each file from which pictures were taken."""
+        inside = [result for result in self._results if result.get("document_sha256")]
+        return list(dict.fromkeys((result["path"], result["document_sha256"]) for result in inside))
 
     @property
     def has_witnesses(self) -> bool:
@@ -104,6 +117,10 @@ def _asked(question: str) -> str:
     return re.sub(r"(page|against)-", r"\1 ", question.replace(".", ", "))
 
 
+def _cause(entry: Row) -> str:
+    return entry.get("cause") or NOT_EXAMINED.get(entry["status"], "It could not be read.")
+
+
 def _interval(shares: tuple[float, float]) -> str:
     low, high = (f"{100 * share:.1f}" if 0.0005 <= share < 0.1 else f"{100 * share:.0f}" for share in shares)
     return f"{low}% to {high}%"
@@ -123,6 +140,7 @@ def _templates() -> Environment:
         "data": data_address,
         "asked": _asked,
         "percent": percent,
+        "cause": _cause,
         "interval": _interval,
         "score": score_text,
         "name": exhibit_name,

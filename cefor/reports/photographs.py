@@ -64,7 +64,8 @@ def _curves_to_undo(finding: Finding) -> dict[str, CurveOf]:
     estimate = finding.estimate
     if finding.verdict != "enhanced" or finding.comparison or not estimate or estimate.family == "none":
         return {}
-    if effect_of(estimate).extent is not Extent.UNCERTAIN:
+    each_colour = [channel.estimate for channel in finding.channels if finding.shared_curve is False]
+    if all(effect_of(own).extent is not Extent.UNCERTAIN for own in (estimate, *each_colour)):
         return {"undone": lambda own: own.curve}
     return {
         "undone darkest": lambda own: own.band[1] if own.band else own.curve,

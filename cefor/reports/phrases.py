@@ -12,7 +12,7 @@ FINDINGS = ("inconsistent", "enhanced")
 OUTCOMES = (*FINDINGS, "error", "inconclusive", "no_evidence")  # in the order that a reviewer wants them
 TRIAGE_COLUMNS = (
     "score", "unedited_share", "strongest_test", "test_evidence", "test_threshold", "false_alarm_rate", "effect",
-    "witnesses",
+    "witnesses", "same_as",
 )  # fmt: skip
 POINTS = ("black", "white", "output_black", "output_white")  # parameters of levels that its trace does not fix
 _FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@＝＋－＠])')
@@ -161,5 +161,6 @@ def triage_facts(report: Report) -> Report:
         "test_threshold": test.get("threshold"),
         "false_alarm_rate": false_alarm_rate(report),
         "effect": effect_text(report),
+        "same_as": "; ".join(map(exhibit_name, report["input"].get("same_bytes", ()))) or None,
         "witnesses": " ".join(text for _, text in witness_lines(report, in_brief=True)) or None,
     }

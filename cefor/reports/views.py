@@ -114,7 +114,7 @@ class View:
 
     @property
     def next_steps(self) -> list[str]:
-        steps = (view.report["next_step"] for view in self.panels or [self])
+        steps = (view.report.get("next_step") for view in self.panels or [self])
         return list(dict.fromkeys(filter(None, steps)))
 
     @property

@@ -3,8 +3,10 @@
 import base64
 import copy
 import csv
+import hashlib
 import io
 import re
+import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -200,3 +202,24 @@ def test_each_panel_has_its_own_verdict_crop_and_label(cli):
 def test_a_panel_is_outlined_where_it_lies_on_the_upright_overview(orientation, place):
     report = darkened(width=400, height=200, metadata={"orientation": orientation})
     assert View(report, {}, own_rates()).on_overview([0, 0, 100, 200]) == place
+
+
+def test_a_case_names_its_documents_their_twins_and_what_was_left_out(cli):
+    with zipfile.ZipFile("claim.zip", "w") as archive:
+        archive.writestr("a.png", encoded(SMALL[:80, :80], "PNG"))
+        archive.writestr("b.png", encoded(SMALL[:80, :80], "PNG"))
+        archive.writestr("notes.txt", "seen")
+    run = cli("estimate-gamma", "claim.zip", "--html", "-o", "out")
+    case = text_of(Path("out/case.html").read_text())
+    for text in run.out, case:
+        assert "claim.zip, b.png" in text and re.search(r"claim.zip, notes.txt\.? It is not a picture", text)
+    assert f"claim.zip {hashlib.sha256(Path('claim.zip').read_bytes()).hexdigest()}" in case
+    assert "It is identical to claim.zip, a.png" in case and "the pictures are on the page of claim.zip, a.png" in case
+    assert "could not be read" not in case and "not looked for" not in case
+
+
+def test_the_index_is_a_plain_table_until_it_is_sorted(cli):
+    """WeasyPrint cannot lay out a table's rows as a grid."""
+    cli("estimate-gamma", save(Path("a.png"), SMALL[:40, :40]), "--html", "-o", "out")
+    grids = [rule for rule in Path("out/index.html").read_text().splitlines() if "display: grid" in rule]
+    assert grids and all(rule.startswith("#by-score:checked") for rule in grids)
