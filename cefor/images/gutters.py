@@ -18,16 +18,17 @@ from cefor.settings import Box
 Colour = tuple[int, ...]
 
 TOLERANCES = (0.0, 2.5, 7.0)  # mean levels by which a gutter departs from its colour: if exact, and after compression
+NEARLY = 8  # levels from white or black
 PROBES = 48  # pixels of each line that tell whether it may be plain
 MOST_COLOURS = 3  # that are tried as the gutter's
 LEAST_SIDE, LEAST_AREA = 16, 2500  # pixels of a panel; a blot's strip is narrow but long
 SMALLEST_SHARE = 0.02  # of the largest panel's area, for a piece that is not a full rectangle
 LEAST_FILL = 0.35  # of a piece's pixels differ from the gutter; text and charts have fewer
-LEAST_SHADES = 8  # that make up the commonest 90% of a piece; a letter or a bar has one or two
-ONE_SHADE = 0.8  # of a full rectangle's pixels, from which it is a frame or a plain field
+LEAST_SHADES = 8  # in a picture, or in the commonest 90% of one without edges; a letter or a bar has one or two
 STROKES = 0.08  # of the contrast: the mean step between neighbours, from which a piece without edges is text
 SOLID = 0.8  # of the pixels along an edge differ from the gutter, for the edge to be visible
 STRETCHES = 12  # of an edge, which must each hold some noise
+FULL = 0.98  # of a body's box differs from the gutter, for the body to be a rectangle
 THIN = 7  # pixels; a narrower stroke does not join two panels
 TILED = 0.85  # of a piece, which the panels within it must cover
 DEEPEST = 12  # cuts within cuts
@@ -160,7 +161,7 @@ class _Cutter:
         bodies = cv2.connectedComponentsWithStats(thick, connectivity=4)[2][1:]
         large = bodies[(bodies[:, 4] >= LEAST_AREA) & (bodies[:, 2:4].min(axis=1) >= LEAST_SIDE)].tolist()
         boxes = [(box[0] + x, box[1] + y, width, height) for x, y, width, height, _ in large]
-        rectangles = [inner for inner in boxes if all(self._edges(inner))]
+        rectangles = [inner for inner in boxes if self.ink[window_of(inner)].mean() >= FULL]
         is_all = sum(self.ink[window_of(inner)].sum() for inner in boxes) >= TILED * ink.sum()
         are_apart = not any(_overlap(one, other) for one, other in combinations(boxes, 2))
         return boxes if is_all and are_apart and 2 * len(rectangles) > len(boxes) else [box]
@@ -171,7 +172,7 @@ class _Cutter:
         shades = self.samples[window_of(box)][::step, ::step].max(axis=2)[ink[::step, ::step]]
         shares = np.cumsum(np.sort(np.bincount(shades))[::-1]) / max(len(shades), 1)
         if all(self._edges(box)):
-            return bool(ink.mean() >= LEAST_FILL and shares[0] < ONE_SHADE)
+            return bool(ink.mean() >= LEAST_FILL and len(np.unique(shades)) >= LEAST_SHADES)
         departures = self.departures[window_of(box)][::step].astype(np.int16)
         is_text = np.abs(np.diff(departures, axis=1)).mean() > STROKES * departures.max()
         return bool(ink.mean() >= LEAST_FILL and np.searchsorted(shares, 0.9) + 1 >= LEAST_SHADES and not is_text)
@@ -179,6 +180,10 @@ class _Cutter:
 
 def _overlap(one: Box, other: Box) -> bool:
     return all(one[k] < other[k] + other[k + 2] and other[k] < one[k] + one[k + 2] for k in (0, 1))
+
+
+def _holds(outer: Box, inner: Box) -> bool:
+    return all(outer[k] <= inner[k] and inner[k] + inner[k + 2] <= outer[k] + outer[k + 2] for k in (0, 1))
 
 
 def _merit(pieces: list[Piece]) -> tuple[bool, int]:
@@ -210,9 +215,10 @@ def _moved(box: Box, origin: Box) -> Box:
 
 
 def _tiles(samples: Array, piece: Piece) -> list[Piece]:
-    """A panel may itself be a montage, with lines of another colour."""
+    """A panel may itself be a montage, with white or black lines. Any other colour may be the picture's own."""
     part = samples[window_of(piece.box)]
-    tiles = _best_cut(part, _plain_colours(part))
+    colours = [colour for colour in _plain_colours(part) if max(colour) <= NEARLY or min(colour) >= 255 - NEARLY]
+    tiles = _best_cut(part, colours)
     is_montage = len(tiles) > 1 and all(all(tile.edges) for tile in tiles)
     if not is_montage or sum(tile.area for tile in tiles) < TILED * piece.area:
         return [piece]
@@ -220,7 +226,10 @@ def _tiles(samples: Array, piece: Piece) -> list[Piece]:
 
 
 def _aligned(piece: Piece, pieces: list[Piece]) -> Box:
-    """An edge that has the gutter's colour cannot be seen. It is taken from a panel in the same row or column."""
+    """An edge that has the gutter's colour cannot be seen. It is taken from a panel in the same row or column.
+
+    The box may then take in other pieces that lack an edge, which are further parts of the same picture.
+    """
     box = piece.box
     others = [other for other in pieces if other is not piece]
     for side in (side for side in range(4) if not piece.edges[side]):
@@ -233,7 +242,8 @@ def _aligned(piece: Piece, pieces: list[Piece]) -> Box:
         first, last = min(holding, key=lambda span: span[1] - span[0])
         start, end = (first, end) if side < 2 else (start, last)
         wider = (start, box[1], end - start, box[3]) if axis == 0 else (box[0], start, box[2], end - start)
-        if not any(_overlap(wider, other.box) for other in others):
+        met = [other for other in others if _overlap(wider, other.box)]
+        if all(_holds(wider, other.box) and not all(other.edges) for other in met):
             box = wider
     return box
 
@@ -259,7 +269,9 @@ def find_panels(raster: Raster, within: Box | None = None) -> list[Box]:
     corner = samples[: area[3] // 2 + 1, : area[2] // 2 + 1]  # where panels interlock, no gutter crosses the figure
     outer = _best_cut(samples, _plain_colours(samples) or _plain_colours(corner))
     pieces = [tile for piece in outer for tile in _tiles(samples, piece)]
-    return [_moved(box, area) for box in _in_reading_order([_aligned(piece, pieces) for piece in pieces])]
+    boxes = list(dict.fromkeys(_aligned(piece, pieces) for piece in pieces))
+    outermost = [box for box in boxes if not any(_holds(other, box) for other in boxes if other != box)]
+    return [_moved(box, area) for box in _in_reading_order(outermost)]
 
 
 def looks_like_figure(raster: Raster) -> bool:

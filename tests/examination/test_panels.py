@@ -54,6 +54,20 @@ def test_a_montage_with_lines_of_another_colour_is_split_too():
     assert found == [PAIR[0], (300, 50, 126, 256), (430, 50, 126, 256)]
 
 
+def test_a_plain_backdrop_within_a_panel_is_no_gutter():
+    backdrop = figure([(0, 0, 120, 256), (136, 0, 120, 256)], "gray", lettered=False)
+    assert panels_of(figure(PAIR, pictures=[photo()[:256, :256], backdrop])) == PAIR
+
+
+def test_a_nearly_black_panel_is_kept_and_two_things_on_white_are_one_panel():
+    night = photo()[:256, :256] * disc(128, 128, 40, (256, 256))[..., None]
+    things = np.where(
+        (disc(128, 0, 120, (256, 256)) | disc(128, 255, 120, (256, 256)))[..., None], photo()[:256, :256], 255
+    )
+    boxes = [*PAIR, (20, 360, 256, 256), (300, 360, 256, 256)]
+    assert panels_of(figure(boxes, pictures=[night, things.astype(np.uint8), *[photo()[:256, :256]] * 2])) == boxes
+
+
 def test_a_white_sky_stays_in_its_panel():
     burnt = photo()[:256, :256].copy()
     burnt[~disc(256, 128, 220, (256, 256))] = 255

@@ -5,6 +5,7 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pikepdf
@@ -12,6 +13,7 @@ import pytest
 
 import cefor
 from cefor.images.documents import contents
+from cefor.images.documents.pictures import list_members, open_member
 from tests.documents import add_page, image, mail, pdf, saved, word, zipped
 from tests.helpers import encoded, green, photo
 
@@ -64,6 +66,17 @@ def test_documents_are_opened_within_each_other_and_hand_over_the_stored_bytes()
 @pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
 def test_other_zip_methods(method):
     assert only(zipped({"a.png": PNG}, method)).content == PNG
+
+
+@pytest.mark.parametrize("kind", ["TIFF", "PNG", "JPEG", "BMP"])
+def test_a_large_part_is_read_from_a_temporary_file(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(contents, "IN_MEMORY", 99)
+    (path := tmp_path / "a.zip").write_bytes(zipped({"b.zip": zipped({"c": encoded(GREY, kind)})}))
+    (member,) = list_members(str(path))
+    with open_member(str(path), member, 1) as document:
+        assert document.page(0).samples.shape[:2] == GREY.shape
+    with pytest.raises(cefor.ImageError, match="no longer holds"):
+        open_member(str(path), replace(member, sha256="0" * 64), 1)
 
 
 def _packed_nibbles(values):

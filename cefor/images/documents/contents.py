@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import chain
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 from cefor.errors import ImageError
 from cefor.images.documents.members import NO_PICTURE, Member, Status
@@ -87,6 +87,13 @@ def _begun(part: Part) -> tuple[bytes, Iterator[bytes]]:
     return head[:HEAD], chain([head], chunks)
 
 
+def _on_disk(content: bytes) -> BinaryIO:
+    file: Any = tempfile.TemporaryFile()  # noqa: SIM115
+    file.raw.name = "part"  # in place of its descriptor, which decoders would take for a path
+    file.write(content)
+    return cast(BinaryIO, file)
+
+
 def _spooled(chunks: Iterable[bytes]) -> tuple[BinaryIO, str, int]:
     """The bytes in a stream, their hash and their count."""
     stream: BinaryIO = io.BytesIO()
@@ -95,8 +102,7 @@ def _spooled(chunks: Iterable[bytes]) -> tuple[BinaryIO, str, int]:
         for chunk in chunks:
             size += len(chunk)
             if size > IN_MEMORY and isinstance(stream, io.BytesIO):
-                held, stream = stream.getvalue(), tempfile.TemporaryFile()  # noqa: SIM115
-                stream.write(held)
+                stream = _on_disk(stream.getvalue())
             stream.write(chunk)
             digest.update(chunk)
         stream.seek(0)
