@@ -27,7 +27,7 @@ class Extent(StrEnum):
 
 
 @dataclass(frozen=True)
-class Effect:
+class ToneEffect:
     """The change from the picture before the curve to the one that was examined."""
 
     brightness: str | None  # "brightened" or "darkened", where that is certain
@@ -113,7 +113,7 @@ def _number_or_range(low: float, high: float, best: float, estimate: Estimate) -
     return f"{best:.0f}" if high - low <= NARROW * _level(estimate) else f"between {low:.0f} and {high:.0f}"
 
 
-def level_change(estimate: Estimate, level: int) -> str:
+def _level_change(estimate: Estimate, level: int) -> str:
     """Where the curve took one input level, as "from 128 to 95"."""
     lower, upper = _band(estimate)
     return f"from {level} to {_number_or_range(lower[level], upper[level], estimate.curve[level], estimate)}"
@@ -129,19 +129,19 @@ def _detail(estimate: Estimate, brightness: str | None, extent: Extent) -> str:
         before = _number_or_range(darkest, brightest, (darkest + brightest) / 2, estimate)
         return f"its average level is now {_mean_now(estimate):.0f}, and was {before}"
     if brightness or extent is Extent.UNCERTAIN:
-        return f"mid-grey went {level_change(estimate, middle)}"
-    dark, light = level_change(estimate, middle // 2), level_change(estimate, 3 * middle // 2)
+        return f"mid-grey went {_level_change(estimate, middle)}"
+    dark, light = _level_change(estimate, middle // 2), _level_change(estimate, 3 * middle // 2)
     return f"dark grey went {dark}, and light grey {light}"
 
 
-def effect_of(estimate: Estimate) -> Effect:
+def effect_of(estimate: Estimate) -> ToneEffect:
     """What can be said of every curve that the evidence leaves open."""
     brightness = _brightness(estimate)
     contrast = _contrast(estimate, CONTRAST_TOO if brightness else CONTRAST_ALONE)
     width = band_width(estimate)
     extent = Extent.EXACT if width <= NARROW else Extent.APPROXIMATE if width < WIDE else Extent.UNCERTAIN
-    (lower, upper), middle = _band(estimate), len(estimate.curve) // 2
+    lower, upper = _band(estimate)
+    top, middle = len(lower) - 1, len(lower) // 2
     is_two_sided = bool(lower[middle] < middle < upper[middle])
-    top = len(estimate.curve) - 1
     scale = "" if top == 255 else f", where white is {top}"
-    return Effect(brightness, contrast, _detail(estimate, brightness, extent) + scale, is_two_sided, extent)
+    return ToneEffect(brightness, contrast, _detail(estimate, brightness, extent) + scale, is_two_sided, extent)

@@ -147,7 +147,7 @@ def _warnings(best: Candidate, estimate: Estimate, ruling: Ruling) -> list[Notic
         if not low + 0.005 < best.fit.parameters[0] < high - 0.005:
             message = f"The best gamma lies at the edge of the searched range, {low:g} to {high:g}."
             warnings.append(Notice("range_edge", f"{message} Widen --gamma-range."))
-    if best.conversion:
+    if best.conversion and ruling.verdict == "enhanced":
         message = f"Before the edit, the picture went through a routine conversion: {best.conversion}."
         warnings.append(Notice("conversion", message))
     if is_found and (transfer := transfer_behind(best)):

@@ -56,7 +56,7 @@ def _difference(curve: Array, shares: Array, deviation: float, boxes: tuple[tupl
 
 def _caution() -> str:
     """It must hold beside any verdict, so it speaks only of the thumbnail by itself."""
-    caution = "A thumbnail alone proves no edit: HDR modes make it differ, and anyone can forge one."
+    caution = "A thumbnail alone does not prove an edit: HDR modes make it differ, and anyone can forge one."
     differing, tried = shipped_limits().thumbnails
     return f"{caution} It also differs in {differing} of {tried} unedited camera files." if tried else caution
 
@@ -91,7 +91,7 @@ def _measured(exhibit: Exhibit, small: Array) -> Thumbnail:
         found.shared.shares,
     )
     if deviation < DIFFERS and not boxes:
-        words = "The file's thumbnail matches the picture. That rules out no edit, since editors often write a new one."
+        words = "The thumbnail matches the picture. That does not rule out an edit, since editors write new ones."
         return replace(shown, summary=words)
     difference = _difference(curve, found.shared.shares, deviation, boxes)
     return replace(shown, state="differs", summary=f"{difference} {_caution()}", difference=difference)

@@ -59,7 +59,10 @@ def frame(content):
 def test_the_thumbnail_gives_the_curve_where_no_comb_is_left(change):
     finding = frame(encoded(gamma(0.7)[photo()], quality=30, exif=exif_with(small(change))))
     thumbnail = finding.witnesses.thumbnail
-    assert (finding.verdict, thumbnail.state) == ("inconclusive", "differs") and "proves no edit" in thumbnail.summary
+    assert (finding.verdict, thumbnail.state) == (
+        "inconclusive",
+        "differs",
+    ) and "not prove an edit" in thumbnail.summary
     assert np.sqrt(np.mean((thumbnail.curve - gamma(0.7).astype(int))[helpers.green()] ** 2)) < 3
 
 
