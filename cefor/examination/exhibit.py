@@ -95,7 +95,7 @@ class Exhibit:
         """What limits any conclusion from this subject."""
         notices, total = list(self.caveats), int(subject.histogram.sum())
         if total < FEW_PIXELS:
-            notices.append(Notice("few_pixels", f"Only {total} pixels can be used, so a mild edit may not show."))
+            notices.append(Notice("few_pixels", f"With only {total} pixel values, a mild edit may not show."))
         for level, code, name in (0, "clipped_shadows", "black"), (-1, "clipped_highlights", "white"):
             if (share := subject.histogram[level] / max(total, 1)) > CLIPPED_SHARE:
                 notices.append(Notice(code, f"{share:.0%} of the pixels are pure {name}. They can show no trace."))

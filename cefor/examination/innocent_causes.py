@@ -41,7 +41,11 @@ def too_little(exhibit: Exhibit, subject: Subject) -> Doubt | None:
     """Why a histogram cannot be judged at all."""
     pixels, levels = int(subject.histogram.sum()), int(np.count_nonzero(subject.histogram))
     if pixels < LEAST_PIXELS:
-        return Doubt("too_few_pixels", f"only {pixels} pixels can be used, and a verdict needs {LEAST_PIXELS}", pixels)
+        return Doubt(
+            "too_few_pixels",
+            f"there are too few pixels: a verdict needs {LEAST_PIXELS} values, and the picture has {pixels}",
+            pixels,
+        )
     if levels < LEAST_LEVELS:
         because = f"the picture has too few different tones: a verdict needs {LEAST_LEVELS}, and it has {levels}"
         return Doubt("too_few_levels", because, levels)

@@ -7,6 +7,7 @@ import hashlib
 import io
 import re
 import zipfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -17,12 +18,17 @@ from PIL import Image
 import cefor
 from cefor.cli.one_report import on_one_screen, whole
 from cefor.cli.terminal import Screen
+from cefor.examination.commands import examine
 from cefor.examination.limits import calibration, shipped_limits
+from cefor.images.reading import open_document
 from cefor.reports.certainty import how_sure
 from cefor.reports.details import value_lines
+from cefor.reports.document import build_report
 from cefor.reports.pages import image_page
+from cefor.reports.photographs import page_figures
 from cefor.reports.rates import own_rates, rates_for
 from cefor.reports.views import View
+from cefor.settings import Settings
 from tests.batch.in_process import without_workers  # noqa: F401
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
@@ -223,3 +229,16 @@ def test_the_index_is_a_plain_table_until_it_is_sorted(cli):
     cli("estimate-gamma", save(Path("a.png"), SMALL[:40, :40]), "--html", "-o", "out")
     grids = [rule for rule in Path("out/index.html").read_text().splitlines() if "display: grid" in rule]
     assert grids and all(rule.startswith("#by-score:checked") for rule in grids)
+
+
+def test_a_heat_map_is_shown_as_a_lead_where_no_region_passed():
+    with open_document(SMALL[:40, :40]) as document:
+        examined = examine("localize", document, Settings())
+    heat = np.zeros((40, 40), np.uint8)
+    heat[:20] = 255
+    finding = replace(examined.finding, localization=replace(examined.finding.localization, heat_map=heat))
+    report = build_report(finding)
+    report["input"]["path"] = "a.png"
+    page = image_page(report, page_figures(replace(examined, finding=finding))).decode()
+    shown = picture_on(page, "Heat map: a lead, and no finding")
+    assert shown[:16].min() > 140 and shown[24:].mean() < SMALL[24:40, :40].mean() and "Red outlines" not in page
