@@ -136,7 +136,7 @@ def test_auto_contrast_is_offered_only_where_both_ends_lose_alike():
 
 
 def test_a_curve_on_the_whole_frames_value_gives_no_region_and_one_on_a_part_does(monkeypatch):
-    monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: None)
+    monkeypatch.setattr("cefor.localization.sharp.finder.innocent_cause", lambda *_: None)
     edited = in_space("HSV", 2, gamma(2.1))
     assert cefor.analyze(edited).verdict == "enhanced"
     assert cefor.analyze(np.where(helpers.disc()[..., None], edited, photo())).verdict == "inconsistent"

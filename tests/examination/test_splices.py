@@ -117,7 +117,7 @@ def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
 
 def test_the_papers_method_draws_the_outline_and_the_likelihood_names_the_curve(monkeypatch):
     monkeypatch.delattr("cefor.examination.methods.search_again")
-    monkeypatch.delattr("cefor.localization.sharp.regions._Finder")
+    monkeypatch.delattr("cefor.localization.sharp.regions.Finder")
     large = disc(radius=120)
     finding = cefor.localize(np.where(large, gamma(0.6)[green()], green()), method="wasserstein")
     assert overlap(finding, large) > 0.6
@@ -130,6 +130,6 @@ def test_the_sentence_says_which_side_shows_the_curve():
 
 
 def test_a_split_with_an_innocent_cause_is_put_down_to_the_content(monkeypatch):
-    monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
+    monkeypatch.setattr("cefor.localization.sharp.finder.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
     monkeypatch.setattr("cefor.localization.seams.regions.closed_seams", lambda odds: [])
     assert cefor.localize(spliced(gamma(0.6))).judgement.reason == "varies_with_content"

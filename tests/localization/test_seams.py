@@ -90,7 +90,7 @@ def test_a_seam_within_one_curve_over_the_frame_is_no_finding(monkeypatch):
 
 
 def test_a_seam_wins_back_a_region_that_content_might_have_explained(monkeypatch):
-    monkeypatch.setattr("cefor.localization.sharp.regions.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
+    monkeypatch.setattr("cefor.localization.sharp.finder.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
     assert overlap(cefor.localize(retouched(gamma(0.6)[soft()])).localization.mask, DISC) > 0.8
 
 

@@ -11,6 +11,7 @@ from cefor.localization.pixels import Scene, count
 from cefor.localization.segmentation import REFERENCE_GAMMA
 from cefor.localization.sharp.unary import expected_counts
 from cefor.shortcuts import is_hopeless
+from cefor.solver.chain import Chain
 from cefor.solver.criterion import Likelihood, SharedCurve
 from cefor.solver.freeform import best_chain, glance, trace, typical_comb
 from cefor.solver.histogram.likelihood import HistogramLikelihood, choose_windows, is_noiseless
@@ -22,6 +23,9 @@ PROMISING = 2.0  # nats that one side of a rough proposal must show at a glance
 UNADAPTED = 8.0  # nats that a chain may gain from fitting the criterion's own settings
 BLURRED_CHARGE = 20.0  # nats; scans and colour conversions leave blurred combs in areas of one colour
 WINDOWS = 5  # of 128 levels each, on which a deep image is tested
+KNOWN_WINDOWS = 24  # the same for a known comb, which gains also where the levels are nearly empty
+PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
+RUN = 8  # steps of the histogram, over which a free curve may keep to a formula's comb
 MOST_NOISE = 1.0  # levels; under more, bands picked from a smooth sky pass for the blurred comb of a steep curve
 
 
@@ -32,6 +36,7 @@ class Witness:
     scene: Scene
     blocks: list[Array]
     noise_ladder: tuple[float, ...]
+    known_comb: Array | None = None  # of a formula that either side may have, and that the tested cells did not choose
 
     def clearest_channels(self, region: Array, rest: Array) -> list[int]:
         """The channels, from the one in which the two sides' combs differ most."""
@@ -47,9 +52,9 @@ class Witness:
         """One criterion per set of cells, all on the same levels."""
         histograms = [count(self.blocks[channel][cells], self.scene.top).sum(axis=0) for cells in sides]
         ladder = tuple(sigma for sigma in self.noise_ladder if sigma <= MOST_NOISE) or self.noise_ladder
-        if 0 in ladder and any(map(is_noiseless, histograms)):
+        if self.known_comb is not None or (0 in ladder and any(map(is_noiseless, histograms))):
             ladder = (0.0,)
-        starts = choose_windows(np.min(histograms, axis=0), WINDOWS)
+        starts = choose_windows(np.min(histograms, axis=0), WINDOWS if self.known_comb is None else KNOWN_WINDOWS)
         return [HistogramLikelihood(histogram, ladder, starts=starts) for histogram in histograms]
 
     def two_curves(self, channel: int, region: Array, rest: Array) -> tuple[float, bool]:
@@ -57,6 +62,8 @@ class Witness:
         parts, top = self.criteria(channel, region, rest), self.scene.top
         chains = [trace(part, top) for part in parts]
         nulls = [float(part.untouched.sum()) for part in parts]
+        if self.known_comb is not None:
+            return self._with_known_comb(parts, chains, nulls), False
         apart = sum(max(chain.score, null) for chain, null in zip(chains, nulls, strict=True))
         if apart == sum(nulls) or is_hopeless(apart - sum(nulls), CONFIRMED / 2):
             return 0.0, False
@@ -67,6 +74,24 @@ class Witness:
         clearest = max(zip(chains, nulls, strict=True), key=lambda pair: pair[0].score - pair[1])[0]
         charge = BLURRED_CHARGE if clearest.sigma > 0 and len(self.noise_ladder) > 1 else 0.0
         return apart - max(first.score, second.score, sum(nulls)) - charge, charge > 0
+
+    def _with_known_comb(self, parts: list[Likelihood], chains: list[Chain], nulls: list[float]) -> float:
+        """The same where one side has that comb, and the other none or a free curve.
+
+        A free curve over the frame may run like the formula at some levels. So where the other side shows a like trace,
+        only the levels count at which it refutes the comb.
+        """
+        assert self.known_comb is not None
+        comb = parts[0].windows(self.known_comb)
+        steps = np.array([part.adapted(comb, 0.0).step_scores(comb[None], 0.0)[0] - part.untouched for part in parts])
+        known, free = steps.sum(axis=1), np.maximum([chain.score for chain in chains] - np.array(nulls), 0)
+        shared = best_chain(SharedCurve([chain.criterion for chain in chains]), self.scene.top, (0.0,))
+        combed = int(np.argmax(known + free[::-1]))
+        evidence = known[combed] + free[1 - combed] - max(known.sum(), shared.score - sum(nulls), 0)
+        if free[1 - combed] > max(PLAIN, free[combed] / 2):
+            runs = steps.reshape(2, -1, RUN).sum(axis=2)
+            evidence = min(evidence, known[combed] - np.maximum(runs.sum(axis=0), 0).sum())
+        return float(evidence)
 
     def is_promising(self, region: Array, rest: Array, training: Array) -> bool:
         """A cheaper test for a rough proposal: does either side show any curve, and then, do they differ?"""

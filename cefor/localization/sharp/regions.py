@@ -1,231 +1,63 @@
 """From a coded image to confirmed regions with pixel boundaries."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import ndimage
 
-from cefor.arrays import Array, strips
-from cefor.localization.graph import cut
-from cefor.localization.innocent_causes import innocent_cause
-from cefor.localization.likeness import Looks
-from cefor.localization.pixels import count, enlarge, window_means
-from cefor.localization.scoring import box_of
-from cefor.localization.segmentation import TENTH, InnocentCause, Progress, Segmentation
+from cefor.arrays import Array
+from cefor.localization.segmentation import TENTH, Progress, Segmentation
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
-from cefor.localization.sharp.proposals import LEAST_CELLS, Splitter, area_cost, boundary_cost
-from cefor.localization.sharp.sides import SharpSides
-from cefor.localization.sharp.unary import estimate_comb, log_weights, unshared, without_leaks
-from cefor.solver.chain import Chain
-from cefor.solver.criterion import Likelihood
-from cefor.solver.freeform import best_chain
+from cefor.localization.sharp.exact_regions import Outlined, find_exact_region
+from cefor.localization.sharp.finder import Finder, Options, core, pieces
+
+__all__ = ["Options", "find_regions"]
 
 COMPANION = 12.0  # nats for a further piece that has the comb of a confirmed region
-PLAIN = 10.0  # nats; a side with less evidence of a curve is taken to have none
-USUAL_SHARE = 0.07  # of the frame; a smaller find is often the textured core of a region this large
-# A plain patch is the region only if the comb around it covers this many times its area, or this share of the frame.
-COMBED_ODDS, COMBED_SHARE = 3.0, 0.35
-COMBED_STRENGTH = 0.1  # of what the patch says against the comb, from which an area counts as showing it
 MOST_CURVES = 4
 MOST_PIECES = 6  # per curve
-MOST_SETTLED = 5  # proposals that get a graph cut and a full test, in all searches together; this bounds the time
-MOST_DOUBTS = 2  # splits that follow colour or texture, after which the search ends
-TRIED = (4, 1)  # proposals tested in the first search, and in later ones, which propose from one channel
-MOST_NODES = 125_000  # of the graph, when the stride is left to cefor
-FINER = 4  # times as fine as that graph is the last cut, if the stride is a multiple of this
 
 
-@dataclass(frozen=True)
-class Options:
-    """The energy's settings. None leaves one to be chosen from the image."""
-
-    block: int | None = None
-    stride: int | None = None
-    beta: float | None = None
-
-
-def _pieces(region: Array, gain: Array, most: int) -> list[Array]:
-    if not region.any():
-        return []
-    x, y, width, height = box_of(region)
-    box = np.s_[y : y + height, x : x + width]
-    labels, found = ndimage.label(region[box], np.ones((3, 3)))
-    sums = np.bincount(labels.ravel(), gain[box].ravel(), found + 1)[1:]
-    margins = [(own.start, extent - own.stop) for own, extent in zip(box, region.shape, strict=True)]
-    best = (index for index in np.argsort(-sums, kind="stable")[:most] if sums[index] > 0)
-    return [np.pad(labels == index + 1, margins) for index in best]
-
-
-def _core(cells: Array) -> Array:
-    """Without the cells on the boundary, which may hold both combs."""
-    core = ndimage.binary_erosion(cells, border_value=1)
-    return core if core.sum() >= LEAST_CELLS else cells
-
-
-class _Finder:
-    def __init__(self, witness: Witness, options: Options) -> None:
-        self.witness, self.scene, self.options = witness, witness.scene, options
-        self.training = np.indices(witness.blocks[0].shape[:2]).sum(axis=0) % 2 == 0
-        self.shape = self.scene.codes[0].shape
-        automatic = max(FINER, int(np.ceil(np.sqrt(self.scene.codes[0].size / MOST_NODES))))
-        automatic += -automatic % FINER * (automatic >= 2 * FINER)
-        self.stride = options.stride or min(automatic, options.block or automatic)
-        self.guide = self.scene.levels[len(self.scene.levels) // 2]
-        self.best_rejected = 0.0
-        self.looks, self.doubts, self.settled = Looks(self.scene), list[InnocentCause](), 0
-
-    def cells(self, mask: Array) -> Array:
-        return np.asarray(self.scene.blocks(mask).all(axis=2))
-
-    def test(self, region: Array, rest: Array) -> tuple[float, int]:
-        if min(region.sum(), rest.sum()) < LEAST_CELLS:
-            return 0.0, 0
-        return self.witness.test(region, rest, self.training)
-
-    def search(self, area: Array, is_first: bool) -> tuple[Array, Array, float, int] | None:
-        """A confirmed set of cells within `area`, the cells that it differs from, its evidence and channel."""
-        if area.sum() < 4 * LEAST_CELLS:
-            return None
-        blocks = self.witness.blocks
-        splitter = Splitter(self.scene, blocks if is_first else [blocks[len(blocks) // 2]], self.training, area)
-        for rough in splitter.proposals()[: TRIED[not is_first]]:
-            if len(self.doubts) >= MOST_DOUBTS or self.settled >= MOST_SETTLED:
-                break
-            sides = rough.region, area & ~rough.region
-            if min(side.sum() for side in sides) < LEAST_CELLS or not self.witness.is_promising(*sides, self.training):
-                continue
-            proposal, self.settled = splitter.settle(rough), self.settled + 1
-            rest = _core(area & ~proposal.region)
-            attempts = _pieces(proposal.region, proposal.gain, 2)
-            if len(attempts) > 1:  # if the best piece is too weak by itself, all of them together may do
-                attempts[1] = proposal.region
-            for piece in attempts:
-                evidence, channel = self.test(_core(piece), rest)
-                if evidence < CONFIRMED:
-                    self.best_rejected = max(self.best_rejected, evidence)
-                    continue
-                found = _core(piece), rest, evidence, channel
-                if not (doubt := innocent_cause(SharpSides(self.witness, self.looks, found, self.training))):
-                    return found
-                self.doubts.append(doubt)
-                self.best_rejected = max(self.best_rejected, evidence)
-                break
+def _next_region(finder: Finder, taken: Array) -> Outlined | None:
+    """The searches that need a comb without noise are quick, and come first."""
+    if 0 in finder.witness.noise_ladder and (found := find_exact_region(finder, taken)):
+        return found
+    if not (split := finder.search(core(finder.cells(~taken)), is_first=not taken.any())):
         return None
-
-    def _chain(self, criterion: Likelihood, needed: float = PLAIN) -> Chain | None:
-        """The curve that a set of cells shows, if it shows one."""
-        chain = best_chain(criterion, self.scene.top, criterion.coarse_ladder[:2])
-        return chain if chain.score > criterion.untouched.sum() + needed else None
-
-    def _table(self, channel: int, cells: Array, chain: Chain, plain: Array | None) -> Array:
-        """The unary term for one side's comb. `plain` is the other side, if that shows no curve."""
-        comb, own = estimate_comb(count(self.witness.blocks[channel][cells], self.scene.top))
-        share: Array | float = 1.0
-        if plain is not None:
-            share = unshared(comb, estimate_comb(count(self.witness.blocks[channel][plain], self.scene.top))[0])
-        table = log_weights(1 + share * (comb - 1), share * own / 2)
-        return table if chain.sigma else without_leaks(table)
-
-    def chains(self, region: Array, rest: Array) -> list[list[Chain | None]]:
-        """Per channel, the curves of the two sides. If neither shows one plainly, the region's best guess."""
-        sides = [self.witness.criteria(channel, region, rest) for channel in range(len(self.scene.codes))]
-        found = [list(map(self._chain, criteria)) for criteria in sides]
-        return found if any(map(any, found)) else [[self._chain(own, -np.inf), None] for own, _ in sides]
-
-    def support(self, region: Array, rest: Array, chains: list[list[Chain | None]]) -> Array:
-        """`(height, width)` each pixel's log-likelihood ratio over the channels. A side with no curve gets no comb."""
-        total = np.zeros(self.shape, np.float32)
-        for channel, codes in enumerate(self.scene.codes):
-            inside, outside = chains[channel]
-            tables = []
-            if inside:
-                tables.append(self._table(channel, region, inside, plain=None if outside else rest))
-            if outside:
-                tables.append(-self._table(channel, rest, outside, plain=None if inside else region))
-            if tables:
-                table = np.sum(tables, axis=0)
-                for rows in strips(codes):
-                    total[rows] += table.take(codes[rows])
-        return total
-
-    def _combed_side(self, support: Array, plain: Array, rest: Array) -> Array | None:
-        """The part of the rest that shows its comb, if that is the likelier region. Dark or flat areas show none."""
-        gain = -self.scene.blocks(support).sum(axis=2)
-        strength = max(-gain[plain].mean(), 0)
-        combed = cut(gain - COMBED_STRENGTH * strength, 8 * boundary_cost(strength / 64)) & rest
-        return (
-            combed if LEAST_CELLS <= combed.sum() < min(COMBED_ODDS * plain.sum(), COMBED_SHARE * plain.size) else None
-        )
-
-    def outline(self, region: Array, rest: Array, taken: Array) -> tuple[Array, Array]:
-        """Cut on the node grid, re-estimate, cut again, then cut finely along the boundary."""
-        stride, guide = self.stride, window_means(self.guide, self.stride, self.stride)
-        chains = self.chains(region, rest)
-        support = self.support(region, rest, chains)
-        if not any(own for own, _ in chains) and (combed := self._combed_side(support, region, rest)) is not None:
-            region, rest = combed, _core(self.cells(~taken) & ~combed)
-            chains = self.chains(region, rest)
-            support = self.support(region, rest, chains)
-        for last in False, True:
-            sampled = self.scene.blocks(support).mean(axis=2)
-            strength = max(min(sampled[region].mean(), -sampled[rest].mean()), 0)
-            per_pixel = boundary_cost(strength)
-            support[taken] = -1
-            area = max(region.sum(), USUAL_SHARE * region.size) * self.scene.cell**2
-            gain = window_means(support, self.options.block or stride, stride) - area_cost(per_pixel, area)
-            beta = per_pixel / stride if self.options.beta is None else self.options.beta
-            nodes = cut(gain, beta, guide, rough=True)
-            mask = enlarge(nodes, stride, self.shape)
-            inside, outside = _core(self.cells(mask)), _core(self.cells(~(mask | taken)))
-            if last or min(inside.sum(), outside.sum()) < LEAST_CELLS:
-                break
-            region, rest = inside, outside
-            support = self.support(region, rest, chains)
-        return self._along_the_boundary(nodes, support, per_pixel) & ~taken, support
-
-    def _along_the_boundary(self, nodes: Array, support: Array, per_pixel: float) -> Array:
-        """The last cut. In a large picture it labels a few pixels at once."""
-        step = 1 if self.stride % FINER else self.stride // FINER
-        guide = self.guide[::step, ::step]
-        support = support if step == 1 else window_means(support, step, step)
-        reach = 2 * max(2, (self.options.block or 0) // (2 * self.stride)) + 1
-        is_near = ndimage.maximum_filter(nodes, reach) != ndimage.minimum_filter(nodes, reach)
-        band, mask = (enlarge(own, self.stride // step, guide.shape) for own in (is_near, nodes))
-        gain = np.where(band, support, np.where(mask, np.float32(1), np.float32(-1)))
-        labels = cut(gain, per_pixel / step, guide, band, rough=int(np.count_nonzero(band)) > MOST_NODES)
-        return enlarge(labels, step, self.shape)
+    region, rest, evidence, channel = split
+    return Outlined(*finder.outline(region, rest, taken), evidence, channel, finder.witness)
 
 
 def find_regions(witness: Witness, options: Options, noise: float, progress: Progress) -> Segmentation:
     """Peel off one differently enhanced set of regions after another, until the rest shows a single comb."""
-    finder = _Finder(witness, options)
+    finder = Finder(witness, options)
     labels, support = np.zeros(finder.shape, np.uint8), None
     strengths: list[float] = []
     channels: list[int] = []
+    curves = None  # of the first region
     for _ in range(MOST_CURVES):
         progress("searching for a further region" if strengths else "searching for a second curve")
         taken, before = labels > 0, len(strengths)
-        if not (found := finder.search(_core(finder.cells(~taken)), not strengths)):
+        if not (found := _next_region(finder, taken)):
             break
-        progress("cutting out the region")
-        mask, own = finder.outline(found[0], found[1], taken)
+        mask, own = found.mask, found.support
         if 2 * np.count_nonzero(mask) > mask.size - np.count_nonzero(taken):
             mask, own = ~mask & ~taken, -own
-        rest = _core(finder.cells(~(mask | taken)))
-        for rank, piece in enumerate(_pieces(mask, own, MOST_PIECES)):
-            evidence, channel = finder.test(_core(finder.cells(piece)), rest) if rank else found[2:]
+        rest = core(finder.cells(~(mask | taken)))
+        for rank, piece in enumerate(pieces(mask, own, MOST_PIECES)):
+            evidence, channel = found.evidence, found.channel
+            if rank:
+                evidence, channel = finder.test(core(finder.cells(piece)), rest, found.witness)
             if evidence >= COMPANION:
                 strengths.append(evidence)
                 channels.append(channel)
                 labels[piece] = len(strengths)
         if len(strengths) == before:
-            finder.best_rejected = max(finder.best_rejected, found[2])
+            finder.best_rejected = max(finder.best_rejected, found.evidence)
             break
+        curves = found.curves if support is None else curves
         support = own if support is None else np.where(mask, own, support)
     if support is None:
         support = np.zeros(finder.shape, np.float32)
     if strengths:
-        return Segmentation(labels, support, tuple(strengths), tuple(channels))
+        return Segmentation(labels, support, tuple(strengths), tuple(channels), curves=curves)
     return Segmentation(
         labels,
         support,

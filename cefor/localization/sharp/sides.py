@@ -43,6 +43,9 @@ class SharpSides(Sides):
             filled = np.minimum(count(blocks[side], top).sum(axis=0), ROUGH_COUNT) + 1e-9
             plainness.append(np.average((comb - 1) ** 2, weights=filled))
         self.comb = combs[int(np.argmax(plainness))]
+        if witness.known_comb is not None:
+            self.comb = witness.known_comb
+            plainness = [_strength(blocks[side & training], self.comb)[0] for side in (region, rest)]
         marked, other = (region, rest) if plainness[0] >= plainness[1] else (rest, region)
         # A comb that was estimated from few pixels per level is shrunk, and its own side shows more than all of it.
         self._full = max(_strength(blocks[marked & ~training], self.comb)[0], 1.0)
