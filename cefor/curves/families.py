@@ -13,6 +13,7 @@ from cefor.settings import GAMMA_RANGE
 
 # Shares of the range by which a faint sigmoid's midpoint can be misplaced, and the alpha below which it is steep.
 SLIDE, STEEP_SLIDE, STEEP = 0.029, 0.11, 0.12
+SLIDING = 0.075  # the alpha below which a sharp comb may not fix the midpoint either
 
 
 def _hundredths(low: float, high: float) -> Array:
@@ -83,6 +84,10 @@ class Family(ABC):
 
     def aliases(self, parameters: Array) -> Array:
         """The outermost rows that a faint comb cannot tell from `parameters`, if those lie off the grid."""
+        return np.empty((0, len(parameters)))
+
+    def slides(self, parameters: Array) -> Array:
+        """Rows far from `parameters` that may have nearly the same sharp comb."""
         return np.empty((0, len(parameters)))
 
     def differs(self, rows: Array, parameters: Array) -> Array:
@@ -177,6 +182,11 @@ class Sigmoid(Family):
         """A steep sigmoid that is moved by whole levels keeps its comb, apart from its flat ends."""
         slide = STEEP_SLIDE if parameters[0] < STEEP else SLIDE
         return _pairs(parameters[:1], np.clip(parameters[1] + np.array([-slide, slide]), 0, 1))
+
+    def slides(self, parameters: Array) -> Array:
+        """The steepest sigmoids have ends so flat that they can be moved by any whole number of levels."""
+        shifts = np.rint((np.linspace(0.1, 0.9, 11) - parameters[1]) * self.top) / self.top
+        return _pairs(parameters[:1], parameters[1] + shifts[: len(shifts) * (parameters[0] < SLIDING)])
 
     def inverse(self, parameters: Array, values: Array) -> Array:
         alpha, mu = parameters[:, :1], parameters[:, 1:]

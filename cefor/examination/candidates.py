@@ -25,6 +25,7 @@ from cefor.solver.histogram.occupancy import curve_of_widened
 from cefor.solver.histogram.pairs import Pair, search_pairs
 from cefor.solver.learned.bank import usual_settings
 from cefor.solver.search import PLAUSIBLE, Fit, untouched_fit
+from cefor.solver.widened import search_stretch
 
 PARAMETRIC = ("gamma", "sigmoid", "levels", "curve")  # the last stands for formulas that reports have no family for
 STEEP_GAMMAS = (GAMMA_RANGE[1], 10.0)  # the sliders of GIMP and Photoshop end at 1/10
@@ -283,10 +284,20 @@ def _deep_forms(name: str, forms: list[Family], subject: Subject) -> list[list[F
     return [wider, slight, slight_and_wider]
 
 
+def _counted_fits(subject: Subject, forms: list[Family], evidence: float) -> list[Fit]:
+    """Members off the grid, where a free curve has found a sharp comb and explains it better than `evidence`."""
+    if subject.chain.sigma > 0 or subject.any_curve_evidence <= max(evidence, subject.history.floor):
+        return []
+    both = (replace(form, is_worked_wider=is_wider) for form in forms for is_wider in (False, True))
+    return [fit for form in both for fit in search_stretch(subject.criterion, subject.histogram, form)]
+
+
 def fit_family(subject: Subject, name: str) -> Candidate:
     """The best gamma, sigmoid or levels. The paper's method picks the member, and the likelihood weighs it."""
     forms = members(name, subject)
     fits = [subject.fit(form) for form in forms]
+    if name in ("levels", "sigmoid") and subject.top in WIDENED_TOPS:
+        fits += _counted_fits(subject, forms, max(fit.evidence for fit in fits))
     for further in _deep_forms(name, forms, subject):
         if max(fit.evidence for fit in fits) < subject.any_curve_evidence:
             fits += map(subject.fit, further)

@@ -21,6 +21,8 @@ FINALISTS = 250  # candidates scored on the whole noise ladder
 HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
 OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
 PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
+SLID_SHARE = 0.6  # of the best score, from which a curve that can slide fits as well in another place
+TOOTHLESS = 6.0  # levels of noise, under which only a comb's local mean is left
 LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
 RUN = 8  # steps that must agree on the phase there
 CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
@@ -258,6 +260,24 @@ def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -
     return float(best), centre, rule
 
 
+def _slid(criterion: Likelihood, family: Family, parameters: Array, sigma: float, score: float) -> Array:
+    """The other places at which a curve off the grid fits about as well. `score` is its own, above the identity.
+
+    The fit is too rough to tell them apart, since at each it can bend its other parameters to suit the place.
+    """
+    fits = [_refine(criterion, family, start, sigma) for start in family.slides(parameters)]
+    least = criterion.untouched.sum() + SLID_SHARE * score
+    return np.array([row for own, row, _ in fits if own >= least]).reshape(-1, len(parameters))
+
+
+def _envelope_gain(criterion: Likelihood, comb: Array) -> float:
+    """The nats that a comb gains with its teeth blurred away.
+
+    A linear picture's shadows fall off much as a high gamma's comb does, and that is no trace.
+    """
+    return max(float(criterion.score(comb, TOOTHLESS)[0] - criterion.untouched.sum()), 0.0)
+
+
 def search(criterion: Likelihood, family: Family) -> Fit:
     """The likeliest curve, rounding rule and noise level within `family`."""
     rows, rules, coarse = _screen(criterion, family)
@@ -292,12 +312,16 @@ def search(criterion: Likelihood, family: Family) -> Fit:
         table = _climb(adapted, combs, criterion.noise_ladder) - charges
 
     rounding = family.roundings[rule]
+    if family.top > 255:
+        cost += _envelope_gain(adapted, family.combs(parameters[None], rounding, criterion.levels))
     gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
     scores = table.max(axis=0) + cost - criterion.untouched.sum()
-    if criterion.field_is_coarse and not (finalists == parameters).all(axis=1).any():
-        aliases = family.aliases(parameters)
+    if not (finalists == parameters).all(axis=1).any():
+        score = float((gains - criterion.untouched).sum())
+        is_faint = criterion.field_is_coarse
+        aliases = family.aliases(parameters) if is_faint else _slid(adapted, family, parameters, sigma, score)
         finalists = np.vstack([finalists, aliases])
-        scores = np.r_[scores, np.full(len(aliases), (gains - criterion.untouched).sum())]
+        scores = np.r_[scores, np.full(len(aliases), score)]
     return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
 
 

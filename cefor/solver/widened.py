@@ -2,17 +2,18 @@
 
 Such samples use only every 4th or 16th level, and so the edit leaves each input a level of its own. Where those are
 well filled, consecutive occupied levels are consecutive inputs. That spells the curve out, apart from which input
-came first, and plain least squares fits a formula to it.
+came first, and plain least squares fits a formula to it. The same holds at one depth, where a curve stretches.
 """
 
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves import tables
 from cefor.curves.conversions import WIDENINGS
 from cefor.curves.families import Family, Widening
 from cefor.solver.criterion import Likelihood
@@ -21,6 +22,10 @@ from cefor.solver.search import Fit, best_of_rows
 WELL_FILLED = 6.0  # pixels per input, at which one input in 400 is missing
 NEIGHBOURS = 15  # occupied levels, over which the counts and the distances are judged
 LEAST_DISTANCE = 1.3  # levels between inputs; closer ones may have merged
+# The same two for a stretch at one depth. There a missing input looks like a gap, so it must be rarer.
+STRETCHES = ((LEAST_DISTANCE, WELL_FILLED), (1.03, 12.0))
+STRETCH_RUN = 250  # inputs from which the fit of such a stretch starts
+BLACK_POINTS = 24  # that are tried for it
 LEAST_RUN = 40  # inputs
 MOST_MISFIT = 1.0  # levels, as a root mean square; rounding alone leaves 0.3, and more where the curve is steep
 STARTS, PROBES = 3000, 12  # grid rows that are tried as a start, and the levels at which they are
@@ -31,18 +36,29 @@ SCREENED, REACHED = 48, 0.9  # occupied levels by which members are screened, an
 MOST_SCORED = 8  # members after each widening
 
 
-def consecutive_inputs(histogram: Array) -> tuple[Array, Array]:
-    """The longest run of occupied levels whose inputs can be counted, and those inputs, from 0. It may be empty."""
+def consecutive_inputs(
+    histogram: Array,
+    least_distance: float = LEAST_DISTANCE,
+    well_filled: float = WELL_FILLED,
+    values: Array | None = None,
+) -> tuple[Array, Array]:
+    """The longest run of occupied levels whose inputs can be counted, and those inputs, from 0. It may be empty.
+
+    `values` are what the levels stand for, where a program's rounding has spaced them unevenly.
+    """
     from scipy.ndimage import median_filter, uniform_filter1d
 
     levels = np.flatnonzero(histogram)[1:-1]  # clipping fills the ends
     if len(levels) < LEAST_RUN:
         return levels[:0], levels[:0]
-    distances = np.diff(levels).astype(float)
+    distances = np.diff(levels if values is None else values[levels]).astype(float)
     usual = uniform_filter1d(distances, NEIGHBOURS, mode="nearest")
-    is_filled = median_filter(histogram[levels[1:]], NEIGHBOURS) >= WELL_FILLED
+    is_filled = median_filter(histogram[levels[1:]], NEIGHBOURS) >= well_filled
     steps = np.where(distances < usual + 1.5, 1, np.rint(distances / usual))  # more than 1 over a missing input
-    is_counted = is_filled & (usual >= LEAST_DISTANCE) & (steps <= 2)
+    is_counted = is_filled & (usual >= least_distance) & (steps <= 2)
+    if values is not None:  # a level that stands for twice as much may hold two inputs
+        is_wide = np.gradient(values)[levels] > 1.25
+        is_counted &= ~(is_wide[1:] | is_wide[:-1]) | (usual > 2.2)
     starts, ends = np.flatnonzero(np.diff(np.r_[False, is_counted, False])).reshape(-1, 2).T
     if (ends - starts).max(initial=0) < LEAST_RUN:
         return levels[:0], levels[:0]
@@ -165,6 +181,42 @@ def _fitted_rows(histogram: Array, family: Family) -> dict[Widening, Array]:
         if shape is not None and (counted := _over_all_levels(family, shape, step, run, _apart(histogram, run))):
             rows |= {widening: _placed(family, widening, *counted) for widening in widenings}
     return rows
+
+
+def _fullest(counts: Array) -> slice:
+    """The part of a run in which an input is least likely to be missing."""
+    if len(counts) <= STRETCH_RUN:
+        return slice(None)
+    start = int(np.convolve(1 / counts, np.ones(STRETCH_RUN), "valid").argmin())
+    return slice(start, start + STRETCH_RUN)
+
+
+def _with_black_points(family: Family, row: Array) -> list[Array]:
+    """A black point that is moved by whole levels keeps its comb, apart from how the inputs were rounded to 16 bits."""
+    if family.bounded or not family.is_worked_wider:
+        return [row]
+    period = Fraction(tables.WORKING_TOP, family.top).denominator
+    return [row + np.array([0, 0, shift]) for shift in np.arange(BLACK_POINTS) * period // BLACK_POINTS]
+
+
+def search_stretch(criterion: Likelihood, histogram: Array, family: Family) -> list[Fit]:
+    """The family's member that fits the counted inputs of a stretch at one depth, if there is one.
+
+    At 12 or 14 bits, no grid of two or three parameters is fine enough to meet the comb of settings such as 7%.
+    """
+    rows, bounds = [], np.arange(family.top + 2)
+    for rounding, limits in product(family.roundings[:2], STRETCHES):
+        edges = family.top * tables.thresholds(bounds, family.top, rounding)
+        middles = (edges[:-1] + edges[1:]) / 2  # of the values that are saved as each level
+        run, inputs = consecutive_inputs(histogram, *limits, middles)
+        fullest = _fullest(histogram[run])
+        run, inputs = run[fullest], inputs[fullest]
+        shape = _shape(family, 1.0, middles[run], inputs) if len(run) else None
+        if shape is None:
+            continue
+        if counted := _over_all_levels(family, shape, 1.0, middles[run], middles[_apart(histogram, run)]):
+            rows += _with_black_points(family, _placed(family, WIDENINGS[0], *counted))
+    return [best_of_rows(criterion, family, family.grid()[:0], np.array(rows))] if rows else []
 
 
 def search_widened(criterion: Likelihood, histogram: Array, family: Family) -> list[Fit]:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cefor
 from cefor.curves import tables
-from cefor.curves.families import Gamma, Levels, Sigmoid
+from cefor.curves.families import Gamma, Levels, Linear, Sigmoid
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import prepare
 from cefor.localization.sharp.confirmation import Witness
@@ -19,7 +19,8 @@ from cefor.localization.sharp.sides import SharpSides
 from cefor.solver.clipping import black_shares
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.histogram.occupancy import curve_of_widened
-from cefor.solver.widened import consecutive_inputs, search_widened
+from cefor.solver.search import search
+from cefor.solver.widened import consecutive_inputs, search_stretch, search_widened
 from tests import helpers
 
 
@@ -123,3 +124,19 @@ def test_a_comb_from_few_pixels_has_its_full_strength_and_chance_is_no_spill(mon
     for strength, is_spilt in (-0.13, False), (-0.25, True):
         monkeypatch.setattr(sides, "strength", lambda cells, measured=(strength, 0.04): measured)
         assert sides.spills(rest, 0.15) == is_spilt
+
+
+@pytest.mark.parametrize(("black", "white", "exponent"), [(0.07, 0.53, 1), (0.02, 0.61, 0.77), (0.03, 0.91, 1)])
+def test_levels_in_percent_are_fitted_at_the_same_depth(black, white, exponent):
+    table = helpers.table(lambda u: ((u - black).clip(0) / (white - black)) ** exponent, 65535)
+    histogram = helpers.counts(saved_by_imagemagick(table[stretched(12)], 4095), 4095)
+    family = (Linear if exponent == 1 else Levels)(4095, is_worked_wider=True)
+    (fit,) = search_stretch(HistogramLikelihood(histogram, (0.0,)), histogram, family)
+    assert fit.parameters[:2] == pytest.approx([4095 * (white - black), exponent], rel=2e-4)
+    assert fit.evidence > 500
+
+
+def test_the_fall_of_linear_shadows_is_no_trace_of_a_gamma():
+    expected = 3e4 * np.maximum(np.arange(4096), 0.5) ** -0.6
+    histogram = np.random.default_rng(0).poisson(expected / 6)
+    assert search(HistogramLikelihood(histogram), Gamma(4095)).evidence < 0

@@ -6,7 +6,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from cefor.curves.families import Gamma
+from cefor.curves.families import Gamma, Sigmoid
 from cefor.solver import chain
 from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP
 from cefor.solver.freeform import recover_curve, trace
@@ -84,3 +84,9 @@ def test_a_draw_inverts_the_running_sum(seed, size):
     marks = np.random.default_rng(0).random(20) * weights.sum(axis=1)
     expected = [np.searchsorted(np.cumsum(row), mark) for row, mark in zip(weights, marks, strict=True)]
     assert chain.draw(weights, np.random.default_rng(0)).tolist() == expected
+
+
+def test_a_steep_sigmoid_off_the_grid_is_not_placed_with_false_certainty():
+    histogram = helpers.counts(helpers.sigmoid(0.043, 0.437)[helpers.cat()])
+    lowest, highest = search(HistogramLikelihood(histogram, (0.0,)), Sigmoid()).plausible[1]
+    assert lowest <= 0.437 <= highest
