@@ -17,10 +17,12 @@ from cefor.images.reading import open_document
 from cefor.notices import Notice
 from cefor.settings import Settings
 from cefor.solver.criterion import Likelihood
+from cefor.solver.freeform import trace, typical_comb
 
 MOST_REFERENCES = 32
 SHOWING_SHARE = 1 / 3  # of the references must show a trace; some of a camera's pictures hold too few of its levels
 SURE_SHARE = 0.1  # of the evidence that the whole comb would leave must a reference reach
+REFUTING = 50.0  # nats that a comb must be expected to leave in a reference, for its absence there to count
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,17 @@ class References:
             return None
         because = f"{showing} of the {len(gains)} reference files show the same trace, so it is the camera's own"
         return Doubt("camera_trace", because, showing)
+
+    def lack_any_trace(self, subject: Subject) -> bool:
+        """Whether there are references, all of this camera, which could show a comb in this plane and show none."""
+        comb, floor = typical_comb(subject.chain, subject.top), subject.history.floor
+        for _, _, known in self._files:
+            criterion = known.criterion_for(subject)
+            if known.camera != self._camera or not criterion or criterion.expected_gain(comb, 0.0) < REFUTING:
+                return False
+            if trace(criterion, subject.top).score - criterion.untouched.sum() >= floor:
+                return False
+        return bool(self._files)
 
     @property
     def records(self) -> tuple[Reference, ...]:

@@ -33,3 +33,12 @@ def test_no_camera_scales_a_rectangle(tmp_path, exponent):
     mosaic[100:300, 120:360] = helpers.gamma(exponent, 1023)[mosaic[100:300, 120:360]]
     boxes = [region.box for region in cefor.localize(dng(tmp_path, mosaic)).localization.regions]
     assert boxes == ([] if exponent == 1 else [pytest.approx((120, 100, 240, 200), abs=25)])
+
+
+@pytest.mark.parametrize(("known_gain", "verdict"), [(1, "enhanced"), (1.11, "inconclusive")])
+def test_a_gain_is_an_edit_where_a_reference_shows_that_the_camera_does_not_scale(tmp_path, known_gain, verdict):
+    def scaled(levels, gain):
+        return np.minimum(np.rint(levels * gain), 1023).astype(np.uint16)
+
+    reference = helpers.write_dng(tmp_path / "b.dng", scaled(helpers.deepened(10, seed=1), known_gain), white=1023)
+    assert cefor.estimate_curve(dng(tmp_path, scaled(LEVELS, 1.25)), reference=reference).verdict == verdict
