@@ -22,6 +22,12 @@ COLOURS = {
     "Farid-style": "C3",
     scoring.AS_PRINTED: "C4",
 }
+# Some plots show examples or other measures than their tables do.
+PLOT_TITLES = TITLES | {
+    "figure-2": "Fig. 2: the empty bins that each gamma adds",
+    "figure-4": "Fig. 4: each method's objective, with the true gamma dotted",
+    "figure-5": "Fig. 5: the true curve, the start, and the rounds of Algorithm 4",
+}
 EXAMPLES = 4  # pictures in Fig. 8
 
 
@@ -144,7 +150,7 @@ def plot(experiment: str, results: Results, trials: list[PaperTrial]) -> bytes:
     figure, source = Figure(layout="constrained"), BY_GAMMA if experiment == "figure-6" else experiment
     rows = [row for row in results["rows"] if row["experiment"] == source]
     DRAWERS[experiment](figure, rows, [trial for trial in trials if trial.condition.experiment == experiment])
-    figure.suptitle(TITLES[experiment])
+    figure.suptitle(PLOT_TITLES[experiment])
     lines = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if lines:
         figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines), frameon=False, fontsize=9)
