@@ -124,15 +124,20 @@ def align(questioned: Array, original: Array, sides: tuple[tuple[int, int], ...]
     return best
 
 
-def refine(questioned: Array, predicted: Array, usable: Array) -> Alignment | None:
-    """The small transform that is left between two nearly aligned 8-bit grey pictures of like tones."""
+def track(questioned: Array, predicted: Array, usable: Array, halvings: int = 2) -> tuple[Array, Array] | None:
+    """Where corners lie in each of two nearly aligned 8-bit grey pictures. Each halving doubles the reach."""
     spacing = max(4, max(predicted.shape) // 80)
     corners = cv2.goodFeaturesToTrack(predicted, TRACKED, 0.002, spacing, mask=usable.astype(np.uint8), blockSize=7)
     if corners is None or len(corners) < LEAST_MATCHES:
         return None
-    seen, status, _ = cv2.calcOpticalFlowPyrLK(predicted, questioned, corners, corners.copy(), maxLevel=2)
+    seen, status, _ = cv2.calcOpticalFlowPyrLK(predicted, questioned, corners, corners.copy(), maxLevel=halvings)
     points = seen[status > 0], corners[status > 0]
-    if len(points[0]) < LEAST_MATCHES:
+    return points if len(points[0]) >= LEAST_MATCHES else None
+
+
+def refine(questioned: Array, predicted: Array, usable: Array) -> Alignment | None:
+    """The small transform that is left between two nearly aligned 8-bit grey pictures of like tones."""
+    if not (points := track(questioned, predicted, usable)):
         return None
     flat = _fitted(cv2.estimateAffine2D(*points, ransacReprojThreshold=TRACK_WITHIN)[0], *points, TRACK_WITHIN)
     tilted = _fitted(cv2.findHomography(*points, cv2.RANSAC, TRACK_WITHIN)[0], *points, TRACK_WITHIN)

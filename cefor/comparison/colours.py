@@ -35,5 +35,6 @@ def on_common_channels(overlay: Overlay) -> tuple[Overlay, str | None]:
     if overlay.source.shape[2] == 3:
         weights = np.full(3, 1 / 3) if greys[1] or overlay.shared.sum() < 2500 else _grey_weights(overlay)
         mixed = np.rint(overlay.source @ weights.astype(np.float32)).astype(np.uint16)
-        overlay = replace(overlay, source=np.minimum(mixed, 4095)[..., None])
+        coloured = None if greys[1] else overlay.source
+        overlay = replace(overlay, source=np.minimum(mixed, 4095)[..., None], coloured_source=coloured)
     return overlay, None if all(greys) else "questioned" if greys[0] else "original"

@@ -46,10 +46,14 @@ def local_contrast(picture: Array) -> Array:
     return np.asarray(np.sqrt(soften((picture - soften(picture, 2.0)) ** 2, 2.0).max(axis=2)))
 
 
+def noise_of(differences: Array) -> float:
+    """The deviation of differences in brightness, read from the best-fitting third of them."""
+    return max(LEAST_NOISE, float(np.quantile(np.abs(differences), 0.3)) / 0.385)
+
+
 def yardstick(difference: Array, contrast: Array, usable: Array) -> Yardstick:
-    """With the noise read from the best-fitting third of the usable pixels."""
-    light = np.abs(brightness(difference))[usable][::7]
-    return Yardstick(max(LEAST_NOISE, float(np.quantile(light, 0.3)) / 0.385), contrast)
+    """With the noise of the usable pixels."""
+    return Yardstick(noise_of(brightness(difference)[usable][::7]), contrast)
 
 
 def _cut(gain: Array, usable: Array) -> Array:

@@ -1,7 +1,7 @@
 """From two aligned pictures to the curves between them, and the regions that depart from those."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -10,8 +10,11 @@ from cefor.arrays import Array
 from cefor.comparison import departures
 from cefor.comparison.alignment import Alignment, moved
 from cefor.comparison.departures import Yardstick
-from cefor.comparison.overlay import Overlay, brightness, soften
+from cefor.comparison.overlay import Overlay, as_bytes, brightness, soften
+from cefor.comparison.step_terms import StepKind
+from cefor.comparison.steps import Steps, find_steps
 from cefor.comparison.tones import LEVELS, TILES, Pairs, Tones, agreement, curve_by_rank, measure, rough_curve
+from cefor.curves.combs import smooth
 
 SAMPLES = 120_000  # pixels that measure a curve
 FRAMED_SAMPLES = 6000  # the same for a thumbnail, whose softened pixels repeat each other
@@ -26,6 +29,9 @@ MOST_REGIONS = 12
 OBJECT_MATCHES = 12  # points that must fit, for a cut-out object; unrelated photographs reach 7
 OBJECT_REACH = 40  # the object is first sought within this fraction of the frame from each point
 GREY_WITHIN = 1.5  # levels of mean colour
+STEP_DOUBT = 0.5  # of what a step adds to a pixel counts as contrast there, since each program has its own formula
+TYPICAL_DOUBT = 0.5  # of what a local tone adjustment typically adds counts as noise everywhere
+BLOWN, BLOWN_CONTRAST = 250.0, 60.0  # levels; converters rebuild a raw file's blown highlights, each in its own way
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,8 @@ class Match:
     difference: Array  # (height, width, channels) the questioned picture less the prediction
     surprise: Array
     same_details: float  # share of the pixels with details, outside the regions, at which they agree
+    noise: float  # levels by which the brightness of a flat area may differ by chance
+    steps: dict[StepKind, float] = field(default_factory=dict)  # levels by which each moves brightness, beyond a curve
 
 
 def is_grey(picture: Array) -> bool:
@@ -71,13 +79,15 @@ class _Matcher:
     def __init__(self, overlay: Overlay, samples: int = SAMPLES) -> None:
         self.overlay, self.samples, plain = overlay, samples, overlay.original()
         self.before, self.contrast = soften(plain), departures.local_contrast(plain)
+        self.after = overlay.soft  # as it would be without the steps over the whole frame
 
-    def pairs(self, usable: Array, after: Array) -> list[Pairs]:
+    def pairs(self, usable: Array, after: Array, before: Array | None = None) -> list[Pairs]:
         """One set for each channel."""
+        before = self.before if before is None else before
         places, (height, width) = _thinned(usable, self.samples), usable.shape
         tile = places // width * TILES // height * TILES + places % width * TILES // width
         weight = 1 / (1 + (_at(self.contrast, places) / BUSY) ** 2)
-        sides = zip(_at(self.before, places).T, _at(after, places).T, strict=True)
+        sides = zip(_at(before, places).T, _at(after, places).T, strict=True)
         return [Pairs(first.clip(0, 255), second, weight, tile) for first, second in sides]
 
     def apply(self, curves: Array) -> Array:
@@ -146,7 +156,7 @@ def _grown(mask: Array, pixels: int) -> Array:
 def _own_curve(matcher: _Matcher, piece: Array) -> tuple[Tones, float]:
     """A piece's curve, and the share of it that follows that."""
     core = ~_grown(~piece, 3)
-    pairs = _pooled(matcher.pairs(core if core.sum() > 50 else piece, matcher.overlay.soft))
+    pairs = _pooled(matcher.pairs(core if core.sum() > 50 else piece, matcher.after))
     tones = measure(pairs, rough_curve(pairs))
     return tones, agreement(pairs, tones.curve)
 
@@ -159,7 +169,7 @@ def _describe(matcher: _Matcher, piece: Array, state: Match, stick: Yardstick, d
         return Departure(mask, kind, tones, float(brightness(state.difference)[mask].mean()), evidence)
 
     tones, share = _own_curve(matcher, piece)
-    own = stick.surprise(matcher.overlay.soft - matcher.apply(tones.curve[None]))
+    own = stick.surprise(matcher.after - matcher.apply(tones.curve[None]))
     content = departures.other_content(piece, details, own)
     if content.sum() > 0.6 * piece.sum():
         return [region(piece, "content", None)]
@@ -198,15 +208,35 @@ def _aligned(overlay: Overlay, is_framed: bool) -> tuple[_Matcher, Array] | None
             overlay = refined
         elif not is_framed:
             return None
-    matcher = _Matcher(overlay, samples)
+    matcher = _Matcher(overlay if is_framed else overlay.bent(curves), samples)
     return matcher, curves if is_framed else matcher.rough(overlay.shared)
 
 
-def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
-    """Alternate between the curves and the regions. None if the two pictures' details do not line up."""
-    if not (found := _aligned(overlay, is_framed)):
-        return None
-    (matcher, curves), overlay = found, found[0].overlay
+@dataclass(frozen=True)
+class _Explanation:
+    """A prediction of the questioned picture, and what it leaves."""
+
+    shared: Tones
+    channels: list[Tones]
+    channels_differ: bool
+    colours_mixed: bool
+    curves: Array  # (channels, 256) as they were applied
+    sharp: Array  # the original under them, not softened
+    difference: Array
+    stick: Yardstick
+    surprise: Array
+    departing: Array
+    rest: Array  # what lies clear of that
+    steps: dict[StepKind, float] = field(default_factory=dict)
+
+
+def _rest(overlay: Overlay, departing: Array) -> Array:
+    return np.asarray(overlay.shared & ~_grown(departing, 4))
+
+
+def _by_curves(matcher: _Matcher, curves: Array, is_framed: bool) -> _Explanation:
+    """Alternate between the curves and what departs from them."""
+    overlay = matcher.overlay
     usable, after = overlay.shared, overlay.soft
     for _ in range(2 if is_framed else 3):
         each = matcher.pairs(usable, after)
@@ -219,26 +249,117 @@ def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
         predicted = soften(sharp)
         mix, mixed = _colour_mix(overlay.soft - predicted, predicted, usable)
         difference = overlay.soft - predicted - mix
-        contrast = departures.local_contrast(sharp) + (
-            np.abs(mix).max(axis=2) if mixed else 0
-        )  # the mix is a rough model
+        contrast = departures.local_contrast(sharp)
+        if mixed:  # the mix is a rough model
+            contrast += np.abs(mix).max(axis=2)
         stick = departures.yardstick(difference, contrast, usable)
         surprise = stick.surprise(difference)
         mask = departures.departing(surprise, overlay.shared)
-        if (rest := overlay.shared & ~_grown(mask, 4)).sum() < LEAST_PIXELS:
-            return None
-        usable, after = rest, matcher.apply(curves) + difference
-        if is_framed and not mask.any() and np.abs(shared.curve - LEVELS) @ shared.shares < UNCHANGED:
+        usable, after = _rest(overlay, mask), matcher.apply(curves) + difference
+        is_unchanged = not mask.any() and np.abs(shared.curve - LEVELS) @ shared.shares < UNCHANGED
+        if usable.sum() < LEAST_PIXELS or (is_framed and is_unchanged):
             break
+    return _Explanation(shared, channels, differ, mixed, curves, sharp, difference, stick, surprise, mask, usable)
 
-    borders = [
-        piece for piece in departures.pieces(mask | ~overlay.shared) if departures.is_border(piece, overlay.questioned)
-    ]
-    compared = overlay.shared & ~np.any([np.zeros_like(mask), *borders], axis=0)
-    details = departures.detail_match(overlay.questioned, sharp) * compared
-    same = float((details[usable] > 0).sum() / max(np.count_nonzero(details[usable]), 1))
-    state = Match(overlay, shared, channels, differ, mixed, [], compared, bool(borders), difference, surprise, same)
-    return replace(state, regions=_regions(matcher, mask & compared, state, stick, details))
+
+def _beyond_a_curve(added: Array, light: Array, usable: Array) -> Array:
+    """`(height, width)` the brightness that a step adds, less its mean at each level, which any curve could add."""
+    change, levels = brightness(added), as_bytes(light)
+    sums, counts = (smooth(np.bincount(levels[usable], own, 256), 2.0) for own in (change[usable], None))
+    return np.asarray(change - (sums / np.maximum(counts, 1e-6)).astype(np.float32)[levels])
+
+
+def _effects(steps: Steps, light: Array, usable: Array) -> dict[StepKind, Array]:
+    """What each step does to brightness. A vignette is measured from the middle of the frame."""
+    return {
+        kind: brightness(added) if kind is StepKind.VIGNETTE else _beyond_a_curve(added, light, usable)
+        for kind, added in steps.by_kind.items()
+    }
+
+
+def _typical(values: Array, usable: Array) -> float:
+    return float(np.sqrt(np.mean(values[usable] ** 2)))
+
+
+def _curve_on_brightness(matcher: _Matcher, after: Array, usable: Array) -> Tones:
+    """Where colours changed too, no channel shows the curve as well as their brightness does."""
+    pairs = matcher.pairs(usable, after[..., None], brightness(matcher.before)[..., None])[0]
+    return measure(pairs, curve_by_rank(pairs))
+
+
+def _with_steps(matcher: _Matcher, plain: _Explanation, is_development: bool) -> _Explanation:
+    """The same with the steps over the whole frame that show. Every development has colours of its own."""
+    overlay, contrast = matcher.overlay, departures.local_contrast(plain.sharp)
+    granted = [StepKind.COLOUR] if is_development else []
+    if is_development:
+        is_blown = overlay.original_in_colour().max(axis=2) > BLOWN
+        contrast += BLOWN_CONTRAST * soften(_grown(is_blown, 2).astype(np.float32))
+    if not (steps := find_steps(overlay, plain.difference, contrast, overlay.shared, plain.rest, granted)):
+        return plain
+
+    predicted = overlay.soft - plain.difference + steps.total
+    difference = overlay.soft - np.clip(predicted, 0, 255)
+    effects = _effects(steps, brightness(matcher.before), overlay.shared)
+    sizes = {kind: _typical(effect, overlay.shared) for kind, effect in effects.items()}
+    noise = departures.noise_of(brightness(difference)[overlay.shared][::7])
+    noise = float(np.hypot(noise, TYPICAL_DOUBT * sizes.get(StepKind.LOCAL_TONE, 0)))
+    stick = Yardstick(noise, contrast + STEP_DOUBT * np.abs(steps.total).max(axis=2))
+    surprise = stick.surprise(difference)
+    departing = departures.departing(surprise, overlay.shared)
+    rest = _rest(overlay, departing)
+    if rest.sum() < LEAST_PIXELS:
+        return plain
+
+    has_own_colours = StepKind.COLOUR in sizes
+    shared = _curve_on_brightness(matcher, brightness(overlay.soft) - sum(effects.values()), rest)
+    return replace(
+        plain,
+        shared=shared,
+        channels_differ=plain.channels_differ and not has_own_colours,
+        colours_mixed=plain.colours_mixed or (has_own_colours and overlay.questioned.shape[2] == 3),
+        difference=difference,
+        stick=stick,
+        surprise=surprise,
+        departing=departing,
+        rest=rest,
+        steps=sizes,
+    )
+
+
+def match(overlay: Overlay, is_framed: bool = False) -> Match | None:
+    """The curves, the other steps over the whole frame, and the regions. None if the details do not line up."""
+    if not (aligned := _aligned(overlay, is_framed)):
+        return None
+    matcher, curves = aligned
+    overlay = matcher.overlay
+    found = _by_curves(matcher, curves, is_framed)
+    if not is_framed:
+        found = _with_steps(matcher, found, overlay.is_development)
+    if found.rest.sum() < LEAST_PIXELS:
+        return None
+    if found.steps:
+        matcher.after = matcher.apply(found.curves) + found.difference
+
+    outside = departures.pieces(found.departing | ~overlay.shared)
+    borders = [piece for piece in outside if departures.is_border(piece, overlay.questioned)]
+    compared = overlay.shared & ~np.any([np.zeros_like(overlay.shared), *borders], axis=0)
+    details = departures.detail_match(overlay.questioned, found.sharp) * compared
+    state = Match(
+        overlay=overlay,
+        shared=found.shared,
+        channels=found.channels,
+        channels_differ=found.channels_differ,
+        colours_mixed=found.colours_mixed,
+        regions=[],
+        compared=compared,
+        has_border=bool(borders),
+        difference=found.difference,
+        surprise=found.surprise,
+        same_details=float((details[found.rest] > 0).sum() / max(np.count_nonzero(details[found.rest]), 1)),
+        noise=found.stick.noise,
+        steps=found.steps,
+    )
+    return replace(state, regions=_regions(matcher, found.departing & compared, state, found.stick, details))
 
 
 def match_shared_object(overlay: Overlay, alignment: Alignment) -> Match | None:

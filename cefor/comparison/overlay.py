@@ -7,12 +7,16 @@ import cv2
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.comparison.alignment import Alignment, linear_part, moved, refine, scaling, shrunk
+from cefor.comparison.alignment import TRACK_WITHIN, Alignment, linear_part, moved, refine, scaling, shrunk, track
+from cefor.comparison.lens import Bending, Lens, fit_bending
 
 MOST_PIXELS = 1_000_000  # of the grid
 SOURCE_DETAIL = 2.0  # times the grid's resolution, at which a curve is applied to the original
 SOFTNESS = 1.3  # pixels of blur; evens out the two pictures' resampling and compression
 MARGIN = 4  # pixels along the edge of the overlap, which the blur spoils
+BENDING_ROUNDS = (3, 3, 1)  # halvings with which corners are tracked; each round reaches further towards the edge
+BENDING_GAIN = 1.04  # times as many corners must fit, for a bending to be tried or kept
+LEAST_BENT = 60  # corners that must fit it
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Picture:
     samples: Array  # (height, width, 1 or 3) stored values
     white: float  # the stored value of full brightness
     valid: Array | None = None
+    is_development: bool = False  # cefor made it from a raw file
 
 
 def soften(picture: Array, sigma: float = SOFTNESS) -> Array:
@@ -48,18 +53,38 @@ class Overlay:
     to_original: Array  # from `source`
     matches: int
     error: float  # in the questioned picture's pixels
+    original_shape: tuple[int, ...]
+    is_development: bool  # the original is cefor's own picture of a raw file
+    bending: Bending | None = None  # of the grid, before `to_source`
+    coloured_source: Array | None = None  # `source` before it was turned to grey
 
     @property
     def alignment(self) -> Alignment:
         matrix = self.to_original @ self.to_source @ self.to_grid
         return Alignment(matrix / matrix[2, 2], self.matches, self.error)
 
+    @property
+    def lens(self) -> Lens:
+        """The original is taken to be the whole frame."""
+        height, width = self.original_shape[:2]
+        to_grid = np.linalg.inv(self.to_original @ self.to_source)
+        centre, corner = moved(to_grid, np.array([[(width - 1) / 2, (height - 1) / 2], [0, 0]]))
+        return Lens(centre, float(np.linalg.norm(corner - centre)))
+
+    @cached_property
+    def _bent_places(self) -> Array | None:
+        return self.bending.places(self.counted.shape) if self.bending else None
+
     def _warp(self, picture: Array, border: int) -> Array:
         size, flags = self.questioned.shape[1::-1], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         scale = abs(np.linalg.det(linear_part(self.to_source, self.questioned.shape))) ** 0.5
         small = shrunk(picture, 1 / scale if scale > 1.1 else 1)
         matrix = scaling(picture.shape, small.shape) @ self.to_source
-        warped = cv2.warpPerspective(small, matrix, size, flags=flags, borderMode=border)
+        if self._bent_places is None:
+            warped = cv2.warpPerspective(small, matrix, size, flags=flags, borderMode=border)
+        else:
+            places = cv2.perspectiveTransform(self._bent_places, matrix)
+            warped = cv2.remap(small, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderMode=border)
         return warped.reshape(*self.questioned.shape[:2], *picture.shape[2:])
 
     def original(self, curves: Array | None = None) -> Array:
@@ -69,6 +94,11 @@ class Overlay:
         planes = np.moveaxis(self.source, 2, 0)
         mapped = [tables[k % len(tables)].astype(np.float32).take(plane) for k, plane in enumerate(planes)]
         return self._warp(cv2.merge(mapped).reshape(self.source.shape), cv2.BORDER_REPLICATE)
+
+    def original_in_colour(self) -> Array:
+        """The same without curves, and with the colours that a grey picture may have been made from."""
+        source = self.source if self.coloured_source is None else self.coloured_source
+        return self._warp(source / np.float32(16), cv2.BORDER_REPLICATE)
 
     @cached_property
     def shared(self) -> Array:
@@ -80,13 +110,34 @@ class Overlay:
     def soft(self) -> Array:
         return soften(self.questioned)
 
+    def _greys(self, curves: Array) -> tuple[Array, Array]:
+        """The questioned picture and its prediction, as corners are tracked in them."""
+        return as_bytes(brightness(self.questioned)), as_bytes(brightness(self.original(curves)))
+
     def refined(self, curves: Array) -> "Overlay | None":
         """Aligned to a fraction of a pixel, given rough curves. None if the details do not match."""
-        seen, predicted = (as_bytes(brightness(picture)) for picture in (self.questioned, self.original(curves)))
-        if not (fit := refine(seen, predicted, self.shared)):
+        if not (fit := refine(*self._greys(curves), self.shared)):
             return None
         error = fit.error / self.to_grid[0, 0]
         return replace(self, to_source=self.to_source @ fit.matrix, matches=fit.matches, error=float(error))
+
+    def bent(self, curves: Array) -> "Overlay":
+        """With the bending of a lens correction, if clearly more corners fit with one than without."""
+        best = self
+        for halvings in BENDING_ROUNDS:
+            if not (points := track(*best._greys(curves), best.shared, halvings)):
+                break
+            seen, expected = points
+            shifts = expected - seen + (best.bending.shifts(expected) if best.bending else 0)
+            bending = fit_bending(self.lens, seen, shifts)
+            misses = np.linalg.norm(bending.shifts(seen) - shifts, axis=1)
+            fitting = misses[misses < TRACK_WITHIN]
+            unbent = np.count_nonzero(np.linalg.norm(shifts, axis=1) < TRACK_WITHIN)
+            if len(fitting) < max(BENDING_GAIN * unbent, LEAST_BENT):
+                break
+            error = np.sqrt(np.mean(fitting**2)) / self.to_grid[0, 0]
+            best = replace(self, bending=bending, matches=len(fitting), error=float(error))
+        return best
 
 
 def _levels(picture: Picture, window: tuple[slice, slice], factor: float) -> tuple[Array, Array]:
@@ -112,5 +163,15 @@ def overlay(questioned: Picture, original: Picture, alignment: Alignment) -> Ove
     to_source = np.linalg.inv(to_original) @ alignment.matrix @ np.linalg.inv(to_grid)
     sixteenths = np.minimum(np.rint(16 * source), 4095).astype(np.uint16)
     return Overlay(
-        grid, counted, sixteenths, source_counted, to_source, to_grid, to_original, alignment.matches, alignment.error
+        questioned=grid,
+        counted=counted,
+        source=sixteenths,
+        source_counted=source_counted,
+        to_source=to_source,
+        to_grid=to_grid,
+        to_original=to_original,
+        matches=alignment.matches,
+        error=alignment.error,
+        original_shape=original.samples.shape,
+        is_development=original.is_development,
     )

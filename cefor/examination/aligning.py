@@ -9,9 +9,11 @@ from cefor.comparison import colours
 from cefor.comparison.alignment import Alignment, align
 from cefor.comparison.matching import Match, match, match_shared_object
 from cefor.comparison.overlay import Overlay, Picture, overlay
+from cefor.comparison.sensors import Sensor, match_sensors
 from cefor.comparison.spaces import Space, convert, show_alike
+from cefor.comparison.step_terms import StepKind
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.measured import CHANGED, evidence_of_change
+from cefor.examination.measured import CHANGED, evidence_of_change, evidence_of_steps, reported_steps
 from cefor.examination.measurements import Doubt
 from cefor.images.depth import Depth
 from cefor.localization.segmentation import Progress
@@ -19,8 +21,14 @@ from cefor.notices import Notice
 
 LEAST_SAME_DETAILS = 0.6  # of the details outside the regions; below this it is another shot of the same scene
 SURE_MATCHES = 30  # points, from which an inverted copy is not tried
+IMITATED_SHARE = 0.01  # of the frame; a local tone adjustment leaves smaller spots that its model does not follow
 
 INVERTED = Notice("inverted", "The picture is the negative of the original. It was inverted for the comparison.")
+DEVELOPED = Notice(
+    "raw_original",
+    "The original is a raw file. It was developed without any adjustment, and any tones and colours over the whole "
+    "frame were allowed for.",
+)
 GREY = {
     "questioned": Notice(
         "converted_to_grey", "The picture is grey and the original is in colour. Brightness was compared."
@@ -38,20 +46,26 @@ class Aligned:
     is_inverted: bool = False
     is_an_object: bool = False  # the two share only a part that was cut out
     doubt: Doubt | None = None  # why a difference in tones proves nothing
+    differing_sites: int | None = None  # of two raw files, beyond what the curve explains
 
 
 def is_changed(found: Match) -> bool:
-    return found.channels_differ or evidence_of_change(found.shared) >= CHANGED
+    return found.channels_differ or evidence_of_change(found.shared) + evidence_of_steps(found.steps) >= CHANGED
 
 
 def _strain(found: Match) -> tuple[int, float]:
     """How much a match has to assume."""
-    return bool(found.regions) + found.colours_mixed + found.channels_differ, evidence_of_change(found.shared)
+    assumptions = bool(found.regions) + found.colours_mixed + found.channels_differ
+    return assumptions, evidence_of_change(found.shared) + evidence_of_steps(found.steps)
 
 
 def depths_of(exhibit: Exhibit, original: Exhibit) -> tuple[Depth, Depth]:
     """White is never guessed from how dark one picture is. Two 16-bit files that both fit fewer bits share a depth."""
     both = exhibit.depths, original.depths
+    if exhibit.whole.format == original.whole.format == "raw":
+        return exhibit.depths[0], original.depths[0]  # all the levels, whatever black and white each states
+    if original.whole.format == "raw":
+        return exhibit.depths[-1], original.depths[0]
     if all(len(depths) > 1 for depths in both):
         top = max(depths[0].top for depths in both)
         own, other = (next(depth for depth in depths if depth.top == top) for depths in both)
@@ -60,6 +74,8 @@ def depths_of(exhibit: Exhibit, original: Exhibit) -> tuple[Depth, Depth]:
 
 
 def _picture(exhibit: Exhibit, depth: Depth) -> Picture:
+    if exhibit.whole.develop:
+        return Picture(exhibit.whole.develop(), 65535, is_development=True)
     return Picture(exhibit.cropped.samples, depth.top * depth.scale + depth.offset, exhibit.cropped.valid)
 
 
@@ -113,9 +129,34 @@ def _with_depth_checked(aligned: Aligned, exhibit: Exhibit, original: Exhibit) -
     return replace(aligned, doubt=Doubt("ambiguous_depth", because))
 
 
+def _without_spots(aligned: Aligned) -> Aligned:
+    """Without the small regions of tone that a local tone adjustment over the frame may have left."""
+    found = aligned.match
+    if StepKind.LOCAL_TONE not in reported_steps(found):
+        return aligned
+    kept = [part for part in found.regions if part.kind == "content" or part.mask.mean() >= IMITATED_SHARE]
+    return replace(aligned, match=replace(found, regions=kept))
+
+
+def _sensor(exhibit: Exhibit) -> Sensor:
+    """Where a file has three colours at every site, they take turns, row by row."""
+    raster, depth = exhibit.cropped, exhibit.depths[0]
+    height, width, planes = raster.samples.shape
+    turns = np.broadcast_to((np.arange(height) % planes).astype(np.uint8)[:, None], (height, width))
+    values = depth.levels(np.take_along_axis(raster.samples, turns[..., None], axis=2)[..., 0])
+    return Sensor(values, turns if raster.mosaic is None else raster.mosaic, depth.top)
+
+
+def _on_sensor_values(exhibit: Exhibit, original: Exhibit) -> Aligned | None:
+    found = match_sensors(_sensor(exhibit), _sensor(original))
+    return Aligned(found[0], differing_sites=found[1]) if found else None
+
+
 def align_exhibits(exhibit: Exhibit, original: Exhibit, progress: Progress) -> Aligned | None:
     """None if the two do not show the same."""
     progress("aligning the pictures")
+    if exhibit.whole.format == "raw":
+        return _on_sensor_values(exhibit, original)
     questioned, reference = map(_picture, (exhibit, original), depths_of(exhibit, original))
     alignment, is_inverted = align(questioned.samples, reference.samples), False
     if not alignment or alignment.matches < SURE_MATCHES:
@@ -130,5 +171,7 @@ def align_exhibits(exhibit: Exhibit, original: Exhibit, progress: Progress) -> A
     if not (found := _whole_or_object(laid, alignment)):
         return None
     aligned = Aligned(found[0], (INVERTED,) * is_inverted + ((GREY[grey],) if grey else ()), is_inverted, found[1])
+    if reference.is_development:  # its colours are cefor's own choice, and any others are allowed for
+        return _without_spots(replace(aligned, notices=(DEVELOPED, *aligned.notices)))
     source, target = (Space(side.whole.profile, side.whole.encoding) for side in (original, exhibit))
-    return _in_one_space(_with_depth_checked(aligned, exhibit, original), source, target)
+    return _without_spots(_in_one_space(_with_depth_checked(aligned, exhibit, original), source, target))

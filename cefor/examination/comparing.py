@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.comparison.alignment import linear_part
+from cefor.comparison.alignment import linear_part, scaling
 from cefor.comparison.matching import Departure, Match
 from cefor.comparison.overlay import as_bytes, brightness
+from cefor.examination import compared_wording
 from cefor.examination.aligning import Aligned, align_exhibits, depths_of
 from cefor.examination.decision import Decision, Ruling
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.findings import Examination, Paging, strongest_test
-from cefor.examination.measured import CHANGED, measured_estimate
+from cefor.examination.measured import CHANGED, evidence_of_steps, measured_estimate, reported_steps
 from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, blame, doubts_about
 from cefor.examination.pictures import on_stored_grid
 from cefor.examination.results import ChannelResult, Comparison, Estimate, Finding, Localization, Region, Transform
-from cefor.examination.wording import COMPARED_CAUSES, COMPARED_LOCAL_CAUSES, describe, judgement, rectangle
+from cefor.examination.wording import COMPARED_CAUSES, COMPARED_LOCAL_CAUSES, describe, judgement
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS
 from cefor.localization.scoring import box_of
@@ -31,9 +32,10 @@ DIFFERENCE_GAIN = 4.0  # shades of the difference picture per level
 RELEVANT = ("decoder_warning", "doubtful_scan", "cmyk", "content_mismatch", "only_preview")
 
 NOT_ALIGNED = Doubt("not_aligned", "the two pictures could not be aligned; they may be different pictures")
-BORDER = Notice("border", "A border or caption bar that the original lacks was left out.")
-MIXED = Notice(
-    "colours_mixed", "The strength or hue of the colours differs over the whole picture. That was allowed for."
+OTHER_EXPOSURE = Doubt(
+    "other_exposure",
+    "the two raw files do not hold the same sensor values; they may be different exposures, or one was converted "
+    "with loss",
 )
 
 
@@ -44,13 +46,15 @@ def _enlarged(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
     return on_stored_grid(exhibit, values.take(columns, axis=1).take(rows, axis=0), outside)
 
 
-def _transform(exhibit: Exhibit, aligned: Aligned) -> Transform:
+def _transform(exhibit: Exhibit, original: Exhibit, aligned: Aligned) -> Transform:
+    """It leads to the original's stored grid, of which a raw file's development may be a smaller copy."""
     found = aligned.match
     alignment = found.overlay.alignment
-    linear = linear_part(alignment.matrix, exhibit.raster.samples.shape)
+    matrix = scaling(found.overlay.original_shape, original.whole.samples.shape) @ alignment.matrix
+    linear = linear_part(matrix, exhibit.raster.samples.shape)
     is_mirrored, (x, y) = bool(np.linalg.det(linear) < 0), (exhibit.settings.region or (0, 0))[:2]
     return Transform(
-        matrix=(alignment.matrix @ [[1, 0, -x], [0, 1, -y], [0, 0, 1]]).round(8).tolist(),
+        matrix=(matrix @ [[1, 0, -x], [0, 1, -y], [0, 0, 1]]).round(8).tolist(),
         scale=round(abs(np.linalg.det(linear)) ** -0.5, 4),
         rotation=round(math.degrees(math.atan2(linear[0, 1], linear[1, 1])), 2),
         mirrored=is_mirrored,
@@ -62,28 +66,14 @@ def _transform(exhibit: Exhibit, aligned: Aligned) -> Transform:
 
 
 def _region(exhibit: Exhibit, found: Match, departure: Departure, observed: Array) -> Region:
+    """A region's curve leads from a raw file's development, which is cefor's own, and so is not given then."""
     mask = _enlarged(exhibit, departure.mask)
-    estimate = measured_estimate(departure.tones or found.shared, observed, None if departure.tones else False)
-    if departure.kind == "content":
-        what = "shows something other than the original does, as after pasting or removing"
-    elif departure.tones:
-        what = f"shows the same scene as the original, with {describe(estimate)}, unlike the rest"
-    else:
-        direction = "brighter" if departure.shift > 0 else "darker"
-        what = f"shows the same scene as the original, {abs(departure.shift):.0f} levels {direction} on average"
-    summary = f"The area at {rectangle(box_of(mask))} {what}."
+    tones = None if found.overlay.is_development else departure.tones
+    estimate = measured_estimate(tones or found.shared, observed, None if tones else False)
+    summary = compared_wording.region(box_of(mask), departure, estimate, len(observed) - 1)
     return Region(
         box_of(mask), int(np.count_nonzero(mask)), departure.evidence, "all", estimate, summary, departure.kind
     )
-
-
-def _regions_sentence(kept: list[Departure], share: float) -> str:
-    if not kept:
-        return "No area that was compared departs from the original."
-    kinds = " and ".join(sorted({part.kind for part in kept}))
-    if len(kept) == 1:
-        return f"One region, {share:.1%} of the image, departs from the original in {kinds}."
-    return f"{len(kept)} regions, {share:.1%} of the image, depart from the original in {kinds}."
 
 
 def _innocent_causes(ruling: Ruling) -> tuple[str, ...]:
@@ -145,19 +135,7 @@ class ComparedExamination(Examination):
     def _frame_sentence(self) -> str:
         if not (measured := self.measured):
             return ""
-        opening = "The picture is inverted. Apart from that, the" if measured.aligned.is_inverted else "The"
-        if measured.channels:
-            curves = "; ".join(f"{name}: {describe(estimate)}" for name, estimate in measured.channels.items())
-            return f"{opening} picture differs from the original by a curve for each colour. {curves}."
-        if measured.estimate.family != "none":
-            return f"{opening} picture differs from the original by {describe(measured.estimate)}."
-        remarks = {
-            "converted_to_grey": " It was converted to grey.",
-            "colours_mixed": " Its colours differ.",
-            "profiles_differ": " Its declared colours differ.",
-        }
-        more = "".join(remarks.get(notice.code, "") for notice in self.warnings)
-        return f"{opening} picture has the same tones as the original.{more}"
+        return compared_wording.frame(measured.aligned, measured.estimate, measured.channels, self.warnings)
 
     def _channels(self, decision: Decision) -> tuple[ChannelResult, ...]:
         channels = self.measured.channels if self.measured else {}
@@ -177,7 +155,7 @@ class ComparedExamination(Examination):
         kept = [departure for departure in found.regions if departure.evidence >= threshold]
         regions = [_region(exhibit, found, part, measured.observed) for part in kept]
         marked = np.any([np.zeros_like(found.compared), *(part.mask for part in kept)], axis=0)
-        sentence = _regions_sentence(kept, float(marked.mean()))
+        sentence = compared_wording.regions(kept, float(marked.mean()))
         support = np.clip(found.surprise / 36 - 0.25, -1, 1) * found.compared
         local = Localization(
             judgement=judgement(decision.rulings[Question.REGIONS], sentence),
@@ -198,22 +176,27 @@ class ComparedExamination(Examination):
         found = self.measured.aligned.match
         shades = 128 + DIFFERENCE_GAIN * brightness(found.difference) * found.compared
         laid = as_bytes(found.overlay.original() * found.overlay.shared[..., None])
-        return Comparison(source, _transform(self.exhibit, self.measured.aligned), laid, as_bytes(shades))
+        return Comparison(
+            source, _transform(self.exhibit, self.original, self.measured.aligned), laid, as_bytes(shades)
+        )
 
 
 def _cannot_be_aligned(exhibit: Exhibit, original: Exhibit, warnings: list[Notice]) -> Doubt | None:
     if damage := next((notice for notice in warnings if notice.code == "doubtful_scan"), None):
         return blame(damage)
-    if "raw" in (exhibit.whole.format, original.whole.format):
-        return Doubt("raw_file", "a raw file holds sensor counts, which have no tones yet")
+    is_raw, has_raw_original = exhibit.whole.format == "raw", original.whole.format == "raw"
+    if is_raw and not has_raw_original:
+        return Doubt("raw_file", "a raw file cannot have been made from a developed picture")
+    if has_raw_original and not is_raw and not original.whole.develop:
+        return Doubt("raw_file", "cefor cannot develop this kind of raw file")
     if min(*exhibit.raster.samples.shape[:2], *original.raster.samples.shape[:2]) < LEAST_SIDE:
         return Doubt("too_small", f"a picture under {LEAST_SIDE} pixels a side cannot be aligned")
     return None
 
 
-def _poorly_aligned(aligned: Aligned | None) -> Doubt | None:
+def _poorly_aligned(exhibit: Exhibit, aligned: Aligned | None) -> Doubt | None:
     if not aligned:
-        return NOT_ALIGNED
+        return OTHER_EXPOSURE if exhibit.whole.format == "raw" else NOT_ALIGNED
     if (overlap := aligned.match.compared.mean()) < (LEAST_OBJECT if aligned.is_an_object else LEAST_OVERLAP):
         return Doubt("little_overlap", f"only {overlap:.1%} of the picture lies within the original")
     return aligned.doubt
@@ -232,9 +215,11 @@ def _measure(aligned: Aligned, observed: Array) -> Measured:
 
 
 def _tests(measured: Measured) -> list[Test]:
-    strongest_region = max((part.evidence for part in measured.aligned.match.regions), default=0.0)
+    found = measured.aligned.match
+    strongest_region = max((part.evidence for part in found.regions), default=0.0)
+    over_the_frame = max(measured.estimate.evidence, evidence_of_steps(reported_steps(found)))
     return [
-        Test(TestName.COMPARED_CURVE, Question.FRAME, measured.estimate.evidence),
+        Test(TestName.COMPARED_CURVE, Question.FRAME, over_the_frame),
         Test(TestName.COMPARED_REGION, Question.REGIONS, strongest_region),
         *(Test(TestName.COMPARED_CURVE, Question(name), own.evidence) for name, own in measured.channels.items()),
     ]
@@ -259,16 +244,12 @@ def compare_exhibits(exhibit: Exhibit, original: Exhibit, progress: Callable[[st
 
     refusal = _cannot_be_aligned(exhibit, original, warnings)
     aligned = None if refusal else align_exhibits(exhibit, original, progress)
-    if refusal := refusal or _poorly_aligned(aligned):
+    if refusal := refusal or _poorly_aligned(exhibit, aligned):
         doubts = doubts_about(Question.FRAME, {Effect.REFUSES: refusal})
         return ComparedExamination(exhibit, [], doubts, original, depths, tuple(warnings), None)
 
     assert aligned
-    warnings += aligned.notices
-    if aligned.match.colours_mixed:
-        warnings.append(MIXED)
-    if aligned.match.has_border:
-        warnings.append(BORDER)
+    warnings += [*aligned.notices, *compared_wording.allowances(aligned)]
     measured = _measure(aligned, depths[0].histogram_of(exhibit.planes))
     doubts = _only_an_object(aligned)
     return ComparedExamination(exhibit, _tests(measured), doubts, original, depths, tuple(warnings), measured)

@@ -1,13 +1,16 @@
 """A curve that was measured against an original, as an estimate."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.comparison.matching import Match
 from cefor.comparison.naming import Named, is_equalization, name_curve
-from cefor.comparison.tones import LEVELS, Tones
+from cefor.comparison.step_terms import StepKind
+from cefor.comparison.tones import FLOOR, LEVELS, Tones
 from cefor.curves.families import Gamma, Sigmoid
 from cefor.examination.formulas import Parameters, levels_parameters
 from cefor.examination.limits import COMPARED
@@ -16,6 +19,7 @@ from cefor.examination.results import Estimate
 
 BANDS = 16  # of levels, each of which counts as one observation
 CHANGED = COMPARED[TestName.COMPARED_CURVE]
+PLAIN_VIGNETTE = 2.0  # times the size of a local tone adjustment; a smaller vignette may only help to imitate that
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,19 @@ def evidence_of_change(tones: Tones) -> float:
     """Nats against the identity, with the band's half width as the deviation."""
     squares = tones.filled * ((tones.curve - LEVELS) / tones.doubt) ** 2
     return float(squares.sum() / 2 / (256 / BANDS))
+
+
+def evidence_of_steps(steps: Mapping[StepKind, float]) -> float:
+    """The same for the levels by which other steps over the frame have moved the brightness."""
+    return float(sum((size / FLOOR) ** 2 for size in steps.values()) * BANDS / 2)
+
+
+def reported_steps(found: Match) -> dict[StepKind, float]:
+    """The steps that are large enough to be a finding by themselves, with their sizes."""
+    steps = dict(found.steps)
+    if steps.get(StepKind.VIGNETTE, 0) < PLAIN_VIGNETTE * steps.get(StepKind.LOCAL_TONE, 0):
+        steps[StepKind.LOCAL_TONE] = max(steps[StepKind.LOCAL_TONE], steps.pop(StepKind.VIGNETTE, 0))
+    return {kind: size for kind, size in steps.items() if evidence_of_steps({kind: size}) >= CHANGED}
 
 
 def _parameters(named: Named, top: int) -> Parameters:

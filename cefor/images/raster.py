@@ -107,6 +107,7 @@ class Raster:
     sensor_range: tuple[int, int] | None = None  # a raw file's black and white levels
     encoding: Encoding | None = None
     embedded: Embedded = Embedded()
+    develop: Callable[[], Array] | None = None  # makes a picture of a raw file, in 16-bit sRGB; it may be smaller
 
     def noting(self, *notices: Notice) -> "Raster":
         return replace(self, notices=self.notices + notices)

@@ -1,22 +1,26 @@
-"""Camera raw files: the sensor's own samples, never demosaiced."""
+"""Camera raw files: the sensor's own samples. Only `compare` asks for a picture that is developed from them."""
 
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.tables import from_light
 from cefor.errors import ImageError
-from cefor.images.raster import Raster, check_size, truncated
+from cefor.images.raster import Raster, check_size, truncated, unsupported
 from cefor.images.stored import Pages, Stored, numbered
 from cefor.notices import FAMILIES, Notice
 
 STRAY_SHARE = 0.001  # of the samples may lie above the white level
 MOST_FRAMES = 64
 BEYOND_THE_CURVE = 1.25  # times as many distinct values as a curve has outputs, from which it was not used
+HALVED_FROM = 8e6  # sites, from which every four make one pixel of a development
+BLOWN_SHARE = 0.001  # of a development's samples may be brightened beyond white
 
 COMPANDED = Notice(
     "camera_comb",
@@ -87,6 +91,28 @@ def _unpacked(data: bytes, frame: int, max_megapixels: float) -> Iterator[Any]:
         raise truncated("raw") from error
 
 
+def _developed(data: bytes, frame: int, max_megapixels: float) -> Array:
+    """With the camera's white balance and sRGB's curve, and nothing that depends on the place in the frame."""
+    import rawpy
+
+    try:
+        with _unpacked(data, frame, max_megapixels) as raw:
+            light = raw.postprocess(
+                half_size=raw.sizes.width * raw.sizes.height >= HALVED_FROM,
+                demosaic_algorithm=rawpy.DemosaicAlgorithm.PPG,
+                use_camera_wb=True,
+                no_auto_bright=True,
+                gamma=(1, 1),
+                output_bps=16,
+                user_flip=0,
+            )
+    except rawpy.LibRawError as error:
+        raise unsupported("this raw file as a picture", "Develop it without any adjustment, and give that") from error
+    white = max(float(np.quantile(light[::4, ::4], 1 - BLOWN_SHARE)), 1.0)
+    table = from_light(np.minimum(np.arange(65536) / white, 1))
+    return np.asarray(np.rint(65535 * table).astype(np.uint16)[light])
+
+
 def decode_raw(data: bytes, max_megapixels: float, frame: int = 0) -> Raster:
     """Decode any format that LibRaw knows."""
     with _unpacked(data, frame, max_megapixels) as raw:
@@ -97,6 +123,7 @@ def decode_raw(data: bytes, max_megapixels: float, frame: int = 0) -> Raster:
         curve = np.array(raw.tone_curve[: white + 1])
     samples = samples[..., :3] if samples.ndim == 3 else samples[..., None]
     raster = sensor_raster(samples, white, black, is_companded=_went_through(curve, samples))
+    raster = replace(raster, develop=partial(_developed, data, frame, max_megapixels))
     return raster if sites is None else with_filters(raster, sites, names)
 
 

@@ -1,0 +1,69 @@
+"""A step over the whole frame is no region, and hides none."""
+
+import cv2
+import numpy as np
+import pytest
+
+import cefor
+from tests import helpers
+
+ORIGINAL = np.ascontiguousarray(helpers.other_photos()["coffee"][40:360, 90:510])
+COLUMNS, ROWS = np.meshgrid(np.arange(420, dtype=np.float32), np.arange(320, dtype=np.float32))
+SQUARED_RADII = ((COLUMNS - 209.5) ** 2 + (ROWS - 159.5) ** 2) / 264**2
+BURNT = helpers.disc(230, 110, 40, (320, 420))
+
+
+def luma(picture):
+    return cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)[..., None]
+
+
+def lifted_shadows(picture):
+    around = cv2.GaussianBlur(luma(picture), (0, 0), 25)[..., None]
+    return 255 * (picture.clip(0) / 255) ** (2 ** ((around - 140) / 170))
+
+
+def curve_on_luma(picture):
+    return picture + 255 * (luma(picture) / 255) ** 0.55 - luma(picture)
+
+
+def vignetted(picture):
+    return picture * (1 - 0.4 * SQUARED_RADII[..., None])
+
+
+def bent(picture):
+    scale = 1 - 0.06 * SQUARED_RADII
+    return cv2.remap(picture, 209.5 + (COLUMNS - 209.5) * scale, 159.5 + (ROWS - 159.5) * scale, cv2.INTER_CUBIC)
+
+
+def compared(picture):
+    return cefor.compare(np.clip(np.rint(picture), 0, 255).astype(np.uint8), ORIGINAL)
+
+
+@pytest.mark.parametrize(
+    ("step", "verdict", "warning", "words"),
+    [
+        (lifted_shadows, "enhanced", "local_tone", "a local tone adjustment over the whole frame"),
+        (curve_on_luma, "enhanced", "colours_mixed", "gamma correction of 0.55"),
+        (vignetted, "enhanced", "vignette", "differs from the original by a vignette"),
+        (bent, "no_evidence", "lens_correction", "the same tones"),
+    ],
+)
+def test_a_step_over_the_frame_is_named_and_is_no_region(step, verdict, warning, words):
+    finding = compared(step(ORIGINAL.astype(np.float32)))
+    assert finding.verdict == verdict and words in finding.summary
+    assert warning in [notice.code for notice in finding.warnings]
+    helpers.validator().validate(finding.report())
+
+
+def test_a_burnt_area_still_shows_beside_such_steps():
+    picture = lifted_shadows(bent(ORIGINAL.astype(np.float32)))
+    finding = compared(np.where(BURNT[..., None], 0.7 * picture, picture))
+    (region,) = finding.localization.regions
+    assert "was darkened" in region.summary
+    assert np.corrcoef(finding.localization.mask.ravel(), BURNT.ravel())[0, 1] > 0.8
+
+
+def test_a_soft_burn_is_not_taken_for_a_step_over_the_frame():
+    weight = cv2.GaussianBlur(BURNT.astype(np.float32), (0, 0), 18)[..., None]
+    finding = compared(ORIGINAL * (1 - 0.3 * weight))
+    assert (finding.verdict, finding.warnings) == ("inconsistent", ())
