@@ -3,10 +3,12 @@
 from cefor.reports.phrases import (
     FINDINGS,
     OUTCOMES,
+    PLAIN_NAMES,
     POINTS,
     Report,
     counted,
     curve_text,
+    effect_words,
     false_alarm_rate,
     has_curve,
     is_named,
@@ -23,12 +25,13 @@ Line = tuple[str, str]  # a label and its text
 
 MOST_LISTED = 20  # page numbers in one line
 RANGE_DIGITS = 4  # as many as the value itself is printed with
+LARGE = 1000  # from which evidence and scores are given without decimals
 KINDS = {"none": "no curve", "curve": "a curve of another shape", "sigmoid": "an S-curve", "gamma": "a gamma"}
 ROUNDINGS = {"round": "rounded to the nearest level", "even": "rounded to the nearest level"}
 
 
 def _weighing(evidence: float, subject: str, needed: float) -> Line:
-    return "Evidence", f"{evidence:.1f} nats {subject}; a finding needs {needed:.1f}."
+    return "Evidence", f"{evidence:,.{1 if evidence < LARGE else 0}f} nats {subject}; a finding needs {needed:.1f}."
 
 
 def evidence_lines(report: Report) -> list[Line]:
@@ -43,7 +46,8 @@ def evidence_lines(report: Report) -> list[Line]:
 
 
 def score_line(report: Report) -> Line:
-    text = f"{score_text(report['score'])} in the strongest test; 1 passes"
+    score = score_text(report["score"]) if report["score"] < LARGE else f"{report['score']:,.0f}"
+    text = f"{score} in the strongest test. The threshold is 1"
     if rate := false_alarm_rate(report):
         text += f" at a false-alarm rate of {percent(rate)}"
     if report["score"] >= 1 and outcome(report) not in FINDINGS:
@@ -59,7 +63,7 @@ def _range_lines(estimate: Report) -> list[Line]:
             continue  # in a reduction of contrast they lie beyond black and white, where no slider goes
         low, high = (str(round(value)) if name in POINTS else f"{value:.{RANGE_DIGITS}g}" for value in pair)
         if low != high:
-            spans.append(f"{name} from {low} to {high}")
+            spans.append(f"{PLAIN_NAMES.get(name, name)} from {low} to {high}")
     if spans:
         return [("Range", f"These fit as well: {', '.join(spans)}.")]
     return [("Range", "No other value fits as well.")] if estimate["ranges"] else []
@@ -149,9 +153,10 @@ def region_lines(report: Report) -> list[Line]:
         facts = [rectangle_text(region["box"]), f"{region['area']:,} pixels"]
         if region.get("kind") == "content":
             facts.append("other content")
-        elif is_named(region["estimate"]):
-            facts.append(curve_text(region["estimate"]))
-        lines.append((f"Region {number}", "; ".join(facts)))
+        else:
+            estimate = region["estimate"]
+            facts += [effect_words(estimate), curve_text(estimate) if is_named(estimate) else ""]
+        lines.append((f"Region {number}", "; ".join(filter(None, facts))))
     return lines
 
 

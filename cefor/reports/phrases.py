@@ -15,6 +15,7 @@ TRIAGE_COLUMNS = (
     "witnesses", "same_as",
 )  # fmt: skip
 POINTS = ("black", "white", "output_black", "output_white")  # parameters of levels that its trace does not fix
+PLAIN_NAMES = {"mu": "midpoint", "midtone": "mid-tone", "output_black": "output black", "output_white": "output white"}
 _FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@＝＋－＠])')
 _UNSAFE = {"Cc", "Cs", "Zl", "Zp", "Cn"}
 _DIRECTION_CONTROLS = set("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -105,16 +106,17 @@ def curve_text(estimate: Report) -> str:
     """A named curve with its settings."""
     if estimate.get("steps"):
         return ", then ".join(curve_text(step) for step in estimate["steps"])
-    settings = parameters_text(fixed_parameters(estimate))
+    shown = {name: value for name, value in fixed_parameters(estimate).items() if name != "form"}
+    settings = parameters_text({PLAIN_NAMES.get(name, name): value for name, value in shown.items()})
     if estimate["family"] in ("gamma", "curve"):
         return settings
     return f"{estimate['family']}: {settings}" if settings else str(estimate["family"])
 
 
-def effect_text(report: Report) -> str | None:
-    """What a curve that is a finding did to the picture, in a few words."""
-    if not has_curve(report) or not (effect := report["result"].get("effect")):
-        return None
+def effect_words(estimate: Report) -> str:
+    """What a curve did to the picture, in a few words. Empty where there is no curve."""
+    if not (effect := estimate.get("effect")):
+        return ""
     parts = [effect["brightness"], effect["contrast"] and f"contrast {effect['contrast']}"]
     return ", ".join(filter(None, parts)) or "tones changed"
 
@@ -160,7 +162,7 @@ def triage_facts(report: Report) -> Report:
         "test_evidence": test.get("evidence"),
         "test_threshold": test.get("threshold"),
         "false_alarm_rate": false_alarm_rate(report),
-        "effect": effect_text(report),
+        "effect": effect_words(report["result"]) if has_curve(report) else None,
         "same_as": "; ".join(map(exhibit_name, report["input"].get("same_bytes", ()))) or None,
         "witnesses": " ".join(text for _, text in witness_lines(report, in_brief=True)) or None,
     }

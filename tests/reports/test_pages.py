@@ -182,6 +182,7 @@ def test_many_regions_and_witnesses_still_fit_one_screen(monkeypatch):
     report["result"] = report["result"] | {"localization": {"regions": [region] * 20, "evidence": 50, "threshold": 20}}
     report["witnesses"]["editor"]["summary"] = "The metadata names an editor."
     lines = [line.plain for line in on_one_screen(Screen(), report, 17)]
+    assert any("81 pixels; darkened; gamma 1.43" in line for line in lines)
     shown = sum(line.startswith("  Region") for line in lines)
     assert (
         len(lines) <= 17 and "names an editor" in " ".join(lines) and f"{20 - shown} more of the regions" in lines[-1]
