@@ -21,6 +21,8 @@ BOUNDARY = 1.5  # the cost of a node's side
 LEAST_SHARE = 0.001  # of the frame, for a region
 LEAST_NODES = 25
 DETAIL = 1.5  # levels of fine contrast, from which details can be compared
+OTHER_DETAILS = 0.1  # share of an area in which they must differ, for it to show something else
+EDGE_REACH = 10  # pixels within which the edge of an edit is itself such a detail
 FLAT_WITHIN = 6.0  # levels from a border's colour
 BORDER_FLATNESS = 0.6  # share of a border or caption bar that has its colour
 
@@ -91,9 +93,16 @@ def detail_match(questioned: Array, predicted: Array) -> Array:
 
 
 def other_content(piece: Array, details: Array, own_surprise: Array) -> Array:
-    """The part of a departing piece whose details differ. Areas without detail go by whether a curve explains them."""
+    """The part of a departing piece whose details differ. Areas without detail go by whether a curve explains them.
+
+    No curve explains a soft burn either, so each part must hold some details that differ, away from the piece's edge.
+    """
     unexplained = np.clip(own_surprise / DEPARTS**2 - 1, -1, 1)
-    return _cut(0.3 * unexplained * (details == 0) - details, piece) & piece
+    labels, count = ndimage.label(_cut(0.3 * unexplained * (details == 0) - details, piece) & piece)
+    depth = cv2.distanceTransform(piece.astype(np.uint8), cv2.DIST_C, 3)
+    inner = depth > min(EDGE_REACH, depth.max() / 2)
+    differing, areas = (np.bincount(labels[own], minlength=count + 1) for own in (inner & (details < 0), inner))
+    return np.asarray((differing > OTHER_DETAILS * areas)[labels] & (labels > 0))
 
 
 def is_border(piece: Array, questioned: Array) -> bool:

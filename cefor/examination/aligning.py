@@ -7,7 +7,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.comparison import colours
 from cefor.comparison.alignment import Alignment, align
-from cefor.comparison.matching import Match, match, match_shared_object
+from cefor.comparison.matching import Departure, Match, match, match_shared_object
 from cefor.comparison.overlay import Overlay, Picture, overlay
 from cefor.comparison.sensors import Sensor, match_sensors
 from cefor.comparison.spaces import Space, convert, show_alike
@@ -21,7 +21,8 @@ from cefor.notices import Notice
 
 LEAST_SAME_DETAILS = 0.6  # of the details outside the regions; below this it is another shot of the same scene
 SURE_MATCHES = 30  # points, from which an inverted copy is not tried
-IMITATED_SHARE = 0.01  # of the frame; a local tone adjustment leaves smaller spots that its model does not follow
+IMITATED_SHARE = 0.01  # of the frame; a step over it can leave smaller spots that its model does not follow
+NEAR_CLIPPING = 16.0  # levels from black or white, within which each program bends colours in its own way
 
 INVERTED = Notice("inverted", "The picture is the negative of the original. It was inverted for the comparison.")
 DEVELOPED = Notice(
@@ -129,12 +130,23 @@ def _with_depth_checked(aligned: Aligned, exhibit: Exhibit, original: Exhibit) -
     return replace(aligned, doubt=Doubt("ambiguous_depth", because))
 
 
+def _is_left_by_a_step(found: Match, region: Departure) -> bool:
+    """Whether a small region of tone may be only what the model of a step over the frame does not follow.
+
+    A local tone adjustment leaves such spots anywhere. Other steps leave slight ones where a colour is nearly clipped.
+    """
+    if region.kind == "content" or region.mask.mean() >= IMITATED_SHARE:
+        return False
+    if StepKind.LOCAL_TONE in reported_steps(found):
+        return True
+    colour = np.median(found.overlay.soft[region.mask], axis=0)
+    is_nearly_clipped = min(colour.min(), 255 - colour.max()) < NEAR_CLIPPING
+    return bool((found.steps or found.colours_mixed) and is_nearly_clipped and abs(region.shift) < NEAR_CLIPPING)
+
+
 def _without_spots(aligned: Aligned) -> Aligned:
-    """Without the small regions of tone that a local tone adjustment over the frame may have left."""
     found = aligned.match
-    if StepKind.LOCAL_TONE not in reported_steps(found):
-        return aligned
-    kept = [part for part in found.regions if part.kind == "content" or part.mask.mean() >= IMITATED_SHARE]
+    kept = [region for region in found.regions if not _is_left_by_a_step(found, region)]
     return replace(aligned, match=replace(found, regions=kept))
 
 

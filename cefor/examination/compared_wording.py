@@ -6,6 +6,7 @@ from cefor.comparison.departures import DEPARTS
 from cefor.comparison.matching import Departure
 from cefor.comparison.step_terms import StepKind
 from cefor.examination.aligning import IMITATED_SHARE, Aligned
+from cefor.examination.effects import NOTICEABLE
 from cefor.examination.measured import reported_steps
 from cefor.examination.results import Estimate
 from cefor.examination.wording import describe, rectangle, what_happened
@@ -57,8 +58,8 @@ def allowances(aligned: Aligned) -> list[Notice]:
     return notices
 
 
-def _listed(phrases: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+def _listed(phrases: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
 
 
 def _curves(estimate: Estimate, channels: Mapping[str, Estimate]) -> str:
@@ -98,24 +99,33 @@ def frame(aligned: Aligned, estimate: Estimate, channels: Mapping[str, Estimate]
     return " ".join(sentences)
 
 
+def _change(departure: Departure) -> str:
+    if departure.kind == "content":
+        return "replaced"
+    if abs(departure.shift) < NOTICEABLE:
+        return "changed in tone or colour"
+    return "brightened" if departure.shift > 0 else "darkened"
+
+
 def region(box: Sequence[int], departure: Departure, estimate: Estimate, top: int) -> str:
     """The sentences on one region. `top` is the picture's highest level."""
     area = f"The area at {rectangle(box)}"
     if departure.kind == "content":
         return f"{area} shows something other than the original does, as after pasting or removing."
     levels = round(abs(departure.shift) * top / 255)
-    direction = "brightened" if departure.shift > 0 else "darkened"
-    change = f"was {direction} by {levels} levels on average" if levels > 1 else "had its contrast or colour changed"
+    amount = f" by {levels} levels on average" if abs(departure.shift) >= NOTICEABLE else ""
     curve = "" if estimate.family == "none" else f" It differs from the original by {describe(estimate)}."
-    return f"{area} shows the same scene as the original, but {change}, compared with the rest.{curve}"
+    return (
+        f"{area} shows the same scene as the original, but unlike the rest it was {_change(departure)}{amount}.{curve}"
+    )
 
 
 def regions(kept: Sequence[Departure], share: float) -> str:
     """The sentence on all of them."""
     if not kept:
         return "No area that was compared differs from the original in a way of its own."
-    kinds = " and ".join(sorted({part.kind for part in kept}))
+    changes = _listed(list(dict.fromkeys(map(_change, kept))), "or")
     size = f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
     if len(kept) == 1:
-        return f"One region, {size} of the image, differs from the original in {kinds}."
-    return f"{len(kept)} regions, {size} of the image, differ from the original in {kinds}."
+        return f"One region, {size} of the image, differs from the original: it was {changes}."
+    return f"{len(kept)} regions, {size} of the image, differ from the original: they were {changes}."

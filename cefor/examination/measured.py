@@ -54,6 +54,8 @@ def reported_steps(found: Match) -> dict[StepKind, float]:
     steps = dict(found.steps)
     if steps.get(StepKind.VIGNETTE, 0) < PLAIN_VIGNETTE * steps.get(StepKind.LOCAL_TONE, 0):
         steps[StepKind.LOCAL_TONE] = max(steps[StepKind.LOCAL_TONE], steps.pop(StepKind.VIGNETTE, 0))
+    if steps.get(StepKind.COLOUR, 0) < max(steps.values(), default=0):  # it is then mostly a side effect of the other
+        steps.pop(StepKind.COLOUR, None)
     return {kind: size for kind, size in steps.items() if evidence_of_steps({kind: size}) >= CHANGED}
 
 

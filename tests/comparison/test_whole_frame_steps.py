@@ -1,10 +1,16 @@
 """A step over the whole frame is no region, and hides none."""
 
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 
 import cefor
+from cefor.comparison.departures import other_content
+from cefor.comparison.matching import Departure
+from cefor.comparison.step_terms import StepKind
+from cefor.examination.aligning import _is_left_by_a_step
 from tests import helpers
 
 ORIGINAL = np.ascontiguousarray(helpers.other_photos()["coffee"][40:360, 90:510])
@@ -63,7 +69,30 @@ def test_a_burnt_area_still_shows_beside_such_steps():
     assert np.corrcoef(finding.localization.mask.ravel(), BURNT.ravel())[0, 1] > 0.8
 
 
+def test_a_flat_area_that_no_curve_explains_is_not_called_pasted():
+    details, unexplained = np.zeros(BURNT.shape, np.float32), np.full(BURNT.shape, 100, np.float32)
+    assert not other_content(BURNT, details, unexplained).any()
+    details[220:240, 80:140] = -1
+    assert other_content(BURNT, details, unexplained)[BURNT].mean() > 0.9
+
+
 def test_a_soft_burn_is_not_taken_for_a_step_over_the_frame():
     weight = cv2.GaussianBlur(BURNT.astype(np.float32), (0, 0), 18)[..., None]
     finding = compared(ORIGINAL * (1 - 0.3 * weight))
     assert (finding.verdict, finding.warnings) == ("inconsistent", ())
+
+
+@pytest.mark.parametrize(
+    ("steps", "level", "share", "is_dropped"),
+    [
+        ({StepKind.LOCAL_TONE: 4.0}, 128, 0.005, True),
+        ({StepKind.LOCAL_TONE: 4.0}, 128, 0.02, False),
+        ({StepKind.COLOUR: 0.5}, 250, 0.005, True),
+        ({StepKind.COLOUR: 0.5}, 128, 0.005, False),
+        ({}, 250, 0.005, False),
+    ],
+)
+def test_only_small_spots_that_a_step_can_leave_are_dropped(steps, level, share, is_dropped):
+    overlay = SimpleNamespace(soft=np.full((1000, 1, 3), level))
+    region = Departure(np.arange(1000)[:, None] < 1000 * share, "tone", None, shift=10.0, evidence=300.0)
+    assert _is_left_by_a_step(SimpleNamespace(steps=steps, colours_mixed=False, overlay=overlay), region) == is_dropped
