@@ -45,6 +45,10 @@ def evidence_lines(report: Report) -> list[Line]:
     return [_weighing(test["evidence"], "in the strongest test", test["threshold"])] if test else []
 
 
+def _local_evidence(report: Report) -> float:
+    return float(local_part(report["result"])["evidence"])
+
+
 def score_line(report: Report) -> Line:
     score = score_text(report["score"]) if report["score"] < LARGE else f"{report['score']:,.0f}"
     text = f"{score} in the strongest test. The threshold is 1"
@@ -52,6 +56,8 @@ def score_line(report: Report) -> Line:
         text += f" at a false-alarm rate of {percent(rate)}"
     if report["score"] >= 1 and outcome(report) not in FINDINGS:
         text += ". A test that passes is no finding while a doubt remains"
+    elif outcome(report) == "inconsistent" and report["strongest_test"]["evidence"] > _local_evidence(report):
+        text += ". That is another test than the one which found the area"
     return "Score", f"{text}."
 
 
