@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer yardstick seams calibrate real-programs paper tables lock
+.PHONY: demo test lint bench bench-folders samples scorer yardstick seams regions calibrate real-programs paper tables lock
 space := $() $()
 store = $(if $(STORE),--store "$(STORE)")
 
@@ -36,7 +36,7 @@ samples: .venv/installed-dev
 # PHOTOS and CHARTS are each one folder, or several with spaces between them. CASES keeps what a stopped run has done.
 folders = $(if $(wildcard $(subst $(space),\$(space),$(1))/.),"$(1)",$(1))
 
-# SOURCES is a table of where each photograph came from. These three targets must be given the same photographs.
+# SOURCES is a table of where each photograph came from. These targets must be given the same photographs.
 photographs = --photos $(call folders,$(PHOTOS)) $(if $(CHARTS),$(call folders,$(CHARTS))) $(if $(SOURCES),--sources "$(SOURCES)")
 store-outputs = $(BIN)/python -m cefor.devtools.stored_outputs tests/devtools/pytorch_outputs.npz
 
@@ -57,6 +57,13 @@ seams: .venv/installed
 	$(BIN)/pip install -q -e '.[train]'
 	$(BIN)/python -m cefor.devtools.seams.training cefor/localization/seams/seams.npz --photos $(call folders,$(PHOTOS)) \
 		--cache "$(or $(CASES),build/seams)"
+	$(store-outputs)
+
+regions: .venv/installed
+	@test -n "$(PHOTOS)" || { echo "Usage: make regions PHOTOS=<camera photographs> [SOURCES=<table>] [CASES=<folder>]"; exit 2; }
+	$(BIN)/pip install -q -e '.[train]'
+	$(BIN)/python -m cefor.devtools.regions.training cefor/localization/faint/regions.npz $(photographs) \
+		--cache "$(or $(CASES),build/regions)"
 	$(store-outputs)
 
 calibrate: .venv/installed

@@ -25,7 +25,7 @@ def _examined(image: Image, settings: Settings, examine_one: Examine) -> Finding
     opened = image.open if isinstance(image, Picture) else partial(open_document, image)
     with _one_thread(), opened(settings.max_megapixels) as document:
         examined = examine_panels(document, settings, examine_one)
-    return Finding.of_examined(examined, image.path if isinstance(image, Picture) else None)
+        return Finding.of_examined(examined, image.path if isinstance(image, Picture) else None)
 
 
 def _run(command: str, image: Image | Histogram, settings: dict[str, Any]) -> Finding:

@@ -83,7 +83,7 @@ def _examine(job: Job, progress: Callable[[str], None], opened: Document | None)
         return report
     with _open(job, opened) as document:
         examined = examine_panels(document, job.settings, partial(_run_command, job, progress))
-    finding, exhibit = examined.finding, examined.exhibit
+        finding, exhibit = examined.finding, examined.exhibit
     report = build_report(finding, job.extras) | panels_part(examined.panels, examined.panel)
     report["input"] |= job.facts()
     if document.member:

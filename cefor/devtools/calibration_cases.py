@@ -14,10 +14,12 @@ from cefor.curves.prior import draw_curve
 from cefor.curves.tables import quantise, unit_levels
 from cefor.evaluation.colour import band_misses, level_shares
 from cefor.evaluation.simulation import codecs
-from cefor.evaluation.simulation.cases import random_region, retouched
 from cefor.evaluation.simulation.codecs import Saved
 from cefor.evaluation.simulation.histories import circulate, pick
 from cefor.evaluation.simulation.photographs import camera_model, crop, pixels_of, unedited
+from cefor.evaluation.simulation.retouching import UNEVEN_STEPS, lay_in
+from cefor.evaluation.simulation.selections import random_fade, random_selection
+from cefor.evaluation.simulation.steps import apply_step
 from cefor.examination.commands import measure, open_exhibit
 from cefor.examination.decision import decide
 from cefor.examination.findings import Paging
@@ -38,11 +40,12 @@ PLANE_SHARE = 0.15  # of the edits act on another plane
 UNFORESEEN_SHARE = 0.1  # of the curves
 VISIBLE = 8.0  # levels, as the root mean square over the pixels; `no_evidence` does not rule out a milder edit
 THOROUGH_EVERY = 40  # one case in so many is examined again without shortcuts
-REGION_SHARE = 0.4  # of the photographs also get an edited region
+UNEVEN_SHARE = 0.4  # of the photographs also get a curve and then an uneven step, which may pass for a region
+UNEVENLY = "unevenly"
+REGION_SHARE = 0.6  # of the photographs also get an edited region
 REGION_ROUTES = {"JPEG": 0.8, "resized": 0.1, "filtered": 0.1}
-REGION_AREA, REGION_SIZES = 6e6, (0.005, 0.25)  # the picture's pixels, and the region's shares of them
+REGION_AREA, REGION_SIZES = 6e6, (0.01, 0.3)  # the picture's pixels, and the region's shares of them
 LARGE_REGION = 0.05  # of the frame
-FEATHERS = (0.0, 0.0, 1.0, 2.0, 5.0)  # pixels
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Case:
     photograph: str
     camera: str
     form: str  # the kind of history
-    edit: str | None  # None, "frame" or "region"
+    edit: str | None  # None, "frame", "region" or `UNEVENLY`
     tests: list[Test]
     doubts: list[Doubt]
     thumbnail: str = "absent"  # its state
@@ -136,24 +139,33 @@ def _region_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
     if rng.random() >= REGION_SHARE:
         return
     pixels, route = crop(pixels_of(path), REGION_AREA, 16, rng), pick(REGION_ROUTES, rng)
-    share = float(np.exp(rng.uniform(*np.log(REGION_SIZES)))) if route == "JPEG" else 0.0
-    region = random_region(pixels.shape[:2], rng, share=share)
-    edited = retouched(
-        pixels, adjusting.on_channels(pixels, _visible_curve(pixels, rng)[1]), region, rng.choice(FEATHERS)
-    )
+    share = float(np.exp(rng.uniform(*np.log(REGION_SIZES))))
+    selection = random_selection(pixels.shape, share, random_fade(pixels.shape, share, rng), rng)
+    curve = _visible_curve(pixels[selection.window], rng)[1]
+    edited = lay_in(adjusting.on_channels(pixels[selection.window], curve), selection, pixels.copy())
+    region_pixels = int(np.count_nonzero(selection.weights > 0.5))
+    is_small = region_pixels < LARGE_REGION * pixels[..., 0].size
     if route != "JPEG":
-        yield _measure(path, _image(circulate(edited, route, rng)), route, "region")
+        yield replace(_measure(path, _image(circulate(edited, route, rng)), route, "region"), is_small=is_small)
         return
     case = _measure(path, _image(codecs.with_pillow(edited, quality=int(rng.integers(70, 101)))), route, "region")
-    yield replace(case, region_pixels=int(region.sum()), is_small=share < LARGE_REGION)
+    yield replace(case, region_pixels=region_pixels, is_small=is_small)
+
+
+def _uneven_cases(path: Path, rng: np.random.Generator) -> Iterator[Case]:
+    if rng.random() >= UNEVEN_SHARE:
+        return
+    pixels = crop(pixels_of(path), CUT_AREA, 16, rng)
+    edited = adjusting.on_channels(pixels, _visible_curve(pixels, rng)[1])
+    stepped = apply_step(pick(UNEVEN_STEPS, rng), edited, rng)
+    yield _measure(path, _image(codecs.with_pillow(stepped, quality=int(rng.integers(88, 101)))), "JPEG", UNEVENLY)
 
 
 def measure_photograph(path: Path, target: Path) -> None:
     """Write all the photograph's cases to the file `target`."""
     rng = np.random.default_rng([17, zlib.crc32(path.name.encode())])
-    write_cases(
-        [case for source in (_unedited_cases, _edited_cases, _region_cases) for case in source(path, rng)], target
-    )
+    sources = _unedited_cases, _edited_cases, _region_cases, _uneven_cases
+    write_cases([case for source in sources for case in source(path, rng)], target)
 
 
 def write_cases(cases: list[Case], target: Path) -> None:

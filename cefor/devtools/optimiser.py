@@ -1,4 +1,4 @@
-"""The steps by which both networks are trained."""
+"""The steps by which the networks are trained."""
 
 from collections.abc import Iterable
 from pathlib import Path

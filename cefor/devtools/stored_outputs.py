@@ -1,6 +1,6 @@
 """Store what PyTorch makes of fixed inputs with the shipped weights, so that tests can hold numpy to it.
 
-`make scorer` and `make seams` run this after training.
+`make scorer`, `make seams` and `make regions` run this after training.
 """
 
 import sys
@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.localization.faint import network as regions
+from cefor.localization.faint.inputs import NODE_INPUTS, NODES, TILE_INPUTS, MapInputs
 from cefor.localization.seams import network as seams
 from cefor.solver.learned import network as scorer
 from cefor.solver.learned.features import CONTEXT, ROWS, landmarks
 
 PLANE_SETS = {"grey": [1], "channels and luma": [0, 1, 2, 3], "all planes": [0, 1, 2, 3, 4, 5]}
 SEAM_SHAPES = ((96, 128), (16, 40), (90, 17))
+TILE_SHAPES = ((3, 4), (1, 2))
 KEPT_LEVELS = np.s_[..., ::15]  # both ends among them
 
 
@@ -33,6 +36,14 @@ def seam_inputs(shape: tuple[int, int]) -> tuple[Array, Array]:
     return seams.inputs_of(list((noise + 30 * (np.arange(shape[1]) > shape[1] // 2)).astype(np.uint8)))
 
 
+def region_inputs(shape: tuple[int, int]) -> MapInputs:
+    """Noise of about the usual size, for so many tiles."""
+    rng = np.random.default_rng(0)
+    tiles = rng.normal(0, 0.5, (*shape, TILE_INPUTS))
+    nodes = rng.normal(0, 0.5, (NODES * shape[0], NODES * shape[1], NODE_INPUTS))
+    return MapInputs(tiles.astype(np.float32), nodes.astype(np.float32))
+
+
 def _loaded(model: Any, package: str, name: str) -> Any:
     import torch
 
@@ -44,6 +55,7 @@ def _loaded(model: Any, package: str, name: str) -> Any:
 def pytorchs_outputs() -> dict[str, Array]:
     import torch
 
+    from cefor.devtools.regions.fitting import Network as Regions
     from cefor.devtools.scorer.model import Network as Scorer
     from cefor.devtools.seams.fitting import Network as Seams
 
@@ -57,6 +69,12 @@ def pytorchs_outputs() -> dict[str, Array]:
     for shape in SEAM_SHAPES:
         luma, colours = (torch.tensor(part).float() for part in seam_inputs(shape))
         outputs[f"seams, {shape}"] = model(luma[None, None], colours[None])[0].numpy()
+    model = _loaded(Regions(), "cefor.localization.faint", regions.WEIGHTS)
+    for shape in TILE_SHAPES:
+        inputs = region_inputs(shape)
+        outputs[f"regions, {shape}"] = model(torch.tensor(inputs.tiles[None]), torch.tensor(inputs.nodes[None]))[
+            0
+        ].numpy()
     return outputs
 
 

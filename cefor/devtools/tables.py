@@ -16,7 +16,7 @@ from cefor.evaluation.experiments import tabulating
 from cefor.evaluation.presentation import BY_VERDICT, markdown, section
 
 RUNS = {
-    "colour": "cefor/reports/rates.json",
+    "colour": "docs/runs/colour.json",
     "calibration": "cefor/examination/calibration.json",
     "paper": "docs/runs/paper.json",
     "programs": "docs/runs/real-programs.json",
@@ -150,9 +150,12 @@ def _calibration(calibration: Run) -> str:
         for kind, counts in rates["by edit"].items()
     ]
     shortcuts, limits = calibration["shortcuts"], calibration["limits"]
+    uneven = rates["edited unevenly"]["all"]
     return (
         f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
         f"{markdown([['Edit', 'Found', 'Band misses', 'Cleared'], *by_edit])}\n\n"
+        f"After a curve and a further step over the whole frame, such as a vignette, "
+        f"{_of(uneven['false regions'], uneven['files'])} files got a false region.\n"
         f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. "
         f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n"
         f"{shortcuts['verdicts changed']} got another verdict, and "

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.devtools.calibration_cases import AS_TAKEN, Case
+from cefor.devtools.calibration_cases import AS_TAKEN, UNEVENLY, Case
 from cefor.devtools.region_sizes import Outcome, fitted_odds
 from cefor.examination.decision import Decision, decide, score_of, strength
 from cefor.examination.limits import COMPARED, FLOORS, Limits
@@ -17,17 +17,19 @@ from cefor.reports.phrases import FINDINGS
 from cefor.settings import FALSE_ALARM_RATE
 
 RATES = (0.001, 0.002, FALSE_ALARM_RATE, 0.01, 0.02, 0.05, 0.1)  # for which the scorer's threshold is stored
-# Of the default rate goes to each other test. Edits mostly pass those by far, so a high threshold costs them little.
-OTHER_SHARE = 0.04
-OTHERS = len(FLOORS) - 1
-FALSE_REGIONS = 0.005  # of the files with one curve over the whole frame, for each search
+# Of the default rate goes to each test but the scorer's of the frame, which gets what is left. Edits mostly pass the
+# exact tests by far, so a high threshold costs those little.
+RATE_SHARES: dict[str, float] = {
+    TestName.EXACT_FORMULA: 0.04,
+    TestName.EXACT_CURVE: 0.04,
+    TestName.EXACT_PLANE: 0.04,
+    TestName.EXACT_REGION: 0.04,
+    TestName.LEARNED_REGION: 0.12,
+}
 WRONGLY_CLEARED = 0.012  # of the edited files, so that no one history has much more than 2%
 # Of all edited files may be cleared as plain lossless pictures. Those are scaled or filtered copies with no sign of it,
 # and to clear none of them would be to clear almost no small picture at all.
 CLEARED_AS_PLAIN = 0.02
-# Nats. Too few untouched photographs have a seam for these tests' tails to be estimated, so they keep at least the
-# thresholds that 1,244 unedited files gave them with the same seam network.
-SEAMS: dict[str, float] = {TestName.LEARNED_SEAM: 5.2, TestName.LEARNED_PLAIN_SEAM: 4.0}
 TAIL = 6  # the strongest photographs, from which the chance of still stronger ones is estimated
 
 
@@ -81,18 +83,18 @@ def _far_threshold(cases: list[Case], name: str, rate: float) -> float:
 def scorer_threshold(cases: list[Case], rate: float) -> float:
     """The scorer's threshold, under which all tests together give a finding to this share of the unedited files."""
     unedited = [case for case in cases if not case.edit]
-    left = rate - OTHERS * OTHER_SHARE * min(rate, FALSE_ALARM_RATE)
+    left = rate - sum(RATE_SHARES.values()) * min(rate, FALSE_ALARM_RATE)
     threshold = _reached_by(_evidence(unedited, TestName.LEARNED_CURVE), _weights(unedited), left)
     return max(FLOORS[TestName.LEARNED_CURVE], _rounded_up(threshold))
 
 
 def _thresholds(examined: list[Case], scored: list[Case]) -> dict[str, float]:
-    unedited, frames = ([case for case in examined if case.edit == edit] for edit in (None, "frame"))
+    unedited = [case for case in examined if not case.edit]
+    frames = [case for case in examined if case.edit in ("frame", UNEVENLY)]
     region_tests = {test.name for case in examined for test in case.tests if test.question is Question.REGIONS}
-    found = {name: _far_threshold(unedited, name, OTHER_SHARE * FALSE_ALARM_RATE) for name in FLOORS}
-    for name in region_tests:
-        found[name] = max(found[name], _far_threshold(frames, name, FALSE_REGIONS))
-    found |= {name: max(found[name], least) for name, least in SEAMS.items()}
+    found = {name: _far_threshold(unedited, name, share * FALSE_ALARM_RATE) for name, share in RATE_SHARES.items()}
+    for name in region_tests:  # a region in a picture with one curve is as false as one in an unedited picture
+        found[name] = max(found[name], _far_threshold(frames, name, RATE_SHARES[name] * FALSE_ALARM_RATE))
     return found | COMPARED | {TestName.LEARNED_CURVE: scorer_threshold(examined + scored, FALSE_ALARM_RATE)}
 
 
@@ -208,6 +210,8 @@ def _events(case: Case, limits: Limits) -> dict[str, bool]:
     events = {"files": True, "findings": verdict in FINDINGS, "cleared": verdict == "no_evidence"}
     if case.edit == "frame":
         events["band misses"] = verdict == "enhanced" and case.band_misses
+        events["false regions"] = decision.verdict == "inconsistent"
+    elif case.edit == UNEVENLY:
         events["false regions"] = decision.verdict == "inconsistent"
     elif not case.edit:
         events["frame cleared"] = of_frame == "no_evidence"

@@ -20,7 +20,7 @@ CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of
 UNEXPLAINED = 5.0  # nats by which another curve must beat the family asked for
 
 WEAK_TRACE = Doubt("weak_trace", "there is a hint of a trace, but unedited pictures sometimes show as much")
-WEAK_REGION = Doubt("weak_trace", "one area hints at a curve of its own, but too weakly to be confirmed")
+WEAK_REGION = Doubt("weak_trace", "one area may have been edited, but its trace is too weak to be sure")
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _rule_on_family(tests: list[Test], passed: list[int]) -> Ruling:
     own = tests[0]
     for rival in (tests[index] for index in passed if tests[index].is_rival):
         if rival.evidence > own.evidence + UNEXPLAINED:
-            other = Doubt("other_family", f"the histogram shows a trace that no {own.family} explains; try analyze")
+            other = Doubt("other_family", f"there is a trace, but no {own.family} curve explains it")
             return Ruling("inconclusive", Question.FRAME, doubt=rival.cause or other)
 
     if tests[passed[0]].is_rival:

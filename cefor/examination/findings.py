@@ -1,6 +1,7 @@
 """Build the finding from an examination and its decision. It is built once, and its sentences are made last."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cefor.examination import wording
@@ -16,16 +17,22 @@ from cefor.examination.region_survey import RegionSurvey
 from cefor.examination.results import Finding, Judgement, Localization, Page, Strength, StrongestTest, Witnesses
 from cefor.examination.splices import localization, region_warnings
 from cefor.notices import Notice
+from cefor.settings import Settings
 
 
 @dataclass(frozen=True)
 class Paging:
-    """What a file of several pages adds to the finding on the page that is shown."""
+    """What a file of several pages or panels adds to the finding on the one that is shown."""
 
     page: int | None = None
     pages: tuple[Page, ...] = ()
     remark: str = ""
     warnings: tuple[Notice, ...] = ()
+    settings: Settings | None = None  # those of a whole figure, in place of its panel's
+    maps: Callable[[Localization], Localization] | None = None  # cuts them to a panel, or adds the other panels'
+
+    def shown(self, local: Localization | None) -> Localization | None:
+        return self.maps(local) if self.maps and local else local
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,18 @@ class Examination(ABC):
         settings = self.exhibit.settings
         rectangle = "" if settings.panels else wording.in_rectangle("", settings.region)
         return f"{rectangle} {paging.remark}".strip()
+
+
+@dataclass(frozen=True)
+class Decided:
+    """All that a finding is built from."""
+
+    examination: Examination
+    decision: Decision
+    paging: Paging
+
+    def finding(self) -> Finding:
+        return self.examination.finding(self.decision, self.paging)
 
 
 @dataclass(frozen=True)
@@ -74,13 +93,13 @@ class BlindExamination(Examination):
             command=self.command,
             judgement=self._judgement(decision, frame, local, self.closing_remarks(paging)),
             source=exhibit.source(frame.subject),
-            settings=exhibit.settings,
+            settings=paging.settings or exhibit.settings,
             warnings=(*warnings, *paging.warnings),
             estimate=frame.estimate,
             alternatives=frame.alternatives,
             channels=frame.channels,
             shared_curve=frame.shared_curve,
-            localization=local,
+            localization=paging.shown(local),
             whole_image=wording.judgement(decision.rulings[Question.FRAME], frame.sentence)
             if has_whole_image
             else None,

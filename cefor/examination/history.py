@@ -101,15 +101,11 @@ class History(ABC):
 
     @abstractmethod
     def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
-        """Those that the traces themselves propose."""
+        """The areas whose curve differs from that of the rest."""
 
     @abstractmethod
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         """The planes from which a region's curve is read, given the one in which it showed best."""
-
-    def find_seamed_region(self, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation | None":
-        """One that the seam of an edit proposes."""
-        return None
 
     def kind_of_test(self, found: "Candidate", is_aside: bool) -> str:
         """The rest of its test's name in `FLOORS`. `is_aside` is for one channel, or another plane."""

@@ -12,6 +12,12 @@ from cefor.examination.measurements import TestName
 from cefor.settings import FALSE_ALARM_RATE
 
 CALIBRATION = "calibration.json"
+WEIGHT_FILES = (
+    ("cefor.solver.learned", "scorer.npz"),
+    ("cefor.solver.learned", "bank.npz"),
+    ("cefor.localization.seams", "seams.npz"),
+    ("cefor.localization.faint", "regions.npz"),
+)
 
 # The tests, each with the evidence in nats below which no calibration may set its threshold. The searches stop early
 # and the guards are asked by these floors, so that a threshold can move without any picture being opened again.
@@ -21,9 +27,7 @@ FLOORS: dict[str, float] = {
     TestName.EXACT_PLANE: 16.0,
     TestName.EXACT_REGION: 20.0,
     TestName.LEARNED_CURVE: 0.25,
-    TestName.LEARNED_REGION: 4.0,
-    TestName.LEARNED_SEAM: 4.0,
-    TestName.LEARNED_PLAIN_SEAM: 2.0,
+    TestName.LEARNED_REGION: 3.0,
 }
 # `compare` measures the curve directly, and unedited copies stay under 1 nat. So these need no calibration.
 COMPARED: dict[str, float] = {TestName.COMPARED_CURVE: 10.0, TestName.COMPARED_REGION: 20.0}
@@ -106,9 +110,8 @@ def shipped_limits(rate: float = FALSE_ALARM_RATE) -> Limits:
 
 
 def weights_digest() -> str:
-    """Of both networks and the bank of curves."""
-    scorer = [_shipped("cefor.solver.learned", name) for name in ("scorer.npz", "bank.npz")]
-    return hashlib.sha256(b"".join([*scorer, _shipped("cefor.localization.seams", "seams.npz")])).hexdigest()[:16]
+    """Of the three networks and the bank of curves."""
+    return hashlib.sha256(b"".join(_shipped(package, name) for package, name in WEIGHT_FILES)).hexdigest()[:16]
 
 
 @cache

@@ -29,8 +29,6 @@ class TestName(StrEnum):
     EXACT_REGION = "exact region"
     LEARNED_CURVE = "learned curve"
     LEARNED_REGION = "learned region"
-    LEARNED_SEAM = "learned seam"
-    LEARNED_PLAIN_SEAM = "learned plain seam"
     COMPARED_CURVE = "compared curve"
     COMPARED_REGION = "compared region"
 

@@ -3,12 +3,13 @@
 import gc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from cefor.errors import ImageError
 from cefor.examination import document_witness, wording
 from cefor.examination.decision import Decision, decide, is_graver, unexamined
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.findings import Examination, Paging
+from cefor.examination.findings import Decided, Examination, Paging
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Doubt, Effect
 from cefor.examination.results import Finding, Page
@@ -37,12 +38,19 @@ class Panel:
 
 @dataclass(frozen=True)
 class Examined:
-    """A finding, and the exhibit that it is about."""
+    """A decided examination, whose finding is built when it is first asked for."""
 
-    finding: Finding
-    exhibit: Exhibit
+    decided: Decided
     panels: tuple[Panel, ...] = ()
     panel: str | None = None  # the label of the one that the finding is about
+
+    @cached_property
+    def finding(self) -> Finding:
+        return self.decided.finding()
+
+    @property
+    def exhibit(self) -> Exhibit:
+        return self.decided.examination.exhibit
 
 
 def page_numbers(document: Document, settings: Settings) -> range:
@@ -113,7 +121,7 @@ def examine_pages(
         decision = decide(examination.tests, examination.doubts + objections, limits)
         if total == 1:
             paging = Paging(warnings=_hints(examination.exhibit))
-            return Examined(examination.finding(decision, paging), examination.exhibit)
+            return Examined(Decided(examination, decision, paging))
         pages.append(_page(number + 1, label, examination.finding(decision, Paging())))
         if not gravest or is_graver(decision, gravest[1]):
             gravest = examination, decision, pages[-1]
@@ -131,4 +139,4 @@ def examine_pages(
     message = f"The file has {total} pages, frames or channels, of which {len(pages)} were examined."
     warnings = Notice("multiple_pages", message), *_hints(examination.exhibit)
     paging = Paging(shown.number, tuple(pages), remark, warnings)
-    return Examined(examination.finding(of_the_file, paging), examination.exhibit)
+    return Examined(Decided(examination, of_the_file, paging))

@@ -3,13 +3,15 @@
 import gc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from cefor.errors import ImageError
 from cefor.examination.decision import GRAVITY
+from cefor.examination.findings import Decided
 from cefor.examination.pages import Examined, Panel, page_numbers
-from cefor.examination.results import Finding, Localization, Region
+from cefor.examination.results import Localization, Region
 from cefor.images.gutters import find_panels, window_of
 from cefor.images.planes import crop
 from cefor.images.reading import Document
@@ -48,23 +50,19 @@ def _named(document: Document, settings: Settings) -> Iterator[tuple[str, Box, i
     yield from ((label, box, settings.page) for label, box in settings.regions)
 
 
-def _cut_to(box: Box, finding: Finding) -> Finding:
+def _cut_to(box: Box, local: Localization) -> Localization:
     """With maps of the panel alone, since maps of the whole figure for every panel could fill the memory."""
-    if not (local := finding.localization):
-        return finding
     maps = {name: values[window_of(box)].copy() for name in MAPS if (values := getattr(local, name)) is not None}
-    return replace(finding, localization=replace(local, **maps))
+    return replace(local, **maps)
 
 
-def _of_all(shown: Finding, panels: list[Panel]) -> Localization | None:
+def _of_all(panels: list[Panel], page: int | None, local: Localization) -> Localization:
     """The regions of all the panels on the page that is shown, on the figure's grid."""
-    if not (local := shown.localization):
-        return None
     mask, evidence = np.zeros(local.mask.shape, bool), np.zeros(local.mask.shape, local.evidence_map.dtype)
     unknown, heat = np.ones(local.mask.shape, bool), None
     regions: list[Region] = []
     for panel in panels:
-        if (own := panel.finding.localization) and panel.finding.page == shown.page:
+        if (own := panel.finding.localization) and panel.finding.page == page:
             window = window_of(panel.box)
             mask[window] |= own.mask
             evidence[window] = own.evidence_map
@@ -112,21 +110,22 @@ def examine_panels(document: Document, settings: Settings, examine: Examine) -> 
         return examine(document, settings)
     document = document.remembering()
     panels: list[Panel] = []
-    gravest: tuple[Panel, Examined] | None = None
+    gravest: tuple[Panel, Decided] | None = None
     for label, box, page in (_found if settings.panels else _named)(document, settings):
-        examined = examine(document, replace(settings, region=box, regions=(), panels=True, page=page))
-        panels.append(Panel(label, box, _cut_to(box, examined.finding)))
+        decided = examine(document, replace(settings, region=box, regions=(), panels=True, page=page)).decided
+        of_the_panel = replace(decided.paging, maps=partial(_cut_to, box))
+        panels.append(Panel(label, box, decided.examination.finding(decided.decision, of_the_panel)))
         if not gravest or _rank(panels[-1]) > _rank(gravest[0]):
-            gravest = panels[-1], examined
-        del examined
+            gravest = panels[-1], decided
+        del decided
         gc.collect()  # an exhibit's parts refer to each other, and so would outlive it
     assert gravest
-    shown, finding, exhibit = gravest[0], gravest[1].finding, gravest[1].exhibit
+    shown, decided = gravest
     of_the_figure = replace(
-        finding,
-        judgement=replace(finding.judgement, summary=f"{finding.summary} {_remark(shown, panels)}"),
+        decided.paging,
+        remark=f"{decided.paging.remark} {_remark(shown, panels)}".lstrip(),
+        warnings=(*decided.paging.warnings, *_notices(len(panels), settings)),
         settings=settings,
-        warnings=(*finding.warnings, *_notices(len(panels), settings)),
-        localization=_of_all(finding, panels),
+        maps=partial(_of_all, panels, shown.finding.page),
     )
-    return Examined(of_the_figure, exhibit, tuple(panels), shown.label)
+    return Examined(Decided(decided.examination, decided.decision, of_the_figure), tuple(panels), shown.label)

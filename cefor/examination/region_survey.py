@@ -1,8 +1,9 @@
 """Measure the regions: which searches are made, what each finds, and what else could explain it."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+
+import numpy as np
 
 from cefor.arrays import Array
 from cefor.examination import innocent_causes, wording
@@ -23,15 +24,14 @@ from cefor.notices import Notice
 
 LEAST_SIDE = 64  # pixels
 LEAST_AREA = 128 * 128
-SURE_SEAM = 12.0  # nats within a seam, at which no other search is made; they are far above its thresholds
 SETTLED = 100.0  # nats for a region, at which it no longer matters what could have hidden one
 FOLLOWS_CONTENT = Notice(
     "varies_with_content",
-    "Parts of the picture differ in their counts of levels, but the difference follows colour or texture, or fades "
-    "gradually, and stops at no region's edge. More saturation, sharpening, a vignette or drawn graphics do that.",
+    "Parts of the picture have different traces, but the difference follows colour or texture and stops at no edge. "
+    "More saturation, sharpening, a vignette or drawn graphics can cause that.",
 )
 PAPERS_MISSES = Doubt("papers_method", "the paper's method found no region, but it misses too many to rule one out")
-NO_CURVE = Doubt("weak_trace", "one area differs from the rest, but neither shows the trace of a curve")
+NO_CURVE = Doubt("weak_trace", "one area differs from the rest, but no edit can be confirmed in either")
 
 
 @dataclass(frozen=True)
@@ -66,17 +66,25 @@ def _explain_part(exhibit: Exhibit, subject: Subject, history: History, clearest
 
 
 def _split(exhibit: Exhibit, subject: Subject, history: History, found: Segmentation, test: str) -> Split:
+    """Explain each region and the rest. Regions that share a curve are read together, which measures it better."""
     if not found.evidence or max(found.evidence) < FLOORS[test]:
         return Split(found, [], [])
-    regions = [
-        _explain_part(exhibit, subject, history, channel, found.labels == label)
-        for label, channel in enumerate(found.channels, 1)
-    ]
-    if found.curves is not None and winner(regions[0], Limits()).family == "none":
-        regions[0].insert(0, AcrossSeam(regions[0][0].subject, "curve", found.evidence[0], curves=found.curves))
-    if found.rest_is_plain:
-        return Split(found, regions, [Candidate(regions[0][0].subject)])
-    return Split(found, regions, _explain_part(exhibit, subject, history, found.channels[0], found.labels == 0))
+
+    @cache
+    def explained(labels: tuple[int, ...], channel: int) -> list[Candidate]:
+        return _explain_part(exhibit, subject, history, channel, np.isin(found.labels, labels, kind="sort"))
+
+    regions = []
+    for index, channel in enumerate(found.channels):
+        labels = tuple(sorted(found.partners[index])) if found.partners else (index + 1,)
+        explanations = explained(labels, channel)
+        across_the_seam = found.curves[index] if found.curves else None
+        if across_the_seam is not None and winner(explanations, Limits()).family == "none":
+            stepped = AcrossSeam(explanations[0].subject, "curve", found.evidence[index], curves=across_the_seam)
+            explanations = [stepped, *explanations]
+        regions.append(explanations)
+    rest = [Candidate(regions[0][0].subject)] if found.rest_is_plain else explained((0,), found.channels[0])
+    return Split(found, regions, rest)
 
 
 def _shows_a_curve(best: Candidate) -> bool:
@@ -106,34 +114,45 @@ def _is_sharp(subject: Subject) -> bool:
     return subject.history.settles(subject.history.free_curves(subject)[-1])
 
 
-def _searches(
-    exhibit: Exhibit, subject: Subject, scene: Callable[[], Scene], progress: Progress, tests: list[Test]
-) -> Iterator[tuple[History, Segmentation]]:
-    """What each search finds, with its history, until one settles it. `tests` are those of the earlier ones.
+def _test(exhibit: Exhibit, split: Split, name: TestName, references: References, overall: Candidate | None) -> Test:
+    """The strongest region's evidence, and what else than an edit could explain it."""
+    evidence, cause = max(split.found.evidence, default=split.found.best_rejected), None
+    if evidence >= FLOORS[name]:
+        cause = innocent_causes.one_curve_on_a_plane(overall) if overall else None
+        cause = cause or _cause(exhibit, split, references)
+    return Test(name, Question.REGIONS, evidence, split.found.sensitivity, cause=cause)
 
-    A seam shows that a split follows place, so it is still sought where content may explain the exact history's.
-    """
-    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
-    for history in histories:
-        splits = [test for test in tests if test.evidence >= FLOORS[test.name]]
-        if any(not test.cause for test in splits):
-            return
-        if seamed := history.find_seamed_region(scene, progress):
-            yield history, seamed
-        if splits or (seamed and tests[-1].evidence >= SURE_SEAM and not tests[-1].cause):
-            return
-        yield history, history.find_regions(subject, scene, progress)
-        is_sharp = history is not histories[-1] and history is subject.history and _is_sharp(subject)
-        if is_sharp and tests[-1].evidence < FLOORS[tests[-1].name]:
-            return
+
+def _ends_the_search(test: Test, history: History, subject: Subject) -> bool:
+    """After the search for sharp combs: a region settles it, and so does one sharp comb over the whole frame."""
+    if test.evidence >= FLOORS[test.name]:
+        return not test.cause
+    return history is subject.history and _is_sharp(subject)
 
 
 def unconfirmed_seam(exhibit: Exhibit, splits: list[Split]) -> Doubt | None:
-    for found in (split.found for split in splits if split.found.kind == "plain seam"):
-        box = wording.rectangle(box_of(on_stored_grid(exhibit, found.labels > 0)))
-        because = f"the edge of the area at {box} looks like the seam of an edit, but no curve can be confirmed there"
-        return Doubt("seam", because, found.best_rejected)
+    for found in (split.found for split in splits):
+        if found.plain_seam is not None:
+            box = wording.rectangle(box_of(on_stored_grid(exhibit, found.plain_seam)))
+            because = f"the edge of the area at {box} looks like the seam of an edit, but no curve is confirmed there"
+            return Doubt("seam", because, found.best_rejected)
     return None
+
+
+def _limiting_doubts(exhibit: Exhibit, subject: Subject, tests: list[Test], splits: list[Split]) -> list[Doubt]:
+    """What keeps the regions from being cleared, should no test pass."""
+    reason = exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels"
+    too_faint = Doubt(
+        "region_could_hide" if reason == "sparse_histogram" else reason,
+        "no edited area was found, but one as large as a tenth of the picture could have stayed hidden",
+    )
+    is_settled = any(test.evidence >= SETTLED and not test.cause for test in tests)
+    eraser = innocent_causes.eraser(exhibit) or (None if is_settled else innocent_causes.local_operator(exhibit))
+    by_effect = {
+        Effect.ERASES: eraser or unconfirmed_seam(exhibit, splits),
+        Effect.WEAKENS: PAPERS_MISSES if subject.method.weights else too_faint,
+    }
+    return doubts_about(Question.REGIONS, by_effect)
 
 
 def survey_regions(
@@ -156,23 +175,18 @@ def survey_regions(
         levels = [subject.depth.levels(plane.values) for plane in exhibit.planes]
         return prepare(levels, [plane.valid for plane in exhibit.planes], subject.top, exhibit.past.origin)
 
+    histories = exhibit.past.for_regions if subject.top == 255 and not subject.method.weights else [exhibit.past.exact]
     tests: list[Test] = []
     splits = []
-    for history, found in _searches(exhibit, subject, scene, progress, tests):
-        name = TestName(f"{history.name} {found.kind}")
-        splits.append(_split(exhibit, subject, history, found, name))
-        evidence, cause = max(found.evidence, default=found.best_rejected), None
-        if evidence >= FLOORS[name]:
-            cause = innocent_causes.one_curve_on_a_plane(overall) if overall else None
-            cause = cause or _cause(exhibit, splits[-1], references)
-        tests.append(Test(name, Question.REGIONS, evidence, found.sensitivity, cause=cause))
-    reason = exhibit.past.too_faint.reason if exhibit.past.circulated else "too_few_pixels"
-    too_faint = Doubt(
-        "region_could_hide" if reason == "sparse_histogram" else reason,
-        "no region was found, but an edit of a tenth of this picture could have stayed hidden",
-    )
-    too_faint = PAPERS_MISSES if subject.method.weights else too_faint
-    is_settled = any(test.evidence >= SETTLED and not test.cause for test in tests)
-    eraser = innocent_causes.eraser(exhibit) or (None if is_settled else innocent_causes.local_operator(exhibit))
-    limiting = {Effect.ERASES: eraser or unconfirmed_seam(exhibit, splits), Effect.WEAKENS: too_faint}
-    return RegionSurvey(tests, doubts_about(Question.REGIONS, limiting), splits, cannot_tell(scene()))
+    for history in histories:
+        name = TestName(f"{history.name} region")
+        split = _split(exhibit, subject, history, history.find_regions(subject, scene, progress), name)
+        test = _test(exhibit, split, name, references, overall)
+        if tests and tests[0].cause and not split.found.has_seam:
+            # The sharp combs follow the content, and only a seam could show that this split follows place.
+            test = replace(test, cause=tests[0].cause)
+        splits.append(split)
+        tests.append(test)
+        if history is histories[-1] or _ends_the_search(test, history, subject):
+            break
+    return RegionSurvey(tests, _limiting_doubts(exhibit, subject, tests, splits), splits, cannot_tell(scene()))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cefor.examination import wording
+from cefor.arrays import Array
+from cefor.examination import region_wording, wording
 from cefor.examination.candidates import AcrossSeam, Candidate
 from cefor.examination.decision import Ruling
 from cefor.examination.estimation import winner, with_open_band
@@ -31,9 +32,15 @@ def _regions(exhibit: Exhibit, split: Split, background: Estimate) -> tuple[Regi
     for label, (evidence, explanations) in enumerate(zip(split.found.evidence, split.regions, strict=True), 1):
         mask, estimate = split.found.labels == label, _estimate(explanations)
         box, name = box_of(on_stored_grid(exhibit, mask)), explanations[0].subject.name
-        summary = wording.region_sentence(box, estimate, background)
+        summary = region_wording.about_one_region(box, estimate, background)
         regions.append(Region(box, int(np.count_nonzero(mask)), evidence, name, estimate, summary))
     return tuple(sorted(regions, key=lambda region: -region.evidence))
+
+
+def _heat_map(exhibit: Exhibit, survey: RegionSurvey) -> Array | None:
+    """The network's, if it was asked."""
+    maps = [split.found.heat_map for split in survey.splits if split.found.heat_map is not None]
+    return on_stored_grid(exhibit, maps[0]) if maps else None
 
 
 def _with_regions(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits: Limits) -> Localization:
@@ -46,9 +53,11 @@ def _with_regions(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits
     if exhibit.whole.valid is not None:
         mask &= exhibit.whole.valid
     estimates = [region.estimate for region in regions]
-    sentence = wording.regions_found(estimates, background, float(mask.mean()), found.kind != "region")
+    sentence = region_wording.regions_found(
+        estimates, background, float(mask.mean()), rest_refutes=found.rest_refutes, has_seam=found.has_seam
+    )
     return Localization(
-        judgement=wording.judgement(ruling, sentence, "" if found.rest_refutes else wording.SILENT_REST),
+        judgement=wording.judgement(ruling, sentence),
         evidence=test.evidence,
         regions=regions,
         background=background,
@@ -56,6 +65,7 @@ def _with_regions(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits
         evidence_map=on_stored_grid(exhibit, found.support),
         cannot_tell=on_stored_grid(exhibit, survey.unknown, True),
         threshold=limits.thresholds[test.name],
+        heat_map=_heat_map(exhibit, survey),
     )
 
 
@@ -81,11 +91,13 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits:
     closest = max(survey.tests, key=lambda test: test.evidence / limits.thresholds[test.name])
     test = closest if ruling.passed is None else survey.tests[ruling.passed]
     share = _smallest_share(exhibit, survey, limits)
-    reach = wording.smallest_region(share, shape) if share else ""
+    reach = region_wording.fair_chance(share, shape) if share else ""
     if ruling.doubt:
         judgement = wording.judgement(ruling, more=reach if ruling.doubt.effect is Effect.WEAKENS else "")
     else:
-        judgement = wording.judgement(ruling, f"{wording.NO_REGION} {reach}".rstrip(), wording.INVISIBLE)
+        judgement = wording.judgement(
+            ruling, region_wording.no_region(shape), f"{reach} {region_wording.INVISIBLE}".lstrip()
+        )
     could_show = share or ruling.passed is not None or not ruling.doubt
     return Localization(
         judgement=judgement,
@@ -97,6 +109,7 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits:
         cannot_tell=on_stored_grid(exhibit, survey.unknown, True) if could_show else ~empty,
         threshold=limits.thresholds[test.name],
         smallest_region=round(share * shape[0] * shape[1]) if share else None,
+        heat_map=_heat_map(exhibit, survey),
     )
 
 

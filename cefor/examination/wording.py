@@ -15,9 +15,6 @@ PLANES = {
     "lightness": "brightness (HSL lightness)",
     "L*": "brightness (CIE lightness L*)",
 }
-SILENT_REST = "The rest is too faint to rule out the same curve, so the difference rests on that seam."
-NO_REGION = "No region was found whose enhancement differs from the rest."
-INVISIBLE = "This method cannot see a pasted piece whose tones were treated like the rest."
 
 ANY_CURVE = (
     "an ordinary correction of brightness or contrast, which changes no content",
@@ -133,32 +130,6 @@ def rectangle(box: Sequence[int]) -> str:
 def in_rectangle(sentence: str, region: Sequence[int] | None) -> str:
     """A verdict's sentence, limited to the rectangle that was examined."""
     return sentence if region is None else f"{sentence} Only the rectangle {rectangle(region)} was examined."
-
-
-def region_sentence(box: Sequence[int], own: Estimate, around: Estimate) -> str:
-    def trace(estimate: Estimate) -> str:
-        return "no curve that can be named" if estimate.family == "none" else f"the trace of {describe(estimate)}"
-
-    return f"The area at {rectangle(box)} shows {trace(own)}, while the rest shows {trace(around)}."
-
-
-def regions_found(regions: Sequence[Estimate], rest: Estimate, share: float, has_seam: bool = False) -> str:
-    """The sentence of `inconsistent`. Without a seam, flat parts cannot be told, and the area is a lower bound."""
-    count = "One region" if len(regions) == 1 else f"{len(regions)} regions"
-    inside, outside = any(region.family != "none" for region in regions), rest.family != "none"
-    sides = {
-        (True, False): "The curve shows in the marked area, and not in the rest",
-        (False, True): "The curve shows in the rest of the picture, and not in the marked area",
-    }.get((inside, outside), "Each side shows a curve of its own")
-    size = f"{'about' if has_seam else 'at least'} {share:.1%} of the image"
-    seam = " Its edge looks like the seam of an edit." * has_seam
-    return f"{count}, {size}, had a different contrast enhancement from the rest. {sides}.{seam}"
-
-
-def smallest_region(share: float, shape: Sequence[int]) -> str:
-    side = round((share * shape[0] * shape[1]) ** 0.5)
-    size = f"{side} × {side} pixels, {100 * share:g}% of the image"
-    return f"A clear edit has a fair chance to show in a region of at least {size}, unless further steps weakened it."
 
 
 def nothing_found(mildest_edit: str) -> str:

@@ -18,11 +18,18 @@ def in_units(unary: Array, cost: Array, unit: float) -> tuple[Array, Array]:
     return np.diff(np.rint(np.r_[0, np.cumsum(unary)] / unit)), np.rint(cost / unit)
 
 
-def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None = None, rough: bool = False) -> Array:
+def cut(
+    gain: Array,
+    beta: float,
+    guide: Array | None = None,
+    free: Array | None = None,
+    rough: bool = False,
+    discount: Array | None = None,
+) -> Array:
     """The labels that maximise `Σ gain·label − β · boundary length`.
 
-    A boundary is cheaper along edges of `guide`. Where `free` is False the label is fixed to `gain > 0`.
-    A `rough` cut is faster, and may differ in a few labels.
+    A boundary is cheaper along edges of `guide`, and by the share `discount` beside each node. Where `free` is False
+    the label is fixed to `gain > 0`. A `rough` cut is faster, and may differ in a few labels.
     """
     height, width = gain.shape
     labels = gain > 0
@@ -42,6 +49,8 @@ def cut(gain: Array, beta: float, guide: Array | None = None, free: Array | None
             if guide is not None and len(own):
                 step = np.abs(guide[row, column].astype(float) - guide[rows[own], columns[own]])
                 cost *= 1 - EDGE_DISCOUNT * step**2 / (step**2 + 4 * step.mean() ** 2 + 1e-9)
+            if discount is not None:
+                cost *= 1 - np.maximum(discount[row, column], discount[rows[own], columns[own]])
             other = row * width + column
             if free is not None:
                 fixed = ~free[row, column]

@@ -2,8 +2,8 @@
 
 A step over the whole frame, such as more saturation, sharpening or a vignette, wipes a comb from some pixels, shifts
 it on others, and leaves it on the rest. A region that was edited by itself differs also from the cells that look like
-it, and its comb stops at its edge. The rules hold for every history, and each history measures its `Sides` in its own
-way. The limits were chosen on such steps and on splices in training photographs.
+it, and its comb stops at its edge. The rules are for sharp combs; the map of edits has learned the same from examples.
+The limits were chosen on such steps and on splices in training photographs.
 """
 
 from abc import ABC, abstractmethod
@@ -26,21 +26,17 @@ RAGGED_SPILL = 1 / 3  # of the tolerance for the comb on the other side is left 
 SHIFTS = (-3, -2, -1, 1, 2, 3)  # levels; mixing the channels or darkening the corners moves a comb, and keeps its shape
 THERE = 0.5  # the strength from which a comb is likelier present than absent
 CENTRED = 0.05  # of the frame; a vignette leaves its comb in the very middle
-OFF_CENTRE = 0.3  # of a region must lie as far from the middle as some of the rest does, or it may be a vignette's
 RING = (5, 12)  # cells beyond the edge
-GREY = 1.0  # levels between channels
 
 
 @dataclass(frozen=True)
 class Tolerances:
-    """How well a history can measure. Strengths are of the comb on the other side, where it has 1 on its own."""
+    """How well the sides can be measured. Strengths are of the comb on the other side, where it has 1 on its own."""
 
     spill: float  # the strength that a loose outline can cause
     negative: float  # the same below 0, as a shifted comb has it
     kept_share: float  # of the evidence must remain among cells that look alike
     least_kept: float  # nats, likewise
-    centred_needs: float = 0.0  # nats between equally central cells, where few of them are
-    grey_needs: float = 0.0  # nats in a grey picture
     negative_errors: float = 2.0  # standard errors by which a strength must lie below `negative`
 
 
@@ -87,13 +83,6 @@ class Sides(ABC):
     @cached_property
     def _distance(self) -> Array:
         return np.asarray(ndimage.distance_transform_edt(~self.marked))
-
-
-def grey_conversion(sides: Sides) -> InnocentCause | None:
-    """A conversion to grey keeps the comb in patches of one hue, and hides which they were."""
-    if sides.evidence < (needed := sides.tolerances.grey_needs) and np.abs(sides.looks.colour).max(initial=0) < GREY:
-        return InnocentCause("conversion to grey", sides.evidence, needed)
-    return None
 
 
 def ragged_outline(sides: Sides) -> InnocentCause | None:
@@ -145,21 +134,13 @@ def _fades(sides: Sides) -> bool:
 
 
 def vignette(sides: Sides) -> InnocentCause | None:
-    """A vignette darkens by distance from the middle. It shifts the comb ring by ring, and treats a whole ring alike.
+    """A vignette darkens by distance from the middle, so it shifts the comb ring by ring. A real edit ends at its edge.
 
-    A real edit still shows on one side and not on the other. A region that lies off the middle needs no such test.
+    A region that lies off the middle needs no such test.
     """
-    if not _is_centred(sides.region):
-        return None
-    if _fades(sides):
+    if _is_centred(sides.region) and _fades(sides):
         return InnocentCause("vignette", sides.strength(sides.ring(*RING))[0], -sides.tolerances.spill)
-    if not (needed := sides.tolerances.centred_needs):  # the rings would have shown it
-        return None
-    central = sides.looks.equally_central(sides.marked, sides.other)
-    if central[0].sum() < OFF_CENTRE * sides.region.sum() and (kept := sides.difference(*central)) < needed:
-        return InnocentCause("vignette", kept, needed)
-    (own, _), (other, _) = map(sides.strength, central)
-    return None if own > THERE > other else InnocentCause("vignette", own - other, THERE)
+    return None
 
 
 def one_curve(sides: Sides) -> InnocentCause | None:
@@ -177,12 +158,7 @@ def one_curve(sides: Sides) -> InnocentCause | None:
     return None if not is_ragged and sides.other_has_own_curve() else cause
 
 
-def follows_content(sides: Sides) -> InnocentCause | None:
-    """The rules that remain where a seam has shown that the change is abrupt."""
-    return grey_conversion(sides) or follows_looks(sides)
-
-
 def innocent_cause(sides: Sides) -> InnocentCause | None:
     """The first rule that explains a split without a local edit."""
-    rules = grey_conversion, ragged_outline, follows_looks, vignette, one_curve
+    rules = ragged_outline, follows_looks, vignette, one_curve
     return next(filter(None, (rule(sides) for rule in rules)), None)

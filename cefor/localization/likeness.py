@@ -9,7 +9,6 @@ from cefor.arrays import Array
 from cefor.localization.pixels import Scene
 
 LEVEL_BIN, COLOUR_BIN, TEXTURE_BIN = 32.0, 4.0, 0.5  # 8-bit levels, levels, and the natural log of roughness
-RADIUS_BIN = 0.05  # of the way from the middle to an edge
 
 
 def _matched(first: Array, second: Array, values: list[Array]) -> tuple[Array, Array]:
@@ -58,9 +57,3 @@ class Looks:
         if by_colour:
             values += [self._means[len(self._means) // 2] / LEVEL_BIN, *(self.colour / COLOUR_BIN + 0.5)]
         return _matched(first, second, values)
-
-    @staticmethod
-    def equally_central(first: Array, second: Array) -> tuple[Array, Array]:
-        """The same for cells that lie equally far from the middle of the frame, as a vignette treats them alike."""
-        down, across = (np.linspace(-1, 1, size) for size in first.shape)
-        return _matched(first, second, [np.hypot(down[:, None], across) / RADIUS_BIN])

@@ -6,9 +6,13 @@ from PIL import Image
 
 from cefor.curves.combs import ripple
 from cefor.devtools import split, stored_outputs
+from cefor.devtools.regions.training import read_case, simulate_case
 from cefor.devtools.scorer import cases
-from cefor.evaluation.simulation import codecs, messengers, round_trips
+from cefor.devtools.seams.cases import seam_case
+from cefor.evaluation.simulation import codecs, messengers, retouching, round_trips
 from cefor.evaluation.simulation.cameras import with_camera_ripples
+from cefor.evaluation.simulation.selections import random_selection
+from cefor.localization.faint import network as regions
 from cefor.localization.seams import network as seams
 from cefor.solver.learned import network
 from cefor.solver.learned.features import PLANES, TARGETS
@@ -28,6 +32,39 @@ def test_the_scorer_that_is_trained_is_the_one_that_examines(name):
     found = network.quick_terms(*stored_outputs.scorer_inputs(stored_outputs.PLANE_SETS[name]))
     terms = found[stored_outputs.KEPT_LEVELS]
     np.testing.assert_allclose(terms.ravel(), STORED[f"terms, {name}"].ravel(), atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", stored_outputs.TILE_SHAPES)
+def test_the_map_that_is_trained_is_the_one_that_examines(shape):
+    found = regions.one_view(stored_outputs.region_inputs(shape), regions.shipped_weights())
+    np.testing.assert_allclose(found, STORED[f"regions, {shape}"], atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_selection_has_about_the_size_and_the_edge_that_were_asked_for(seed):
+    hard, soft = (random_selection((300, 400), 0.05, fade, np.random.default_rng(seed)) for fade in (0.0, 20.0))
+    assert set(np.unique(hard.weights)) == {0, 1} and 0.025 < hard.weights.sum() / (300 * 400) < 0.08
+    assert (soft.weights > 0.5).sum() == pytest.approx(hard.weights.sum(), rel=0.02)
+    assert np.abs(np.diff(soft.weights, axis=0)).max() < 0.15
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_retouched_picture_is_changed_only_where_its_truth_says(seed, monkeypatch):
+    monkeypatch.setattr(retouching, "SURROUNDINGS", {"untouched": 1.0})
+    edited = retouching.with_regions(photo(), photo()[::-1], np.random.default_rng(seed))
+    is_changed = (edited.pixels != photo()).any(axis=2)
+    assert not is_changed[edited.weights == 0].any() and is_changed[edited.weights == 1].mean() > 0.5
+
+
+def test_a_case_of_the_map_holds_inputs_and_truth_on_one_grid(tmp_path):
+    simulate_case(save(tmp_path / "Maker_Model_1.jpg", photo()[:256, :320], quality=95), 0, tmp_path / "case.npz")
+    inputs, truth = read_case(tmp_path / "case.npz")
+    assert regions.one_view(inputs, regions.shipped_weights()).shape == truth.shape
+
+
+def test_a_seams_case_can_be_made():
+    labels = [seam_case(photo(), np.random.default_rng(seed))["label"].max() for seed in range(8)]
+    assert set(labels) == {0, 1}
 
 
 def test_a_cameras_ripples_are_faint_and_keep_the_tones():

@@ -4,7 +4,7 @@ from PIL import Image
 
 import cefor
 from cefor.evaluation.simulation.steps import STEPS, apply_step
-from cefor.localization.segmentation import InnocentCause
+from cefor.localization.segmentation import InnocentCause, Segmentation, leaves_some_out
 from tests import helpers
 from tests.helpers import disc, gamma, green
 
@@ -131,5 +131,11 @@ def test_the_sentence_says_which_side_shows_the_curve():
 
 def test_a_split_with_an_innocent_cause_is_put_down_to_the_content(monkeypatch):
     monkeypatch.setattr("cefor.localization.sharp.finder.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
-    monkeypatch.setattr("cefor.localization.seams.regions.closed_seams", lambda odds: [])
+    monkeypatch.setattr("cefor.localization.faint.regions.SEAM_WORTH", np.inf)
     assert cefor.localize(spliced(gamma(0.6))).judgement.reason == "varies_with_content"
+
+
+def test_a_sharp_region_is_a_lower_bound_if_its_comb_shows_elsewhere():
+    labels, support = DISC.astype(np.uint8), np.where(DISC, 0.1, -0.1).astype(np.float32)
+    elsewhere = np.where(disc(420, 420, 50), 0.1, support)
+    assert [leaves_some_out(Segmentation(labels, own)) for own in (support, elsewhere)] == [False, True]

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter
 
 from cefor.localization import graph
-from cefor.localization.likeness import Looks
 from cefor.localization.pixels import window_means
 from cefor.localization.scoring import score_mask
 from cefor.localization.sharp.unary import unshared
@@ -62,13 +61,6 @@ def test_teeth_that_both_sides_show_do_not_count():
     teeth = 1 + 0.5 * (-1.0) ** np.arange(256)
     share = unshared(teeth, np.where(np.arange(256) < 128, teeth, 1))
     assert share[:110].max() < 0.01 and share[146:].min() > 0.99
-
-
-def test_cells_are_matched_by_their_distance_from_the_middle():
-    rows, columns = np.indices((64, 64))
-    middle, aside = np.hypot(rows - 31.5, columns - 31.5) < 10, np.hypot(rows - 15, columns - 20) < 10
-    assert Looks.equally_central(middle, ~middle)[0].sum() < 0.15 * middle.sum()
-    assert Looks.equally_central(aside, ~aside)[0].sum() == aside.sum()
 
 
 @given(st.integers(0, 10_000), st.floats(0.1, 3))

@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cefor.curves.combs import comb_of
-from cefor.localization.faint.windows import WindowSums
 from cefor.localization.papers import block_histograms, gap_reward, unary_energy
 from cefor.solver.wasserstein.objective import Weights, objective, solve_mass
 from tests.helpers import counts, gamma, green
@@ -22,8 +21,3 @@ def test_the_closed_form_of_eq_24_is_what_algorithm_1_reaches(corner, exponent):
     solved = objective(observed, solve_mass(observed, comb, 0.0, weights), comb, 0.0, weights) + 256 * weights.lam
     found = np.exp(unary_energy(block[None], gamma(exponent), weights)[0]) + gap_reward(block, weights) @ (comb == 0)
     assert found == pytest.approx(solved, abs=5e-3)
-
-
-def test_window_sums():
-    values = np.random.default_rng(0).random((5, 6, 2))
-    assert WindowSums(values).of(2, 3)[1, 2] == pytest.approx(values[1:3, 2:5].sum(axis=(0, 1)))

@@ -11,9 +11,11 @@ from scipy import ndimage
 import cefor
 from cefor.examination import region_survey
 from cefor.examination.candidates import Candidate
-from cefor.localization.seams import regions, steps
+from cefor.localization.faint import regions
+from cefor.localization.faint.outlines import Outline
+from cefor.localization.seams import steps
 from cefor.localization.seams.network import seam_odds
-from cefor.localization.seams.outlines import Seam, closed_seams
+from cefor.localization.seams.outlines import closed_seams
 from cefor.localization.segmentation import InnocentCause
 from tests.helpers import disc, encoded, gamma, holds, noisy, other_photos
 
@@ -58,6 +60,12 @@ def test_a_seam_may_run_off_the_frame_or_turn_inwards(region):
     assert overlap(closed_seams(odds_around(region))[0].cells, region) > 0.8
 
 
+def test_two_seams_side_by_side_are_not_joined():
+    patches = disc(30, 22, 13, SHAPE), disc(30, 54, 13, SHAPE)
+    seams = sorted(closed_seams(odds_around(patches[0] | patches[1])), key=lambda seam: COLUMNS[seam.cells].mean())
+    assert [overlap(seam.cells, patch) > 0.7 for seam, patch in zip(seams, patches, strict=True)] == [True, True]
+
+
 def test_scattered_pieces_make_no_seam():
     assert not closed_seams(np.where(np.random.default_rng(0).random(SHAPE) < 0.03, 5.0, -5.0))
 
@@ -73,7 +81,7 @@ def test_a_seam_outlines_a_region_that_the_tiles_alone_would_miss(monkeypatch):
     finding = cefor.localize(image)
     assert overlap(finding.localization.mask, DISC) > 0.8 and "looks like the seam" in finding.summary
     assert finding.localization.regions[0].estimate.parameters["gamma"] == pytest.approx(0.6, abs=0.02)
-    monkeypatch.setattr(regions, "closed_seams", lambda odds: [])
+    monkeypatch.setattr("cefor.localization.seams.network.seam_odds", lambda channels: np.full((32, 32), -5.0))
     assert cefor.localize(image).verdict == "inconclusive"
 
 
@@ -85,7 +93,7 @@ def test_a_seam_without_a_curve_is_named_but_is_no_finding(monkeypatch):
 
 
 def test_a_seam_within_one_curve_over_the_frame_is_no_finding(monkeypatch):
-    monkeypatch.setattr(regions, "closed_seams", lambda odds: [Seam(DISC[8::16, 8::16], 500.0)])
+    plain_seam(monkeypatch)
     assert cefor.localize(encoded(gamma(0.6)[soft()], quality=98)).verdict == "inconclusive"
 
 
@@ -95,16 +103,9 @@ def test_a_seam_wins_back_a_region_that_content_might_have_explained(monkeypatch
 
 
 def test_the_edge_of_a_transparent_area_is_no_seam(monkeypatch):
-    monkeypatch.setattr(regions, "PLAIN", 40.0)
+    monkeypatch.setattr(regions, "PLAIN_SEAM", 40.0)
     pixels = np.dstack([retouched(soft() // 2), np.where(DISC, 0, 255).astype(np.uint8)])
     assert "seam" not in [warning.code for warning in cefor.localize(pixels).warnings]
-
-
-@pytest.mark.parametrize(("worth", "expected"), [(100.0, "inconclusive"), (500.0, "inconsistent")])
-def test_only_a_plain_seam_outweighs_the_rules_on_content(worth, expected, monkeypatch):
-    monkeypatch.setattr(regions, "closed_seams", lambda odds: [Seam(DISC[8::16, 8::16], worth)])
-    monkeypatch.setattr(regions, "follows_content", lambda sides: InnocentCause("a rule", 1, 2))
-    assert cefor.localize(encoded(retouched(gamma(0.6)[soft()]), quality=95)).verdict == expected
 
 
 @pytest.mark.parametrize("name", ["coffee", "cat"])
@@ -112,15 +113,16 @@ def test_an_untouched_photograph_has_no_seam(name):
     assert cefor.localize(encoded(other_photos()[name], quality=92)).judgement.reason != "seam"
 
 
-def plain_seam(monkeypatch, *others):
-    monkeypatch.setattr(regions, "closed_seams", lambda odds: [Seam(DISC[8::16, 8::16], 500.0), *others])
+def plain_seam(monkeypatch):
+    monkeypatch.setattr(regions, "outlines_of", lambda *_: [Outline(DISC[8::16, 8::16], 10.0)])
+    monkeypatch.setattr("cefor.localization.faint.confirmation.worth_of", lambda *_: 500.0)
 
 
-def test_a_rest_that_cannot_show_the_curve_is_said_to_be_silent(monkeypatch):
+def test_a_rest_that_cannot_show_the_curve_makes_the_area_a_lower_bound(monkeypatch):
     plain_seam(monkeypatch)
     edited = gamma(0.6)[soft()]
     busy, clear = (np.where(DISC[..., None], edited, rest) for rest in (noisy(edited, 25), soft()))
-    said = ["rests on that seam" in cefor.localize(encoded(pixels, quality=98)).summary for pixels in (busy, clear)]
+    said = ["lower bound" in cefor.localize(encoded(pixels, quality=98)).summary for pixels in (busy, clear)]
     assert said == [True, False]
 
 

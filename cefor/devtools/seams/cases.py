@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.devtools.training_cases import curve_bank
+from cefor.curves.prior import draw_curve
 from cefor.evaluation.simulation import codecs
 from cefor.evaluation.simulation.cases import retouched
 from cefor.evaluation.simulation.histories import FILTERS, pick
@@ -62,8 +62,8 @@ def _region(side: int, rng: np.random.Generator) -> Array:
 
 def _curved(pixels: Array, rng: np.random.Generator) -> Array:
     """Mild curves leave the edges that are hard to find, so a third are weakened."""
-    bank, share = curve_bank()[0], min(rng.uniform(0.3, 2.4), 1)
-    curve = share * bank[rng.integers(1, len(bank))] + (1 - share) * np.arange(256)
+    share = min(rng.uniform(0.3, 2.4), 1)
+    curve = share * draw_curve(rng)[1] + (1 - share) * np.arange(256)
     return cv2.LUT(pixels, np.rint(curve).astype(np.uint8))
 
 

@@ -9,7 +9,7 @@ from cefor.arrays import Array
 from cefor.curves.prior import draw_curve
 from cefor.curves.tables import gamma_curve
 from cefor.evaluation.simulation.histories import pick
-from cefor.evaluation.simulation.selections import random_fade, random_selection
+from cefor.evaluation.simulation.selections import Selection, random_fade, random_selection
 from cefor.evaluation.simulation.steps import apply_step
 from cefor.images import adjusting
 
@@ -60,6 +60,13 @@ def _random_share(count: int, rng: Generator) -> float:
     return float(np.exp(smallest + (largest - smallest) * rng.beta(2.0, 1.5)))
 
 
+def lay_in(inside: Array, selection: Selection, pixels: Array) -> Array:
+    """Change the pixels in place, and return them. `inside` has the size of the selection's window."""
+    window, weights = selection.window, selection.weights
+    pixels[window] = cv2.blendLinear(inside, pixels[window], weights, 1 - weights)
+    return pixels
+
+
 def with_regions(pixels: Array, donor: Array, rng: Generator) -> Retouched:
     """The picture with one to six regions that were retouched in place, or pasted from a donor of its size."""
     count = pick(COUNTS, rng)
@@ -75,10 +82,10 @@ def with_regions(pixels: Array, donor: Array, rng: Generator) -> Retouched:
     fade = random_fade(pixels.shape, min(shares), rng)
     for share in shares:
         selection = random_selection(pixels.shape, share, fade, rng)
-        window, own = selection.window, selection.weights
+        window = selection.window
         inside = source[window] if surroundings == "spared" else adjusting.on_channels(source[window], curve)
-        edited[window] = cv2.blendLinear(inside, edited[window], own, 1 - own)
-        np.maximum(weights[window], own, out=weights[window])
+        lay_in(inside, selection, edited)
+        np.maximum(weights[window], selection.weights, out=weights[window])
         curve = curve if shares_a_curve else _visible_curve(rng)
     return Retouched(adjusting.on_channels(edited, overall) if surroundings == "curve last" else edited, weights)
 

@@ -13,6 +13,8 @@ from cefor.curves.combs import comb_of
 from cefor.examination import candidates
 from cefor.examination.candidates import AnyCurve, Candidate
 from cefor.examination.history import ROW_BANDS, History, Subject
+from cefor.examination.limits import FLOORS
+from cefor.examination.measurements import TestName
 from cefor.examination.results import Estimate
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, SCORED_PLANES, Plane, derived_planes
@@ -167,9 +169,14 @@ class Circulated(History):
         return slid(widened(equalization, candidates.FAINT_DOUBT), RANK_DOUBT)
 
     def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
-        from cefor.localization.faint.regions import find_faint_region
+        from cefor.localization.faint.regions import find_faint_regions
 
-        return find_faint_region(self.tiling, self.raster.samples.shape[:2], self.origin, scene, progress)
+        progress("searching for the seams of edits")
+        self.look_for_seams()
+        assert self._seam_odds
+        grid = self.raster.samples.shape[:2], self.origin
+        floor = FLOORS[TestName.LEARNED_REGION]
+        return find_faint_regions(self.tiling, self._seam_odds.result(), grid, floor, progress)
 
     def look_for_seams(self) -> None:
         """Start the seam network beside the rest of the examination. Its matrix products hold no lock."""
@@ -179,16 +186,6 @@ class Circulated(History):
             helper = ThreadPoolExecutor(1)
             self._seam_odds = helper.submit(seam_odds, self._channels)
             helper.shutdown(wait=False)
-
-    def find_seamed_region(self, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation | None":
-        from cefor.localization.seams.regions import find_seamed_region
-
-        progress("searching for the seam of an edit")
-        self.look_for_seams()
-        assert self._seam_odds
-        return find_seamed_region(
-            self.tiling, self._seam_odds.result(), self.raster.samples.shape[:2], self.origin, scene
-        )
 
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         return planes

@@ -1,6 +1,7 @@
 """The history in which each pixel still has the level that the edit gave it, apart perhaps from some noise."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -101,6 +102,7 @@ class Exact(History):
 
     def find_regions(self, subject: Subject, scene: Callable[[], "Scene"], progress: "Progress") -> "Segmentation":
         from cefor.localization.papers import find_papers_region
+        from cefor.localization.segmentation import leaves_some_out
         from cefor.localization.sharp.confirmation import Witness
         from cefor.localization.sharp.regions import Options, find_regions
 
@@ -109,7 +111,8 @@ class Exact(History):
         options = Options(settings.block, settings.stride, settings.beta)
         if weights := subject.method.weights:
             return find_papers_region(witness, options, weights, progress)
-        return find_regions(witness, options, self.noise or 0.0, progress)
+        found = find_regions(witness, options, self.noise or 0.0, progress)
+        return replace(found, rest_refutes=not leaves_some_out(found)) if found.evidence else found
 
     def planes_of_region(self, planes: list[Plane], clearest: int) -> list[Plane]:
         return [planes[clearest]]

@@ -1,1 +1,1 @@
-"""Regions whose comb shows only in sets of tiles."""
+"""Regions whose comb is too faint to show in single pixels. `regions.py` has the search."""

@@ -1,219 +1,113 @@
-"""From a proposed window to an outline, and the test of its two sides as wholes. Finds one region at most."""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+"""The search for regions in a picture that was compressed or resized: map the edits, outline them, and test each."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.tables import gamma_curve
-from cefor.localization.faint.sides import FaintSides
-from cefor.localization.faint.windows import (
-    LARGEST,
-    NO_CURVE,
-    PLAIN_REGION_CHARGE,
-    REPETITION,
-    Proposal,
-    WindowSearch,
-    place_charge,
-    scores_of,
-)
-from cefor.localization.graph import cut
-from cefor.localization.innocent_causes import innocent_cause
-from cefor.localization.likeness import Looks
-from cefor.localization.pixels import Scene
-from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation, perimeter
-from cefor.shortcuts import is_hopeless
-from cefor.solver.learned.likelihood import LearnedLikelihood
+from cefor.localization.faint.confirmation import SEAM_WORTH, SHOWS, Tested, away_from, confirm
+from cefor.localization.faint.inputs import MapInputs, map_inputs, sampled_cells, windows
+from cefor.localization.faint.network import edit_odds
+from cefor.localization.faint.outlines import on_cells, outlines_of
+from cefor.localization.faint.tile_scores import expected_scores, scores_of
+from cefor.localization.seams.outlines import SURE, closed_seams
+from cefor.localization.segmentation import REFERENCE_GAMMA, TENTH, Progress, Segmentation
 from cefor.solver.learned.patches import CELL
-from cefor.solver.learned.score import Explanation, explain
-from cefor.solver.learned.tiling import Tiling, split_evenly
+from cefor.solver.learned.score import Explanation
+from cefor.solver.learned.tiling import Tiling
 
-TRIED = 2  # windows that are outlined
-PROMISING = 3.0  # nats that a window needs for that
-WORTH_A_LOOK = 4.0  # nats, from which a region is drawn finely and asked for an innocent cause; no threshold is lower
-ENOUGH = 25.0  # nats, at which no other window is tried
-ROUNDS = 2
-BOUNDARY = 0.5  # nats per side of a tile, times the root of the region's evidence per tile
-SHAPE_CHARGE = 0.2  # nats per side of a tile, for having chosen the outline on the same pixels
-SHOWS = 4.0  # nats from which a side is taken to have a curve
-OVERSHADOWED = 0.2  # of the region's evidence must the rest have too; the outline leaves some of the region in it
-# The scorer allows that a blur may have erased a comb. Where the region has kept it, its absence elsewhere counts more.
-ABSENCE = 2.2
-# The cost of a cell's side off an edge, in units of the region's mean gain per cell times its side in cells.
-EDGE_BOUNDARY = 0.1
-LEANING = 0.3  # of that mean gain must a cell reach, since the rest speaks only faintly against the comb
-KEPT = 0.7  # of its gain must a refined outline keep, if it has lost most of its area
-LEAST_PIECE = 3  # cells on the side of the pieces in which an outline is refined
+PLAIN_SEAM = 220.0  # the worth that the seam of about one untouched photograph in 140 reaches
+SOFT_CORE = 0.6  # of a region with a soft edge has the full curve. Where the edge fades there is no comb
 UNLUCKY = 0.25  # share of the places in which an edit may be less visible than the sensitivity says
+LEAD = 0.2  # the map's chance in the rest, from which the marked area is only said to be a lower bound
 SUPPORT_SCALE = 0.1  # brings the nats of a tile to about the size of a pixel's in a lossless image
 
-
-@dataclass(frozen=True)
-class Outline:
-    """A part of the picture that may have a curve of its own."""
-
-    tiles: Array
-    cells: Array  # the same, as finely as it is known
-    evidence: float  # nats for two curves against one
-    gain: Array  # per tile, for the region's comb over the rest's
-    combs: tuple[Array, Array]  # the region's and the rest's
-    rest_is_plain: bool = False
+Grid = tuple[tuple[int, ...], tuple[int, int]]  # a picture's shape, and the pixel at which its first cell starts
 
 
-@dataclass(frozen=True)
-class TwoCurves:
-    """Either curve may be none."""
-
-    evidence: float  # the log Bayes factor of a curve for each side against one for both
-    region: Explanation
-    rest: Explanation
-    rest_is_plain: bool  # it shows no curve, not even a much fainter one
-
-
-def away_from(tiles: Array) -> Array:
-    """The rest of the picture. The tiles or cells next to a region may hold some of it."""
-    return np.asarray(~ndimage.binary_dilation(tiles, np.ones((3, 3))))
-
-
-def _or_none(found: Explanation) -> Explanation:
-    return found if found.evidence > SHOWS else NO_CURVE
-
-
-def two_curves(inside: LearnedLikelihood, outside: LearnedLikelihood) -> TwoCurves:
-    region, rest = _or_none(explain(inside.terms)), _or_none(explain(outside.terms))
-    is_plain = not rest.evidence
-    rest = rest if rest.evidence > OVERSHADOWED * region.evidence else NO_CURVE
-    if not region.evidence and not rest.evidence:
-        return TwoCurves(0.0, region, rest, is_plain)
-    rests_curve_inside = float(scores_of(inside.terms, rest.comb))
-    both = explain(inside.terms + outside.terms)
-    both_outside, regions_outside = (float(scores_of(outside.terms, found.comb)) for found in (both, region))
-    weight = 1.0 if rest.evidence else ABSENCE
-    shared = max(
-        both.evidence + (weight - 1) * min(both_outside, 0.0),
-        region.evidence + weight * regions_outside,
-        rest.evidence + rests_curve_inside,
-        0.0,
-    )
-    evidence = region.evidence + rest.evidence - shared
-    if rest.evidence:  # a search can miss a curve that both sides share, so the region must also refuse the rest's
-        evidence = min(evidence, region.evidence - 3 * rests_curve_inside) - PLAIN_REGION_CHARGE
-    return TwoCurves(evidence, region, rest, is_plain)
-
-
-def _gain(terms: Array, combs: tuple[Array, Array]) -> Array:
-    return scores_of(terms, combs[0]) - scores_of(terms, combs[1])
-
-
-def _richest(chosen: Array, gain: Array, otherwise: Array) -> Array:
-    """The connected piece of `chosen` with most gain, if there is any."""
-    labels, count = ndimage.label(chosen)
-    return labels == 1 + np.bincount(labels.ravel(), gain.ravel())[1:].argmax() if count else otherwise
-
-
-def _best_piece(gain: Array, seed: Array) -> Array:
-    """The connected piece with most gain, after a graph cut whose boundary costs as much as `seed` can afford."""
-    strength = max(float(np.maximum(gain[seed], 0).mean()), 1e-3)
-    return _richest(cut(np.minimum(gain, 3 * strength), BOUNDARY * min(strength, strength**0.5)), gain, seed)
-
-
-def _outline(tiling: Tiling, proposal: Proposal) -> Outline | None:
-    """Cut out the tiles that show the window's curve, test them, and repeat with the curves that they give."""
-    tiles, combs, best = proposal.tiles, proposal.combs, None
-    for _ in range(ROUNDS):
-        gain = _gain(tiling.tile_terms, combs)
-        before, tiles = tiles, _best_piece(gain, tiles)
-        others = away_from(tiles)
-        if tiles.mean() > LARGEST or not others.any() or (best and np.array_equal(before, tiles)):
-            break
-        split = two_curves(tiling.criterion(tiles), tiling.criterion(others))
-        evidence = split.evidence - place_charge(float(tiles.mean())) - SHAPE_CHARGE * perimeter(tiles)
-        combs = split.region.comb, split.rest.comb
-        if not best or evidence > 0.8 * best.evidence:
-            best = Outline(tiles, tiles.ravel()[tiling.tile_of], evidence, gain, combs, split.rest_is_plain)
-        if not split.region.evidence and not split.rest.evidence:
-            break
-    return best
-
-
-def _piece_gains(tiling: Tiling, outline: Outline) -> Array:
-    """Each cell's gain. The tiles along the outline are read again in pieces of a third or half of a tile."""
-    cells, tiles = tiling.tile_of.shape, outline.tiles
-    parts = min(3 if tiles.sum() < 6 else 2, cells[0] // tiling.shape[0] // LEAST_PIECE)
-    by_tile = (outline.gain.ravel() / np.bincount(tiling.tile_of.ravel()))[tiling.tile_of]
-    if parts < 2:
-        return np.asarray(by_tile)
-    shape = parts * tiling.shape[0], parts * tiling.shape[1]
-    piece_of = split_evenly(cells[0], shape[0])[:, None] * shape[1] + split_evenly(cells[1], shape[1])
-    edge = ndimage.binary_dilation(tiles) & ~ndimage.binary_erosion(tiles, border_value=1)
-    edge = np.kron(edge, np.ones((parts, parts), bool)).ravel()
-    numbers = np.where(edge, np.cumsum(edge) - 1, -1)[piece_of]
-    gains = _gain(tiling.terms_of_sets(numbers), outline.combs) * (parts * parts) ** -REPETITION
-    return np.where(numbers < 0, by_tile, (by_tile + (gains / np.bincount(numbers[numbers >= 0]))[numbers]) / 2)
-
-
-def _refined(tiling: Tiling, outline: Outline) -> Outline:
-    """The outline drawn again cell by cell. It is cheaper along edges in the picture, such as the edit's own seam."""
-    own = _piece_gains(tiling, outline)
-    strength = max(float(own[outline.cells].mean()), 1e-6)
-    near = ~away_from(outline.tiles).ravel()[tiling.tile_of]
-    gain = np.where(near, np.clip(own / strength, -2, 3) - LEANING, -1.0)
-    middles = tiling.channels[len(tiling.channels) // 2][CELL // 2 :: CELL, CELL // 2 :: CELL]
-    guide = middles[: gain.shape[0], : gain.shape[1]].astype(np.float32)
-    cells = _richest(cut(gain, EDGE_BOUNDARY * float(np.sqrt(outline.cells.sum())), guide), gain, outline.cells)
-    is_whole = 3 * cells.sum() > outline.cells.sum() or own[cells].sum() > KEPT * own[outline.cells].sum()
-    return replace(outline, cells=cells) if is_whole else outline
-
-
-def _best_outline(tiling: Tiling, search: WindowSearch) -> Outline | None:
-    found: list[Outline] = []
-    tried: list[Array] = []
-    for proposal in search.proposals():
-        if (
-            len(tried) == TRIED
-            or is_hopeless(proposal.lead, PROMISING)
-            or any(outline.evidence >= ENOUGH for outline in found)
-        ):
-            break
-        if not any((proposal.tiles & other).any() for other in tried):
-            tried.append(proposal.tiles)
-            found += filter(None, [_outline(tiling, proposal)])
-    return max(found, key=lambda outline: outline.evidence, default=None)
-
-
-def on_pixels(cells: Array, shape: tuple[int, ...], origin: tuple[int, int]) -> Array:
+def on_pixels(cells: Array, grid: Grid) -> Array:
     """Values of cells on the pixel grid. The edges that no whole cell covers take their neighbours' values."""
+    shape, origin = grid
     rows, columns = (np.clip((np.arange(shape[k]) - origin[k]) // CELL, 0, cells.shape[k] - 1) for k in (0, 1))
     return cells.take(columns, axis=1).take(rows, axis=0)
 
 
-def find_faint_region(
-    tiling: Tiling, shape: tuple[int, ...], origin: tuple[int, int], scene: Callable[[], Scene], progress: Progress
-) -> Segmentation:
-    progress("searching the picture's windows for a second curve")
-    search = WindowSearch(tiling, _or_none(explain(tiling.criterion().terms)))
-    outline, doubt = _best_outline(tiling, search), None
-    if outline and outline.evidence >= WORTH_A_LOOK:
-        progress("cutting out the region")
-        outline = _refined(tiling, outline)
-        sides = FaintSides(tiling, Looks(scene().in_whole_cells(CELL)), outline.cells, outline.combs, outline.evidence)
-        if not (doubt := innocent_cause(sides)):
-            softness = 0.1 * len(outline.cells) / tiling.shape[0]
-            cells = ndimage.gaussian_filter(outline.cells.astype(float), softness, mode="nearest") > 0.45
-            labels = on_pixels((cells if cells.any() else outline.cells).view(np.uint8), shape, origin)
-            gain = (SUPPORT_SCALE * outline.gain).astype(np.float32).ravel()[tiling.tile_of]
-            support = on_pixels(ndimage.gaussian_filter(gain, softness), shape, origin)
-            return Segmentation(
-                labels, support, (outline.evidence,), (len(tiling.channels) // 2,), rest_is_plain=outline.rest_is_plain
-            )
+def inputs_of(tiling: Tiling, seam_odds: Array) -> MapInputs:
+    terms, luma_terms = tiling.tile_terms
+    return map_inputs(terms, luma_terms, seam_odds, closed_seams(seam_odds), sampled_cells(tiling.channels))
+
+
+def _sensitivity(tiling: Tiling) -> float:
+    """The nats to expect of a clear edit with a soft edge, in a tenth of the frame that is poor in smooth areas."""
     comb = comb_of(gamma_curve(REFERENCE_GAMMA)).astype(np.float32)
+    expected = expected_scores(tiling.tile_terms[0], comb).ravel()
+    squares = windows(tiling.shape, max(round((TENTH * expected.size) ** 0.5), 1))
+    mean_of_a_tile = squares @ expected / squares.sum(axis=1)
+    return float(np.quantile(mean_of_a_tile, UNLUCKY) * SOFT_CORE * TENTH * expected.size)
+
+
+def _rest_refutes(tiling: Tiling, regions: list[Tested], chances: Array) -> bool:
+    """Whether the rest speaks against each region's curve as a whole, and no part of it speaks for one."""
+    marked = np.any([region.outline.cells for region in regions], axis=0)
+    is_rest = np.bincount(tiling.tile_of.ravel(), ~away_from(marked).ravel()) == 0
+    tile_side = round((marked.size / is_rest.size) ** 0.5)
+    if chances[~ndimage.maximum_filter(marked, 2 * tile_side + 1)].max(initial=0) >= LEAD:
+        return False
+    parts = np.vstack([windows(tiling.shape, side) for side in (1, 2)]) & is_rest
+    for region in regions:
+        scores = scores_of(tiling.tile_terms[0], region.comb).ravel()
+        if scores[is_rest].sum() > -SHOWS or (parts @ scores).max() > SHOWS:
+            return False
+    return True
+
+
+def _support(tiling: Tiling, region: Tested, rest: Explanation) -> Array:
+    """For each cell, its tile's nats for the region's comb over the rest's."""
+    gain = scores_of(tiling.tile_terms[0], region.comb) if region.comb_evidence else np.zeros(tiling.shape)
+    if rest.evidence > SHOWS:
+        gain = gain - scores_of(tiling.tile_terms[0], rest.comb)
+    return (SUPPORT_SCALE * on_cells(gain, tiling.tile_of.shape)).astype(np.float32)
+
+
+def find_faint_regions(tiling: Tiling, seam_odds: Array, grid: Grid, floor: float, progress: Progress) -> Segmentation:
+    """The regions whose evidence reaches the floor, the strongest first, and the map on which they were found."""
+    progress("mapping the edits")
+    seam_odds = np.where(away_from(~tiling.counted), seam_odds, -SURE)  # transparency has edges too
+    node_odds = edit_odds(inputs_of(tiling, seam_odds))
+    chances = special.expit(on_cells(node_odds, seam_odds.shape)) * tiling.counted
+    heat_map = on_pixels(np.rint(255 * chances).astype(np.uint8), grid)
+
+    progress("testing the outlines")
+    outlines = outlines_of(node_odds, seam_odds, tiling.counted)
+    tested, rest = confirm(tiling, outlines, seam_odds) if outlines else ([], None)
+    seams = [own for own in tested if own.seam_worth >= PLAIN_SEAM]
+    plain_seam = on_pixels(seams[0].outline.cells, grid) if seams else None
+    places = [place for place, own in enumerate(tested) if own.evidence >= floor]
+    places.sort(key=lambda place: -tested[place].evidence)
+    if not places or rest is None:
+        return Segmentation(
+            labels=np.zeros(grid[0], np.uint8),
+            support=np.zeros(grid[0], np.float32),
+            best_rejected=max((own.evidence for own in tested), default=0.0),
+            sensitivity=_sensitivity(tiling),
+            heat_map=heat_map,
+            plain_seam=plain_seam,
+        )
+
+    regions = [tested[place] for place in places]
+    labels = sum(label * region.outline.cells.astype(np.uint8) for label, region in enumerate(regions, 1))
     return Segmentation(
-        np.zeros(shape, np.uint8),
-        np.zeros(shape, np.float32),
-        best_rejected=max(outline.evidence, 0.0) if outline else 0.0,
-        doubt=doubt,
-        sensitivity=float(np.quantile(search.expected(comb, TENTH), UNLUCKY)),
+        labels=on_pixels(np.asarray(labels), grid),
+        support=on_pixels(_support(tiling, regions[0], rest), grid),
+        evidence=tuple(region.evidence for region in regions),
+        channels=(len(tiling.channels) // 2,) * len(regions),
+        sensitivity=_sensitivity(tiling),
+        rest_is_plain=rest.evidence <= SHOWS,
+        rest_refutes=rest.evidence > SHOWS or _rest_refutes(tiling, regions, chances),
+        has_seam=regions[0].seam_worth >= SEAM_WORTH,
+        partners=tuple(tuple(1 + places.index(p) for p in region.partners if p in places) for region in regions),
+        curves=tuple(region.curves for region in regions),
+        heat_map=heat_map,
+        plain_seam=plain_seam,
     )

@@ -1,1 +1,1 @@
-"""Regions that are proposed by the seam which an edit leaves around them."""
+"""The seam that a selection leaves around an edit: where it runs, what it encloses, and the step in tone across it."""

@@ -16,7 +16,7 @@ SURE = 3.0  # log odds beyond which a cell counts no more
 LEAST_PIECE = 2.5  # of a piece's summed chances; smaller ones are scattered all over a busy picture
 LEAST_SEAM = 6.0  # the same for the pieces of one seam together
 REACHES = (2, 5, 12, 24, 48)  # cells around the pieces, within which they are taken for one seam
-SEAMS = 2  # that are tried at each reach
+SEAMS = 6  # that are tried at each reach
 FILLING = 4.0  # the gain for filling an outline's first guess, in boundary cost per root of its area
 ON_SEAM, ON_FRAME = 0.03, 0.15  # the cost of a boundary there, against one elsewhere
 UNIT = 1 / 16  # of that cost, in which the cut is made
@@ -24,6 +24,7 @@ LEAST_CELLS = 24
 GAP = -0.2  # the least that a cell of an outline is worth
 FRAME = -1.0  # the same along the frame
 MARGIN = 4  # cells around a first guess, into which the outline may move
+JOINING_PREMIUM = 1.2  # times their worth must an outline have to replace several; its gaps cost too little
 EIGHT = np.ones((3, 3), bool)
 
 
@@ -97,11 +98,24 @@ def _along_the_seam(guess: Array, odds: Array) -> Array:
     return region
 
 
-def _measured(region: Array, odds: Array) -> Seam:
+def worth_of(region: Array, odds: Array) -> float:
+    """The log odds of a seam along a region's outline, less the cost of its gaps and of its run along the frame."""
     sides = (region, odds), (region.T, odds.T)
     along = np.concatenate([np.maximum(own[1:], own[:-1])[cells[1:] != cells[:-1]] for cells, own in sides])
     on_frame = region[[0, -1]].sum() + region[:, [0, -1]].sum()
-    return Seam(region, float(np.clip(along, GAP, SURE).sum() + FRAME * on_frame))
+    return float(np.clip(along, GAP, SURE).sum() + FRAME * on_frame)
+
+
+def _without_overlaps(seams: list[Seam]) -> list[Seam]:
+    """An outline replaces the smaller ones that it overlaps only if it is worth more than all of them together."""
+    chosen: list[Seam] = []
+    for seam in sorted(seams, key=lambda seam: int(seam.cells.sum())):
+        apart = [other for other in chosen if not (seam.cells & other.cells).any()]
+        overlapped = [other.worth for other in chosen if (seam.cells & other.cells).any()]
+        premium = JOINING_PREMIUM if len(overlapped) > 1 else 1.0
+        if seam.worth > premium * sum(overlapped):
+            chosen = [*apart, seam]
+    return chosen
 
 
 def closed_seams(odds: Array) -> list[Seam]:
@@ -111,9 +125,5 @@ def closed_seams(odds: Array) -> list[Seam]:
     guesses = (guess for group in _groups(odds) for guess in _guesses(*group) if guess.sum() >= LEAST_CELLS)
     regions = (_along_the_seam(guess, odds) for guess in guesses)
     smaller = (~region if region.mean() > 0.5 else region for region in regions)
-    found = [_measured(region, odds) for region in smaller if region.sum() >= LEAST_CELLS]
-    chosen: list[Seam] = []
-    for seam in sorted(found, key=lambda seam: -seam.worth):
-        if not any((seam.cells & other.cells).any() for other in chosen):
-            chosen.append(seam)
-    return chosen
+    found = [Seam(region, worth_of(region, odds)) for region in smaller if region.sum() >= LEAST_CELLS]
+    return sorted(_without_overlaps(found), key=lambda seam: -seam.worth)

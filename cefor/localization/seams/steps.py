@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
-from cefor.solver.learned.bank import usual_settings
+from cefor.solver.learned.bank import formulas, usual_settings
 from cefor.solver.learned.patches import CELL
+from cefor.solver.learned.score import Explanation
 
 REACH = 28  # pixels on each side of an outline, within which the seam is sought
 LINES = np.array([4, 12])  # of a cell, that are read across it
@@ -20,6 +21,7 @@ NOISE, SLACK = 0.7, 0.03  # levels by which a step may miss its curve, and the s
 STRAY = 0.1  # the weight of a step that belongs to the scene
 INDEPENDENT = 30  # steps, at most; neighbours repeat each other's errors
 PASTED = 0.25  # the chance that the steps say nothing, because the region comes from another picture
+LEFT_OPEN = 6.0  # nats behind the likeliest curve, within which others are kept
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,12 @@ class UsualCurves:
     tables: Array  # (count, 256)
     settings: Array  # the index of each among the `usual_settings`
     log_prior: Array
+
+
+@dataclass(frozen=True)
+class AcrossASeam:
+    likeliest: Explanation  # with the evidence for all the usual curves that fit the steps
+    tables: Array  # (count, 256) those that also fit the comb, the likeliest first
 
 
 @cache
@@ -79,3 +87,12 @@ def log_prior(outside: Array, inside: Array, roughness: Array) -> Array:
     informed = plain + min(len(outside) / len(LINES), INDEPENDENT) * fit
     informed -= np.logaddexp.reduce(informed)
     return np.asarray(np.logaddexp(np.log(1 - PASTED) + informed, np.log(PASTED) + plain))
+
+
+def curves_across(channels: Sequence[Array], cells: Array, is_seam: Array, terms: Array) -> AcrossASeam:
+    """Weigh the usual curves for a region, by the scorer's terms inside it and by the steps across its seam."""
+    usual = usual_curves()
+    scores = formulas().scores(terms)[usual.settings] + log_prior(*steps_across(channels, cells, is_seam))
+    left_open = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= scores.max() - LEFT_OPEN)]
+    comb = formulas().combs[usual.settings[left_open[0]]]
+    return AcrossASeam(Explanation(float(np.logaddexp.reduce(scores)), comb), usual.tables[left_open])

@@ -57,7 +57,8 @@ def find_regions(witness: Witness, options: Options, noise: float, progress: Pro
     if support is None:
         support = np.zeros(finder.shape, np.float32)
     if strengths:
-        return Segmentation(labels, support, tuple(strengths), tuple(channels), curves=curves)
+        by_region = (curves, *[None] * (len(strengths) - 1))
+        return Segmentation(labels, support, tuple(strengths), tuple(channels), curves=by_region)
     return Segmentation(
         labels,
         support,

@@ -130,28 +130,24 @@ class Tiling:
         tallies = self._tally(bands, count, self._planes_for(target))
         return lambda chosen: self._of_a_part(tallies[chosen].sum(axis=0), target)
 
-    def _each(self, tallies: Array) -> Array:
-        """The terms of several sets, each by itself."""
-        picture, each = self._picture(PLANES_OF_A_PART), []
-        for start in range(0, len(tallies), BATCH):
-            batch = tallies[start : start + BATCH, :PLANES_OF_A_PART]
-            each.append(quick_terms(ripples(batch), picture)[:, self._place(None)])
-        return np.concatenate(each)
+    def _with_luma(self, terms_by_target: Array) -> Array:
+        """`(2, count, 2, BANDS, 256)` the terms on the target, and those on luma, which are 0 in a grey picture."""
+        own = terms_by_target[:, self._place(None)]
+        return np.array([own, terms_by_target[:, self._place("luma")] if "luma" in self.planes else 0 * own])
 
     @cached_property
     def tile_terms(self) -> Array:
-        """`(rows, columns, 2, BANDS, 256)` the scorer's terms for each tile by itself. They add up."""
-        each = self._each(self._tallies)
-        return each.reshape(*self.shape, *each.shape[1:])
+        """`(2, rows, columns, 2, BANDS, 256)` the terms of each tile by itself: on the target, and on luma."""
+        picture, each = self._picture(PLANES_OF_A_PART), []
+        for start in range(0, len(self._tallies), BATCH):
+            each.append(quick_terms(ripples(self._tallies[start : start + BATCH, :PLANES_OF_A_PART]), picture))
+        both = self._with_luma(np.concatenate(each))
+        return both.reshape(2, *self.shape, *both.shape[2:])
 
-    def terms_of_tiles(self, masks: Sequence[Array]) -> Array:
-        """The same for some masks of tiles, each read as one."""
-        pooled = [self._tallies[tiles.ravel()].sum(axis=0) for tiles in masks]
-        return self._each(np.array(pooled)) if pooled else np.empty(0)
-
-    def terms_of_sets(self, sets: Array) -> Array:
-        """The same for other sets of cells, which are numbered from 0."""
-        return self._each(self._tally(sets, int(sets.max()) + 1))
+    def terms_of_sets(self, sets: Array, count: int) -> Array:
+        """The same for sets of cells that are numbered from 0, each read as one: `(2, count, 2, BANDS, 256)`."""
+        tallies = self._tally(sets, count)
+        return self._with_luma(terms(ripples(tallies), self._picture(PLANES_OF_A_PART)))
 
     def histogram(self, plane: str) -> Array:
         """Of the pixels that were read."""
