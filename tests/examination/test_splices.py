@@ -89,7 +89,10 @@ def test_a_step_over_the_whole_frame_gives_no_region(step):
 def test_a_region_after_jpeg():
     finding = cefor.localize(helpers.SAMPLES / "splice.jpg")
     assert overlap(finding, np.asarray(Image.open(helpers.SAMPLES / "splice-mask.png")) > 0) > 0.5
-    assert "shows the trace of a gamma correction of 0.6" in finding.localization.regions[0].summary
+    assert (
+        "was brightened: mid-grey went from 128 to 169. The change fits a gamma correction of 0.6"
+        in finding.localization.regions[0].summary
+    )
 
 
 def test_a_jpeg_with_one_curve_is_never_cleared_of_regions(tmp_path):

@@ -143,7 +143,7 @@ def test_a_curve_that_only_the_steps_confirm_has_a_band_that_holds_it(monkeypatc
 
 
 def test_the_smallest_region_of_a_jpeg_stays_when_it_is_saved_without_loss():
-    content = encoded(np.tile(soft(), (3, 3, 1)), quality=93)
+    content = encoded(np.tile(soft(), (3, 3, 1)), quality=95)
     sizes = [
         cefor.localize(image).localization.smallest_region
         for image in (content, np.asarray(Image.open(io.BytesIO(content))))
