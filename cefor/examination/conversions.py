@@ -24,6 +24,7 @@ from cefor.solver.widened import search_widened
 
 SLACK = 6.0  # nats by which an edit must beat a conversion; some stretch has the very comb of video's range
 SURE_SHARE = 0.5  # of the edit's evidence must the conversion reach too, where that is no more than the slack
+STRONG_STRETCH = 3.0  # nats per factor of e in contrast; enough for a widening and a mild stretch to beat a strong one
 NO_CHANGE = "a change of bit depth, or rounding"
 LEAST_EVIDENCE = 4.0  # nats; conversions are rare, so one that barely shows does not explain a faint trace
 ROUND_TRIP = "a round trip through a format with fewer levels, such as video"
@@ -147,7 +148,7 @@ def _after_widening(subject: Subject, name: str) -> list[Candidate]:
             if name == "levels" and not fits_range(fit, subject.histogram):
                 continue
             charge = np.log(len(conversions.WIDENINGS)) if fit.family.widening != conversions.WIDENINGS[0] else 0.0
-            charge += abs(np.log(fit.parameters[0] / subject.top)) if name == "levels" else 0.0
+            charge += STRONG_STRETCH * abs(np.log(fit.parameters[0] / subject.top)) if name == "levels" else 0.0
             fit = replace(fit, cost=fit.cost + float(charge))
             found.append(AfterWidening(subject, name, fit.evidence, found=fit))
     return found

@@ -9,6 +9,8 @@ from cefor.localization.pixels import prepare
 from cefor.localization.sharp.confirmation import CONFIRMED, Witness
 from cefor.localization.sharp.exact_regions import find_exact_region
 from cefor.localization.sharp.finder import Finder, Options
+from cefor.solver.freeform import trace
+from cefor.solver.histogram.likelihood import HistogramLikelihood
 from tests import helpers
 
 PATCH = np.pad(np.ones((70, 120), bool), [(100, 90), (200, 196)])
@@ -50,8 +52,15 @@ def test_a_drawn_box_has_no_comb(level):
 
 
 def test_an_inset_under_the_whole_frames_gamma_is_no_region():
-    inset = np.where(PATCH, blot() - np.uint8(21), blot())  # its edge then has the very step of that gamma
-    assert exact_region(helpers.gamma(1.8)[inset]) is None
+    inset = np.where(PATCH, blot() + np.uint8(15), blot())  # its edge then has the very step of that gamma
+    assert exact_region(helpers.gamma(0.6)[inset]) is None
+
+
+def test_an_inset_whose_gaps_belong_to_a_curve_over_the_frame_is_no_region():
+    wedge = (np.arange(260) > 200)[:, None] * np.linspace(0, 40, 516)  # fills enough levels to show the gaps
+    inset = np.where(PATCH, blot() - 22, blot() + wedge).clip(0, 254).astype(np.uint8)
+    table = helpers.gamma(1.8) + (np.arange(256) > 204)  # like a gamma at the inset's levels only
+    assert exact_region(table.astype(np.uint8)[inset]) is None
 
 
 @pytest.mark.parametrize("exponent", [0.7, 1.5])
@@ -61,10 +70,13 @@ def test_a_small_region_of_a_deep_picture_is_found(exponent):
     assert np.corrcoef(found.mask.ravel(), DISC.ravel())[0, 1] > 0.8
 
 
-def test_levels_at_which_the_whole_frames_curve_runs_like_a_gamma_are_no_region():
-    known, other = helpers.gamma(0.7, 4095), helpers.gamma(0.7, 4095)
-    other[2000:] = np.linspace(other[2000], 4095, 2096)
-    pixels = helpers.deepened(12)
-    witness = witness_of(other[pixels], 4095, known_comb=np.bincount(known, minlength=4096))
-    region = (witness.scene.blocks(pixels) < 2000).all(axis=2) & (np.arange(64) < 32)
-    assert witness.two_curves(0, region, ~region)[0] < CONFIRMED
+def test_a_comb_that_the_rest_shows_at_the_same_levels_is_no_difference():
+    known, levels = np.bincount(helpers.gamma(0.8, 4095), minlength=4096), np.arange(4096)
+    is_shared = (levels > 500) & (levels < 1100)
+    whole = np.where(is_shared, known, np.bincount(helpers.gamma(0.74, 4095), minlength=4096))
+    rng = np.random.default_rng(0)
+    histograms = rng.poisson(6 * whole * is_shared), rng.poisson(whole * np.where(is_shared, 0.7, 8) * (levels < 1800))
+    parts = [HistogramLikelihood(own, (0.0,), starts=np.arange(0, 1792, 128)) for own in histograms]
+    chains, nulls = [trace(part, 4095) for part in parts], [part.untouched.sum() for part in parts]
+    witness = witness_of(np.zeros((8, 8), np.uint16), 4095, known_comb=known)
+    assert witness._with_known_comb(parts, chains, nulls) < CONFIRMED

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import cefor
 from cefor.curves import tables
 from cefor.curves.families import Gamma, Levels, Linear, Sigmoid
+from cefor.devtools import deep_samples
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import prepare
 from cefor.localization.sharp.confirmation import Witness
@@ -136,7 +137,8 @@ def test_levels_in_percent_are_fitted_at_the_same_depth(black, white, exponent):
     assert fit.evidence > 500
 
 
-def test_the_fall_of_linear_shadows_is_no_trace_of_a_gamma():
-    expected = 3e4 * np.maximum(np.arange(4096), 0.5) ** -0.6
-    histogram = np.random.default_rng(0).poisson(expected / 6)
-    assert search(HistogramLikelihood(histogram), Gamma(4095)).evidence < 0
+def test_the_fall_of_linear_shadows_to_pure_black_is_no_trace_of_a_gamma(monkeypatch):
+    monkeypatch.setattr(deep_samples, "FLARE", 0)
+    exposed = deep_samples._exposed(deep_samples._mosaic(helpers.photo()), 0, 4095, seed=1)
+    greens = np.r_[exposed[::2, 1::2], exposed[1::2, ::2]]
+    assert search(HistogramLikelihood(helpers.counts(greens, 4095)), Gamma(4095)).evidence < 4

@@ -166,14 +166,14 @@ def _gains(levels: Array, mask: Array, combs: Array) -> Array:
 def confirmed_gammas(patch: Patch, levels: Array, counted: Array, top: int) -> tuple[float, Array] | None:
     """The nats by which the patch shows the comb of a gamma that its edge names, and those tables, the likeliest first.
 
-    The patch was chosen without a look at any comb, so all of its pixels count. None if the rest has that comb too.
+    The patch was chosen without a look at any comb, so all of its pixels count. None if the rest has such a comb too.
     """
     if not len(tables := healing_tables(patch, top)):
         return None
     combs = np.array([comb_of(table) for table in tables])
     gains = _gains(levels, patch.mask & counted, combs)
     order = np.argsort(-gains, kind="stable")
-    if _gains(levels, ~patch.mask & counted, combs[order[:1]])[0] > PLAUSIBLE:
-        return None
     close = order[gains[order] >= gains.max() - PLAUSIBLE]
+    if _gains(levels, ~patch.mask & counted, combs[close]).max() > PLAUSIBLE:
+        return None
     return float(gains.max() - np.log(len(tables))), tables[close]
