@@ -22,6 +22,7 @@ from cefor.notices import Notice
 LEAST_SAME_DETAILS = 0.6  # of the details outside the regions; below this it is another shot of the same scene
 SURE_MATCHES = 30  # points, from which an inverted copy is not tried
 IMITATED_SHARE = 0.01  # of the frame; a step over it can leave smaller spots that its model does not follow
+REPAIRED_SHARE = 0.001  # of a sensor's sites may be hot or dead
 NEAR_CLIPPING = 16.0  # levels from black or white, within which each program bends colours in its own way
 
 INVERTED = Notice("inverted", "The picture is the negative of the original. It was inverted for the comparison.")
@@ -160,8 +161,14 @@ def _sensor(exhibit: Exhibit) -> Sensor:
 
 
 def _on_sensor_values(exhibit: Exhibit, original: Exhibit) -> Aligned | None:
-    found = match_sensors(_sensor(exhibit), _sensor(original))
-    return Aligned(found[0], differing_sites=found[1]) if found else None
+    """None also where too many scattered sites differ for a repair of hot pixels, as after a lossy conversion."""
+    questioned = _sensor(exhibit)
+    if not (compared := match_sensors(questioned, _sensor(original))):
+        return None
+    found, differing = compared
+    if not found.regions and differing > REPAIRED_SHARE * questioned.values.size:
+        return None
+    return Aligned(found, differing_sites=differing)
 
 
 def align_exhibits(exhibit: Exhibit, original: Exhibit, progress: Progress) -> Aligned | None:

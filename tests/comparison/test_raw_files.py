@@ -80,6 +80,12 @@ def test_repaired_hot_pixels_are_counted_and_are_no_region():
     assert finding.verdict == "no_evidence" and "apart from 5 sites" in finding.summary
 
 
+def test_many_scattered_changes_clear_nothing():
+    edited = sites().copy()
+    edited[::5, ::5] += 40
+    assert cefor.compare(encode_dng(edited), RAW).verdict == "inconclusive"
+
+
 def test_another_exposure_is_not_compared():
     again = np.rint(sites() + np.random.default_rng(0).normal(0, 30, sites().shape)).astype(np.uint16)
     assert cefor.compare(encode_dng(again), RAW).judgement.reason == "other_exposure"
