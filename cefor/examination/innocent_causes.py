@@ -151,7 +151,7 @@ def one_curve_on_a_plane(found: Candidate) -> Doubt | None:
     subject = found.subject
     if subject.name not in DERIVED or not subject.history.settles(found) or not subject.history.empties_levels(subject):
         return None
-    because = f"the areas that differ are explained by one change to the whole picture's {PLANES[subject.name]}"
+    because = f"the areas that differ may all come from one change to the whole picture's {PLANES[subject.name]}"
     return Doubt("varies_with_content", because, found.evidence)
 
 

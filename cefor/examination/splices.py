@@ -14,6 +14,7 @@ from cefor.examination.pictures import on_stored_grid
 from cefor.examination.region_survey import FOLLOWS_CONTENT, RegionSurvey, Split, unconfirmed_seam
 from cefor.examination.results import Estimate, Localization, Region
 from cefor.localization.scoring import box_of
+from cefor.localization.segmentation import TENTH
 from cefor.notices import Notice
 
 SMALLEST_SHARES = (0.002, 0.4)  # of the frame; the calibration's regions say nothing of sizes beyond these
@@ -93,7 +94,9 @@ def localization(exhibit: Exhibit, survey: RegionSurvey, ruling: Ruling, limits:
     share = _smallest_share(exhibit, survey, limits)
     reach = region_wording.fair_chance(share, shape) if share else ""
     if ruling.doubt:
-        judgement = wording.judgement(ruling, more=reach if ruling.doubt.effect is Effect.WEAKENS else "")
+        # A size under a tenth would seem to contradict the doubt, which says that a tenth could have stayed hidden.
+        is_telling = ruling.doubt.effect is Effect.WEAKENS and (share or 0) > TENTH
+        judgement = wording.judgement(ruling, more=reach if is_telling else "")
     else:
         judgement = wording.judgement(
             ruling, region_wording.no_region(shape), f"{reach} {region_wording.INVISIBLE}".lstrip()

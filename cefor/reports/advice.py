@@ -41,7 +41,7 @@ NEXT_STEPS = {
 # What each verdict means, and what it does not.
 MEANINGS: dict[str, tuple[str, str]] = {
     "enhanced": (
-        "The picture's brightness or contrast was changed at some time after it was first recorded.",
+        "The picture's brightness or contrast was changed, by a person or automatically.",
         "The finding does not show who made the change, when or why, or that anything in the picture is false.",
     ),
     "inconsistent": (

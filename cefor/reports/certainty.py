@@ -15,6 +15,11 @@ def _passing(report: Report) -> str:
     return f"The evidence is {how} the threshold for a finding."
 
 
+def is_narrow(row: Report) -> bool:
+    """Whether a result in a case's list is a finding that only just passed. Old cases hold no score."""
+    return row["outcome"] in FINDINGS and row["command"] != "compare" and (row.get("score") or NARROWLY) < NARROWLY
+
+
 def strength_text(strength: Report) -> str:
     """A finding against the unedited photographs of the calibration. With none in `n`, the rate is under `3/n`."""
     count, reached = strength["photographs"], strength["reached_by"]

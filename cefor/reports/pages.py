@@ -14,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from cefor.reports.advice import MEANINGS
+from cefor.reports.certainty import is_narrow
 from cefor.reports.envelope import command_line
 from cefor.reports.phrases import (
     OUTCOMES,
@@ -135,6 +136,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
+    environment.tests["narrow"] = is_narrow
     environment.filters |= {
         "css": _css_text,
         "data": data_address,

@@ -17,6 +17,7 @@ Figures = dict[str, bytes]  # by name; an empty one only says that its mark is i
 
 SIDE = 800  # pixels
 QUALITY = 85
+VISIBLY_HATCHED = 0.01  # of the picture, from which a caption explains the hatching
 
 
 def opacity_of(raster: Raster, step: int = 1, box: Box | None = None) -> Array | None:
@@ -60,13 +61,18 @@ def _encoded(picture: Array, finding: Finding, enlarge: bool = False) -> bytes:
 
 
 def _curves_to_undo(finding: Finding) -> dict[str, CurveOf]:
-    """One picture would look more certain than a wide band is, so there both of the band's ends are undone."""
+    """One picture would look more certain than a wide band is, so there both of the band's ends are undone.
+
+    Where the colours have curves of their own, those ends would only give garish tints, and nothing is shown.
+    """
     estimate = finding.estimate
     if finding.verdict != "enhanced" or finding.comparison or not estimate or estimate.family == "none":
         return {}
     each_colour = [channel.estimate for channel in finding.channels if finding.shared_curve is False]
     if all(effect_of(own).extent is not Extent.UNCERTAIN for own in (estimate, *each_colour)):
         return {"undone": lambda own: own.curve}
+    if each_colour:
+        return {}
     return {
         "undone darkest": lambda own: own.band[1] if own.band else own.curve,
         "undone brightest": lambda own: own.band[0] if own.band else own.curve,
@@ -87,7 +93,7 @@ def _maps(finding: Finding, picture: Array, step: int, rectangle: Box | None) ->
     found = local if local and local.regions else None
     if found or rectangle:
         figures["marked"] = _encoded(marked(picture, step, found, rectangle), finding)
-    if found and found.cannot_tell.any():
+    if found and found.cannot_tell.mean() >= VISIBLY_HATCHED:
         figures["hatched"] = b""
     if found and curve_is_outside(found):
         figures["tinted rest"] = b""

@@ -19,6 +19,7 @@ import cefor
 from cefor.cli.one_report import on_one_screen, whole
 from cefor.cli.terminal import Screen
 from cefor.examination.commands import examine
+from cefor.examination.findings import Paging
 from cefor.examination.limits import calibration, shipped_limits
 from cefor.images.reading import open_document
 from cefor.reports.certainty import how_sure
@@ -32,7 +33,7 @@ from cefor.settings import Settings
 from tests.batch.in_process import without_workers  # noqa: F401
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
-from tests.helpers import encoded, gamma, green, save, table
+from tests.helpers import SAMPLES, encoded, gamma, green, save, table
 
 SMALL = green()[100:356, 100:356]
 
@@ -226,6 +227,16 @@ def test_a_case_names_its_documents_their_twins_and_what_was_left_out(cli):
     assert "could not be read" not in case and "not looked for" not in case
 
 
+def test_the_summary_of_a_case_says_which_finding_only_just_passed(cli):
+    run = cli("localize", "--json", SAMPLES / "splice.jpg", SAMPLES / "splice.png", "--html", "-j", "1", "-o", "out")
+    assert [(report["verdict"], report["score"] < 1.5) for report in run.reports] == [
+        ("inconsistent", True),
+        ("inconsistent", False),
+    ]
+    before, _, after = text_of(Path("out/index.html").read_text()).partition("splice.png")
+    assert "may be a false alarm" in before and "may be a false alarm" not in after
+
+
 def test_the_index_is_a_plain_table_until_it_is_sorted(cli):
     """WeasyPrint cannot lay out a table's rows as a grid."""
     cli("estimate-gamma", save(Path("a.png"), SMALL[:40, :40]), "--html", "-o", "out")
@@ -238,9 +249,10 @@ def test_a_heat_map_is_shown_as_a_lead_where_no_region_passed():
         examined = examine("localize", document, Settings())
     heat = np.zeros((40, 40), np.uint8)
     heat[:20] = 255
-    finding = replace(examined.finding, localization=replace(examined.finding.localization, heat_map=heat))
-    report = build_report(finding)
+    with_heat = Paging(maps=lambda local: replace(local, heat_map=heat))
+    examined = replace(examined, decided=replace(examined.decided, paging=with_heat))
+    report = build_report(examined.finding)
     report["input"]["path"] = "a.png"
-    page = image_page(report, page_figures(replace(examined, finding=finding))).decode()
-    shown = picture_on(page, "Heat map: a lead, and no finding")
+    page = image_page(report, page_figures(examined)).decode()
+    shown = picture_on(page, "Heat map: a lead, and no finding by itself")
     assert shown[:16].min() > 140 and shown[24:].mean() < SMALL[24:40, :40].mean() and "Red outlines" not in page
