@@ -25,64 +25,64 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/installed
-	$(BIN)/python -m cefor.devtools.benchmark "$(or $(PHOTOS),sample_images/untouched.png)" spread sizes pair paper $(store)
+	$(BIN)/python -m devtools.benchmark "$(or $(PHOTOS),sample_images/untouched.png)" spread sizes pair paper $(store)
 
 bench-folders: .venv/installed
-	$(BIN)/python -m cefor.devtools.benchmark sample_images/untouched.png folders
+	$(BIN)/python -m devtools.benchmark sample_images/untouched.png folders
 
 samples: .venv/installed-dev
-	$(BIN)/python -m cefor.devtools.samples sample_images
+	$(BIN)/python -m devtools.samples sample_images
 
 # PHOTOS and CHARTS are each one folder, or several with spaces between them. CASES keeps what a stopped run has done.
 folders = $(if $(wildcard $(subst $(space),\$(space),$(1))/.),"$(1)",$(1))
 
 # SOURCES is a table of where each photograph came from. These targets must be given the same photographs.
 photographs = --photos $(call folders,$(PHOTOS)) $(if $(CHARTS),$(call folders,$(CHARTS))) $(if $(SOURCES),--sources "$(SOURCES)")
-store-outputs = $(BIN)/python -m cefor.devtools.stored_outputs tests/devtools/pytorch_outputs.npz
+store-outputs = $(BIN)/python -m devtools.stored_outputs tests/devtools/pytorch_outputs.npz
 
 scorer: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make scorer PHOTOS=<camera photographs> [SOURCES=<table>] [CASES=<folder>] [START=<weights>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	$(BIN)/python -m cefor.devtools.scorer.training cefor/solver/learned/scorer.npz $(photographs) \
+	$(BIN)/python -m devtools.scorer.training cefor/solver/learned/scorer.npz $(photographs) \
 		--cache "$(basename $(or $(CASES),build/scorer))" $(if $(START),--start "$(START)")
 	$(store-outputs)
 
 yardstick: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make yardstick PHOTOS=<camera photographs> [SOURCES=<table>] [CASES=<folder>] [WEIGHTS=<weights>]"; exit 2; }
-	$(BIN)/python -m cefor.devtools.scorer.yardstick "$(or $(WEIGHTS),cefor/solver/learned/scorer.npz)" $(photographs) \
+	$(BIN)/python -m devtools.scorer.yardstick "$(or $(WEIGHTS),cefor/solver/learned/scorer.npz)" $(photographs) \
 		--cache "$(or $(CASES),build/calibration)"
 
 seams: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make seams PHOTOS=<camera photographs> [CASES=<folder>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	$(BIN)/python -m cefor.devtools.seams.training cefor/localization/seams/seams.npz --photos $(call folders,$(PHOTOS)) \
+	$(BIN)/python -m devtools.seams.training cefor/localization/seams/seams.npz --photos $(call folders,$(PHOTOS)) \
 		--cache "$(or $(CASES),build/seams)"
 	$(store-outputs)
 
 regions: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make regions PHOTOS=<camera photographs> [SOURCES=<table>] [CASES=<folder>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[train]'
-	$(BIN)/python -m cefor.devtools.regions.training cefor/localization/faint/regions.npz $(photographs) \
+	$(BIN)/python -m devtools.regions.training cefor/localization/faint/regions.npz $(photographs) \
 		--cache "$(or $(CASES),build/regions)"
 	$(store-outputs)
 
 calibrate: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make calibrate PHOTOS=<untouched photographs> [SOURCES=<table>] [CASES=<folder>]"; exit 2; }
 	$(BIN)/pip install -q -e '.[simulate]'
-	$(BIN)/python -m cefor.devtools.calibration cefor/examination/calibration.json $(photographs) \
+	$(BIN)/python -m devtools.calibration cefor/examination/calibration.json $(photographs) \
 		--cache "$(or $(CASES),build/calibration)"
 
 real-programs: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make real-programs PHOTOS=<untouched photographs>"; exit 2; }
-	$(BIN)/python -m cefor.devtools.real_programs $(call folders,$(PHOTOS)) $(store)
+	$(BIN)/python -m devtools.real_programs $(call folders,$(PHOTOS)) $(store)
 
 paper: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make paper PHOTOS=<untouched lossless photographs> [CASES=<folder>] [STORE=1]"; exit 2; }
 	$(BIN)/cefor evaluate $(call folders,$(PHOTOS)) --experiment all --preset full --resume -o "$(or $(CASES),build/paper)"
-	$(if $(STORE),$(BIN)/python -m cefor.devtools.tables . --paper "$(or $(CASES),build/paper)")
+	$(if $(STORE),$(BIN)/python -m devtools.tables . --paper "$(or $(CASES),build/paper)")
 
 tables: .venv/installed
-	$(BIN)/python -m cefor.devtools.tables .
+	$(BIN)/python -m devtools.tables .
 
 lock:
 	.ci/lock

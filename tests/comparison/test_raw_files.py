@@ -9,7 +9,7 @@ import rawpy
 import tifffile
 
 import cefor
-from cefor.devtools.deep_samples import encode_dng
+from devtools.deep_samples import encode_dng
 from tests import helpers
 from tests.helpers import SAMPLES
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cefor.devtools import region_sizes, thresholds
-from cefor.devtools.calibration_cases import Case
 from cefor.examination.limits import FLOORS, Limits
 from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName
+from devtools import region_sizes, thresholds
+from devtools.calibration_cases import Case
 
 FAINT = Doubt("faint", "…", None, Effect.WEAKENS, Question.FRAME)
 SCORER = TestName.LEARNED_CURVE

@@ -1,4 +1,4 @@
-from cefor.devtools import tables
+from devtools import tables
 from tests.helpers import SAMPLES
 
 

@@ -5,10 +5,6 @@ import pytest
 from PIL import Image
 
 from cefor.curves.combs import ripple
-from cefor.devtools import split, stored_outputs
-from cefor.devtools.regions.training import read_case, simulate_case
-from cefor.devtools.scorer import cases
-from cefor.devtools.seams.cases import seam_case
 from cefor.evaluation.simulation import codecs, messengers, retouching, round_trips
 from cefor.evaluation.simulation.cameras import with_camera_ripples
 from cefor.evaluation.simulation.selections import random_selection
@@ -16,6 +12,10 @@ from cefor.localization.faint import network as regions
 from cefor.localization.seams import network as seams
 from cefor.solver.learned import network
 from cefor.solver.learned.features import PLANES, TARGETS
+from devtools import split, stored_outputs
+from devtools.regions.training import read_case, simulate_case
+from devtools.scorer import cases
+from devtools.seams.cases import seam_case
 from tests.helpers import counts, gamma, photo, save
 
 STORED = np.load(Path(__file__).with_name("pytorch_outputs.npz"))

@@ -7,8 +7,8 @@ import pytest
 import tifffile
 
 from cefor.cli.evaluating import EXPERIMENTS
-from cefor.devtools import benchmark, tables
 from cefor.evaluation.experiments import figures, photographs, protocol, scoring, tabulating
+from devtools import benchmark, tables
 from tests import helpers
 
 PHOTOS = {"a": 8, "b": 8, "twelve": 12, "sixteen": 16}

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 import cefor
 from cefor.curves import tables
 from cefor.curves.families import Gamma, Levels, Linear, Sigmoid
-from cefor.devtools import deep_samples
 from cefor.localization.likeness import Looks
 from cefor.localization.pixels import prepare
 from cefor.localization.sharp.confirmation import Witness
@@ -22,6 +21,7 @@ from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.histogram.occupancy import curve_of_widened
 from cefor.solver.search import search
 from cefor.solver.widened import consecutive_inputs, search_stretch, search_widened
+from devtools import deep_samples
 from tests import helpers
 
 

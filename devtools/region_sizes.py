@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cefor.devtools.calibration_cases import Case
+from devtools.calibration_cases import Case
 
 SIDES = (350, 700)  # pixels on the side of a square of the same area, which part the table's columns
 STEPS = {"92 to 100": 9.5, "83 to 91": 20.0, "70 to 82": np.inf}  # libjpeg's qualities, and their greatest mean step

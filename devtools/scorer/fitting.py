@@ -8,10 +8,10 @@ import numpy as np
 import torch
 
 from cefor.arrays import Array
-from cefor.devtools.optimiser import Trainer
-from cefor.devtools.scorer.cases import IDENTITY
-from cefor.devtools.scorer.model import Network
-from cefor.devtools.scorer.objective import Objective
+from devtools.optimiser import Trainer
+from devtools.scorer.cases import IDENTITY
+from devtools.scorer.model import Network
+from devtools.scorer.objective import Objective
 
 BATCH = 16  # cases that show the same planes, and fit the processor's cache together
 BATCHES = 4  # in one step

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cefor.devtools.seams.cases import SEED, simulate_photograph
-from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.photographs import is_held_out, photographs_in
+from devtools.seams.cases import SEED, simulate_photograph
+from devtools.workers import run_all
 
 SQUARES, CHECK_SQUARES = 400, 60  # from a photograph, and from one that is held out
 EPOCHS = 14
@@ -30,7 +30,7 @@ def main() -> None:
         calls += [] if target.exists() else [(path, CHECK_SQUARES if is_check else SQUARES, target)]
     run_all(simulate_photograph, calls, "simulating photographs", options.jobs)
 
-    from cefor.devtools.seams.fitting import fit
+    from devtools.seams.fitting import fit
 
     np.savez_compressed(
         options.weights, allow_pickle=False, **fit(files[0], files[1], options.epochs, cache / "state.pt")

@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image
 
 from cefor.arrays import Array
-from cefor.devtools.scorer.cases import Edited, cases_of, left_alone, on_all_channels, store
 from cefor.evaluation.simulation import codecs
 from cefor.evaluation.simulation.cases import random_curve
 from cefor.evaluation.simulation.photographs import crop, pixels_of
 from cefor.solver.learned.features import PLANES
 from cefor.solver.learned.tiling import sampled_rows
+from devtools.scorer.cases import Edited, cases_of, left_alone, on_all_channels, store
 
 # A case's `route` is its form's place here.
 FORMS = ("as taken", "2 MP, JPEG 90", "2 MP, JPEG 75", "scaled to 1600, JPEG 92", "scaled to 1600, JPEG 80")

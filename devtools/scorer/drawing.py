@@ -6,7 +6,7 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves.prior import USUAL_SHARE, draw_curve
-from cefor.devtools.scorer.cases import IN_BANK
+from devtools.scorer.cases import IN_BANK
 
 COUNT = 4096  # each takes 8 kB of memory in every process; twice as many found no more edits
 

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cefor.arrays import Array
-from cefor.devtools.optimiser import Trainer
 from cefor.localization.seams.network import ASIDE, FILTERS, LAYERS, STILL, STRIDE, TINT_STILL, WINDOW
+from devtools.optimiser import Trainer
 
 BATCH = 32
 PRIOR = -2.5  # log odds of a seam, at the start

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cefor.arrays import Array
-from cefor.devtools.optimiser import Trainer
 from cefor.localization.faint.inputs import NODE_INPUTS, NODES, TILE_INPUTS, MapInputs
 from cefor.localization.faint.network import NODE_DILATIONS, NODE_WIDTH, TILE_DILATIONS, TILE_WIDTH
+from devtools.optimiser import Trainer
 
 BATCH = 8  # pictures with the same number of tiles
 BATCHES = 2  # in one step

@@ -10,9 +10,6 @@ import cv2
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.devtools.regions.pictures import SEED, random_picture
-from cefor.devtools.split import Part, add_arguments, split_of
-from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.codecs import Saved
 from cefor.evaluation.simulation.photographs import is_held_out
 from cefor.images.planes import DERIVED
@@ -20,6 +17,9 @@ from cefor.localization.faint.inputs import MapInputs, pooled
 from cefor.localization.faint.regions import inputs_of
 from cefor.localization.seams.network import seam_odds
 from cefor.solver.learned.tiling import Tiling
+from devtools.regions.pictures import SEED, random_picture
+from devtools.split import Part, add_arguments, split_of
+from devtools.workers import run_all
 
 PICTURES = 2  # that are made from each photograph
 EPOCHS = 14
@@ -63,7 +63,7 @@ def main() -> None:
     calls = [(path, n, cache / f"{path.stem}.{n}.npz") for path in photographs for n in range(options.pictures)]
     run_all(simulate_case, [call for call in calls if not call[2].exists()], "simulating pictures", options.jobs)
 
-    from cefor.devtools.regions.fitting import fit
+    from devtools.regions.fitting import fit
 
     kept_out = {path for path in photographs if options.trial and is_held_out(path)}
     cases = [read_case(file) for path, _, file in calls if path not in kept_out]

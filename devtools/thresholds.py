@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.devtools.calibration_cases import AS_TAKEN, UNEVENLY, Case
-from cefor.devtools.region_sizes import Outcome, fitted_odds
 from cefor.examination.decision import Decision, decide, score_of, strength
 from cefor.examination.limits import COMPARED, FLOORS, Limits
 from cefor.examination.measurements import Effect, Question, Test, TestName
 from cefor.reports.phrases import FINDINGS
 from cefor.settings import FALSE_ALARM_RATE
+from devtools.calibration_cases import AS_TAKEN, UNEVENLY, Case
+from devtools.region_sizes import Outcome, fitted_odds
 
 RATES = (0.001, 0.002, FALSE_ALARM_RATE, 0.01, 0.02, 0.05, 0.1)  # for which the scorer's threshold is stored
 # Of the default rate goes to each test but the scorer's of the frame, which gets what is left. Edits mostly pass the

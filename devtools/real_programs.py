@@ -19,11 +19,11 @@ from PIL import Image
 
 from cefor import api
 from cefor.arrays import Array
-from cefor.devtools.workers import run_all
 from cefor.evaluation.colour import band_misses, read_off
 from cefor.evaluation.simulation.photographs import crop, photographs_in, pixels_of
 from cefor.images.writing import encode_jpeg
 from cefor.reports.phrases import FINDINGS
+from devtools.workers import run_all
 
 AREA = 2e6  # pixels cut from each photograph
 QUALITY = 92

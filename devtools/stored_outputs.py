@@ -55,9 +55,9 @@ def _loaded(model: Any, package: str, name: str) -> Any:
 def pytorchs_outputs() -> dict[str, Array]:
     import torch
 
-    from cefor.devtools.regions.fitting import Network as Regions
-    from cefor.devtools.scorer.model import Network as Scorer
-    from cefor.devtools.seams.fitting import Network as Seams
+    from devtools.regions.fitting import Network as Regions
+    from devtools.scorer.model import Network as Scorer
+    from devtools.seams.fitting import Network as Seams
 
     outputs, model = {}, _loaded(Scorer(), "cefor.solver.learned", scorer.WEIGHTS)
     for name, planes in PLANE_SETS.items():

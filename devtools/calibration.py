@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import cefor
-from cefor.devtools import thresholds
-from cefor.devtools.calibration_cases import Case, measure_photograph, read_cases, write_cases
-from cefor.devtools.region_sizes import counts_by_size
-from cefor.devtools.scorer.yardstick import TRIAGE_RATE, scored_cases, stored_inputs
-from cefor.devtools.split import Part, add_arguments, split_of
-from cefor.devtools.workers import run_all
 from cefor.examination.limits import Limits, weights_digest
 from cefor.reports.phrases import FINDINGS
+from devtools import thresholds
+from devtools.calibration_cases import Case, measure_photograph, read_cases, write_cases
+from devtools.region_sizes import counts_by_size
+from devtools.scorer.yardstick import TRIAGE_RATE, scored_cases, stored_inputs
+from devtools.split import Part, add_arguments, split_of
+from devtools.workers import run_all
 
 EXAMINED = 150  # photographs, in their random order, on which the whole of `analyze` is run; each takes ten seconds
 MEASURING = ("curves", "solver", "localization", "images", "examination", "evaluation/simulation")  # packages

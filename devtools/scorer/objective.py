@@ -9,12 +9,12 @@ from torch.nn import functional
 
 from cefor.arrays import Array
 from cefor.curves.prior import KINDS, draw_curve
-from cefor.devtools.scorer.cases import IDENTITY, IN_BANK, UNEDITED_SHARE, UNIT
-from cefor.devtools.scorer.model import Network
 from cefor.solver.learned.bands import templates_of
 from cefor.solver.learned.bank import combs_of
 from cefor.solver.learned.features import MIRROR_SIGNS, TARGETS
 from cefor.solver.learned.priors import CAMERA_ON_LUMA, TARGET_SHARES
+from devtools.scorer.cases import IDENTITY, IN_BANK, UNEDITED_SHARE, UNIT
+from devtools.scorer.model import Network
 
 POOL, RIVALS = 12_288, 1024  # curves that are drawn from the prior, and those of them that one batch is tried against
 SEGMENTS = 8  # of the levels, each of which must name the curve by itself too; whole curves soon get too easy

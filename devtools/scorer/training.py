@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cefor.devtools.scorer.cases import SEED, simulate_photograph
-from cefor.devtools.scorer.drawing import write_bank
-from cefor.devtools.split import Part, add_arguments, split_of
-from cefor.devtools.workers import run_all
 from cefor.solver.learned.bank import DRAWN
+from devtools.scorer.cases import SEED, simulate_photograph
+from devtools.scorer.drawing import write_bank
+from devtools.split import Part, add_arguments, split_of
+from devtools.workers import run_all
 
 PICTURES = 16  # that are made from each photograph
 EPOCHS = 8
@@ -37,7 +37,7 @@ def main() -> None:
     cache = options.cache / f"{Part.WEIGHTS}, seed {SEED}"
     files = simulate(split_of(options)[Part.WEIGHTS], options.pictures, cache, options.jobs)
 
-    from cefor.devtools.scorer.fitting import fit
+    from devtools.scorer.fitting import fit
 
     weights = fit(files, options.epochs, cache / "state.pt", options.start, options.jobs)
     np.savez_compressed(options.weights, allow_pickle=False, **weights)

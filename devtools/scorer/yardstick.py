@@ -10,12 +10,6 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves.prior import KINDS
-from cefor.devtools.calibration_cases import Case
-from cefor.devtools.scorer.cases import UNEDITED, UNIT
-from cefor.devtools.scorer.yardstick_cases import FORMS, simulate_check
-from cefor.devtools.split import Part, add_arguments, split_of
-from cefor.devtools.thresholds import rates, scorer_threshold
-from cefor.devtools.workers import run_all
 from cefor.evaluation.simulation.photographs import camera_model
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, doubts_about
@@ -24,6 +18,12 @@ from cefor.settings import FALSE_ALARM_RATE
 from cefor.solver.learned.features import PLANES, TARGETS
 from cefor.solver.learned.network import Picture, Weights, read_weights, terms
 from cefor.solver.learned.score import score
+from devtools.calibration_cases import Case
+from devtools.scorer.cases import UNEDITED, UNIT
+from devtools.scorer.yardstick_cases import FORMS, simulate_check
+from devtools.split import Part, add_arguments, split_of
+from devtools.thresholds import rates, scorer_threshold
+from devtools.workers import run_all
 
 TRIAGE_RATE = 0.05
 TOO_FAINT = Doubt("jpeg_compression", "too little would have shown")

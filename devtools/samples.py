@@ -1,4 +1,4 @@
-"""Make `sample_images/` from photographs that scikit-image ships: `python -m cefor.devtools.samples FOLDER`."""
+"""Make `sample_images/` from photographs that scikit-image ships: `python -m devtools.samples FOLDER`."""
 
 import json
 import sys
@@ -10,9 +10,9 @@ from PIL import Image
 from cefor.api import analyze
 from cefor.arrays import Array
 from cefor.curves import tables
-from cefor.devtools.deep_samples import deep_samples
 from cefor.images.writing import encode_jpeg, encode_png
 from cefor.reports.phrases import FINDINGS
+from devtools.deep_samples import deep_samples
 
 CREDITS = {
     "astronaut": "Eileen Collins, by NASA; public domain",

@@ -1,1 +1,0 @@
-"""For maintainers: training, benchmarks and sample images. Nothing else imports this package."""

@@ -1,0 +1,1 @@
+"""For maintainers: training, calibration, benchmarks and sample images. It is not installed with cefor."""
