@@ -13,7 +13,6 @@ from PIL import Image, ImageOps
 
 from cefor.case.manifest import Change, Manifest, journalled
 from cefor.images.exif import upright
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import SAMPLES, gamma, green, save, start
 
 

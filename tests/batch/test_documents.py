@@ -10,7 +10,6 @@ import pytest
 
 import cefor
 from cefor.batch import examination
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.documents import mail, pdf, word, zipped
 from tests.helpers import cat, encoded, gamma, green
 

@@ -14,7 +14,6 @@ import pytest
 from cefor.batch import resources
 from cefor.case.questions import question_of
 from cefor.reports.phrases import spreadsheet_cell
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import SAMPLES, gamma, green, save, start
 
 STORED = Path(__file__).parent.parent / "stored" / "case-f80e070"

@@ -70,6 +70,7 @@ def test_nothing_is_written_over_an_input(cli, edited):
     assert twin.read_bytes() == original
 
 
+@pytest.mark.workers
 def test_results_do_not_depend_on_the_jobs(cli, many):
     one, three = (cli("estimate-gamma", many, "--json", "-j", jobs) for jobs in (1, 3))
     assert one.out == three.out
@@ -99,6 +100,7 @@ def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):
     assert not [warning for warning in recwarn if warning.category is UserWarning]
 
 
+@pytest.mark.workers
 def test_a_timeout_is_an_error_report_and_the_run_goes_on(cli, edited):
     run = cli("estimate-gamma", edited, edited, "--json", "--timeout", "0.001", "-j", 1, "-o", "out")
     assert (run.status, [report["error"]["code"] for report in run.reports]) == (1, ["timeout"] * 2)

@@ -5,7 +5,6 @@ import pytest
 from cefor.case.label_matching import match_labels
 from cefor.case.labels import Label, read_labels
 from cefor.errors import SettingsError
-from tests.batch.in_process import without_workers  # noqa: F401
 
 
 @pytest.fixture

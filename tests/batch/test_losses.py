@@ -11,7 +11,6 @@ from PIL import Image
 
 from cefor.case.manifest import Manifest
 from cefor.case.run import Evidence, Run
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import gamma, green, save
 
 STORED = Path(__file__).parent.parent / "stored"

@@ -11,7 +11,6 @@ import pytest
 from cefor.batch.examination import run_job
 from cefor.case.jobs import Job
 from cefor.case.run import Evidence, Run
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.batch.test_losses import small
 from tests.helpers import green, save, start
 

@@ -7,7 +7,6 @@ import pytest
 from cefor.case.other_releases import compare_releases
 from cefor.reports.envelope import settings_from
 from cefor.reports.pages import image_page
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import SAMPLES, parse_reports
 
 STORED = sorted((Path(__file__).parent.parent / "stored").glob("*.json"))

@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 from tests import helpers
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import SAMPLES, gamma, green, save
 
 

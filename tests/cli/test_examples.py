@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.batch.test_losses import small
 from tests.helpers import green, save
 

@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.batch.test_losses import small
 from tests.helpers import SAMPLES
 

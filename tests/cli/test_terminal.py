@@ -8,7 +8,6 @@ import pytest
 
 from cefor.cli import main
 from tests import helpers
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.batch.test_losses import small
 from tests.helpers import SAMPLES, gamma
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from cefor.reports.phrases import score_text
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.batch.test_losses import small
 from tests.cli.test_pipelines import rows
 from tests.helpers import SAMPLES, gamma, green, save

@@ -30,7 +30,6 @@ from cefor.reports.photographs import page_figures
 from cefor.reports.rates import own_rates, rates_for
 from cefor.reports.views import View
 from cefor.settings import Settings
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
 from tests.helpers import SAMPLES, encoded, gamma, green, save, table

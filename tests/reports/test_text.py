@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from cefor.errors import OutputError
 from cefor.reports.files import replacing
 from cefor.reports.phrases import printable, spreadsheet_cell
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import gamma, green, save, table
 
 NAME = "=1+1 <img src=x>[red]:smile: \x1b[31m\n\u202e证.png"
