@@ -8,7 +8,7 @@ from cefor.errors import SettingsError
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:
-    """`values` as a new, flat array of finite floats."""
+    """Return `values` as a new, flat array of finite floats. `name` is what the error messages call them."""
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -23,7 +23,7 @@ def _numbers(values: ArrayLike, name: str) -> Array:
 
 
 def checked_histogram(counts: ArrayLike) -> Array:
-    """The count at each level, as floats. Raises a `ValueError` that names what is wrong with them."""
+    """Return the count at each level as floats, or raise a `ValueError` that says what is wrong with them."""
     histogram = _numbers(counts, "histogram")
     if (histogram < 0).any():
         raise SettingsError("settings", f"The histogram has a negative count at level {histogram.argmin()}.")
@@ -35,7 +35,7 @@ def checked_histogram(counts: ArrayLike) -> Array:
 
 
 def checked_table(table: ArrayLike, size: int | None = None) -> Array:
-    """The output level for each of `size` input levels, as integers. Raises a `ValueError` if it is no tone curve."""
+    """Return a table of `size` levels as integers, or raise a `ValueError` if it is not a tone curve."""
     levels = _numbers(table, "table")
     if size is not None and len(levels) != size:
         raise SettingsError("settings", f"The table has the wrong length: {len(levels)} entries for {size} levels.")
@@ -43,6 +43,7 @@ def checked_table(table: ArrayLike, size: int | None = None) -> Array:
         raise SettingsError("settings", "The table is empty.")
     if (levels != np.rint(levels)).any() or levels.min() < 0 or levels.max() >= len(levels):
         raise SettingsError("settings", f"The table must hold whole levels from 0 to {len(levels) - 1}.")
-    if len(falls := np.flatnonzero(np.diff(levels) < 0)):
+    falls = np.flatnonzero(np.diff(levels) < 0)
+    if len(falls):
         raise SettingsError("settings", f"The table must be monotone, but it falls after level {falls[0]}.")
     return levels.astype(np.int64)

@@ -1,4 +1,7 @@
-"""Conversions that leave a comb although nobody chose a curve. Each has a fixed signature."""
+"""Routine conversions that leave a comb although nobody chose a curve.
+
+Each has a few fixed combs, so it can compete with an edit as the explanation of a histogram.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.families import Widening
-from cefor.curves.tables import WORKING_TOP, Rounding, from_light, quantise, to_light, unit_levels
+from cefor.curves.tables import TIE, WORKING_TOP, Rounding, from_light, quantise, to_light, unit_levels
 
 VIDEO_LEVELS = 219  # steps from 16 to 235
 PHOTO_CD_GAIN = 1.3584  # of luma, from PhotoYCC to RGB
@@ -21,13 +24,14 @@ MOST_SCALED = 4095  # the brightest level of a deeper original
 
 @dataclass(frozen=True)
 class Conversion:
-    """`combs` is `(variants, levels)`, the usual one first."""
+    """A conversion, and the comb of each of its variants."""
 
-    words: str  # a noun phrase
-    combs: Array
+    words: str  # a noun phrase, for reports
+    combs: Array  # (variants, levels), the usual one first
 
 
 def _both_roundings(shapes: list[Array], top: int = 255) -> Array:
+    """Return the combs of curves with values in 0..1, first all rounded and then all truncated."""
     roundings: tuple[Rounding, ...] = ("round", "floor")
     curves = [quantise(shape, top, rounding) for rounding in roundings for shape in shapes]
     return np.array([np.bincount(curve, minlength=top + 1) for curve in curves], np.float32)
@@ -35,32 +39,40 @@ def _both_roundings(shapes: list[Array], top: int = 255) -> Array:
 
 @cache
 def video_range() -> Conversion:
+    """Return the stretch from video's levels, 16 to 235, to the full range."""
     words = "the widening of video's range of levels when a still is taken"
     return Conversion(words, _both_roundings([unit_levels(VIDEO_LEVELS)]))
 
 
 @cache
 def on_luma() -> tuple[Conversion, ...]:
-    """Those that stretch the luma of a colour picture, each at the shifts that the way to RGB can give it."""
+    """Return the conversions that stretch the luma of a colour picture.
+
+    The change to RGB can shift such a comb, so each comes at several shifts.
+    """
     video = np.array([np.roll(video_range().combs[0], shift) for shift in range(-3, 4)])
-    edges = np.ceil((np.arange(257) + PHOTO_CD_GAIN * np.arange(16)[:, None] / 16) / PHOTO_CD_GAIN)
+    shifts = PHOTO_CD_GAIN * np.arange(16)[:, None] / 16
+    edges = np.ceil((np.arange(257) + shifts) / PHOTO_CD_GAIN)
     photo_cd = Conversion("the decoding of a Kodak Photo CD scan", np.diff(edges).astype(np.float32))
     return Conversion(video_range().words, video), photo_cd
 
 
 @cache
 def scanner_table() -> Conversion:
+    """Return the tables that encode 10 bits of linear light in 8 bits, by a power law or as sRGB."""
     light = unit_levels(1023)
-    shapes = [*(light ** (1 / exponent) for exponent in SCANNER_EXPONENTS), from_light(light)]
+    shapes = [light ** (1 / exponent) for exponent in SCANNER_EXPONENTS]
+    shapes.append(from_light(light))
     return Conversion("a scanner's or camera's table from 10 linear bits to 8", _both_roundings(shapes))
 
 
 @cache
 def scaling_by_maximum() -> Conversion:
+    """Return the scalings to 8 bits that take a deeper original's brightest level to 255, rounded or truncated."""
     words = "the scaling of a deeper original to 8 bits by its brightest level, as in a DICOM viewer"
     brightest = np.arange(256, MOST_SCALED + 1)[:, None]
-    below = [np.ceil((np.arange(257) - half) * brightest / 255 - 1e-9) for half in (0.5, 0)]
-    return Conversion(words, np.diff(np.concatenate(below)).astype(np.float32))
+    edges = [np.ceil((np.arange(257) - offset) * brightest / 255 - TIE) for offset in (0.5, 0)]
+    return Conversion(words, np.diff(np.concatenate(edges)).astype(np.float32))
 
 
 class Transfer(NamedTuple):
@@ -90,7 +102,7 @@ TRANSFERS = (
 
 @lru_cache(maxsize=2)
 def transfers(top: int) -> tuple[Conversion, ...]:
-    """From each of the usual transfer functions to each other one."""
+    """Return the conversions from each of the usual transfer functions to each other one."""
     changes = []
     for old, new in permutations(TRANSFERS, 2):
         shape = new.from_light(old.to_light(unit_levels(top)))
@@ -99,13 +111,14 @@ def transfers(top: int) -> tuple[Conversion, ...]:
 
 
 def saved_by_imagemagick(top: int) -> Conversion:
-    """It lowers long runs of levels by one, even where it changes nothing else."""
+    """Return ImageMagick 6's way of saving deep samples, which lowers long runs of levels by one without any edit."""
     table = quantise(unit_levels(top, "floor at 16 bits"), top, "floor at 16 bits")
     words = f"the way in which ImageMagick 6 saves {top.bit_length()} bits"
     return Conversion(words, comb_of(table)[None].astype(np.float32))
 
 
 def _widenings(bits: int) -> list[Widening]:
+    """Return the usual ways to store samples of this depth in 16 bits."""
     step = 2 ** (16 - bits)
     return [
         Widening(WORKING_TOP / (2**bits - 1), 0.5, f"{bits} bits stretched to 16"),
@@ -116,7 +129,7 @@ def _widenings(bits: int) -> list[Widening]:
 
 
 WIDENINGS = (
-    Widening(1, 0, ""),  # none; a stretch of all 16 bits can leave the comb of a milder one of fewer
+    Widening(1, 0, ""),  # no widening: a stretch of all 16 bits can leave the comb of a milder one of fewer
     *_widenings(12),
     *_widenings(14),
     *_widenings(10),

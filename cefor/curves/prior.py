@@ -1,9 +1,13 @@
-"""Which curves people apply, and how often. The searches, the training and the calibration share it."""
+"""Which curves people apply, and how often.
+
+The searches take their priors from here, and the training and the calibration draw their edits from here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from cefor.arrays import Array
 from cefor.curves import tables
@@ -12,23 +16,30 @@ from cefor.curves.tables import Rounding
 # The settings that people mostly choose. A family's prior has `USUAL_SHARE` on them, and the rest on all settings.
 USUAL_SHARE = 0.7
 USUAL_GAMMA = (0.4, 2.3)
-USUAL_ALPHA, USUAL_MU = (0.06, 0.35), (0.25, 0.75)
+USUAL_ALPHA = (0.06, 0.35)
+USUAL_MU = (0.25, 0.75)
 USUAL_SPAN = 150  # levels between the black and white points, at least
 USUAL_MIDTONE = (0.6, 1.7)
 USUAL_STOPS = 1.5
-RARE_ROUNDING = {"round": 0.0, "floor": 0.7, "floor256": 2.5, "even": 2.5}  # nats; most editors round or truncate
-RARE_ROUNDING |= dict.fromkeys(tables.WORKING_ROUNDINGS, 0.0)
+# The penalty for each rounding rule, in nats. Most editors round or truncate.
+RARE_ROUNDING = {
+    "round": 0.0,
+    "floor": 0.7,
+    "floor256": 2.5,
+    "even": 2.5,
+    "round at 16 bits": 0.0,
+    "floor at 16 bits": 0.0,
+}
 
-Generator = np.random.Generator
 
-
-def _between(limits: tuple[float, float], rng: Generator) -> float:
-    """Evenly in the logarithm."""
+def _log_uniform(limits: tuple[float, float], rng: Generator) -> float:
     return float(np.exp(rng.uniform(*np.log(limits))))
 
 
 def _rounding(rng: Generator) -> Rounding:
-    return "round" if rng.random() < 1 / (1 + np.exp(-RARE_ROUNDING["floor"])) else "floor"
+    """Draw rounding or truncation, at the odds that their penalties state."""
+    chance_of_rounding = 1 / (1 + np.exp(-RARE_ROUNDING["floor"]))
+    return "round" if rng.random() < chance_of_rounding else "floor"
 
 
 def _is_usual(rng: Generator) -> bool:
@@ -36,42 +47,51 @@ def _is_usual(rng: Generator) -> bool:
 
 
 def _end_points(rng: Generator) -> tuple[float, float]:
-    """Black and white points that were moved in."""
+    """Draw a black and a white point that were moved in."""
     slack = 255 - USUAL_SPAN
-    return float(rng.integers(0, int(0.4 * slack))), 255.0 - float(rng.integers(3, int(0.6 * slack)))
+    black = float(rng.integers(0, int(0.4 * slack)))
+    white = 255.0 - float(rng.integers(3, int(0.6 * slack)))
+    return black, white
 
 
 def _gamma(rng: Generator) -> Array:
-    exponent = _between(USUAL_GAMMA, rng) if _is_usual(rng) else rng.uniform(0.1, 2.5)
+    exponent = _log_uniform(USUAL_GAMMA, rng) if _is_usual(rng) else rng.uniform(0.1, 2.5)
     return tables.gamma_curve(exponent, rounding=_rounding(rng))
 
 
 def _sigmoid(rng: Generator) -> Array:
     if _is_usual(rng):
-        return tables.sigmoid_curve(rng.uniform(*USUAL_ALPHA), rng.uniform(*USUAL_MU))
-    return tables.sigmoid_curve(_between((0.03, 0.6), rng), rng.uniform(0.15, 0.85))
+        return tables.sigmoid_curve(alpha=rng.uniform(*USUAL_ALPHA), mu=rng.uniform(*USUAL_MU))
+    return tables.sigmoid_curve(alpha=_log_uniform((0.03, 0.6), rng), mu=rng.uniform(0.15, 0.85))
 
 
 def _levels(rng: Generator) -> Array:
+    """Draw a straight curve. The unusual ones include reductions of contrast."""
     if _is_usual(rng):
         return tables.levels_curve(*_end_points(rng), rounding=_rounding(rng))
-    span = _between((40, 600), rng)
+    span = _log_uniform((40, 600), rng)
     black = (255 - span) * rng.random()
     return tables.levels_curve(black, black + span, rounding=_rounding(rng))
 
 
 def _levels_with_midtone(rng: Generator) -> Array:
-    return tables.levels_curve(*_end_points(rng), 1 / _between(USUAL_MIDTONE, rng), rounding=_rounding(rng))
+    black, white = _end_points(rng)
+    midtone = _log_uniform(USUAL_MIDTONE, rng)
+    return tables.levels_curve(black, white, gamma=1 / midtone, rounding=_rounding(rng))
 
 
 def _exposure(rng: Generator) -> Array:
-    return tables.exposure_curve(rng.uniform(0.15, USUAL_STOPS) * rng.choice([-1, 1, 1]))
+    """Draw a change of exposure. Two in three brighten the picture."""
+    stops = rng.uniform(0.15, USUAL_STOPS)
+    return tables.exposure_curve(stops * rng.choice([-1, 1, 1]))
 
 
 def _spline(rng: Generator, black: float = 0.0, white: float = 255.0) -> Array:
+    """Draw a curve of a Curves tool, from two to five pieces with random widths and slopes."""
     pieces = int(rng.choice([2, 3, 4, 4, 5]))
     widths = rng.uniform(0.7, 1.3, pieces)
-    rises = widths * np.exp(rng.uniform(0.15, 0.5) * rng.normal(size=pieces))
+    strength = rng.uniform(0.15, 0.5)
+    rises = widths * np.exp(strength * rng.normal(size=pieces))
     inputs = black + (white - black) * np.r_[0, np.cumsum(widths)] / widths.sum()
     outputs = 255 * np.r_[0, np.cumsum(rises)] / rises.sum()
     return tables.spline_curve(list(zip(inputs, outputs, strict=True)))
@@ -82,26 +102,31 @@ def _clipped_spline(rng: Generator) -> Array:
 
 
 def _on_a_layer(rng: Generator) -> Array:
+    """Draw a spline on a partly transparent layer, which is rounded once before the blend and once after it."""
     opacity = rng.uniform(0.4, 0.9)
     return np.rint(opacity * _spline(rng) + (1 - opacity) * np.arange(256)).astype(np.int64)
 
 
 def _equalization(rng: Generator) -> Array:
-    """Of a histogram with a few humps."""
-    centres, widths = rng.uniform(10, 245, (4, 1)), rng.uniform(8, 60, (4, 1))
+    """Draw the equalization of a made-up histogram with four humps."""
+    centres = rng.uniform(10, 245, (4, 1))
+    widths = rng.uniform(8, 60, (4, 1))
     humps = np.exp(-0.5 * ((np.arange(256) - centres) / widths) ** 2) / widths
     return tables.equalization_curve(rng.random(4) @ humps + 1e-3)
 
 
 def _two_edits(rng: Generator) -> Array:
-    first, second = ((_gamma, _sigmoid, _levels, _spline)[kind](rng) for kind in rng.integers(4, size=2))
-    return np.asarray(second[first])
+    kinds = (_gamma, _sigmoid, _levels, _spline)
+    first, second = (kinds[index](rng) for index in rng.integers(len(kinds), size=2))
+    return second[first]
 
 
 @dataclass(frozen=True)
 class Kind:
+    """A kind of edit: its share among all edits, and a function that draws one as an 8-bit table."""
+
     share: float
-    draw: Callable[[Generator], Array]  # an 8-bit table
+    draw: Callable[[Generator], Array]
 
 
 KINDS = {
@@ -119,6 +144,7 @@ KINDS = {
 
 
 def draw_curve(rng: Generator) -> tuple[str, Array]:
-    """A kind of edit and its 8-bit table."""
-    name = str(rng.choice(list(KINDS), p=[kind.share for kind in KINDS.values()]))
+    """Draw an edit from the prior, and return the name of its kind and its 8-bit table."""
+    shares = [kind.share for kind in KINDS.values()]
+    name = str(rng.choice(list(KINDS), p=shares))
     return name, KINDS[name].draw(rng)

@@ -1,46 +1,63 @@
-"""Find the member of a curve family that best explains a histogram (Algorithm 2, with refinement)."""
+"""Find the member of a curve family that best explains a histogram. This is the paper's Algorithm 2, with refinement.
 
-from collections.abc import Iterator
+The search maximises the evidence::
+
+    log p(histogram | curve, noise) − log p(histogram | no edit) − penalty(curve)
+
+over the family's parameters, its rounding rules and the criterion's noise levels. The penalty is minus the log prior
+of the setting, so a larger family needs a better fit. `search` takes three steps:
+
+1. `screening.py` shortlists rows of the family's grid.
+2. The best of those are scored exactly, under every noise level.
+3. A zoom looks between the grid's rows. Its result wins only if it pays a further penalty.
+"""
+
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves import tables
 from cefor.curves.families import Family
 from cefor.curves.prior import RARE_ROUNDING, USUAL_SHARE
 from cefor.curves.tables import Rounding
-from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP, Criterion, Likelihood
+from cefor.solver.criterion import PHASES, Criterion, Likelihood, best_first
+from cefor.solver.screening import (
+    FINALISTS,
+    Members,
+    Screen,
+    batches,
+    eight_bit_states,
+    grid_of,
+    look_up,
+    scores_by_noise,
+    states_of,
+    usual_indices,
+)
 
-SMALL_SEARCH = 500_000  # comb entries; a larger grid is screened by table look-up before it is scored
-SHORTLIST = 60  # candidates kept per rounding rule and noise level
-FINE_SHORTLIST = 6  # the same, on a grid so fine that neighbours stand in for each other
-MOST_USUAL = 2500  # usual settings that are scored outright, where the table look-up is too coarse
-FINALISTS = 250  # candidates scored on the whole noise ladder
-HOPELESS = 60.0  # nats behind the best, at which larger noise levels are not tried
-OFF_GRID_COST = 4.0  # nats; about the number of distinct tables between two grid values, per parameter
-PLAUSIBLE = 4.0  # nats; candidates this close to the best "fit as well"
+SHORTLIST = 60  # grid rows that are kept for each rounding rule and noise level
+FINE_SHORTLIST = 6  # the same on a grid so fine that neighbouring rows stand in for each other
+OFF_GRID_PENALTY = 4.0  # nats per parameter; about the log of the number of distinct tables between two grid values
+PLAUSIBLE = 4.0  # nats; candidates this close to the best fit "as well"
 SLID_SHARE = 0.6  # of the best score, from which a curve that can slide fits as well in another place
-TOOTHLESS = 6.0  # levels of noise, under which only a comb's local mean is left
-LOOSE_STARTS = 600  # grid rows tried without regard to the comb's phase
-RUN = 8  # steps that must agree on the phase there
-CHUNK = 400_000  # comb entries scored at once; keeps temporaries in cache
-_SLOPE_STATE = PHASES * np.searchsorted(SLOPE_UNITS, np.arange(SLOPE_UNITS[-1] + 1)).astype(np.int32)
+GAPLESS_NOISE = 6.0  # levels of noise that leave nothing of a comb but its local mean
+SLOPE_CANDIDATES = 600  # grid rows that are tried as a start for their slopes alone
+PHASE_RUN = 8  # steps that must agree on the phase in that trial
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The best member of a family. Scores are in nats above the identity."""
+    """The best member of a family. Scores are log-likelihood ratios against no edit, in nats."""
 
     family: Family
     parameters: Array
     rounding: Rounding
     sigma: float
-    gains: Array  # (steps,) the score, level by level
-    cost: float  # the charge for having searched the family
+    gains: Array  # (steps,) the score, step by step
+    cost: float  # the penalty for having searched the family
     candidates: Array  # (count, dimensions) the other members that were scored
-    scores: Array  # (count,) less what each is charged beyond the best
+    scores: Array  # (count,) theirs, less whatever penalty each has beyond that of the best
     criterion: Likelihood  # adapted to this fit
 
     @property
@@ -53,317 +70,314 @@ class Fit:
 
     @property
     def spread_evidence(self) -> float:
-        """The evidence without its strongest spot, which one natural spike could have made."""
+        """The evidence without its strongest step, which one natural spike in the histogram could have made."""
         return self.evidence - max(float(self.gains.max()), 0.0)
 
     @property
     def margin(self) -> float:
-        """The lead over the candidates that would be a different answer, all taken together."""
+        """The lead over no edit and all the candidates that would be a different answer, taken together."""
         rivals = self.scores[self.family.differs(self.candidates, self.parameters)]
         return self.score - float(np.logaddexp.reduce(np.r_[rivals, 0.0]))
 
     @property
     def plausible(self) -> Array:
-        """`(dimensions, 2)` the range of each parameter among the candidates that fit as well."""
-        close = np.vstack([self.candidates[self.scores >= self.score - PLAUSIBLE], self.parameters])
+        """The `(dimensions, 2)` range of each parameter among the candidates that fit as well."""
+        is_close = self.scores >= self.score - PLAUSIBLE
+        close = np.vstack([self.candidates[is_close], self.parameters])
         return np.c_[close.min(axis=0), close.max(axis=0)]
 
 
-@lru_cache(maxsize=16)
-def _grid(family: Family) -> Array:
-    return family.grid()
+class _Hypothesis(NamedTuple):
+    """One curve under one noise level, and its log-likelihood."""
 
-
-@lru_cache(maxsize=16)
-def _limits(family: Family) -> Array:
-    return np.array([(column.min(), column.max()) for column in _grid(family).T]).T
-
-
-@lru_cache(maxsize=16)
-def _usual_count(family: Family) -> int:
-    return int(family.usual(_grid(family)).sum())
-
-
-def _charges(family: Family, rows: Array, rules: Array) -> Array:
-    """Minus the log prior of each row under its rounding rule."""
-    prior = USUAL_SHARE * family.usual(rows) / _usual_count(family) + (1 - USUAL_SHARE) / len(_grid(family))
-    habits = np.array([RARE_ROUNDING[rounding] for rounding in family.roundings])
-    return family.rarity - np.log(prior) + habits[rules] + np.logaddexp.reduce(-habits)
-
-
-def _chunks(rows: Array, width: int) -> Iterator[Array]:
-    size = max(1, CHUNK // width)
-    return (rows[start : start + size] for start in range(0, len(rows), size))
-
-
-def _score(criterion: Criterion, family: Family, rows: Array, rounding: Rounding, sigma: float) -> Array:
-    chunks = _chunks(rows, criterion.levels.size)
-    return np.concatenate([criterion.score(family.combs(c, rounding, criterion.levels), sigma) for c in chunks])
-
-
-def _states(family: Family, rows: Array, rounding: Rounding, steps: Array) -> Array:
-    """`(steps, count)` each curve's state in `Likelihood.field`, as slope · PHASES + phase."""
-    precision = np.float32 if family.top <= 255 else np.float64
-    marks = tables.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
-    marks, states = np.clip(marks, 1e-6, 1 - 1e-6).astype(precision), []
-    for chunk in _chunks(rows.astype(precision), 8 * len(steps)):
-        low, high = family.inverse(chunk, marks[0]), family.inverse(chunk, marks[1])
-        units = np.clip((high - low) * (STEP * PHASES / (STEP - 2)) + 0.5, 0, SLOPE_UNITS[-1]).astype(np.intp)
-        phase = ((low + high) * (PHASES / 2) + (64 * PHASES - 1e-3)).astype(np.int32) & (PHASES - 1)
-        states.append((_SLOPE_STATE.take(units) + phase).astype(np.int16).T)
-    return np.concatenate(states, axis=1)
-
-
-def _look_up(fields: list[Array], states: Array) -> Array:
-    """`(len(fields), count)` sums over the steps. One step's table at a time stays in the processor's cache."""
-    total = np.zeros((states.shape[1], len(fields)), np.float32)
-    if states.shape[1] < fields[0][0].size:
-        places = states + np.arange(len(states))[:, None] * fields[0][0].size
-        return np.array([field.take(places).sum(axis=0) for field in fields])
-    for step, column in enumerate(states):
-        total += np.stack([field[step].ravel() for field in fields], axis=1).take(column, axis=0)
-    return total.T
-
-
-@lru_cache(maxsize=16)
-def _eight_bit_states(family: Family, rounding: Rounding) -> Array:
-    return _states(family, _grid(family), rounding, np.arange(0, 256, STEP))
+    score: float
+    parameters: Array
+    rounding: Rounding
+    sigma: float
 
 
 def prepare(*families: Family) -> None:
-    """Work out ahead what the search of 8-bit families needs for every image."""
+    """Fill the caches that the search of these 8-bit families needs for every image."""
     for family in families:
         for rounding in family.roundings:
-            _eight_bit_states(family, rounding)
+            eight_bit_states(family, rounding)
 
 
-def _grid_states(criterion: Likelihood, family: Family, rounding: Rounding) -> Array:
-    if family.top == 255 and len(criterion.steps) == 256 // STEP:
-        return _eight_bit_states(family, rounding)
-    return _states(family, _grid(family), rounding, criterion.steps)
+def _penalties(members: Members) -> Array:
+    """Return minus the log prior of each member, which is that of its setting and that of its rounding rule."""
+    family = members.family
+    as_usual_setting = USUAL_SHARE * family.usual(members.rows) / len(usual_indices(family))
+    as_any_setting = (1 - USUAL_SHARE) / len(grid_of(family))
+    rule_penalties = np.array([RARE_ROUNDING[rounding] for rounding in family.roundings])
+    rule_penalties += np.logaddexp.reduce(-rule_penalties)  # so that the rules' chances sum to 1
+    return family.rarity - np.log(as_usual_setting + as_any_setting) + rule_penalties[members.rules]
 
 
-def _best(scores: Array, count: int) -> Array:
-    return np.argsort(-scores, kind="stable")[:count]
+def _penalty(family: Family, found: _Hypothesis) -> float:
+    rule = family.roundings.index(found.rounding)
+    return float(_penalties(Members(family, found.parameters[None], np.array([rule])))[0])
 
 
-@lru_cache(maxsize=8)
-def _usual_combs(family: Family) -> tuple[Array, Array]:
-    """The places of the usual settings in the grid, and their 8-bit combs."""
-    usual = np.flatnonzero(family.usual(_grid(family)))
-    return usual, family.combs(_grid(family)[usual], family.roundings[0], np.arange(256)[None])
+def _score_rows(criterion: Criterion, family: Family, rows: Array, rounding: Rounding, sigma: float) -> Array:
+    """Return the exact scores of any number of parameter rows."""
+    scores = []
+    for batch in batches(rows, criterion.levels.size):
+        scores.append(criterion.score(family.combs(batch, rounding, criterion.levels), sigma))
+    return np.concatenate(scores)
 
 
-def _shortlist(criterion: Likelihood, family: Family, fields: list[Array], most: int) -> tuple[Array, Array, Array]:
-    grid, rows = _grid(family), []
-    for rounding in family.roundings:
-        sums = _look_up(fields, _grid_states(criterion, family, rounding))
-        chosen = [np.argpartition(-total, most)[:most] for total in sums]
-        if criterion.field_is_coarse and rounding == family.roundings[0] and _usual_count(family) <= MOST_USUAL:
-            usual, combs = _usual_combs(family)
-            chosen.append(usual[_best(criterion.score(combs, criterion.noise_ladder[0]), FINALISTS)])
-        rows.append(grid[np.unique(np.concatenate(chosen))])
-    rules = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
-    combs = _combs(family, np.concatenate(rows), rules, criterion.levels)
-    return np.concatenate(rows), rules, _climb(criterion, combs, criterion.coarse_ladder)
+def _best_row(criterion: Criterion, family: Family, rows: Array, rounding: Rounding, sigma: float) -> _Hypothesis:
+    scores = _score_rows(criterion, family, rows, rounding, sigma)
+    return _Hypothesis(float(scores.max()), rows[scores.argmax()], rounding, sigma)
 
 
-@lru_cache(maxsize=4)
-def _whole_grid(family: Family, levels: bytes, windows: int) -> tuple[Array, Array, Array]:
-    """Every row under every rounding rule, the rules, and their combs. They come back for every image of a folder."""
-    grid, count = _grid(family), len(family.roundings)
-    rows, rules = np.tile(grid, (count, 1)), np.repeat(np.arange(count), len(grid))
-    combs = _combs(family, rows, rules, np.frombuffer(levels, np.int64).reshape(windows, -1))
-    combs.setflags(write=False)
-    return rows, rules, combs
+def _best_of(hypotheses: list[_Hypothesis]) -> _Hypothesis:
+    return max(hypotheses, key=lambda hypothesis: hypothesis.score)
 
 
-def _screen(criterion: Likelihood, family: Family, shortlist: int = SHORTLIST) -> tuple[Array, Array, Array]:
-    """Promising grid rows, the index of each one's rounding rule, and their scores under a coarse noise ladder."""
-    size = len(_grid(family))
-    if size * criterion.levels.size <= SMALL_SEARCH:
-        rows, rules, combs = _whole_grid(family, criterion.levels.astype(np.int64).tobytes(), len(criterion.levels))
-        return rows, rules, _climb(criterion, combs, criterion.coarse_ladder)
-    fields, most = [criterion.forgiving_field], min(shortlist, size // 20)
-    found = _shortlist(criterion, family, fields, most)
-    if len(found[2]) == 1 or found[2][0].max() > max(found[2][1:].max(), criterion.untouched.sum()) + HOPELESS:
-        return found  # a sharp comb rules out noise
-    return _shortlist(criterion, family, fields + [criterion.field(s) for s in criterion.coarse_ladder[1:]], most)
+def _best_in_table(members: Members, scores: Array, ladder: tuple[float, ...]) -> _Hypothesis:
+    """Return the member and the noise level with the highest of the `(len(ladder), count)` scores."""
+    rung, index = divmod(int(scores.argmax()), len(members.rows))
+    return _Hypothesis(float(scores.max()), members.rows[index], members.rounding(index), ladder[rung])
 
 
-def _combs(family: Family, rows: Array, rules: Array, levels: Array) -> Array:
-    combs = np.empty((len(rows), *levels.shape), np.float32)
-    for rule in np.unique(rules):
-        combs[rules == rule] = family.combs(rows[rules == rule], family.roundings[rule], levels)
-    return combs
+@lru_cache(maxsize=16)
+def _parameter_limits(family: Family) -> tuple[Array, Array]:
+    return grid_of(family).min(axis=0), grid_of(family).max(axis=0)
 
 
-def _climb(criterion: Criterion, combs: Array, ladder: tuple[float, ...]) -> Array:
-    """`(len(ladder), count)` scores; minus infinity on the rungs after the scores have collapsed."""
-    scores = np.full((len(ladder), len(combs)), -np.inf)
-    for rung, sigma in enumerate(ladder):
-        scores[rung] = np.concatenate([criterion.score(c, sigma) for c in _chunks(combs, criterion.levels.size)])
-        if scores[rung].max() < scores.max() - HOPELESS:
-            break
-    return scores
-
-
-def _around(family: Family, centre: Array, scale: float, count: int) -> Array:
-    """About `count` parameter rows within `scale` grid steps of `centre`."""
-    reach = family.spacing(centre[None])[0] * scale
-    side = int(count ** (1 / np.count_nonzero(reach))) | 1
-    axes = [c + np.linspace(-r, r, side if r else 1) for c, r in zip(centre, reach, strict=True)]
+def _rows_around(family: Family, centre: Array, radius: float, count: int) -> Array:
+    """Return a regular lattice of about `count` parameter rows, within `radius` grid steps of `centre`."""
+    reaches = family.spacing(centre[None])[0] * radius
+    side = int(count ** (1 / np.count_nonzero(reaches))) | 1  # odd, so that the centre is among the rows
+    axes = []
+    for middle, reach in zip(centre, reaches, strict=True):
+        axes.append(middle + np.linspace(-reach, reach, side if reach else 1))
     rows = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(centre))
-    lowest, highest = _limits(family)
-    return np.clip(rows, lowest, highest + (0 if family.bounded else reach))
+    lowest, highest = _parameter_limits(family)
+    if not family.bounded:  # a black point's fraction is 0 throughout some grids, and must still be free to move
+        highest = highest + reaches
+    return np.clip(rows, lowest, highest)
 
 
-def _slope_only_start(criterion: Likelihood, family: Family) -> Array:
-    """The parameters whose slopes suit the comb, whatever its phase. Finds curves that lie off the grid."""
-    field, rounding, rows = criterion.forgiving_field, family.roundings[0], _grid(family)
-    if len(rows) > LOOSE_STARTS:
-        states = _grid_states(criterion, family, rounding)
-        rows = rows[_best(_look_up([field.max(axis=2)], states // PHASES)[0], LOOSE_STARTS)]
-
-    def likeliest(rows: Array) -> Array:
-        """Each run of steps takes the phase shift that suits it."""
-        states = _states(family, rows, rounding, criterion.steps)  # (steps, rows)
-        first_of_slope = states - states % PHASES + np.arange(len(states))[:, None] * field[0].size
-        by_shift = np.array([field.take(first_of_slope + (states + shift) % PHASES) for shift in range(0, PHASES, 2)])
-        by_run = by_shift.reshape(len(by_shift), -1, RUN, len(rows)).sum(axis=2)
-        totals = by_run.max(axis=0).sum(axis=0)
-        return rows[totals.argmax()]
-
-    return likeliest(_around(family, likeliest(rows), 1.0, 100))
+def _best_under_any_phase(criterion: Likelihood, family: Family, rows: Array) -> Array:
+    """Return the row that scores best when each run of `PHASE_RUN` steps may shift its phase as it likes."""
+    field = criterion.forgiving_field
+    states = states_of(family, rows, family.roundings[0], criterion.steps)
+    step_starts = np.arange(len(states))[:, None] * field[0].size
+    slope_starts = step_starts + states - states % PHASES
+    by_shift = np.array([field.take(slope_starts + (states + shift) % PHASES) for shift in range(0, PHASES, 2)])
+    by_run = by_shift.reshape(len(by_shift), -1, PHASE_RUN, len(rows)).sum(axis=2)
+    totals = by_run.max(axis=0).sum(axis=0)
+    return rows[totals.argmax()]
 
 
-def _refine(criterion: Likelihood, family: Family, start: Array, sigma: float) -> tuple[float, Array, int]:
-    """Zoom in around `start`. Returns the score, the parameters and the index of the rounding rule."""
-    count = (300 if len(start) > 1 else 40) * min((family.top + 1) // 256 or 1, 100 if len(start) == 1 else 4)
-    rows, trials = _around(family, start, 0.75, count), []
-    for rule, rounding in enumerate(family.roundings):
-        near = rows
-        if family.top > 255:
-            near = rows[
-                _best(_look_up([criterion.field(sigma)], _states(family, rows, rounding, criterion.steps))[0], 20)
-            ]
-        scores = _score(criterion, family, near, rounding, sigma)
-        trials.append((scores.max(), near[scores.argmax()], rule))
-    best, centre, rule = max(trials, key=lambda trial: trial[0])
-    scale = 2 / count ** (1 / len(start))
-    for _ in range(2 if family.top < 1024 else 4):
-        rows = _around(family, centre, scale, 15 if len(start) == 1 else 80)
-        zoomed = _score(criterion, family, rows, family.roundings[rule], sigma)
-        if zoomed.max() > best:
-            best, centre = zoomed.max(), rows[zoomed.argmax()]
-        scale /= 4
-    return float(best), centre, rule
+def _start_from_slopes(screen: Screen) -> Array:
+    """Return the parameters whose slopes suit the comb, whatever its phase.
 
-
-def _slid(criterion: Likelihood, family: Family, parameters: Array, sigma: float, score: float) -> Array:
-    """The other places at which a curve off the grid fits about as well. `score` is its own, above the identity.
-
-    The fit is too rough to tell them apart, since at each it can bend its other parameters to suit the place.
+    A curve between the grid's rows has its gaps in other places than its neighbours do. They score badly, so the
+    shortlist misses it. But they still have the right density of gaps.
     """
-    fits = [_refine(criterion, family, start, sigma) for start in family.slides(parameters)]
-    least = criterion.untouched.sum() + SLID_SHARE * score
-    return np.array([row for own, row, _ in fits if own >= least]).reshape(-1, len(parameters))
+    criterion, family = screen.criterion, screen.family
+    rows = grid_of(family)
+    if len(rows) > SLOPE_CANDIDATES:
+        slope_field = criterion.forgiving_field.max(axis=2)
+        slopes = screen.states(family.roundings[0]) // PHASES
+        rows = rows[best_first(look_up([slope_field], slopes)[0], SLOPE_CANDIDATES)]
+    rough = _best_under_any_phase(criterion, family, rows)
+    return _best_under_any_phase(criterion, family, _rows_around(family, rough, radius=1.0, count=100))
+
+
+def _off_grid_start(screen: Screen) -> tuple[Array, float]:
+    """Return the parameters and the noise from which to look for a curve that lies between the grid's rows."""
+    criterion = screen.criterion
+    finer = screen.family.finer()
+    if finer is None:
+        return _start_from_slopes(screen), criterion.noise_ladder[0]
+    members, scores = Screen(criterion, finer).shortlist(FINE_SHORTLIST)
+    best = _best_in_table(members, scores, criterion.coarse_ladder)
+    return best.parameters, best.sigma
+
+
+def _zoom(criterion: Likelihood, family: Family, start: Array, sigma: float) -> _Hypothesis:
+    """Return the best curve near `start`. A first lattice picks the rounding rule, and ever finer ones follow."""
+    # The more levels a histogram has, the less a parameter may be off before the comb no longer matches.
+    depth_factor = max((family.top + 1) // 256, 1)
+    if len(start) == 1:
+        first_count = 40 * min(depth_factor, 100)
+        later_count = 15
+    else:
+        first_count = 300 * min(depth_factor, 4)
+        later_count = 80
+
+    lattice = _rows_around(family, start, radius=0.75, count=first_count)
+    by_rule = []
+    for rounding in family.roundings:
+        rows = lattice
+        if family.top > 255:  # too many to score exactly
+            states = states_of(family, lattice, rounding, criterion.steps)
+            rows = lattice[best_first(look_up([criterion.field(sigma)], states)[0], 20)]
+        by_rule.append(_best_row(criterion, family, rows, rounding, sigma))
+    best = _best_of(by_rule)
+
+    radius = 2 / first_count ** (1 / len(start))
+    for _ in range(2 if family.top < 1024 else 4):
+        rows = _rows_around(family, best.parameters, radius, later_count)
+        best = _best_of([best, _best_row(criterion, family, rows, best.rounding, sigma)])
+        radius /= 4
+    return best
+
+
+def _best_off_grid(screen: Screen, adapted: Likelihood, on_grid: _Hypothesis) -> _Hypothesis:
+    """Zoom in on the grid's best row, and on a second start if that lies elsewhere."""
+    family = screen.family
+    found = [_zoom(adapted, family, on_grid.parameters, on_grid.sigma)]
+    start, sigma = _off_grid_start(screen)
+    spacing = family.spacing(on_grid.parameters[None])[0]
+    if (np.abs(start - on_grid.parameters) > spacing / 4).any():
+        found.append(_zoom(adapted, family, start, sigma))
+    return _best_of(found)
+
+
+def _look_alikes(fit: Fit, untouched: float) -> Array:
+    """Return distant parameters that explain the histogram about as well as a fit off the grid does.
+
+    Such a fit is too rough to tell those places apart, since at each it can bend its other parameters to suit.
+    `untouched` is the log-likelihood of no edit.
+    """
+    if fit.criterion.field_is_coarse:
+        return fit.family.aliases(fit.parameters)
+    rivals = [_zoom(fit.criterion, fit.family, start, fit.sigma) for start in fit.family.slides(fit.parameters)]
+    least_score = untouched + SLID_SHARE * fit.score
+    rows = [rival.parameters for rival in rivals if rival.score >= least_score]
+    return np.array(rows).reshape(-1, len(fit.parameters))
 
 
 def _envelope_gain(criterion: Likelihood, comb: Array) -> float:
-    """The nats that a comb gains with its teeth blurred away.
+    """Return the nats that a `(1, windows, width)` comb gains even with its gaps and peaks blurred away.
 
-    A linear picture's shadows fall off much as a high gamma's comb does, and that is no trace.
+    A linear picture's shadows fall off much as a high gamma's comb does, and that is no trace of an edit.
     """
-    return max(float(criterion.score(comb, TOOTHLESS)[0] - criterion.untouched.sum()), 0.0)
+    gain = criterion.score(comb, GAPLESS_NOISE)[0] - criterion.untouched.sum()
+    return max(float(gain), 0.0)
+
+
+def _finalists(screen: Screen) -> tuple[Members, float]:
+    """Return the best members of the shortlist in falling order, and the noise level that suits the first."""
+    members, scores = screen.shortlist(SHORTLIST)
+    count = FINALISTS if screen.family.top <= 255 else FINALISTS // 4
+    kept = best_first(scores.max(axis=0) - _penalties(members), count)
+    return members[kept], screen.criterion.coarse_ladder[scores[:, kept[0]].argmax()]
 
 
 def search(criterion: Likelihood, family: Family) -> Fit:
-    """The likeliest curve, rounding rule and noise level within `family`."""
-    rows, rules, coarse = _screen(criterion, family)
-    kept = _best(coarse.max(axis=0) - _charges(family, rows, rules), FINALISTS if family.top <= 255 else FINALISTS // 4)
-    finalists, rules = rows[kept], rules[kept]
-    combs = _combs(family, finalists, rules, criterion.levels)
-    adapted = criterion.adapted(combs[0], criterion.coarse_ladder[coarse[:, kept[0]].argmax()])
-    charges = _charges(family, finalists, rules)
-    table = _climb(adapted, combs, criterion.noise_ladder) - charges
-    rung, row = divmod(int(table.argmax()), len(combs))
-    sigma, parameters, rule, best = criterion.noise_ladder[rung], finalists[row], rules[row], table.max()
-    cost = float(charges[row])
+    """Return the likeliest curve of `family`, with its rounding rule and noise level."""
+    ladder = criterion.noise_ladder
+    screen = Screen(criterion, family)
+    finalists, rough_sigma = _finalists(screen)
+    combs = finalists.combs(criterion.levels)
+    penalties = _penalties(finalists)
 
-    starts = [(parameters, sigma)]
-    if finer := family.finer():
-        fine, _, scores = _screen(criterion, finer, FINE_SHORTLIST)
-        rung, row = divmod(int(scores.argmax()), len(fine))
-        other = fine[row], criterion.coarse_ladder[rung]
-    else:
-        other = _slope_only_start(criterion, family), criterion.noise_ladder[0]
-    if (np.abs(other[0] - parameters) > family.spacing(parameters[None])[0] / 4).any():
-        starts.append(other)
-    charge = OFF_GRID_COST * int(np.count_nonzero(family.spacing(parameters[None])))
-    trials = [(*_refine(adapted, family, *start), start[1]) for start in starts]
-    refined = max(trials, key=lambda trial: trial[0])
-    charge += _charges(family, refined[1][None], np.array([refined[2]]))[0]
-    if refined[0] - charge > best:
-        (_, parameters, rule, sigma), cost = refined, charge
-        comb = family.combs(parameters[None], family.roundings[rule], criterion.levels)
+    adapted = criterion.adapted(combs[0], rough_sigma)
+    penalised_scores = scores_by_noise(adapted, combs, ladder) - penalties
+    best = _best_in_table(finalists, penalised_scores, ladder)
+    cost = _penalty(family, best)
+
+    zoomed = _best_off_grid(screen, adapted, best)
+    free_parameters = int(np.count_nonzero(family.spacing(best.parameters[None])))
+    zoomed_cost = _penalty(family, zoomed) + OFF_GRID_PENALTY * free_parameters
+    is_zoomed = zoomed.score - zoomed_cost > penalised_scores.max()
+    if is_zoomed:
+        best = zoomed
+        cost = zoomed_cost
+
+    comb = family.combs(best.parameters[None], best.rounding, criterion.levels)
+    sigma = best.sigma
+    if is_zoomed:  # the nuisance parameters and the noise were fitted to another curve
         adapted = criterion.adapted(comb[0], sigma)
-        sigma = criterion.noise_ladder[_climb(adapted, comb, criterion.noise_ladder).argmax()]
-        table = _climb(adapted, combs, criterion.noise_ladder) - charges
-
-    rounding = family.roundings[rule]
+        sigma = ladder[scores_by_noise(adapted, comb, ladder).argmax()]
+        penalised_scores = scores_by_noise(adapted, combs, ladder) - penalties
     if family.top > 255:
-        cost += _envelope_gain(adapted, family.combs(parameters[None], rounding, criterion.levels))
-    gains = adapted.step_scores(family.combs(parameters[None], rounding, criterion.levels), sigma)[0]
-    scores = table.max(axis=0) + cost - criterion.untouched.sum()
-    if not (finalists == parameters).all(axis=1).any():
-        score = float((gains - criterion.untouched).sum())
-        is_faint = criterion.field_is_coarse
-        aliases = family.aliases(parameters) if is_faint else _slid(adapted, family, parameters, sigma, score)
-        finalists = np.vstack([finalists, aliases])
-        scores = np.r_[scores, np.full(len(aliases), score)]
-    return Fit(family, parameters, rounding, sigma, gains - criterion.untouched, cost, finalists, scores, adapted)
+        cost += _envelope_gain(adapted, comb)
+
+    untouched = float(criterion.untouched.sum())
+    fit = Fit(
+        family=family,
+        parameters=best.parameters,
+        rounding=best.rounding,
+        sigma=sigma,
+        gains=adapted.step_scores(comb, sigma)[0] - criterion.untouched,
+        cost=cost,
+        candidates=finalists.rows,
+        scores=penalised_scores.max(axis=0) + cost - untouched,
+        criterion=adapted,
+    )
+    is_on_grid = (finalists.rows == fit.parameters).all(axis=1).any()
+    if is_on_grid:
+        return fit
+    look_alikes = _look_alikes(fit, untouched)
+    their_scores = np.full(len(look_alikes), fit.score)
+    return replace(fit, candidates=np.vstack([fit.candidates, look_alikes]), scores=np.r_[fit.scores, their_scores])
 
 
 def best_of_rows(criterion: Likelihood, family: Family, typed: Array, fitted: Array) -> Fit:
-    """The likeliest of some members, without noise. `typed` are rows of the grid, and `fitted` lie off it."""
-    both, count = np.vstack([typed, fitted]), len(family.roundings)
-    rows, rules = np.tile(both, (count, 1)), np.repeat(np.arange(count), len(both))
-    is_fitted = np.tile(np.arange(len(both)) >= len(typed), count)
-    charges = _charges(family, rows, rules) + OFF_GRID_COST * rows.shape[1] * is_fitted
-    combs = _combs(family, rows, rules, criterion.levels)
-    kept = _best(_climb(criterion, combs, (0.0,))[0] - charges, SHORTLIST)
-    rows, rules, charges, combs = rows[kept], rules[kept], charges[kept], combs[kept]
+    """Return the likeliest of the given members, without noise.
+
+    `typed` are rows of the family's grid. `fitted` are rows off the grid, which pay the penalty for that.
+    """
+    members = Members.under_every_rule(family, np.vstack([typed, fitted]))
+    is_fitted = np.repeat([False, True], [len(typed), len(fitted)])
+    off_grid_penalties = OFF_GRID_PENALTY * members.rows.shape[1] * is_fitted
+    penalties = _penalties(members) + np.tile(off_grid_penalties, len(family.roundings))
+    combs = members.combs(criterion.levels)
+
+    kept = best_first(scores_by_noise(criterion, combs, (0.0,))[0] - penalties, SHORTLIST)
+    members = members[kept]
+    penalties = penalties[kept]
+    combs = combs[kept]
 
     adapted = criterion.adapted(combs[0], 0.0)
     gains = adapted.step_scores(combs, 0.0) - criterion.untouched
-    evidence = gains.sum(axis=1) - charges
+    evidence = gains.sum(axis=1) - penalties
     best = int(evidence.argmax())
-    rounding, cost = family.roundings[rules[best]], float(charges[best])
-    return Fit(family, rows[best], rounding, 0.0, gains[best], cost, rows, evidence + cost, adapted)
+    return Fit(
+        family=family,
+        parameters=members.rows[best],
+        rounding=members.rounding(best),
+        sigma=0.0,
+        gains=gains[best],
+        cost=float(penalties[best]),
+        candidates=members.rows,
+        scores=evidence + penalties[best],
+        criterion=adapted,
+    )
 
 
 def untouched_fit(fit: Fit, parameters: Array) -> Fit:
-    """`fit` moved to the family's member that changes nothing."""
+    """Return `fit` moved to `parameters`, which must be the family's member that changes nothing."""
     return replace(fit, parameters=parameters, rounding="round", gains=np.zeros_like(fit.gains))
 
 
 def profile(criterion: Criterion, fit: Fit, sigma: float) -> tuple[Array, Array]:
-    """Scores along the first parameter, with the others held at the fit: the paper's Fig. 4."""
-    values = np.unique(np.r_[_grid(fit.family)[:, 0], fit.parameters[0]])
+    """Return values of the first parameter and their scores, with the others held at the fit (the paper's Fig. 4)."""
+    values = np.unique(np.r_[grid_of(fit.family)[:, 0], fit.parameters[0]])
     rows = np.c_[values, np.tile(fit.parameters[1:], (len(values), 1))]
-    return values, _score(criterion, fit.family, rows, fit.rounding, sigma)
+    return values, _score_rows(criterion, fit.family, rows, fit.rounding, sigma)
 
 
 def search_again(criterion: Criterion, fit: Fit, sigma: float) -> Fit:
-    """The family's best member under another criterion and noise `sigma`, with its likelihood as evidence."""
-    family, grid = fit.family, _grid(fit.family)
-    scores = np.array([_score(criterion, family, grid, rounding, sigma) for rounding in family.roundings])
-    rule, row = divmod(int(scores.argmax()), len(grid))
-    rounding = family.roundings[rule]
-    rows = np.vstack([grid[row], _around(family, grid[row], 0.75, 60)])
-    zoomed = _score(criterion, family, rows, rounding, sigma)
-    parameters = rows[zoomed.argmax()]
-    gains = fit.criterion.step_scores(family.combs(parameters[None], rounding, fit.criterion.levels), fit.sigma)[0]
-    first = fit.criterion.step_scores(family.combs(fit.parameters[None], fit.rounding, fit.criterion.levels), fit.sigma)
-    return replace(fit, parameters=parameters, rounding=rounding, gains=fit.gains + gains - first[0])
+    """Let another criterion pick the member of the fit's family, under the noise `sigma`.
+
+    The fit's own likelihood still weighs the result, so its evidence can be held against the usual thresholds.
+    """
+    family = fit.family
+    on_grid = _best_of([_best_row(criterion, family, grid_of(family), rule, sigma) for rule in family.roundings])
+    nearby = _rows_around(family, on_grid.parameters, radius=0.75, count=60)
+    best = _best_row(criterion, family, np.vstack([on_grid.parameters, nearby]), on_grid.rounding, sigma)
+
+    def step_scores(parameters: Array, rounding: Rounding) -> Array:
+        comb = family.combs(parameters[None], rounding, fit.criterion.levels)
+        return fit.criterion.step_scores(comb, fit.sigma)[0]
+
+    gains = fit.gains + step_scores(best.parameters, best.rounding) - step_scores(fit.parameters, fit.rounding)
+    return replace(fit, parameters=best.parameters, rounding=best.rounding, gains=gains)

@@ -8,11 +8,12 @@ from scipy.stats import norm
 
 from cefor.curves.families import Gamma, Sigmoid
 from cefor.solver import chain
-from cefor.solver.criterion import PHASES, SLOPE_UNITS, STEP
+from cefor.solver.criterion import SLOPE_UNITS, STEP
 from cefor.solver.freeform import recover_curve, trace
 from cefor.solver.histogram import likelihood
 from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.likelihood import HistogramLikelihood
+from cefor.solver.markov import draw
 from cefor.solver.search import search
 from tests import helpers
 
@@ -28,19 +29,20 @@ def test_whitening_is_the_gaussian_conditional_of_a_dense_covariance():
     weights = np.linalg.solve(covariance[:-1, :-1], covariance[:-1, -1])
     spread = np.sqrt(covariance[-1, -1] - weights @ covariance[:-1, -1])
     expected = norm.ppf(norm.cdf(data[-1], weights @ data[:-1], spread))
-    assert criterion._rows[0, level] @ data == pytest.approx(expected, abs=1e-3)
+    assert criterion._predictors(texture).weights[0, level] @ data == pytest.approx(expected, abs=1e-3)
 
 
 def test_chain_score_is_the_sum_over_all_paths():
     """A plain forward pass in logarithms, with the transition spelt out state by state."""
     criterion = HistogramLikelihood(helpers.counts(helpers.gamma(0.5, 15)[helpers.green() // 16], 15))
     result, field = chain.forward(criterion, 0.5, 15), criterion.field(0.5).astype(float)
-    belief = np.log(chain._START / chain._START.sum() / PHASES)[:, None] + field[0]
+    belief = np.log(chain._first_belief()) + field[0]
     for step in range(1, 16 // STEP):
         before, after = np.exp(belief - belief.max()), np.zeros_like(belief)
         leaving = np.array([np.roll(row, unit - unit // 2) for row, unit in zip(before, SLOPE_UNITS, strict=True)])
+        changes = result.transitions[step - 1].slope_changes
         for slope, unit in enumerate(SLOPE_UNITS):
-            after[slope] = np.roll(result.moves[step][0][slope] @ leaving, unit // 2) @ chain._PHASE_MOVES
+            after[slope] = np.roll(changes[slope] @ leaving, unit // 2) @ chain._phase_errors()
         belief = np.log(after) + belief.max() + field[step]
     assert result.score == pytest.approx(logsumexp(belief), abs=1e-2)
 
@@ -83,7 +85,7 @@ def test_a_draw_inverts_the_running_sum(seed, size):
     weights[:, seed % size] = 1
     marks = np.random.default_rng(0).random(20) * weights.sum(axis=1)
     expected = [np.searchsorted(np.cumsum(row), mark) for row, mark in zip(weights, marks, strict=True)]
-    assert chain.draw(weights, np.random.default_rng(0)).tolist() == expected
+    assert draw(weights, np.random.default_rng(0)).tolist() == expected
 
 
 def test_a_steep_sigmoid_off_the_grid_is_not_placed_with_false_certainty():

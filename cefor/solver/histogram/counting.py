@@ -10,9 +10,9 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import smooth
 from cefor.curves.tables import curve_from_edges
-from cefor.solver.chain import draw
 from cefor.solver.criterion import Likelihood
 from cefor.solver.freeform import FreeCurve, band
+from cefor.solver.markov import draw
 
 MULTIPLICITIES = np.arange(1, 13)
 RARITY = 0.3  # nats per further input level on one output level; keeps the whole comb from doubling

@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cefor.arrays import Array
 from cefor.curves.combs import smooth
 from cefor.curves.tables import curve_from_edges
-from cefor.solver.chain import draw
 from cefor.solver.freeform import FreeCurve, band, table_with_comb
+from cefor.solver.markov import draw
 
 FITTING_SHARE = 0.97  # of the pixels must obey the signature
 PLAINEST_FIRST = 0.2  # levels of shortfall by which another formula must fit better than the textbook's
