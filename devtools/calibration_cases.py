@@ -24,7 +24,7 @@ from cefor.examination.commands import measure, open_exhibit
 from cefor.examination.decision import decide
 from cefor.examination.findings import Paging
 from cefor.examination.limits import Limits
-from cefor.examination.measurements import Doubt, Test, doubt_from, stored_test
+from cefor.examination.measurements import Doubt, Test, stored_doubt, stored_test
 from cefor.images import adjusting
 from cefor.images.reading import ImageLike, open_document
 from cefor.settings import Settings
@@ -81,7 +81,7 @@ def _examine(path: Path, image: ImageLike, form: str, edit: str | None = None, t
         examined.tests,
         examined.doubts,
         finding.witnesses.thumbnail.state,
-        step=examined.exhibit.past.step,
+        step=examined.exhibit.history.step,
     )
     if truth and finding.whole_image and finding.whole_image.verdict == "enhanced" and finding.estimate:
         return replace(case, band_misses=band_misses(finding.estimate, *truth))
@@ -178,7 +178,7 @@ def read_cases(target: Path) -> list[Case]:
     def case(record: dict[str, Any]) -> Case:
         parts: dict[str, Any] = {
             "tests": [stored_test(test) for test in record["tests"]],
-            "doubts": [doubt_from(doubt) for doubt in record["doubts"]],
+            "doubts": [stored_doubt(doubt) for doubt in record["doubts"]],
         }
         parts["thorough"] = record["thorough"] and case(record["thorough"])
         return Case(**record | parts)

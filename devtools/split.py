@@ -15,7 +15,7 @@ from PIL import Image
 from scipy.cluster.hierarchy import DisjointSet
 
 from cefor.evaluation.simulation.photographs import camera_model, photographs_in
-from cefor.examination.histories.past import COARSEST_STEP
+from cefor.examination.history import COARSEST_STEP
 
 
 class Part(StrEnum):

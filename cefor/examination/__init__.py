@@ -1,1 +1,1 @@
-"""From samples to a verdict: the history of the pixels, the candidate curves, and the rules that judge them."""
+"""From a file to a finding. Start with the steps in `commands.py` and the verdicts in `decision.py`."""

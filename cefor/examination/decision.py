@@ -14,13 +14,12 @@ Verdict = Literal["enhanced", "inconsistent", "no_evidence", "inconclusive"]
 
 GRAVITY: dict[Verdict, int] = {"no_evidence": 0, "inconclusive": 1, "enhanced": 2, "inconsistent": 3}
 CHANNELS = (Question.RED, Question.GREEN, Question.BLUE)
-SPREAD_SHARE = 0.5  # of the threshold must remain without the strongest spot of the histogram
-SILENT = 3.0  # nats, below every floor
-CLEAR_LEAD = 4.0  # nats over all clearly different parameters together: odds of 55 to 1
-UNEXPLAINED = 5.0  # nats by which another curve must beat the family asked for
+SPREAD_SHARE = 0.5  # This share of a threshold must be reached without the strongest spot of the histogram.
+SILENT = 3.0  # A test with fewer nats shows no hint of a trace.
+CLEAR_MARGIN = 4.0  # A setting is named only if it beats all clearly different ones by these nats, or 55 to 1.
+RIVAL_MARGIN = 5.0  # Another curve must beat the family that was asked for by these nats to overrule it.
 
 WEAK_TRACE = Doubt("weak_trace", "there is a hint of a trace, but unedited pictures sometimes show as much")
-WEAK_REGION = Doubt("weak_trace", "one area may have been edited, but its trace is too weak to be sure")
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,8 @@ class Ruling:
 
     verdict: Verdict
     question: Question
-    passed: int | None = None  # the test that reached its threshold, counted among those of its question
-    doubt: Doubt | None = None  # why the verdict is inconclusive
+    passed: int | None = None  # The index of the test that reached its threshold, among those of its question.
+    doubt: Doubt | None = None  # Why the verdict is inconclusive.
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,9 @@ class Decision:
 
     overall: Ruling
     rulings: dict[Question, Ruling]
-    limits: Limits  # as they were applied
-    strongest: Test | None  # the test that came closest to its threshold, or passed it furthest
-    score: float  # that test's evidence over its threshold, or 0 where nothing could be measured
+    limits: Limits  # The thresholds that were applied.
+    strongest: Test | None  # The test that came closest to its threshold, or passed it furthest.
+    score: float  # That test's evidence over its threshold, or 0 where nothing could be measured.
 
     @property
     def verdict(self) -> Verdict:
@@ -74,25 +73,25 @@ def decide(tests: Sequence[Test], doubts: Sequence[Doubt], limits: Limits) -> De
 
 
 def is_graver(decision: Decision, other: Decision) -> bool:
-    """Whether a file of several pages takes its verdict from the first of these two, and not from the other."""
+    """Tell whether one page's verdict outranks another's. A file of several pages gets the gravest."""
     return GRAVITY[decision.verdict] > GRAVITY[other.verdict]
 
 
 def unexamined(doubt: Doubt) -> Ruling:
-    """The verdict on a page that could not be read."""
+    """Rule on a page that could not be read."""
     return Ruling("inconclusive", Question.FRAME, doubt=doubt)
 
 
 def strength(test: Test) -> float:
-    """The highest threshold that a test passes. One natural spike in the histogram must not carry it."""
+    """Return the highest threshold that a test passes. One natural spike in the histogram must not carry it."""
     if test.spread is None:
         return test.evidence
     return min(test.evidence, test.spread / SPREAD_SHARE)
 
 
-def excess(test: Test, limits: Limits) -> float:
-    """The nats by which a test passes its threshold."""
-    return strength(test) - limits.thresholds[test.name]
+def passes(test: Test, limits: Limits) -> bool:
+    """Tell whether a test reaches its threshold."""
+    return strength(test) >= limits.thresholds[test.name]
 
 
 def _first(doubts: Sequence[Doubt], effect: Effect) -> Doubt | None:
@@ -100,23 +99,29 @@ def _first(doubts: Sequence[Doubt], effect: Effect) -> Doubt | None:
 
 
 def score_of(tests: Sequence[Test], doubts: Sequence[Doubt], limits: Limits) -> tuple[float, Test | None]:
-    """The strongest test's evidence over its threshold, and that test. It is 0 where nothing could be measured.
+    """Return the strongest test's evidence over its threshold, and that test. The score is 0 without any test.
 
     A region that falls short of its floor was not followed up, so it counts only where the frame was not examined.
     """
     refused = {doubt.question for doubt in doubts if doubt.effect is Effect.REFUSES}
     judged = [test for test in tests if test.question not in (*refused, *CHANNELS)]
     telling = [test for test in judged if test.question is Question.FRAME or test.evidence >= FLOORS.get(test.name, 0)]
-    scores = [(max(strength(test), 0.0) / limits.thresholds[test.name], test) for test in telling or judged]
-    return max(scores, key=lambda pair: pair[0], default=(0.0, None))
+    if not judged:
+        return 0.0, None
+
+    def score(test: Test) -> float:
+        return max(strength(test), 0.0) / limits.thresholds[test.name]
+
+    strongest = max(telling or judged, key=score)
+    return score(strongest), strongest
 
 
 def _rule(question: Question, tests: list[Test], doubts: list[Doubt], limits: Limits) -> Ruling:
-    """The verdict on one question, from its own tests and doubts."""
+    """Rule on one question, from its own tests and doubts."""
     if refusal := _first(doubts, Effect.REFUSES):
         return Ruling("inconclusive", question, doubt=refusal)
 
-    passed = [index for index, test in enumerate(tests) if excess(test, limits) >= 0]
+    passed = [index for index, test in enumerate(tests) if passes(test, limits)]
     if not passed:
         doubt = _why_not_cleared(question, tests, doubts, limits)
         return Ruling("inconclusive" if doubt else "no_evidence", question, doubt=doubt)
@@ -134,10 +139,10 @@ def _rule(question: Question, tests: list[Test], doubts: list[Doubt], limits: Li
 
 
 def _rule_on_family(tests: list[Test], passed: list[int]) -> Ruling:
-    """The verdict where the user asked for one family's setting. That family's test comes before its rivals'."""
+    """Rule where the examiner asked for one family's setting. That family's test comes before those of its rivals."""
     own = tests[0]
     for rival in (tests[index] for index in passed if tests[index].is_rival):
-        if rival.evidence > own.evidence + UNEXPLAINED:
+        if rival.evidence > own.evidence + RIVAL_MARGIN:
             other = Doubt("other_family", f"there is a trace, but no {own.family} curve explains it")
             return Ruling("inconclusive", Question.FRAME, doubt=rival.cause or other)
 
@@ -145,18 +150,20 @@ def _rule_on_family(tests: list[Test], passed: list[int]) -> Ruling:
         return Ruling("inconclusive", Question.FRAME, doubt=tests[passed[0]].cause or WEAK_TRACE)
     if own.cause:
         return Ruling("inconclusive", Question.FRAME, 0, own.cause)
-    if own.margin is not None and own.margin < CLEAR_LEAD:
+    if own.margin is not None and own.margin < CLEAR_MARGIN:
         because = f"there is a trace, but clearly different {own.family} settings fit as well"
         return Ruling("inconclusive", Question.FRAME, 0, Doubt("ambiguous", because, own.margin))
     return Ruling("enhanced", Question.FRAME, 0)
 
 
 def _why_not_cleared(question: Question, tests: list[Test], doubts: list[Doubt], limits: Limits) -> Doubt | None:
-    """Where no test passed, what keeps the verdict from being `no_evidence`."""
-    if eraser := _first(doubts, Effect.ERASES):
-        return eraser
+    """Where no test passed, return what keeps the verdict from being `no_evidence`, if anything does."""
+    if erasing := _first(doubts, Effect.ERASES):
+        return erasing
     if any(test.evidence >= limits.hint_for(test.name) for test in tests):
-        return WEAK_REGION if question is Question.REGIONS else WEAK_TRACE
+        if question is Question.REGIONS:
+            return Doubt("weak_trace", "one area may have been edited, but its trace is too weak to be sure")
+        return WEAK_TRACE
     is_silent = all(test.evidence < SILENT for test in tests)
     if any(test.sensitivity < _sensitivity_needed(test, is_silent, limits) for test in tests):
         return _first(doubts, Effect.WEAKENS)
@@ -164,7 +171,7 @@ def _why_not_cleared(question: Question, tests: list[Test], doubts: list[Doubt],
 
 
 def _sensitivity_needed(test: Test, is_silent: bool, limits: Limits) -> float:
-    """Less will do where nothing hints at a trace, or at a step that erases one."""
+    """Return how surely an edit must have shown. Less will do where nothing hints at a trace or at its erasure."""
     if test.question is Question.REGIONS:
         return limits.region_sensitivity
     is_plain = test.is_plain and is_silent
@@ -181,9 +188,10 @@ def _within_the_frame(channel: Ruling, frame: Ruling, doubts: Sequence[Doubt]) -
 
 
 def _combine(frame: Ruling | None, regions: Ruling | None) -> Ruling:
-    """A picture is cleared only if an edit of a tenth of the frame would have shown too."""
+    """A region outranks a curve over the frame. A picture is cleared only if both questions are."""
     if frame and regions:
-        return regions if regions.verdict == "inconsistent" or frame.verdict == "no_evidence" else frame
+        regions_decide = regions.verdict == "inconsistent" or frame.verdict == "no_evidence"
+        return regions if regions_decide else frame
     only = frame or regions
     assert only, "an examination asks at least one question"
     return only

@@ -10,12 +10,12 @@ from cefor.curves.combs import invert
 from cefor.examination.results import Estimate
 
 # These are in levels of 255, whatever the picture's depth.
-NOTICEABLE = 2.0  # by which the brightness must have moved; rounding alone moves it by up to one level
-NARROW = 4.0  # the width of a band that fixes the curve, so that one number can stand for it
-WIDE = 16.0  # the width from which the two ends of a band look like different pictures
+NOTICEABLE = 2.0  # The brightness must have moved this far. Rounding alone moves it by up to one level.
+NARROW = 4.0  # A band up to this width fixes the curve, so that one number can stand for it.
+WIDE = 16.0  # From this width, the two ends of a band look like different pictures.
 
-CONTRAST_ALONE = 1.05  # the factor from which a change of contrast is named
-CONTRAST_TOO = 1.2  # the same beside a change of brightness, which changes the contrast a little by itself
+CONTRAST_ALONE = 1.05  # A change of contrast is named from this factor.
+CONTRAST_TOO = 1.2  # It takes this factor beside a change of brightness, which moves the contrast a little too.
 
 
 class Extent(StrEnum):
@@ -51,19 +51,19 @@ def _band(estimate: Estimate) -> tuple[Array, Array]:
 
 
 def _level(estimate: Estimate) -> float:
-    """One level of 255, in the picture's own levels."""
+    """Return the size of one level of 255, in the picture's own levels."""
     return (len(estimate.curve) - 1) / 255
 
 
 def band_width(estimate: Estimate) -> float:
-    """The mean distance between the band's two tables over the picture's pixels, in levels of 255."""
+    """Return the mean distance between the band's two tables over the picture's pixels, in levels of 255."""
     lower, upper = _band(estimate)
     at_each_output = (upper - lower)[invert(estimate.curve)]
     return _mean(at_each_output, estimate.observed_histogram) / _level(estimate)
 
 
 def is_placed(estimate: Estimate) -> bool:
-    """Whether the black and white points of a levels adjustment are known. Its trace is the same wherever they lie."""
+    """Tell whether the black and white points of a levels adjustment are known, which its comb does not show."""
     lowest, highest = estimate.ranges.get("black", (0, 0))
     return bool(highest - lowest <= NARROW * _level(estimate))
 
@@ -77,7 +77,7 @@ def _spread(values: Array, counts: Array) -> float:
 
 
 def _mean_before(estimate: Estimate) -> tuple[float, float]:
-    """The lowest and the highest mean level that the picture can have had, under any curve in the band."""
+    """Return the lowest and the highest mean level that the picture can have had, under any curve in the band."""
     lower, upper = _band(estimate)
     levels = np.arange(len(lower))
     lowest_inputs = np.searchsorted(upper, levels, side="left").clip(max=levels[-1])
@@ -91,15 +91,17 @@ def _mean_now(estimate: Estimate) -> float:
 
 
 def _brightness(estimate: Estimate) -> str | None:
+    """Say whether the picture was brightened or darkened, if every curve in the band agrees on that."""
     darkest, brightest = _mean_before(estimate)
-    now, least = _mean_now(estimate), NOTICEABLE * _level(estimate)
+    now = _mean_now(estimate)
+    least = NOTICEABLE * _level(estimate)
     if now >= brightest + least:
         return "brightened"
     return "darkened" if now <= darkest - least else None
 
 
 def _contrast(estimate: Estimate, least_factor: float) -> str | None:
-    """By the spread of the levels, which the curve and both ends of its band must all have changed the same way."""
+    """Say whether contrast was raised or lowered, if the curve and both ends of its band agree on that."""
     unclipped = estimate.observed_histogram.copy()
     unclipped[[0, -1]] = 0
     now = _spread(np.arange(len(unclipped)), unclipped)
@@ -114,15 +116,16 @@ def _number_or_range(low: float, high: float, best: float, estimate: Estimate) -
 
 
 def _level_change(estimate: Estimate, level: int) -> str:
-    """Where the curve took one input level, as "from 128 to 95"."""
+    """Say where the curve took one input level, as "from 128 to 95"."""
     lower, upper = _band(estimate)
     return f"from {level} to {_number_or_range(lower[level], upper[level], estimate.curve[level], estimate)}"
 
 
 def _detail(estimate: Estimate, brightness: str | None, extent: Extent) -> str:
-    """Mid-grey illustrates most changes. Where it would mislead, the mean or a dark and a light grey are given."""
+    """Illustrate a change by mid-grey. Where that would mislead, give the mean, or a dark and a light grey."""
     lower, upper = _band(estimate)
-    middle, least = len(lower) // 2, NOTICEABLE * _level(estimate)
+    middle = len(lower) // 2
+    least = NOTICEABLE * _level(estimate)
     at_mid_grey = {"brightened": lower[middle] >= middle + least, "darkened": upper[middle] <= middle - least}
     if brightness and not at_mid_grey[brightness]:
         darkest, brightest = _mean_before(estimate)
@@ -130,18 +133,26 @@ def _detail(estimate: Estimate, brightness: str | None, extent: Extent) -> str:
         return f"its average level is now {_mean_now(estimate):.0f}, and was {before}"
     if brightness or extent is Extent.UNCERTAIN:
         return f"mid-grey went {_level_change(estimate, middle)}"
-    dark, light = _level_change(estimate, middle // 2), _level_change(estimate, 3 * middle // 2)
+    dark = _level_change(estimate, middle // 2)
+    light = _level_change(estimate, 3 * middle // 2)
     return f"dark grey went {dark}, and light grey {light}"
 
 
+def _extent(estimate: Estimate) -> Extent:
+    width = band_width(estimate)
+    if width <= NARROW:
+        return Extent.EXACT
+    return Extent.APPROXIMATE if width < WIDE else Extent.UNCERTAIN
+
+
 def effect_of(estimate: Estimate) -> ToneEffect:
-    """What can be said of every curve that the evidence leaves open."""
+    """Work out what can be said of every curve that the evidence leaves open."""
     brightness = _brightness(estimate)
     contrast = _contrast(estimate, CONTRAST_TOO if brightness else CONTRAST_ALONE)
-    width = band_width(estimate)
-    extent = Extent.EXACT if width <= NARROW else Extent.APPROXIMATE if width < WIDE else Extent.UNCERTAIN
+    extent = _extent(estimate)
     lower, upper = _band(estimate)
-    top, middle = len(lower) - 1, len(lower) // 2
+    top = len(lower) - 1
+    middle = len(lower) // 2
     is_two_sided = bool(lower[middle] < middle < upper[middle])
     scale = "" if top == 255 else f", where white is {top}"
     return ToneEffect(brightness, contrast, _detail(estimate, brightness, extent) + scale, is_two_sided, extent)

@@ -1,4 +1,4 @@
-"""An exhibit: a file, a page in it and a rectangle, with their planes and histograms."""
+"""An exhibit is what one examination looks at: a file, a page in it and perhaps a rectangle on that page."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,10 @@ from functools import cached_property, wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from cefor.examination.histories.past import Past
-from cefor.examination.history import History, Subject
-from cefor.examination.methods import method_of
+from cefor.examination.history import History
 from cefor.examination.results import Source
+from cefor.examination.scoring import ScoredPicture
+from cefor.examination.views import ExactView, LearnedView, View
 from cefor.examination.wide_colours import wide_colours
 from cefor.images.content import content_notices, without_repeats
 from cefor.images.converter import without_converter_ripple
@@ -21,36 +21,29 @@ from cefor.settings import Settings
 
 Answer = TypeVar("Answer")
 
-CLIPPED_SHARE = 0.02  # of the pixels in an end level, to be worth a warning
-FEW_PIXELS = 20_000  # below this, noise or a mild curve hides the comb
-# Pixels that the scorer reads for an estimate on one channel. A lossless file is mostly left to the exact criterion.
-SAMPLED_PIXELS, SAMPLED_IF_LOSSLESS = 3.3e6, 1.2e6
-LUMA = Notice("luma", "Luma mixes the colour channels, which blurs the trace of a curve applied to them.", erases=True)
+CLIPPED_SHARE = 0.02  # The share of the pixels in pure black or white that is worth a warning.
+FEW_PIXELS = 20_000  # With fewer, noise or a mild curve hides the comb.
+SAMPLED_PIXELS = 3.3e6  # The scorer reads this many pixels of a compressed file for an estimate on one channel.
+SAMPLED_IF_LOSSLESS = 1.2e6  # Fewer will do in a lossless file, which is mostly left to the exact likelihood.
 
 
 class Exhibit:
-    """Decodes the page once, for every command that follows. `page` counts from 0."""
+    """A decoded page, counted from 0, with everything that several steps need to know about it."""
 
     def __init__(self, document: Document, settings: Settings, default_channel: str = "green", page: int = 0) -> None:
-        self.document, self.page, self.whole = document, page, document.page(page)
-        self.settings, self.channel = settings, settings.channel or default_channel
+        self.document = document
+        self.page = page
+        self.settings = settings
+        self.channel = settings.channel or default_channel
+        self.whole = document.page(page)
         self.cropped = crop(self.whole, settings.region)
-        self.raster = without_repeats(self.cropped)
+        self.raster = without_repeats(self.cropped)  # Pixels that an enlargement has only copied do not count.
         self.planes = select(self.raster, self.channel)
-        sampled = SAMPLED_PIXELS if self.raster.jpeg or self.raster.codec else SAMPLED_IF_LOSSLESS
-        self._most_pixels = math.inf if default_channel == "all" else sampled
-
-    @cached_property
-    def caveats(self) -> tuple[Notice, ...]:
-        """What the file's format, its content and the chosen channel can imitate or erase."""
-        found = self.raster.notices + content_notices(self.raster) + (LUMA,) * (self.planes[0].name == "luma")
-        depth = self.depths[0]
-        converter = without_converter_ripple(depth.histogram_of(self.planes))[1]
-        return found + tuple(filter(None, (depth.conversion, converter, wide_colours(self.raster.samples))))
+        self._may_be_sampled = default_channel != "all"
 
     @cached_property
     def depths(self) -> list[Depth]:
-        """The plausible bit depths. A luma plane is judged by the samples that it was made from."""
+        """The plausible bit depths, the likeliest first. Luma is judged by the samples that it was made from."""
         planes = select(self.raster, "all") if self.planes[0].name == "luma" else self.planes
         return plausible_depths(
             counts_of(planes, self.raster.top),
@@ -61,53 +54,104 @@ class Exhibit:
         )
 
     @cached_property
-    def past(self) -> Past:
-        return Past(self.raster, self.planes, self.depths[0], self.settings, self._most_pixels)
+    def caveats(self) -> tuple[Notice, ...]:
+        """The warnings that the file's format, its content or the chosen channel can imitate or erase a trace."""
+        caveats: list[Notice | None] = [*self.raster.notices, *content_notices(self.raster)]
+        if self.planes[0].name == "luma":
+            message = "Luma mixes the colour channels, which blurs the trace of a curve applied to them."
+            caveats.append(Notice("luma", message, erases=True))
+        depth = self.depths[0]
+        _, converter_ripple = without_converter_ripple(depth.histogram_of(self.planes))
+        caveats += [depth.conversion, converter_ripple, wide_colours(self.raster.samples)]
+        return tuple(caveat for caveat in caveats if caveat)
 
-    def subject(self, planes: list[Plane], depth: Depth, history: History) -> Subject:
-        """The pooled histogram of `planes` under one history."""
-        histogram = without_converter_ripple(depth.histogram_of(planes))[0]
-        return Subject(planes, depth, histogram, history, self.settings, method_of(self.settings))
+    @cached_property
+    def history(self) -> History:
+        return History(self.raster, self.planes, self.depths[0], self.settings)
 
-    def subjects(self, planes: list[Plane], depth: Depth) -> list[Subject]:
-        """The same under each history that is open."""
-        histories = self.past.histories(planes) if depth.top == 255 else [self.past.exact]
-        return [self.subject(planes, depth, history) for history in histories]
+    @cached_property
+    def scored(self) -> ScoredPicture | None:
+        """The picture as the networks see it. It is None for a kind of picture that they were not trained on."""
+        if not self.history.can_be_scored:
+            return None
+        most_pixels = math.inf
+        if self._may_be_sampled:
+            most_pixels = SAMPLED_PIXELS if self.history.is_lossy else SAMPLED_IF_LOSSLESS
+        return ScoredPicture(self.raster, self.planes, self.depths[0], self.history.origin, most_pixels)
 
-    def _source(self, name: str, depth: Depth, pixels: int) -> Source:
+    def exact_view(self, planes: list[Plane], depth: Depth | None = None) -> ExactView:
+        """Return the exact view of some planes, by default at the likeliest depth."""
+        return ExactView(planes, depth or self.depths[0], self.settings)
+
+    def views(self, planes: list[Plane], depth: Depth) -> list[View]:
+        """Return the views of some planes that the picture's history allows, the exact one first."""
+        exact = self.exact_view(planes, depth)
+        if not self.scored or depth.top != 255:
+            return [exact]
+        learned = LearnedView(planes, depth, self.settings, self.scored)
+        return [exact, learned] if self.may_be_exact(planes) else [learned]
+
+    def may_be_exact(self, planes: list[Plane]) -> bool:
+        """Tell whether some planes may still hold the very levels that an edit gave them.
+
+        In a picture that was once a JPEG, and on a plane that is computed from the colours, only gaps can show that.
+        """
+        if not self.scored:
+            return True
+        if self.history.is_lossy:
+            return False
+        needs_gaps = self.history.lattice or planes[0].name in DERIVED
+        return not needs_gaps or any(self.scored.shows_gaps(plane) for plane in planes)
+
+    def source(self, view: View) -> Source:
+        """Describe the examined pixels for a report."""
+        metadata = dict(self.whole.metadata)
+        channel = view.name
+        if view.name == "grey":
+            metadata["samples"] = "grey"
+            channel = self.settings.channel or "green"
+        elif view.name in DERIVED:
+            channel = self.channel
         height, width = self.whole.samples.shape[:2]
-        metadata = dict(self.whole.metadata, **({"samples": "grey"} if name == "grey" else {}))
-        channel = (self.settings.channel or "green") if name == "grey" else self.channel if name in DERIVED else name
-        path, digest = self.document.path, self.document.sha256
         return Source(
-            path, digest, self.whole.format, width, height, depth.bits, depth.basis, channel, pixels, metadata
+            path=self.document.path,
+            sha256=self.document.sha256,
+            format=self.whole.format,
+            width=width,
+            height=height,
+            bit_depth=view.depth.bits,
+            bit_depth_basis=view.depth.basis,
+            channel=channel,
+            pixels=int(view.histogram.sum()),
+            metadata=metadata,
         )
 
-    def source(self, subject: Subject) -> Source:
-        return self._source(subject.name, subject.depth, int(subject.histogram.sum()))
+    def history_record(self) -> dict[str, str | int] | None:
+        """Return a report's `history`. It is None for a file to which the measured error rates do not apply."""
+        if self.raster.format == "raw" or any(caveat.erases and caveat.mimics for caveat in self.caveats):
+            return None
+        return self.history.record()
 
-    def plain_source(self, depth: Depth) -> Source:
-        """The same where no subject is needed."""
-        name = self.planes[0].name if len(self.planes) == 1 else "all"
-        return self._source(name, depth, int(depth.histogram_of(self.planes).sum()))
-
-    def notices(self, subject: Subject) -> tuple[Notice, ...]:
-        """What limits any conclusion from this subject."""
-        notices, total = list(self.caveats), int(subject.histogram.sum())
+    def warnings(self, view: View) -> list[Notice]:
+        """Return the warnings about what limits any conclusion from this view."""
+        warnings = list(self.caveats)
+        total = int(view.histogram.sum())
         if total < FEW_PIXELS:
-            notices.append(Notice("few_pixels", f"With only {total} pixel values, a mild edit may not show."))
-        for level, code, name in (0, "clipped_shadows", "black"), (-1, "clipped_highlights", "white"):
-            if (share := subject.histogram[level] / max(total, 1)) > CLIPPED_SHARE:
-                notices.append(Notice(code, f"{share:.0%} of the pixels are pure {name}. They can show no trace."))
-        notices += self.past.notices(subject.history)
-        if (self.settings.bit_depth or 0) > subject.depth.bits:
-            message = f"The file holds only {subject.depth.bits} bits, so the given bit depth does not apply."
-            notices.append(Notice("bit_depth_ignored", message))
-        return tuple(notices)
+            warnings.append(Notice("few_pixels", f"With only {total} pixel values, a mild edit may not show."))
+        for level, code, colour in (0, "clipped_shadows", "black"), (-1, "clipped_highlights", "white"):
+            share = view.histogram[level] / max(total, 1)
+            if share > CLIPPED_SHARE:
+                warnings.append(Notice(code, f"{share:.0%} of the pixels are pure {colour}. They can show no trace."))
+        if compression := self.history.compression_warning(trace_is_exact=view.is_exact):
+            warnings.append(compression)
+        if (self.settings.bit_depth or 0) > view.depth.bits:
+            message = f"The file holds only {view.depth.bits} bits, so the given bit depth does not apply."
+            warnings.append(Notice("bit_depth_ignored", message))
+        return warnings
 
 
 def once_per_exhibit(rule: Callable[[Exhibit], Answer]) -> Callable[[Exhibit], Answer]:
-    """For a costly rule that several parts of an examination ask."""
+    """Remember a costly rule's answer for as long as its exhibit lives."""
     answers: WeakKeyDictionary[Exhibit, Answer] = WeakKeyDictionary()
 
     @wraps(rule)

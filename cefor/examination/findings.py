@@ -5,17 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cefor.examination import wording
+from cefor.examination.causes.references import References
 from cefor.examination.decision import Decision, score_of, strength
-from cefor.examination.estimation import FrameResult, frame_result
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.frame import Survey
-from cefor.examination.history import Subject
+from cefor.examination.frame.ranking import CurveTest
+from cefor.examination.frame.result import FrameResult, frame_result
 from cefor.examination.limits import shipped_limits
 from cefor.examination.measurements import Doubt, Question, Test
-from cefor.examination.references import References
-from cefor.examination.region_survey import RegionSurvey
+from cefor.examination.plans import Plan
+from cefor.examination.regions.checks import RegionTests
+from cefor.examination.regions.result import localization, region_warnings
 from cefor.examination.results import Finding, Judgement, Localization, Page, Strength, StrongestTest, Witnesses
-from cefor.examination.splices import localization, region_warnings
+from cefor.examination.views import View
 from cefor.notices import Notice
 from cefor.settings import Settings
 
@@ -28,10 +29,11 @@ class Paging:
     pages: tuple[Page, ...] = ()
     remark: str = ""
     warnings: tuple[Notice, ...] = ()
-    settings: Settings | None = None  # those of a whole figure, in place of its panel's
-    maps: Callable[[Localization], Localization] | None = None  # cuts them to a panel, or adds the other panels'
+    settings: Settings | None = None  # The settings of a whole figure, which are reported in place of its panel's.
+    maps: Callable[[Localization], Localization] | None = None  # It cuts the maps to a panel, or adds other panels'.
 
     def shown(self, local: Localization | None) -> Localization | None:
+        """Return a localization with its maps as this page or panel shows them."""
         return self.maps(local) if self.maps and local else local
 
 
@@ -45,13 +47,13 @@ class Examination(ABC):
 
     @abstractmethod
     def finding(self, decision: Decision, paging: Paging) -> Finding:
-        """What the user is told, given the decision on these tests and doubts."""
+        """Build what the user is told, given the decision on these tests and doubts."""
 
     def closing_remarks(self, paging: Paging) -> str:
-        """The sentences that limit a verdict to what was examined."""
+        """Return the sentences that limit a verdict to the rectangle, page or panel that was examined."""
         settings = self.exhibit.settings
         rectangle = "" if settings.panels else wording.in_rectangle("", settings.region)
-        return f"{rectangle} {paging.remark}".strip()
+        return wording.joined(rectangle, paging.remark)
 
 
 @dataclass(frozen=True)
@@ -68,44 +70,45 @@ class Decided:
 
 @dataclass(frozen=True)
 class BlindExamination(Examination):
-    """Of a picture by itself, without its original. A part that the command did not ask for is None."""
+    """The examination of a picture without its original. A step that was not taken is empty or None."""
 
-    command: str
-    subject: Subject
+    plan: Plan
+    view: View
     references: References
-    frame: Survey | None
-    regions: RegionSurvey | None
+    curves: list[CurveTest]
+    regions: RegionTests | None
     witnesses: Witnesses | None
 
     def finding(self, decision: Decision, paging: Paging) -> Finding:
         exhibit = self.exhibit
         frame = self._frame(decision)
-        warnings = [*exhibit.notices(frame.subject), *frame.warnings]
+        warnings = [*exhibit.warnings(frame.view), *frame.warnings]
+
         local = None
         if self.regions:
             ruling = decision.rulings[Question.REGIONS]
             local = localization(exhibit, self.regions, ruling, decision.limits)
-            warnings += region_warnings(exhibit, self.regions, ruling, is_main_question=self.frame is None)
-        warnings += self.references.notices(exhibit.settings.reference is not None)
-        has_whole_image = self.command == "analyze" and self.frame
-        is_unmodelled = exhibit.raster.format == "raw" or any(n.erases and n.mimics for n in exhibit.caveats)
+            warnings += region_warnings(exhibit, self.regions, ruling, is_main_question=not self.curves)
+
+        whole_image = None
+        if self.plan.command == "analyze" and self.curves:
+            whole_image = wording.judgement(decision.rulings[Question.FRAME], frame.sentence)
+
         return Finding(
-            command=self.command,
+            command=self.plan.command,
             judgement=self._judgement(decision, frame, local, self.closing_remarks(paging)),
-            source=exhibit.source(frame.subject),
+            source=exhibit.source(frame.view),
             settings=paging.settings or exhibit.settings,
-            warnings=(*warnings, *paging.warnings),
+            warnings=(*warnings, *self.references.warnings(), *paging.warnings),
             estimate=frame.estimate,
             alternatives=frame.alternatives,
             channels=frame.channels,
             shared_curve=frame.shared_curve,
             localization=paging.shown(local),
-            whole_image=wording.judgement(decision.rulings[Question.FRAME], frame.sentence)
-            if has_whole_image
-            else None,
-            innocent_causes=_innocent_causes(decision, frame),
+            whole_image=whole_image,
+            innocent_causes=_harmless_reasons(decision, frame),
             threshold=frame.threshold,
-            history=None if is_unmodelled else exhibit.past.record,
+            history=exhibit.history_record(),
             strength=self._strength(decision),
             references=self.references.records,
             witnesses=self._witnesses(frame),
@@ -113,28 +116,28 @@ class BlindExamination(Examination):
             pages=paging.pages,
             score=decision.score,
             strongest_test=strongest_test(decision),
-            unedited_share=shipped_limits().unedited_share(self._usual_score(self.tests)),
+            unedited_share=shipped_limits().unedited_share(self._default_score(self.tests)),
         )
 
     def _frame(self, decision: Decision) -> FrameResult:
-        if not self.frame:
-            return FrameResult(self.subject)
+        if not self.curves:
+            return FrameResult(self.view)
         thumbnail = self.witnesses.thumbnail if self.witnesses else None
-        return frame_result(self.command, self.exhibit, self.frame, decision, thumbnail)
+        return frame_result(self.plan, self.exhibit, self.curves, decision, thumbnail)
 
-    def _judgement(self, decision: Decision, frame: FrameResult, local: Localization | None, more: str) -> Judgement:
-        """The overall verdict, in the words of the question that settled it."""
+    def _judgement(self, decision: Decision, frame: FrameResult, local: Localization | None, remarks: str) -> Judgement:
+        """Put the overall verdict into the words of the question that settled it."""
         overall = decision.overall
-        if local and overall == decision.rulings[Question.REGIONS]:
-            if overall.verdict == "no_evidence" and self.frame:
-                return wording.judgement(overall, frame.sentence, more)
-            if overall.verdict == "inconclusive" and self.frame:
-                more = f"The picture as a whole shows no trace of an edit. {more}".rstrip()
-            return wording.continued(local.judgement, more)
-        return wording.judgement(overall, frame.sentence, more)
+        if not local or overall != decision.rulings[Question.REGIONS]:
+            return wording.judgement(overall, frame.sentence, remarks)
+        if not self.curves or overall.verdict == "inconsistent":
+            return wording.continued(local.judgement, remarks)
+        if overall.verdict == "no_evidence":
+            return wording.judgement(overall, frame.sentence, remarks)
+        return wording.continued(local.judgement, "The picture as a whole shows no trace of an edit.", remarks)
 
-    def _usual_score(self, tests: list[Test]) -> float:
-        """The score of some tests at the default false-alarm rate, at which the unedited photographs were scored."""
+    def _default_score(self, tests: list[Test]) -> float:
+        """Score some tests at the default false-alarm rate, at which the unedited photographs were scored."""
         score, _ = score_of(tests, self.doubts, shipped_limits())
         return score
 
@@ -145,7 +148,7 @@ class BlindExamination(Examination):
             return None
         supporting = [test for test in self.tests if test.question is overall.question and not test.cause]
         limits = shipped_limits()
-        return Strength(limits.photographs, limits.reached_by(self._usual_score(supporting)))
+        return Strength(limits.photographs, limits.reached_by(self._default_score(supporting)))
 
     def _witnesses(self, frame: FrameResult) -> Witnesses | None:
         if not self.witnesses:
@@ -155,14 +158,15 @@ class BlindExamination(Examination):
 
 
 def strongest_test(decision: Decision) -> StrongestTest | None:
-    """The test behind a finding's score."""
-    if not (test := decision.strongest):
+    """Describe the test behind a finding's score."""
+    test = decision.strongest
+    if not test:
         return None
     return StrongestTest(str(test.name), strength(test), decision.limits.thresholds[test.name])
 
 
-def _innocent_causes(decision: Decision, frame: FrameResult) -> tuple[str, ...]:
-    """The harmless reasons for which a picture may have the trace that was found."""
+def _harmless_reasons(decision: Decision, frame: FrameResult) -> tuple[str, ...]:
+    """List why an honest picture might have the trace that was found. This is advice, and changes no verdict."""
     if decision.verdict == "inconsistent":
         return wording.LOCAL_CAUSES
     if decision.verdict == "enhanced" and frame.estimate:

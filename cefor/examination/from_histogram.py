@@ -11,17 +11,15 @@ from cefor.curves.checking import checked_histogram
 from cefor.errors import SettingsError
 from cefor.examination.commands import measure
 from cefor.examination.exhibit import Exhibit
-from cefor.examination.histories.past import Past
 from cefor.examination.limits import shipped_limits
 from cefor.examination.pages import examine_pages
 from cefor.examination.results import Finding, Source
-from cefor.images.depth import Depth
+from cefor.examination.views import View
 from cefor.images.planes import Plane
 from cefor.images.reading import Document, open_document
 from cefor.notices import Notice
 from cefor.settings import LARGEST_NUMBER, Settings
 
-SIZES = tuple(2**bits for bits in range(1, 17))
 NO_PIXELS = Notice(
     "histogram_only",
     "Only a histogram was given, so the checks that need pixels were not made: those for JPEG compression, "
@@ -38,7 +36,7 @@ class Histogram:
 
     def __init__(self, counts: ArrayLike) -> None:
         checked = checked_histogram(counts)
-        if len(checked) not in SIZES:
+        if len(checked) not in [2**bits for bits in range(1, 17)]:
             message = f"The histogram has {len(checked)} levels, which is no bit depth. Include the empty levels"
             raise SettingsError("settings", f"{message}, as np.bincount(pixels, minlength=256) does at 8 bits.")
         if (checked != np.rint(checked)).any() or checked.max() > LARGEST_NUMBER / len(checked):
@@ -48,20 +46,16 @@ class Histogram:
 
 @dataclass(frozen=True, kw_only=True)
 class _CountedPlane(Plane):
+    """A plane whose counts are given, and not taken from its pixels."""
+
     histogram: Array
 
     def counts(self, top: int) -> Array:
         return self.histogram
 
 
-class _UnknownPast(Past):
-    @property
-    def record(self) -> None:  # type: ignore[override]
-        """A histogram does not show what its picture has been through."""
-
-
 class _HistogramExhibit(Exhibit):
-    """Its picture is one blank pixel, which is too small for every rule that looks at pixels."""
+    """An exhibit whose picture is one blank pixel, which is too small for every rule that looks at pixels."""
 
     def __init__(self, blank: Document, settings: Settings, histogram: Histogram) -> None:
         super().__init__(blank, settings)
@@ -72,13 +66,13 @@ class _HistogramExhibit(Exhibit):
     def caveats(self) -> tuple[Notice, ...]:
         return (NO_PIXELS, *super().caveats)
 
-    @cached_property
-    def past(self) -> Past:
-        return _UnknownPast(self.raster, self.planes, self.depths[0], self.settings, most_pixels=0)
+    def history_record(self) -> None:
+        """A histogram does not show what its picture has been through."""
 
-    def _source(self, name: str, depth: Depth, pixels: int) -> Source:
-        basis = depth.basis.replace("stated by the file", "the histogram's length")
-        return Source(None, None, "histogram", 0, 0, depth.bits, basis, self.channel, pixels, {})
+    def source(self, view: View) -> Source:
+        basis = view.depth.basis.replace("stated by the file", "the histogram's length")
+        pixels = int(view.histogram.sum())
+        return Source(None, None, "histogram", 0, 0, view.depth.bits, basis, self.channel, pixels, {})
 
 
 def examine_histogram(command: str, histogram: Histogram, settings: Settings) -> Finding:

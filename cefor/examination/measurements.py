@@ -11,17 +11,17 @@ from cefor.notices import Notice
 class Question(StrEnum):
     """What a test or a doubt is about. Each question gets a verdict of its own."""
 
-    FRAME = "frame"  # was a curve applied to the picture as a whole?
-    REGIONS = "regions"  # was some area treated differently from the rest?
-    RED = "red"  # the first question again, for one channel
+    FRAME = "frame"  # Was a curve applied to the picture as a whole?
+    REGIONS = "regions"  # Was some area treated differently from the rest?
+    RED = "red"  # The first question again, for one colour.
     GREEN = "green"
     BLUE = "blue"
 
 
 class TestName(StrEnum):
-    """Each has its own threshold. The exact tests read sharp combs, and the learned ones use the scorer."""
+    """Each kind of test has its own threshold. The exact tests read sharp combs, and the learned ones use networks."""
 
-    __test__ = False  # for pytest, which goes by the name
+    __test__ = False  # Pytest would otherwise take this for a test, by its name.
 
     EXACT_FORMULA = "exact formula"
     EXACT_CURVE = "exact curve"
@@ -36,11 +36,11 @@ class TestName(StrEnum):
 class Effect(StrEnum):
     """What a doubt does to the verdict."""
 
-    EXPLAINS = "explains"  # it accounts for one test's trace, which is then no finding
-    REFUSES = "refuses"  # nothing can be judged
-    ERASES = "erases"  # it can remove a trace, so the absence of one means nothing
-    WEAKENS = "weakens"  # it is to blame if a mild edit would not have shown
-    OBJECTS = "objects"  # something besides the tested pixels rules out `no_evidence`, such as a witness
+    EXPLAINS = "explains"  # It accounts for one test's trace, which is then no finding.
+    REFUSES = "refuses"  # Nothing can be judged.
+    ERASES = "erases"  # It can remove a trace, so the absence of one means nothing.
+    WEAKENS = "weakens"  # It is the reason given if a mild edit would not have shown.
+    OBJECTS = "objects"  # Something besides the tested pixels rules out `no_evidence`, such as a witness.
 
 
 @dataclass(frozen=True)
@@ -51,18 +51,20 @@ class Doubt:
     because: str
     measured: float | None = None
     effect: Effect = Effect.EXPLAINS
-    question: Question | None = None  # None where it concerns the file as a whole
+    question: Question | None = None  # It is None where the doubt concerns the file as a whole.
 
 
 def doubts_about(question: Question | None, by_effect: dict[Effect, Doubt | None]) -> list[Doubt]:
-    """The doubts that some rules raised, each marked with its effect and its question."""
+    """Mark the doubts that some rules raised with their effect and their question, and drop the Nones."""
     return [replace(doubt, effect=effect, question=question) for effect, doubt in by_effect.items() if doubt]
 
 
-def blame(notice: Notice) -> Doubt:
-    """The doubt that a warning describes."""
+def doubt_from_warning(notice: Notice) -> Doubt:
+    """Turn a warning's sentence into the clause of a doubt."""
     text = notice.message.removesuffix(".")
-    return Doubt(notice.code, text[0].lower() + text[1:] if text.split()[0].istitle() else text)
+    if text.split()[0].istitle():  # An abbreviation such as JPEG keeps its capitals.
+        text = text[0].lower() + text[1:]
+    return Doubt(notice.code, text)
 
 
 @dataclass(frozen=True)
@@ -74,22 +76,22 @@ class Test:
     name: TestName
     question: Question
     evidence: float
-    sensitivity: float = math.inf  # what a mild edit would have given; for the scorer, the evidence against one
-    is_plain: bool = False  # nothing in the picture hints at compression, resizing or noise
-    cause: Doubt | None = None  # something other than an edit that explains the trace
+    sensitivity: float = math.inf  # What a mild edit would have given. For the scorer, the evidence against one.
+    is_plain: bool = False  # Nothing in the picture hints at compression, resizing or noise.
+    cause: Doubt | None = None  # Something other than an edit that explains the trace.
     family: str = "curve"
-    spread: float | None = None  # the evidence without the strongest spot of the histogram, for a formula
-    margin: float | None = None  # the lead of a formula's best setting over its clearly different ones
-    is_rival: bool = False  # it is not of the family that the user asked for, and so can only object
+    spread: float | None = None  # A formula's evidence without the strongest spot of the histogram.
+    margin: float | None = None  # The nats by which a formula's best setting beats its clearly different ones.
+    is_rival: bool = False  # It is not of the family that the examiner asked for, and so can only object.
 
 
-def doubt_from(record: dict[str, Any]) -> Doubt:
-    """The inverse of `dataclasses.asdict`."""
+def stored_doubt(record: dict[str, Any]) -> Doubt:
+    """Rebuild a doubt from the dictionary that `dataclasses.asdict` made of it."""
     question = Question(record["question"]) if record["question"] else None
     return replace(Doubt(**record), effect=Effect(record["effect"]), question=question)
 
 
 def stored_test(record: dict[str, Any]) -> Test:
-    """The inverse of `dataclasses.asdict`."""
-    cause = doubt_from(record["cause"]) if record["cause"] else None
+    """Rebuild a test from the dictionary that `dataclasses.asdict` made of it."""
+    cause = stored_doubt(record["cause"]) if record["cause"] else None
     return replace(Test(**record), name=TestName(record["name"]), question=Question(record["question"]), cause=cause)

@@ -20,16 +20,9 @@ from cefor.settings import MOST_PANELS, Box, Settings, letters
 
 Examine = Callable[[Document, Settings], Examined]
 
-MAPS = ("mask", "evidence_map", "cannot_tell", "heat_map")  # the arrays of a localization
-NO_PANELS = Notice(
-    "no_panels",
-    "No gutters between panels were found, so the picture was judged as one panel. "
-    "If it has several, give each a rectangle, as in --region A=X,Y,W,H.",
-)
 
-
-def _found(document: Document, settings: Settings) -> Iterator[tuple[str, Box, int | None]]:
-    """The label, box and page of each panel that the gutters show. Every page has its own layout."""
+def _between_gutters(document: Document, settings: Settings) -> Iterator[tuple[str, Box, int | None]]:
+    """Yield the label, box and page of each panel that the gutters show. Every page has its own layout."""
     has_pages = len(document.labels) > 1
     for number in page_numbers(document, settings):
         raster = document.page(number)
@@ -39,11 +32,14 @@ def _found(document: Document, settings: Settings) -> Iterator[tuple[str, Box, i
             message = f"The figure has {len(boxes)} panels, over the limit of {MOST_PANELS}. Take a part with --region."
             raise ImageError("too_many_panels", message)
         for label, box in zip(letters(), boxes, strict=False):
-            yield (f"{number + 1}{label}", box, number + 1) if has_pages else (label, box, None)
+            if has_pages:
+                yield f"{number + 1}{label}", box, number + 1
+            else:
+                yield label, box, None
 
 
 def _named(document: Document, settings: Settings) -> Iterator[tuple[str, Box, int | None]]:
-    """The same for the user's rectangles. One that leaves the picture is refused before any is examined."""
+    """Yield the label, box and page of each of the examiner's rectangles, once all are known to fit the picture."""
     first_page = document.page(page_numbers(document, settings)[0])
     for _, box in settings.regions:
         crop(first_page, box)
@@ -51,18 +47,27 @@ def _named(document: Document, settings: Settings) -> Iterator[tuple[str, Box, i
 
 
 def _cut_to(box: Box, local: Localization) -> Localization:
-    """With maps of the panel alone, since maps of the whole figure for every panel could fill the memory."""
-    maps = {name: values[window_of(box)].copy() for name in MAPS if (values := getattr(local, name)) is not None}
-    return replace(local, **maps)
+    """Cut the maps to one panel, since maps of the whole figure for every panel could fill the memory."""
+    window = window_of(box)
+    return replace(
+        local,
+        mask=local.mask[window].copy(),
+        evidence_map=local.evidence_map[window].copy(),
+        cannot_tell=local.cannot_tell[window].copy(),
+        heat_map=None if local.heat_map is None else local.heat_map[window].copy(),
+    )
 
 
 def _of_all(panels: list[Panel], page: int | None, local: Localization) -> Localization:
-    """The regions of all the panels on the page that is shown, on the figure's grid."""
-    mask, evidence = np.zeros(local.mask.shape, bool), np.zeros(local.mask.shape, local.evidence_map.dtype)
-    unknown, heat = np.ones(local.mask.shape, bool), None
+    """Gather the regions and maps of all the panels on the page that is shown, on the figure's grid."""
+    mask = np.zeros_like(local.mask)
+    evidence = np.zeros_like(local.evidence_map)
+    unknown = np.ones_like(local.mask)
+    heat = None
     regions: list[Region] = []
     for panel in panels:
-        if (own := panel.finding.localization) and panel.finding.page == page:
+        own = panel.finding.localization
+        if own and panel.finding.page == page:
             window = window_of(panel.box)
             mask[window] |= own.mask
             evidence[window] = own.evidence_map
@@ -75,7 +80,7 @@ def _of_all(panels: list[Panel], page: int | None, local: Localization) -> Local
 
 
 def _remark(shown: Panel, panels: list[Panel]) -> str:
-    """Which panel the verdict is about, and which share it."""
+    """Say which panel the verdict is about, and which share it."""
     if len(panels) == 1:
         return f"Only panel {shown.label} was examined."
     alike = [panel.label for panel in panels if panel.finding.verdict == shown.finding.verdict]
@@ -88,8 +93,13 @@ def _remark(shown: Panel, panels: list[Panel]) -> str:
 
 
 def _notices(count: int, settings: Settings) -> tuple[Notice, ...]:
+    """Warn that several panels multiply the chance of a false alarm, or that no panels were found."""
     if count == 1:
-        return (NO_PANELS,) if settings.panels else ()
+        message = (
+            "No gutters between panels were found, so the picture was judged as one panel. "
+            "If it has several, give each a rectangle, as in --region A=X,Y,W,H."
+        )
+        return (Notice("no_panels", message),) if settings.panels else ()
     message = (
         f"Each of the {count} panels was judged by itself, so a false alarm somewhere in the figure is up to {count} "
         "times as likely as in one photograph. Nothing is said of what lies outside the panels."
@@ -111,14 +121,15 @@ def examine_panels(document: Document, settings: Settings, examine: Examine) -> 
     document = document.remembering()
     panels: list[Panel] = []
     gravest: tuple[Panel, Decided] | None = None
-    for label, box, page in (_found if settings.panels else _named)(document, settings):
+    layout = _between_gutters(document, settings) if settings.panels else _named(document, settings)
+    for label, box, page in layout:
         decided = examine(document, replace(settings, region=box, regions=(), panels=True, page=page)).decided
         of_the_panel = replace(decided.paging, maps=partial(_cut_to, box))
         panels.append(Panel(label, box, decided.examination.finding(decided.decision, of_the_panel)))
         if not gravest or _rank(panels[-1]) > _rank(gravest[0]):
             gravest = panels[-1], decided
         del decided
-        gc.collect()  # an exhibit's parts refer to each other, and so would outlive it
+        gc.collect()  # An exhibit's parts refer to each other, so its pixels would otherwise stay in memory.
     assert gravest
     shown, decided = gravest
     of_the_figure = replace(

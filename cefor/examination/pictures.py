@@ -1,5 +1,6 @@
-"""Images derived from an exhibit: the restoration, and a preview for overlays."""
+"""Pictures that are made from an exhibit: a copy with the curve undone, and small previews for reports."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +20,7 @@ PREVIEW_SIDE = 1600
 
 
 def on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Array:
-    """A map of the examined rectangle, placed in the whole image."""
+    """Place a map of the examined rectangle in a map of the whole image, which is filled with `outside`."""
     if exhibit.settings.region is None:
         return values
     x, y, width, height = exhibit.settings.region
@@ -29,22 +30,21 @@ def on_stored_grid(exhibit: Exhibit, values: Array, outside: bool = False) -> Ar
 
 
 def window(values: Array, box: Box | None, step: int = 1) -> Array:
-    """A view of every n-th value in a box, or in the whole of an array."""
+    """Return every `step`-th row and column of a box, or of the whole array, without copying them."""
     x, y, width, height = box or (0, 0, values.shape[1], values.shape[0])
     return values[y : y + height : step, x : x + width : step]
 
 
 def _depth(exhibit: Exhibit, finding: Finding) -> Depth | None:
-    """The one at which the finding was made. None for a panel that was read at a depth of its own."""
+    """Return the depth at which a finding was made. It is None for a panel that was read at a depth of its own."""
     wanted = finding.source.bit_depth, finding.source.bit_depth_basis
     return next((depth for depth in exhibit.depths if (depth.bits, depth.basis) == wanted), None)
 
 
 def _shows(exhibit: Exhibit, depth: Depth, channel: str, estimate: Estimate) -> bool:
-    """Whether a channel that was not examined fits the curve. After JPEG it is too faint there to say otherwise."""
-    subject = exhibit.subjects(select(exhibit.raster, channel), depth)[0]
-    is_exact = subject.history is exhibit.past.exact
-    return not is_exact or subject.criterion.gain(comb_of(estimate.curve), estimate.noise_sigma) > 0
+    """Tell whether a channel that was not examined fits the curve. After compression it is assumed to."""
+    view = exhibit.views(select(exhibit.raster, channel), depth)[0]
+    return not view.is_exact or view.criterion.gain(comb_of(estimate.curve), estimate.noise_sigma) > 0
 
 
 def _undo(samples: Array, top: int, depth: Depth, finding: Finding, curve_of: CurveOf, channels: list[str]) -> None:
@@ -57,17 +57,22 @@ def _undo(samples: Array, top: int, depth: Depth, finding: Finding, curve_of: Cu
         before = ON_PLANE[finding.estimate.plane](colours, invert(curve_of(finding.estimate)))
         samples[:] = depth.stored(np.arange(256))[before]
         return
-    own = {} if finding.shared_curve is not False else {c.channel: c.estimate for c in finding.channels}
+    by_channel = {}
+    if finding.shared_curve is False:
+        by_channel = {result.channel: result.estimate for result in finding.channels}
     levels = np.minimum(depth.levels(np.arange(top + 1)), depth.top)
     for name in channels:
-        table = depth.stored(invert(curve_of(own.get(name, finding.estimate))))[levels].astype(samples.dtype)
+        inverse = invert(curve_of(by_channel.get(name, finding.estimate)))
+        table = depth.stored(inverse)[levels].astype(samples.dtype)
         plane = samples[..., COLOURS.index(name)]
         plane[:] = table[plane]
 
 
 def restored(exhibit: Exhibit, finding: Finding) -> Array:
-    """The stored samples with the curve undone, within the examined rectangle, in each plane that shows it."""
-    depth, estimate, samples = _depth(exhibit, finding), finding.estimate, exhibit.whole.samples.copy()
+    """Return a copy of the stored samples with the curve undone, in the examined rectangle and where it shows."""
+    depth = _depth(exhibit, finding)
+    estimate = finding.estimate
+    samples = exhibit.whole.samples.copy()
     assert depth and estimate
     channels = list(COLOURS[: samples.shape[2]])
     if len(channels) > 1 and finding.source.channel != "all":
@@ -80,14 +85,16 @@ def restored(exhibit: Exhibit, finding: Finding) -> Array:
 
 
 def _previewed(exhibit: Exhibit, box: Box | None) -> tuple[Array, int]:
-    """Every n-th stored sample, and n."""
-    step = -(-max(window(exhibit.whole.samples, box).shape[:2]) // PREVIEW_SIDE)
-    step += step % 2 if exhibit.whole.mosaic is not None else 0  # stay on one sensor colour
+    """Thin the stored samples out to the size of a preview, and return them with the step between them."""
+    longer_side = max(window(exhibit.whole.samples, box).shape[:2])
+    step = math.ceil(longer_side / PREVIEW_SIDE)
+    if exhibit.whole.mosaic is not None:
+        step += step % 2  # An even step stays on one of the sensor's colours.
     return window(exhibit.whole.samples, box, step), step
 
 
 def _as_rgb(exhibit: Exhibit, samples: Array, brightest: int) -> Array:
-    """At 8 bits. Deep images are brightened, since most are linear, so that the sample `brightest` is white."""
+    """Convert samples to 8-bit RGB. Deep ones are mostly linear, so they are brightened, with `brightest` as white."""
     if exhibit.whole.top != 255:
         exponent = 1 if exhibit.depths[0].top <= 255 else 0.6
         samples = (255 * np.minimum(samples / max(brightest, 1), 1) ** exponent).astype(np.uint8)
@@ -95,13 +102,13 @@ def _as_rgb(exhibit: Exhibit, samples: Array, brightest: int) -> Array:
 
 
 def preview(exhibit: Exhibit, box: Box | None = None) -> tuple[Array, int]:
-    """An 8-bit RGB picture of every n-th pixel in a box or in the whole image, and n."""
+    """Return an 8-bit RGB preview of a box or of the whole image, and the step between its pixels."""
     samples, step = _previewed(exhibit, box)
     return _as_rgb(exhibit, samples, int(samples.max())), step
 
 
 def undone_preview(exhibit: Exhibit, finding: Finding, curve_of: CurveOf) -> Array | None:
-    """The preview of the rectangle that a finding is about, with a curve undone in every colour."""
+    """Return the preview of the rectangle that a finding is about, with a curve undone in every colour."""
     if not (depth := _depth(exhibit, finding)):
         return None
     stored, _ = _previewed(exhibit, finding.settings.region)

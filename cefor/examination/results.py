@@ -1,4 +1,4 @@
-"""What the public functions return."""
+"""The plain records that the public functions return."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from cefor.examination.decision import Verdict
 from cefor.notices import Notice
 from cefor.settings import Settings
 
-SUPPORT_COUNT = 20  # pixels per level, below which one empty level proves nothing
+SUPPORT_COUNT = 20  # With fewer pixels per level, an empty level proves nothing.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Estimate:
 
     family: str  # none, gamma, sigmoid, levels, equalization or curve
     parameters: dict[str, float | str]
-    evidence: float  # log-likelihood over no enhancement, in nats, after the charge for the family's freedom
+    evidence: float  # log-likelihood over no enhancement, in nats, after a penalty for the family's freedom
     curve: Array  # the output level of every input level
     observed_histogram: Array
     noise_sigma: float
@@ -102,13 +102,14 @@ class Estimate:
         top = len(self.curve) - 1
         inner = (self.curve > 0) & (self.curve < top)
         density = smooth(self.original_histogram * inner, max(1, top // 256))
-        levels = np.flatnonzero(inner & (density >= SUPPORT_COUNT * 255 / max(top, 255)))
+        least_density = SUPPORT_COUNT * 255 / max(top, 255)
+        levels = np.flatnonzero(inner & (density >= least_density))
         return (int(levels[0]), int(levels[-1])) if len(levels) else None
 
 
 @dataclass(frozen=True)
 class Alternative:
-    """An explanation that lost, and by how many nats."""
+    """Another family of curves, which fits worse than the reported one by `margin` nats."""
 
     family: str
     parameters: dict[str, float | str]
@@ -155,7 +156,7 @@ class Reference:
 
 @dataclass(frozen=True)
 class ChannelResult:
-    """The best explanation of one colour channel."""
+    """The verdict on one colour channel, and the curve that fits it best."""
 
     channel: str
     judgement: Judgement
@@ -177,7 +178,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Localization:
-    """Maps are `(height, width)` on the stored pixel grid."""
+    """The answer to whether some area was treated differently. The maps are `(height, width)`, on the stored grid."""
 
     judgement: Judgement
     evidence: float  # the strongest region's, or the best rejected candidate's
@@ -188,7 +189,13 @@ class Localization:
     cannot_tell: Array  # True where the image is flat, clipped, transparent or outside the examined rectangle
     threshold: float | None = None  # the evidence that a region needed
     smallest_region: int | None = None  # pixels from which one had a fair chance to show, where none was found
-    heat_map: Array | None = None  # from 0 to 255, the chance of a local edit; a lead, and no finding
+    heat_map: Array | None = None  # from 0 to 255, the chance of a local edit, which is a hint and no finding
+
+    @classmethod
+    def unexamined(cls, judgement: Judgement, shape: tuple[int, ...]) -> "Localization":
+        """Return the result for a picture that could not be searched at all."""
+        nowhere = np.zeros(shape, bool)
+        return cls(judgement, 0.0, (), None, nowhere, np.zeros(shape, np.float32), cannot_tell=~nowhere)
 
 
 @dataclass(frozen=True)
@@ -243,6 +250,8 @@ class EditorRecord:
 
 @dataclass(frozen=True)
 class Witnesses:
+    """What the file says about itself, apart from its pixels."""
+
     thumbnail: Thumbnail
     editor: EditorRecord
 

@@ -9,16 +9,10 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.notices import FAMILIES, Notice
 
-STEP = 257  # 16-bit levels from one 8-bit level to the next
-TOLERANCE = 8  # 16-bit levels, for a profile's rounded numbers; one value in 15 lies so near a step by chance
-MOST_PIXELS = 500_000  # that are looked at
-LEAST_GREYS = 12  # different 8-bit levels
-WIDE_COLOURS = Notice(
-    "conversion",
-    "The colours of an 8-bit picture were converted at 16 bits, as in a screenshot of a wide-gamut display, "
-    "which is no edit.",
-    mimics=FAMILIES,
-)
+STEP = 257  # Widening puts the 8-bit levels this many 16-bit levels apart.
+TOLERANCE = 8  # A profile's rounded numbers move a level this far. One value in 15 lies so near a step by chance.
+SAMPLED_PIXELS = 500_000
+LEAST_GREYS = 12  # This many different 8-bit greys must have stayed in place.
 
 
 def _is_unmoved(values: Array) -> Array:
@@ -26,18 +20,26 @@ def _is_unmoved(values: Array) -> Array:
 
 
 def wide_colours(samples: Array) -> Notice | None:
-    """The warning for such a picture, given its `(height, width, channels)` samples.
+    """Return the warning for such a picture, given its `(height, width, channels)` samples.
 
     Pixels with as much red as green count as grey, since the usual colour spaces share their blue primary.
     """
     if samples.dtype != np.uint16 or samples.ndim != 3 or samples.shape[2] < 3:
         return None
-    rows = samples[:: 1 + samples[..., 0].size // MOST_PIXELS]
-    red, green = rows[..., 0].astype(np.int32), rows[..., 1].astype(np.int32)
+    rows = samples[:: 1 + samples[..., 0].size // SAMPLED_PIXELS]
+    red = rows[..., 0].astype(np.int32)
+    green = rows[..., 1].astype(np.int32)
     is_unclipped = (green > STEP // 2) & (green < 65535 - STEP // 2)
     is_grey = np.abs(red - green) <= TOLERANCE
-    greys, coloured = green[is_unclipped & is_grey], red[is_unclipped & ~is_grey]
+    greys = green[is_unclipped & is_grey]
+    coloured = red[is_unclipped & ~is_grey]
     unmoved = greys[_is_unmoved(greys)]
     greys_stayed = 2 * len(unmoved) > len(greys) and len(np.unique(np.rint(unmoved / STEP))) >= LEAST_GREYS
     colours_moved = 2 * np.count_nonzero(_is_unmoved(coloured)) < len(coloured)
-    return WIDE_COLOURS if greys_stayed and colours_moved else None
+    if not greys_stayed or not colours_moved:
+        return None
+    message = (
+        "The colours of an 8-bit picture were converted at 16 bits, as in a screenshot of a wide-gamut display, "
+        "which is no edit."
+    )
+    return Notice("conversion", message, mimics=FAMILIES)

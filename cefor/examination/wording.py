@@ -1,4 +1,4 @@
-"""Findings in plain words."""
+"""The sentences in which verdicts and curves are reported. No code reads them."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,9 +6,6 @@ from cefor.examination.decision import Ruling
 from cefor.examination.effects import Extent, effect_of, is_placed
 from cefor.examination.results import Estimate, Judgement
 
-NOT_AUTHENTIC = (
-    "This does not show that the image is unedited: some edits leave no trace, and later changes can erase one."
-)
 PLANES = {
     "luma": "brightness (luma)",
     "value": "brightness (HSV value)",
@@ -16,6 +13,7 @@ PLANES = {
     "L*": "brightness (CIE lightness L*)",
 }
 
+# A finding lists the harmless reasons for which a picture may have its trace.
 ANY_CURVE = (
     "an ordinary correction of brightness or contrast, which changes no content",
     "an automatic adjustment by a camera, a scanner or an export program",
@@ -53,22 +51,28 @@ COMPARED_LOCAL_CAUSES = (
 )
 
 
-def judgement(ruling: Ruling, sentence: str = "", more: str = "") -> Judgement:
-    """A verdict with its words: the reason if it is inconclusive, and otherwise `sentence`. Then comes `more`."""
-    if ruling.doubt:
-        sentence = f"Inconclusive, because {ruling.doubt.because}."
-    reason = ruling.doubt.reason if ruling.doubt else None
-    return Judgement(ruling.verdict, " ".join(filter(None, [sentence, more])), reason)
+def joined(*sentences: str) -> str:
+    """Join sentences, some of which may be empty."""
+    return " ".join(sentence.strip() for sentence in sentences if sentence)
 
 
-def continued(said: Judgement, more: str) -> Judgement:
-    """The same verdict, with further sentences."""
-    return Judgement(said.verdict, f"{said.summary} {more}".rstrip(), said.reason)
+def judgement(ruling: Ruling, sentence: str = "", *remarks: str) -> Judgement:
+    """Put a verdict into words. An inconclusive one gives its reason in place of `sentence`."""
+    if not ruling.doubt:
+        return Judgement(ruling.verdict, joined(sentence, *remarks))
+    because = f"Inconclusive, because {ruling.doubt.because}."
+    return Judgement(ruling.verdict, joined(because, *remarks), ruling.doubt.reason)
+
+
+def continued(earlier: Judgement, *remarks: str) -> Judgement:
+    """Add further sentences to a verdict's words."""
+    return Judgement(earlier.verdict, joined(earlier.summary, *remarks), earlier.reason)
 
 
 def _levels(parameters: Mapping[str, float | str], with_points: bool) -> str:
-    """The trace fixes the factor and the mid-tone. It fixes the black and white points only in some pictures."""
-    contrast, midtone = float(parameters["contrast"]), float(parameters.get("midtone", 1))
+    """Name a levels adjustment. Its trace fixes the black and white points only in some pictures."""
+    contrast = float(parameters["contrast"])
+    midtone = float(parameters.get("midtone", 1))
     settings = [f"contrast × {contrast:.3g}"]
     if round(midtone, 2) != 1:
         settings.append(f"mid-tone {midtone:.2f}")
@@ -89,7 +93,7 @@ def _formula(family: str, parameters: Mapping[str, float | str], with_points: bo
 
 
 def _adjustment(estimate: Estimate) -> str | None:
-    """The name and the settings of an established formula."""
+    """Name the formula behind an estimate, with its settings, if it is established."""
     if not estimate.is_established or estimate.family == "none":
         return None
     if estimate.steps:
@@ -105,33 +109,41 @@ def _adjustment(estimate: Estimate) -> str | None:
 
 
 def describe(estimate: Estimate) -> str:
-    """The curve as a noun phrase. It names a formula only if that is established."""
+    """Describe a curve as a noun phrase, which names a formula only if that is established."""
     return "no curve" if estimate.family == "none" else _adjustment(estimate) or "a tone curve"
 
 
-def what_happened(subject: str, estimate: Estimate) -> str:
-    """The sentences of `enhanced`: the effect on `subject`, how well that is known, and the adjustment behind it."""
-    effect, adjustment = effect_of(estimate), _adjustment(estimate)
+def what_happened(what: str, estimate: Estimate) -> str:
+    """Write the sentences of `enhanced`: the effect, how well that is known, and the adjustment behind it.
+
+    `what` begins the first sentence, as "The picture" does.
+    """
+    effect = effect_of(estimate)
+    adjustment = _adjustment(estimate)
     if effect.extent is not Extent.UNCERTAIN:
-        sentences = [f"{subject} {effect.clause}: {effect.detail}."]
+        sentences = [f"{what} {effect.clause}: {effect.detail}."]
     elif effect.brightness or not effect.is_two_sided:
-        sentences = [f"{subject} {effect.clause}.", f"How much is uncertain: {effect.detail}."]
+        sentences = [f"{what} {effect.clause}.", f"How much is uncertain: {effect.detail}."]
     else:
         doubt = f"The trace does not tell whether it became brighter or darker: {effect.detail}."
-        sentences = [f"{subject} {effect.clause}.", doubt]
+        sentences = [f"{what} {effect.clause}.", doubt]
     sentences.append(f"The change fits {adjustment}." if adjustment else "Which tool was used is not established.")
     return " ".join(sentences)
 
 
 def rectangle(box: Sequence[int]) -> str:
+    """Write a box as "x 10, y 20, 300 × 200"."""
     return "x {}, y {}, {} × {}".format(*box)
 
 
 def in_rectangle(sentence: str, region: Sequence[int] | None) -> str:
-    """A verdict's sentence, limited to the rectangle that was examined."""
+    """Limit a verdict's sentence to the rectangle that was examined, if there was one."""
     return sentence if region is None else f"{sentence} Only the rectangle {rectangle(region)} was examined."
 
 
 def nothing_found(mildest_edit: str) -> str:
-    """The sentences of `no_evidence`, given the edit that would have shown."""
-    return f"No trace of an edit was found, although {mildest_edit} should have shown in this file. {NOT_AUTHENTIC}"
+    """Write the sentences of `no_evidence`, given the edit that would have shown."""
+    return (
+        f"No trace of an edit was found, although {mildest_edit} should have shown in this file. "
+        "This does not show that the image is unedited: some edits leave no trace, and later changes can erase one."
+    )

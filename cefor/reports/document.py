@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.examination.document_witness import statement
 from cefor.examination.effects import effect_of, is_placed
 from cefor.examination.pages import Panel
 from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
+from cefor.examination.witnesses.document import statement
 from cefor.images.documents.members import Member
 from cefor.reports.advice import next_step
 from cefor.reports.envelope import Extras, envelope, member_facts, settings_record

@@ -11,9 +11,9 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.prior import KINDS
 from cefor.evaluation.simulation.photographs import camera_model
+from cefor.examination.frame.checks import unexplained_ripples
 from cefor.examination.limits import Limits
 from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, doubts_about
-from cefor.examination.scored_frame import unexplained_ripples
 from cefor.settings import FALSE_ALARM_RATE
 from cefor.solver.learned.features import PLANES, TARGETS
 from cefor.solver.learned.network import Picture, Weights, read_weights, terms

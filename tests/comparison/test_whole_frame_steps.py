@@ -10,7 +10,7 @@ import cefor
 from cefor.comparison.departures import other_content
 from cefor.comparison.matching import Departure
 from cefor.comparison.step_terms import StepKind
-from cefor.examination.aligning import _is_left_by_a_step
+from cefor.examination.compare.aligning import _is_left_by_a_step
 from tests import helpers
 
 ORIGINAL = np.ascontiguousarray(helpers.other_photos()["coffee"][40:360, 90:510])

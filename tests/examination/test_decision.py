@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import cefor
 from cefor.examination.decision import decide
 from cefor.examination.limits import FLOORS, Limits, calibration, shipped_limits, weights_digest
-from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, doubt_from, stored_test
+from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, stored_doubt, stored_test
 
 LIMITS = Limits(
     dict.fromkeys(FLOORS, 20.0), sensitivity=30.0, region_sensitivity=40.0, refutation=6, plain_refutation=3
@@ -165,7 +165,7 @@ def test_a_region_below_its_floor_ranks_a_picture_only_where_the_frame_was_not_e
 def test_tests_and_doubts_survive_storage():
     test = formula(90, cause=CAUSE)
     assert stored_test(json.loads(json.dumps(asdict(test)))) == test
-    assert doubt_from(json.loads(json.dumps(asdict(ERASER)))).effect is Effect.ERASES
+    assert stored_doubt(json.loads(json.dumps(asdict(ERASER)))).effect is Effect.ERASES
 
 
 def test_the_thresholds_were_calibrated_for_the_shipped_weights():
@@ -200,6 +200,6 @@ def test_only_the_decision_makes_a_verdict_and_no_finding_is_patched():
         "Ruling": {"decision.py"},
         "Decision": {"decision.py"},
         "Judgement": {"wording.py"},
-        "Finding": {"findings.py", "comparing.py"},
+        "Finding": {"findings.py", "compare/finding.py"},
     }
     assert not patched

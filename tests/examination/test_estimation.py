@@ -94,15 +94,6 @@ def test_inconclusive_says_why(pixels, settings, reason):
     assert (finding.verdict, finding.judgement.reason) == ("inconclusive", reason)
 
 
-@pytest.mark.parametrize(
-    "function", [cefor.estimate_gamma, cefor.estimate_sigmoid, cefor.estimate_curve, cefor.analyze]
-)
-def test_an_untouched_photograph_is_never_called_authentic(function):
-    finding = partial(function, localize=False)(helpers.cat())
-    assert finding.verdict == "no_evidence"
-    assert "does not show that the image is unedited" in finding.summary
-
-
 def test_raw_files(tmp_path):
     edited = helpers.write_dng(tmp_path / "edited.dng", gamma(0.8, 4095)[helpers.deepened(12)])
     assert cefor.estimate_gamma(edited).estimate.parameters["gamma"] == 0.8
@@ -239,12 +230,19 @@ def test_three_edits_get_a_band_that_holds_them():
     assert ((lower - 3 <= truth) & (truth <= upper + 3))[green()].mean() > 0.75
 
 
-def test_no_evidence_says_what_it_rules_out():
-    summary = cefor.analyze(helpers.cat(), localize=False).summary
-    assert all(
-        word in summary
-        for word in ("gamma", "sigmoid", "stretch", "mid-tones", "resizing", "higher bit depth", "CLAHE")
-    )
+@pytest.mark.parametrize(
+    ("function", "ruled_out"),
+    [
+        (cefor.estimate_gamma, "a gamma correction outside 0.8 to 1.25"),
+        (cefor.estimate_sigmoid, "an S-shaped contrast curve with alpha up to 0.25"),
+        (cefor.estimate_curve, "an ordinary change of brightness or contrast"),
+        (cefor.analyze, "an ordinary change of brightness or contrast"),
+    ],
+)
+def test_no_evidence_says_what_it_rules_out_and_never_calls_a_picture_authentic(function, ruled_out):
+    finding = function(helpers.cat(), localize=False)
+    assert finding.verdict == "no_evidence" and f"{ruled_out} should have shown" in finding.summary
+    assert "does not show that the image is unedited" in finding.summary
 
 
 def test_luma_cannot_clear_an_image():

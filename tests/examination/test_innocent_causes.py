@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import cefor
-from cefor.examination import innocent_causes
-from cefor.examination.candidates import Candidate
+from cefor.examination.causes import innocent
+from cefor.examination.causes.caption_bar import caption_bar
 from cefor.examination.commands import open_exhibit
+from cefor.examination.hypotheses.search import search_hypotheses
 from cefor.images.reading import open_document
 from tests import helpers
 from tests.helpers import deepened, gamma, green, noisy, photo, save
@@ -29,8 +30,7 @@ def frame(pixels, **settings):
 
 def best_of(pixels):
     exhibit = open_exhibit("analyze", open_document(pixels), cefor.Settings())
-    subject = exhibit.subjects(exhibit.planes, exhibit.depths[0])[0]
-    return subject.history.explanations(subject)[0]
+    return search_hypotheses(exhibit.views(exhibit.planes, exhibit.depths[0])[0])[0]
 
 
 @pytest.mark.parametrize("name", ["coffee", "cat"])
@@ -62,13 +62,13 @@ def test_photoshops_16_bits_are_no_edit_and_hide_none():
 def test_a_see_through_caption_bar_does_not_make_the_frame_enhanced():
     pixels = green().copy()
     pixels[-100:] = np.rint(0.6 * pixels[-100:])
-    assert innocent_causes.bar(best_of(pixels)).reason == "part_of_the_frame"
+    assert caption_bar(best_of(pixels)).reason == "part_of_the_frame"
     assert frame(pixels).verdict == "inconclusive"
-    assert innocent_causes.bar(best_of(np.rint(0.6 * green()).astype(np.uint8))) is None
+    assert caption_bar(best_of(np.rint(0.6 * green()).astype(np.uint8))) is None
 
 
 def test_fewer_bits_are_no_stretch(monkeypatch):
-    monkeypatch.setattr(innocent_causes, "posterising", lambda found: None)
+    monkeypatch.setattr(innocent, "RULES", [innocent.reduced_depth])
     assert frame(np.rint((green() >> 2) * (255 / 63)).astype(np.uint8)).judgement.reason == "reduced_depth"
 
 
@@ -76,13 +76,13 @@ def test_posterising_is_told_from_a_steep_stretch_by_what_it_clips():
     poster = np.rint(np.rint(green() / 255 * 23) * 255 / 23).astype(np.uint8)
     steep = helpers.table(lambda u: 5 * u - 2)[green()]
     assert frame(poster).judgement.reason == "posterised"
-    assert innocent_causes.posterising(Candidate(best_of(steep).subject)) is None
+    assert innocent.posterising(None, best_of(steep)) is None
 
 
 def test_a_blurred_trace_in_one_channel_needs_more_evidence(monkeypatch):
     pixels = photo().copy()
     pixels[..., 2] = noisy(gamma(0.8)[pixels[..., 2]], 0.8)
-    monkeypatch.setattr(innocent_causes, "LONE_CHANNEL", 1000.0)
+    monkeypatch.setattr("cefor.examination.frame.checks.LONE_CHANNEL_NATS", 1000.0)
     assert frame(pixels).judgement.reason == "one_channel"
 
 
@@ -125,7 +125,7 @@ def test_a_grey_file_and_a_colour_one_are_compared(tmp_path, is_grey):
 
 
 def test_references_beyond_the_limit_are_said_to_be_ignored(tmp_path, monkeypatch):
-    monkeypatch.setattr("cefor.examination.references.MOST_REFERENCES", 1)
+    monkeypatch.setattr("cefor.examination.causes.references.MOST_REFERENCES", 1)
     for number in range(3):
         save(tmp_path / f"{number}.png", green()[number:64, :64])
     warnings = {warning.code: warning.message for warning in frame(green(), reference=str(tmp_path)).warnings}

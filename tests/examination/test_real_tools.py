@@ -14,8 +14,8 @@ from cefor.curves.combs import comb_of
 from cefor.curves.tools import tools_that_fit
 from cefor.evaluation.colour import band_misses, read_off
 from cefor.examination.commands import open_exhibit
-from cefor.examination.mixtures import opened
-from cefor.examination.other_planes import has_comb_in_lab
+from cefor.examination.frame.other_planes import has_comb_in_lab
+from cefor.examination.hypotheses.mixtures import widened_if_mixed
 from cefor.images.planes import derived_planes
 from cefor.images.reading import open_document
 from cefor.settings import Settings
@@ -64,9 +64,9 @@ def test_a_curve_on_cie_lightness_is_named():
 def test_the_comb_that_grey_pixels_have_in_cie_lightness_is_no_edit(monkeypatch):
     nearly_grey = np.dstack([green()] * 2 + [np.maximum(green(), 1) - 1])
     assert not has_comb_in_lab(open_document(nearly_grey).page(0))
-    monkeypatch.setattr("cefor.examination.exact_frame.has_comb_in_lab", lambda _: True)
+    monkeypatch.setattr("cefor.examination.frame.exact.has_comb_in_lab", lambda _: True)
     assert cefor.analyze(nearly_grey, localize=False).verdict != "enhanced"
-    monkeypatch.setattr("cefor.examination.exact_frame.is_natural_in_lab", lambda *_: False)
+    monkeypatch.setattr("cefor.examination.frame.exact.is_natural_in_lab", lambda *_: False)
     assert cefor.analyze(nearly_grey, localize=False).estimate.plane == "L*"
 
 
@@ -100,7 +100,7 @@ def test_a_band_opens_with_the_share_of_the_pixels_that_lack_the_comb():
     for share in 0, 0.3, 0.7:
         pixels = np.where(np.random.default_rng(0).random(green().shape) < share, green(), helpers.wave()[green()])
         exhibit = open_exhibit("analyze", open_document(pixels), Settings())
-        band = opened(free, exhibit.subject(exhibit.planes, exhibit.depths[0], exhibit.past.exact), comb, 0, False)
+        band = widened_if_mixed(free, exhibit.exact_view(exhibit.planes), comb, 0, False)
         widths.append((band.upper - band.lower).mean())
     assert widths[0] == 0 and 50 < widths[1] <= widths[2]
 

@@ -1,7 +1,7 @@
 import pytest
 
 import cefor
-from cefor.examination import history
+from cefor.examination import views
 from cefor.shortcuts import without_shortcuts
 from tests.helpers import cat, encoded, gamma, green, noisy
 
@@ -10,7 +10,7 @@ from tests.helpers import cat, encoded, gamma, green, noisy
 def test_an_untouched_picture_is_not_searched_and_gets_the_same_verdict(image, monkeypatch):
     with without_shortcuts():
         thorough = cefor.analyze(image, localize=False)
-    monkeypatch.delattr(history, "search")
+    monkeypatch.delattr(views, "search")
     assert cefor.analyze(image, localize=False).judgement == thorough.judgement
 
 

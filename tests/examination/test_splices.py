@@ -119,7 +119,7 @@ def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
 
 
 def test_the_papers_method_draws_the_outline_and_the_likelihood_names_the_curve(monkeypatch):
-    monkeypatch.delattr("cefor.examination.methods.search_again")
+    monkeypatch.delattr("cefor.examination.hypotheses.families.search_again")
     monkeypatch.delattr("cefor.localization.sharp.regions.Finder")
     large = disc(radius=120)
     finding = cefor.localize(np.where(large, gamma(0.6)[green()], green()), method="wasserstein")

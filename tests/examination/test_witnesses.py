@@ -8,8 +8,8 @@ import pytest
 from PIL import Image, ImageOps
 
 import cefor
-from cefor.examination.editors import editor_of, sign_of_editing
 from cefor.examination.exhibit import Exhibit
+from cefor.examination.witnesses.editor import editor_of, sign_of_editing
 from cefor.images.reading import open_document
 from cefor.settings import Settings
 from tests import helpers

@@ -9,8 +9,8 @@ from PIL import Image
 from scipy import ndimage
 
 import cefor
-from cefor.examination import region_survey
-from cefor.examination.candidates import Candidate
+from cefor.examination.hypotheses.hypothesis import Hypothesis
+from cefor.examination.regions import search
 from cefor.localization.faint import regions
 from cefor.localization.faint.outlines import Outline
 from cefor.localization.seams import steps
@@ -137,7 +137,7 @@ def test_the_steps_across_a_seam_single_out_the_curve():
 
 def test_a_curve_that_only_the_steps_confirm_has_a_band_that_holds_it(monkeypatch):
     plain_seam(monkeypatch)
-    monkeypatch.setattr(region_survey, "_explain_part", lambda exhibit, subject, *_: [Candidate(subject)])
+    monkeypatch.setattr(search, "_hypotheses_about", lambda exhibit, part: [Hypothesis(part)])
     (region,) = cefor.localize(encoded(retouched(gamma(0.6)[soft()]), quality=95)).localization.regions
     assert region.estimate.family == "curve" and holds(region.estimate, gamma(0.6), soft()[DISC]) > 0.95
 

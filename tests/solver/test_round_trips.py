@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import cefor
+from cefor.examination.causes.conversions import conversion, transfer_warning
 from cefor.examination.commands import open_exhibit
-from cefor.examination.conversions import conversion_behind, transfer_behind
+from cefor.examination.hypotheses.search import search_hypotheses
 from cefor.examination.wide_colours import wide_colours
 from cefor.images.reading import open_document
 from cefor.solver.histogram import round_trip
@@ -21,8 +22,7 @@ from tests.helpers import gamma, green, photo
 
 def best_of(pixels, **settings):
     exhibit = open_exhibit("analyze", open_document(pixels), cefor.Settings(**settings))
-    subject = exhibit.subjects(exhibit.planes, exhibit.depths[0])[0]
-    return subject.history.explanations(subject)[0]
+    return search_hypotheses(exhibit.views(exhibit.planes, exhibit.depths[0])[0])[0]
 
 
 def stretch(black, white):
@@ -77,7 +77,7 @@ def test_a_round_trip_is_no_finding_and_has_no_region(trip):
 )
 def test_a_real_edit_is_no_round_trip(table):
     found = best_of(table[green()])
-    assert found.evidence > 30 and conversion_behind(found) is None
+    assert found.evidence > 30 and conversion(None, found) is None
 
 
 @given(st.integers(0, 999))
@@ -98,13 +98,13 @@ def test_the_viterbi_path_is_the_cheapest_of_all(seed):
     ],
 )
 def test_a_change_of_transfer_function_is_named(function, words):
-    notice = transfer_behind(best_of(helpers.table(function)[green()]))
+    notice = transfer_warning(best_of(helpers.table(function)[green()]))
     assert notice.code == "conversion" and words in notice.message
 
 
 @pytest.mark.parametrize("table", [gamma(0.7), gamma(1.25), helpers.wave(), np.arange(256, dtype=np.uint8)])
 def test_other_curves_are_no_change_of_transfer_function(table):
-    assert transfer_behind(best_of(table[green()])) is None
+    assert transfer_warning(best_of(table[green()])) is None
 
 
 @pytest.mark.parametrize("exponent", [2.8, 3, 4])
@@ -115,9 +115,9 @@ def test_a_gamma_beyond_the_default_range_is_one_gamma(exponent):
 
 @pytest.mark.parametrize(("evidence", "is_named"), [(1.0, False), (5.0, True)])
 def test_a_conversion_must_show_by_itself_to_explain_a_faint_trace(monkeypatch, evidence, is_named):
-    monkeypatch.setattr("cefor.examination.conversions._rivals", lambda found: [("a conversion", evidence)])
-    faint = SimpleNamespace(evidence=0.5, subject=SimpleNamespace(top=255))
-    assert bool(conversion_behind(faint)) == is_named
+    monkeypatch.setattr("cefor.examination.causes.conversions._rivals", lambda found: [("a conversion", evidence)])
+    faint = SimpleNamespace(evidence=0.5, view=SimpleNamespace(top=255))
+    assert bool(conversion(None, faint)) == is_named
 
 
 def test_a_gamma_beyond_a_chosen_range_is_not_two_edits():

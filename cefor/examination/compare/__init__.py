@@ -1,0 +1,1 @@
+"""The examination of a questioned picture against its known original."""

@@ -1,1 +1,0 @@
-"""The accounts of what befell the pixels after an edit, and which of them a picture leaves open."""

@@ -1,0 +1,1 @@
+"""The tests of whether some area was treated differently from the rest."""
