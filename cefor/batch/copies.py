@@ -1,14 +1,17 @@
-"""A picture in a document is often attached a second time. The same bytes are examined once, and each gets a report."""
+"""Examine identical pictures only once, and still give each its own report.
+
+A picture in a document is often attached a second time. Copies are looked for only where at least one of them lies in
+a document, so that a plain folder of photographs is not hashed twice.
+"""
 
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from itertools import tee
 
-from cefor.case.jobs import Entry, Job
+from cefor.case.jobs import Entry, Job, Place
 from cefor.case.manifest import hash_or_none
 from cefor.case.resuming import REUSED, finished_report
 from cefor.case.storing import note_inputs, sha256_of, store
@@ -19,99 +22,114 @@ from cefor.reports.phrases import Report
 from cefor.reports.places import location
 
 MOST_NAMED = 20  # other pictures with the same bytes, in one report
-OF_THE_PLACE = ("member", "document", "same_bytes", "examined_as")  # fields of `input` that a copy does not share
+PLACE_FIELDS = ("member", "document", "same_bytes", "examined_as")  # the fields of `input` that a copy does not share
 
 
-def _hash_of(entry: Entry, sizes: set[int | None]) -> str | None:
-    """A file outside a document is read only if it has the size of a picture in one."""
+def _hash_if_possible_copy(entry: Entry, sizes_in_documents: set[int | None]) -> str | None:
+    """Return an entry's SHA-256. A file outside a document is read only if it has the size of a picture in one."""
+    if entry.refusal:
+        return None
     if entry.member:
-        return None if entry.refusal else entry.member.sha256
-    with suppress(OSError, ValueError):
-        if not entry.refusal and os.path.getsize(entry.path) in sizes:
-            return hash_or_none(entry.path)
-    return None
+        return entry.member.sha256
+    try:
+        size = os.path.getsize(entry.path)
+    except (OSError, ValueError):
+        return None
+    return hash_or_none(entry.path) if size in sizes_in_documents else None
 
 
-def with_twins(entries: list[Entry]) -> list[Entry]:
-    """Each entry with the places of the others that have its bytes, where one of them lies in a document."""
+def mark_copies(entries: list[Entry]) -> list[Entry]:
+    """Tell each entry where else its bytes occur."""
     sizes = {entry.member.size for entry in entries if entry.member}
     if not sizes:
         return entries
-    hashes = [_hash_of(entry, sizes) for entry in entries]
-    places: dict[str | None, dict[tuple[str, str | None], None]] = defaultdict(dict)
-    for entry, digest in zip(entries, hashes, strict=True):
-        places[digest][entry.path, entry.member_name] = None
-    shared = {
-        digest: list(own)[: MOST_NAMED + 1]
-        for digest, own in places.items()
-        if digest and len(own) > 1 and any(member for _, member in own)
-    }
+    hashes = [_hash_if_possible_copy(entry, sizes) for entry in entries]
+    hash_by_place = {entry.place: digest for entry, digest in zip(entries, hashes, strict=True) if digest}
+    hashes_in_documents = {digest for (_, member), digest in hash_by_place.items() if member}
 
-    def marked(entry: Entry, digest: str | None) -> Entry:
-        others = [place for place in shared.get(digest or "", ()) if place != (entry.path, entry.member_name)]
-        return replace(entry, twins=tuple(others[:MOST_NAMED]), shared_sha256=digest) if others else entry
+    places_by_hash: dict[str | None, list[Place]] = defaultdict(list)
+    for place, digest in hash_by_place.items():
+        if digest in hashes_in_documents:
+            places_by_hash[digest].append(place)
 
-    return list(map(marked, entries, hashes))
+    marked = []
+    for entry, sha256 in zip(entries, hashes, strict=True):
+        first_places = places_by_hash[sha256][: MOST_NAMED + 1]
+        others = [place for place in first_places if place != entry.place]
+        if others:
+            entry = replace(entry, copies=tuple(others[:MOST_NAMED]), shared_sha256=sha256)
+        marked.append(entry)
+    return marked
 
 
-def _likeness(job: Job) -> Hashable | None:
-    """All that a result depends on besides the run's settings. A document's own tone settings can change a verdict."""
+def _result_key(job: Job) -> Hashable | None:
+    """Return what a result depends on besides the run's settings, or None for a picture that has no copy.
+
+    Jobs with the same key have the same result. The bytes alone are not enough, since the tone settings of the
+    document around a picture, or an editor's file beside it, can change the verdict.
+    """
     if not job.shared_sha256:
         return None
-    shown = (job.member.layout, *job.member.tone_settings.items()) if job.member else ("",)
-    is_named_raw = suffix_of(job.member.route[-1] if job.member else job.path) in RAW_SUFFIXES
-    return job.shared_sha256, shown, is_named_raw, job.originals, tuple(job.sidecars())
+    layout = job.member.layout if job.member else ""
+    tone_settings = tuple(job.member.tone_settings.items()) if job.member else ()
+    is_named_raw = suffix_of(job.file_name) in RAW_SUFFIXES
+    return job.shared_sha256, layout, tone_settings, is_named_raw, job.originals, tuple(job.sidecars())
 
 
-def _outputs_of(report: Report) -> dict[str, bytes]:
+def _read_outputs(report: Report) -> dict[str, bytes]:
+    """Read back the files that were stored with a report, except its page, which names the picture."""
     files = {}
-    for name, file in report.get("outputs", {}).items():
+    for name, output in report.get("outputs", {}).items():
         try:
-            with open(file["path"], "rb") as stored:
-                files[name] = stored.read()
+            with open(output["path"], "rb") as file:
+                content = file.read()
         except OSError as error:
-            raise output_error(file["path"], error) from error
-        if sha256_of(files[name]) != file["sha256"]:
-            raise OutputError("cannot_write", f"{file['path']} changed during the run. Run again with --resume.")
-    return {name: content for name, content in files.items() if name != "page"}
+            raise output_error(output["path"], error) from error
+        if sha256_of(content) != output["sha256"]:
+            raise OutputError("cannot_write", f"{output['path']} changed during the run. Run again with --resume.")
+        if name != "page":
+            files[name] = content
+    return files
 
 
-def _copied(job: Job, first: Report) -> Report:
-    """The result of the `first` picture with these bytes, as this one's report. Its page has no figures."""
-    if job.resume and (report := finished_report(job)):
-        note_inputs(job, report)
-        return report
-    report = {name: deepcopy(part) for name, part in first.items() if name != REUSED}
-    shared = {name: fact for name, fact in report["input"].items() if name not in OF_THE_PLACE}
+def _report_of_copy(job: Job, first: Report) -> Report:
+    """Make a copy's report from that of the `first` picture with its bytes. Its page has no figures."""
+    if finished := finished_report(job):
+        note_inputs(job, finished)
+        return finished
+    report = deepcopy(first)
+    report.pop(REUSED, None)
+    shared = {name: value for name, value in report["input"].items() if name not in PLACE_FIELDS}
     examined_as = {"path": first["input"]["path"], "member": first["input"].get("member")}
-    report["input"] = shared | location(job.path) | job.facts() | {"examined_as": examined_as}
+    report["input"] = shared | location(job.path) | job.input_fields() | {"examined_as": examined_as}
     if job.out is not None:
         report["outputs"] = {}
-        store(job, report, _outputs_of(first), {})
+        store(job, report, files=_read_outputs(first), figures={})
     return report
 
 
-def examined_once(jobs: Iterable[Job], run: Callable[[Iterable[Job]], Iterator[Report]]) -> Iterator[Report]:
-    """One report per job, in order. `run` is given all but the copies."""
-    seen: set[Hashable] = set()
+def _with_keys(jobs: Iterable[Job]) -> Iterator[tuple[Job, Hashable | None, bool]]:
+    """Yield each job with its `_result_key`, and with whether an earlier job had that key."""
+    seen = set()
+    for job in jobs:
+        key = _result_key(job)
+        yield job, key, key is not None and key in seen
+        seen.add(key)
 
-    def marked(job: Job) -> tuple[Job, Hashable | None, bool]:
-        likeness = _likeness(job)
-        is_copy = likeness is not None and likeness in seen
-        seen.add(likeness)
-        return job, likeness, is_copy
 
-    in_turn, ahead = tee(map(marked, jobs))
-    reports = run(job for job, _, is_copy in ahead if not is_copy)
-    firsts: dict[Hashable, Report] = {}
-    for job, likeness, is_copy in in_turn:
+def examine_once(jobs: Iterable[Job], run: Callable[[Iterable[Job]], Iterator[Report]]) -> Iterator[Report]:
+    """Yield one report per job, in order. `run` examines all the jobs but the copies."""
+    for_reporting, for_running = tee(_with_keys(jobs))  # `run` reads some jobs ahead
+    reports = run(job for job, _, is_copy in for_running if not is_copy)
+    first_reports: dict[Hashable, Report] = {}
+    for job, key, is_copy in for_reporting:
         if is_copy:
             try:
-                yield _copied(job, firsts[likeness])
+                report = _report_of_copy(job, first_reports[key])
             except CeforError as error:
-                yield job.failure(error.code, error.message)
-            continue
-        report = next(reports)
-        if likeness is not None:
-            firsts[likeness] = deepcopy(report)
+                report = job.failure(error.code, error.message)
+        else:
+            report = next(reports)
+            if key is not None:
+                first_reports[key] = deepcopy(report)
         yield report

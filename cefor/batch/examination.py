@@ -1,4 +1,4 @@
-"""Carry out one job: examine the image, and write what was asked for."""
+"""Carry out one job inside a worker: examine the image, build its report, and write the files that were asked for."""
 
 import os
 from collections.abc import Callable
@@ -26,100 +26,15 @@ from cefor.reports.photographs import as_viewed, page_figures
 from cefor.reports.phrases import Report, local_part
 from cefor.settings import Settings
 
-
-def _files(job: Job, exhibit: Exhibit, finding: Finding, report: Report) -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    if finding.estimate:
-        files |= {"curve": curve_table(finding.estimate), "histogram": histogram_table(finding.estimate)}
-    if local := finding.localization:
-        files["mask"], files["evidence"] = maps.mask_png(local, job.extras.mask_polarity), maps.evidence_png(local)
-        files["overlay"] = maps.overlay_png(local, *as_viewed(exhibit), job.settings.region)
-        if local.heat_map is not None:
-            files["heat"] = encode_png(local.heat_map, level=1)
-    if job.extras.plot or job.extras.html:
-        from cefor.reports.plots import figure_png, finding_figure
-
-        files |= {"plot": figure_png(figure)} if (figure := finding_figure(finding)) else {}
-    if job.extras.restore and finding.verdict == "enhanced":
-        files["restored"] = encode_png(restored(exhibit, finding))
-    elif job.extras.restore:
-        message = "No restored image was written, because no curve was established."
-        report["warnings"].append({"code": "not_restored", "message": message})
-    return files
+Progress = Callable[[str], None]  # is told the name of each stage as it begins
 
 
-def _compare_with_truth(path: str, job: Job, finding: Finding, report: Report) -> None:
-    assert finding.localization
-    try:
-        truth = read_mask(path, finding.localization.mask.shape)
-    except ImageError as error:
-        raise ImageError("truth_mask", f"The truth mask cannot be used. {error.message}") from error
-    scores = score_mask(finding.localization.mask, ~truth if job.extras.mask_polarity == "nist" else truth)
-    local_part(report["result"])["truth"] = {name: round(value, 4) for name, value in asdict(scores).items()}
-    report["input"]["truth_sha256"] = file_sha256(path)
+def run_job(job: Job, progress: Progress, opened: Document | None = None) -> Report:
+    """Return the job's report, which is an error report if anything goes wrong.
 
-
-def _run_command(job: Job, progress: Callable[[str], None], document: Document, settings: Settings) -> Examined:
-    if job.command == "compare":
-        return compare_with(document, job.original(), settings, progress)
-    return examine(job.command, document, settings, progress)
-
-
-def _open(job: Job, opened: Document | None) -> Document:
-    if job.member:
-        from cefor.images.documents.pictures import open_member
-
-        return open_member(job.path, job.member, job.settings.max_megapixels)
-    document = opened or open_document(job.path, job.settings.max_megapixels)
-    document.path = job.path
-    return document
-
-
-def _examine(job: Job, progress: Callable[[str], None], opened: Document | None) -> Report:
-    if job.refusal:
-        raise ImageError(*job.refusal)
-    if job.resume and (report := finished_report(job)):
-        note_inputs(job, report)
-        return report
-    with _open(job, opened) as document:
-        examined = examine_panels(document, job.settings, partial(_run_command, job, progress))
-        finding, exhibit = examined.finding, examined.exhibit
-    report = build_report(finding, job.extras) | panels_part(examined.panels, examined.panel)
-    report["input"] |= job.facts()
-    if document.member:
-        place_in_document(report, job.path, document.member)
-    else:
-        report["input"]["size"] = os.path.getsize(job.path)
-    if job.rates:
-        report["input"]["rates_sha256"] = job.rates.sha256
-    if sidecars := job.sidecars():
-        report["input"]["sidecars"] = sidecars
-    if job.references:
-        report["input"]["references_sha256"] = job.references_sha256
-    if job.extras.truth and finding.localization:
-        _compare_with_truth(job.extras.truth, job, finding, report)
-    if job.out is not None:
-        figures = page_figures(examined) if job.extras.html else {}
-        store(job, report, _files(job, exhibit, finding, report), figures)
-    return report
-
-
-def record_failure(
-    job: Job, code: str, message: str, detail: str = "", progress: Callable[[str], None] | None = None
-) -> Report:
-    """An error report, stored unless it would replace the result of an earlier run."""
-    os.chdir(job.directory)
-    report = job.failure(code, message, detail)
-    with suppress(OutputError):
-        if job.out is not None and code == "not_found" and not job.places:  # it never was an exhibit
-            note_inputs(job, report)
-        elif job.out is not None:
-            store(job, report, {}, {})
-    return report
-
-
-def run_job(job: Job, progress: Callable[[str], None], opened: Document | None = None) -> Report:
-    """A report, whatever happens. It changes the working directory, so it belongs in a worker process."""
+    `opened` is the job's file, if the caller has opened it already. This changes the working directory, so it belongs
+    in a worker process.
+    """
     try:
         os.chdir(job.directory)
     except OSError:
@@ -134,3 +49,117 @@ def run_job(job: Job, progress: Callable[[str], None], opened: Document | None =
         return record_failure(job, "out_of_memory", "The image does not fit in memory. Use fewer --jobs.")
     except Exception as error:  # one image's fault must not end a case
         return record_failure(job, "internal_error", f"cefor failed on this image ({error!r}). Please report it.")
+
+
+def record_failure(job: Job, code: str, message: str, detail: str = "", progress: Progress | None = None) -> Report:
+    """Make an error report, and store it unless it would replace the result of an earlier run.
+
+    `progress` is not used. It is there because a worker passes it to every function that it calls.
+    """
+    os.chdir(job.directory)
+    report = job.failure(code, message, detail)
+    if job.out is None:
+        return report
+    never_was_an_exhibit = code == "not_found" and not job.earlier_places
+    with suppress(OutputError):
+        if never_was_an_exhibit:
+            note_inputs(job, report)
+        else:
+            store(job, report, files={}, figures={})
+    return report
+
+
+def _examine(job: Job, progress: Progress, opened: Document | None) -> Report:
+    if job.refusal:
+        raise ImageError(*job.refusal)
+    if finished := finished_report(job):
+        note_inputs(job, finished)
+        return finished
+
+    with _open(job, opened) as document:
+        examined = examine_panels(document, job.settings, partial(_run_command, job, progress))
+        finding = examined.finding
+        exhibit = examined.exhibit
+
+    report = build_report(finding, job.extras) | panels_part(examined.panels, examined.panel)
+    _describe_inputs(report, job, document)
+    if job.extras.truth and finding.localization:
+        _score_against_truth(report, job.extras.truth, job.extras.mask_polarity, finding)
+    if job.out is None:
+        return report
+
+    if job.extras.restore and finding.verdict != "enhanced":
+        message = "No restored image was written, because no curve was established."
+        report["warnings"].append({"code": "not_restored", "message": message})
+    figures = page_figures(examined) if job.extras.html else {}
+    store(job, report, _output_files(job, exhibit, finding), figures)
+    return report
+
+
+def _open(job: Job, opened: Document | None) -> Document:
+    if job.member:
+        from cefor.images.documents.pictures import open_member
+
+        return open_member(job.path, job.member, job.settings.max_megapixels)
+    document = opened or open_document(job.path, job.settings.max_megapixels)
+    document.path = job.path  # as it was typed, since `opened` has its absolute path
+    return document
+
+
+def _run_command(job: Job, progress: Progress, document: Document, settings: Settings) -> Examined:
+    if job.command == "compare":
+        return compare_with(document, job.original(), settings, progress)
+    return examine(job.command, document, settings, progress)
+
+
+def _describe_inputs(report: Report, job: Job, document: Document) -> None:
+    """Add to the report's `input` what the examination does not know, and what --resume must find unchanged."""
+    report["input"] |= job.input_fields()
+    if document.member:
+        place_in_document(report, job.path, document.member)
+    else:
+        report["input"]["size"] = os.path.getsize(job.path)
+    if job.rates:
+        report["input"]["rates_sha256"] = job.rates.sha256
+    if sidecars := job.sidecars():
+        report["input"]["sidecars"] = sidecars
+    if job.references:
+        report["input"]["references_sha256"] = job.references_sha256
+
+
+def _score_against_truth(report: Report, path: str, polarity: str, finding: Finding) -> None:
+    """Add to the report how well the regions that were found match the true mask at `path`."""
+    assert finding.localization
+    found = finding.localization.mask
+    try:
+        truth = read_mask(path, found.shape)
+    except ImageError as error:
+        raise ImageError("truth_mask", f"The truth mask cannot be used. {error.message}") from error
+    if polarity == "nist":
+        truth = ~truth
+    scores = asdict(score_mask(found, truth))
+    local_part(report["result"])["truth"] = {name: round(value, 4) for name, value in scores.items()}
+    report["input"]["truth_sha256"] = file_sha256(path)
+
+
+def _output_files(job: Job, exhibit: Exhibit, finding: Finding) -> dict[str, bytes]:
+    """Make the tables and pictures that are stored beside a report, by their names in its `outputs`."""
+    files = {}
+    if finding.estimate:
+        files["curve"] = curve_table(finding.estimate)
+        files["histogram"] = histogram_table(finding.estimate)
+    if local := finding.localization:
+        picture, step = as_viewed(exhibit)
+        files["mask"] = maps.mask_png(local, job.extras.mask_polarity)
+        files["evidence"] = maps.evidence_png(local)
+        files["overlay"] = maps.overlay_png(local, picture, step, job.settings.region)
+        if local.heat_map is not None:
+            files["heat"] = encode_png(local.heat_map, level=1)
+    if job.extras.plot or job.extras.html:
+        from cefor.reports.plots import figure_png, finding_figure
+
+        if figure := finding_figure(finding):
+            files["plot"] = figure_png(figure)
+    if job.extras.restore and finding.verdict == "enhanced":
+        files["restored"] = encode_png(restored(exhibit, finding))
+    return files

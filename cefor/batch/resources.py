@@ -1,7 +1,5 @@
-"""How many images this machine can examine at once: by its processors, and by the memory that each image needs."""
+"""Decide how many images this machine can examine at once, by its processors and by the memory that each needs."""
 
-import math
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,74 +8,73 @@ from pathlib import Path
 from cefor.images.header_size import pixels_in_header
 
 CGROUP = Path("/sys/fs/cgroup")
-USABLE_SHARE = 0.8  # of the memory at hand
-WORKER_BYTES = 250 << 20  # of a worker, whatever the picture
-BYTES_PER_PIXEL = {"analyze": 40, "localize": 40, "compare": 25}  # at the peak; the estimators take the default
-DEFAULT_BYTES_PER_PIXEL = 12
-
-
-def _control_groups() -> list[Path]:
-    """The folders whose limits bind this process, under either version of Linux's control groups."""
-    folders = [CGROUP, CGROUP / "cpu", CGROUP / "memory"]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, kind, own = line.split(":", 2)
-            inner = Path(own.lstrip("/"))
-            folders += [CGROUP / kind / part for part in (inner, *inner.parents)]
-    return folders
-
-
-def _numbers(folder: Path, *names: str) -> list[int]:
-    """Empty where a file is missing or says that there is no limit."""
-    try:
-        numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
-    except (OSError, ValueError):
-        return []
-    return numbers if min(numbers, default=0) > 0 else []
+USABLE_SHARE = 0.8  # of the free memory
+WORKER_BYTES = 250 << 20  # that a worker needs, whatever the picture
+BYTES_PER_PIXEL = {"analyze": 40, "localize": 40, "compare": 25}  # at the peak
+ESTIMATOR_BYTES_PER_PIXEL = 12  # for the other commands
 
 
 def usable_cores() -> int:
-    """Within a container's quota."""
-    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    for folder in _control_groups():
-        if len(quota := _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")) == 2:
-            counts.append(math.ceil(quota[0] / quota[1]))
-    return min(counts)
+    """Count the processors that this process may use, within a container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def _control_groups() -> list[Path]:
+    """List the folders whose memory limits bind this process, under either version of Linux's control groups."""
+    folders = [CGROUP, CGROUP / "memory"]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            innermost = Path(group.lstrip("/"))
+            folders += [CGROUP / controller / path for path in (innermost, *innermost.parents)]
+    return folders
 
 
 def usable_memory() -> int:
-    """Bytes, within a container's limit."""
+    """Return the bytes that a run may use, within a container's limit."""
     import psutil
 
-    limits = [
-        _numbers(folder, name) for folder in _control_groups() for name in ("memory.max", "memory.limit_in_bytes")
-    ]
-    return int(USABLE_SHARE * min([psutil.virtual_memory().available, *(limit[0] for limit in limits if limit)]))
+    limits = [psutil.virtual_memory().available]
+    for folder in _control_groups():
+        for name in "memory.max", "memory.limit_in_bytes":
+            with suppress(OSError, ValueError):  # the file is missing, or says "max"
+                limits.append(int((folder / name).read_text()))
+    return int(USABLE_SHARE * min(limits))
 
 
 def default_workers(images: int | None = None) -> int:
-    cores = usable_cores()
-    return cores if 1 in (cores, images) else max(min(cores, usable_memory() // (2 * WORKER_BYTES)), 1)
+    """Choose one worker per core, but no more than leave half of the memory for the pictures."""
+    if images == 1:
+        return 1
+    fitting = usable_memory() // (2 * WORKER_BYTES)
+    return max(min(usable_cores(), fitting), 1)
 
 
-class Admission:
-    """Lets images start, in turn, while they fit in memory together. One that does not fit runs alone."""
+class MemoryBudget:
+    """Lets images start, in turn, while they fit in memory together. One that does not fit at all runs alone."""
 
     def __init__(self, workers: int, memory: int | None = None) -> None:
-        self._free = self._all = max((memory or usable_memory()) - workers * WORKER_BYTES, 1)
-        self._turn, self._change = threading.Lock(), threading.Condition()
+        memory = memory or usable_memory()
+        self._total = max(memory - workers * WORKER_BYTES, 1)
+        self._free = self._total
+        self._queue = threading.Lock()  # keeps small images from overtaking a large one that waits
+        self._freed = threading.Condition()
 
     @contextmanager
-    def of(self, command: str, path: str, pixels: int | None = None) -> Iterator[None]:
-        """The file's header is read unless its `pixels` are known."""
-        pixels = pixels_in_header(path) if pixels is None else pixels
-        needed = min(pixels * BYTES_PER_PIXEL.get(command, DEFAULT_BYTES_PER_PIXEL), self._all)
-        with self._turn, self._change:
-            self._change.wait_for(lambda: self._free >= needed)
+    def reserve(self, command: str, path: str, pixels: int | None = None) -> Iterator[None]:
+        """Wait until an image fits, and hold its memory during the block. Unknown `pixels` are read from its header."""
+        if pixels is None:
+            pixels = pixels_in_header(path)
+        bytes_per_pixel = BYTES_PER_PIXEL.get(command, ESTIMATOR_BYTES_PER_PIXEL)
+        needed = min(pixels * bytes_per_pixel, self._total)
+        with self._queue, self._freed:
+            self._freed.wait_for(lambda: self._free >= needed)
             self._free -= needed
         try:
             yield
         finally:
-            with self._change:
+            with self._freed:
                 self._free += needed
-                self._change.notify_all()
+                self._freed.notify_all()

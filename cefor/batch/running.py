@@ -5,11 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import TypeVar
 
 from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, stop_workers
-from cefor.batch.resources import Admission
+from cefor.batch.resources import MemoryBudget
 from cefor.case.jobs import Job
 from cefor.errors import CeforError
 from cefor.reports.phrases import Report
@@ -17,8 +16,9 @@ from cefor.reports.phrases import Report
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-AHEAD = 8  # jobs in flight per worker: enough to ride out one slow image, few enough to keep memory flat
-_stopping = threading.Event()
+QUEUED_PER_WORKER = 8  # jobs: enough to ride out one slow image, and few enough to keep memory flat
+
+_stopping = threading.Event()  # set while a run ends, so that no thread starts another worker
 
 
 class ExecutorLost(CeforError):
@@ -27,7 +27,7 @@ class ExecutorLost(CeforError):
 
 @contextmanager
 def local_executor(workers: int) -> Iterator[Executor]:
-    """Threads that each drive one worker process. Leaving the block ends the work at once."""
+    """Yield a pool of threads that each drive one worker process. Leaving the block ends the work at once."""
     fork_ahead()
     executor = ThreadPoolExecutor(workers)
     _stopping.clear()
@@ -36,27 +36,27 @@ def local_executor(workers: int) -> Iterator[Executor]:
     finally:
         _stopping.set()
         executor.shutdown(wait=False, cancel_futures=True)
-        stop_workers()
+        stop_workers()  # which releases the threads that wait for them
         executor.shutdown()
-        stop_workers()
+        stop_workers()  # a thread may have been starting one meanwhile
         _stopping.clear()
 
 
 def in_order(
     submit: Callable[[Item], Future[Outcome]], items: Iterable[Item], workers: int
 ) -> Iterator[tuple[Item, Future[Outcome]]]:
-    """Each item with its future, while later ones are already under way."""
+    """Submit the items, and yield each with its future while some later ones are already under way."""
     pending: deque[tuple[Item, Future[Outcome]]] = deque()
     for item in items:
         pending.append((item, submit(item)))
-        if len(pending) >= AHEAD * workers:
+        if len(pending) >= QUEUED_PER_WORKER * workers:
             yield pending.popleft()
     while pending:
         yield pending.popleft()
 
 
-def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
-    """A job's report, also if its worker crashes or hangs."""
+def run_in_worker(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
+    """Carry out a job in this thread's worker. If that crashes or hangs, a new worker stores the error report."""
     if _stopping.is_set():
         return job.failure("interrupted", "The run ended before this image's turn. Go on with --resume.")
     try:
@@ -64,15 +64,18 @@ def run_guarded(job: Job, timeout: float | None = None, progress: Callable[[str]
     except WorkerLost as error:
         if job.out is None or _stopping.is_set():
             return job.failure(error.code, error.message, error.detail)
-        failure = job, error.code, error.message, error.detail
-        return dict(call_isolated("cefor.batch.examination:record_failure", failure))
+        arguments = job, error.code, error.message, error.detail
+        return dict(call_isolated("cefor.batch.examination:record_failure", arguments))
 
 
-def _run_admitted(
-    admission: Admission, job: Job, timeout: float | None, progress: Callable[[str], None] | None
+def _run_when_it_fits(
+    job: Job, timeout: float | None, progress: Callable[[str], None] | None, budget: MemoryBudget | None
 ) -> Report:
-    with admission.of(job.command, job.path, job.member.pixels if job.member else None):
-        return run_guarded(job, timeout, progress)
+    if budget is None:
+        return run_in_worker(job, timeout, progress)
+    known_pixels = job.member.pixels if job.member else None
+    with budget.reserve(job.command, job.path, known_pixels):
+        return run_in_worker(job, timeout, progress)
 
 
 def run_jobs(
@@ -81,16 +84,21 @@ def run_jobs(
     workers: int,
     timeout: float | None = None,
     progress: Callable[[str], None] | None = None,
-    admission: Admission | None = None,
+    budget: MemoryBudget | None = None,
 ) -> Iterator[Report]:
-    """One report per job, in order. Workers on this machine wait for `admission`."""
-    run = partial(_run_admitted, admission) if admission else run_guarded
-    for job, future in in_order(lambda job: executor.submit(run, job, timeout, progress), jobs, workers):
+    """Yield one report per job, in order. With a `budget`, each job waits until its image fits in memory."""
+
+    def submit(job: Job) -> Future[Report]:
+        return executor.submit(_run_when_it_fits, job, timeout, progress, budget)
+
+    for job, future in in_order(submit, jobs, workers):
         try:
-            yield future.result()
+            report = future.result()
         except ExecutorLost:
             raise
         except CeforError as error:
-            yield job.failure(error.code, error.message)
+            report = job.failure(error.code, error.message)
         except Exception as error:  # the executor lost the job
-            yield job.failure("worker_lost", f"No worker could finish this image ({error!r}). Run again with --resume.")
+            message = f"No worker could finish this image ({error!r}). Run again with --resume."
+            report = job.failure("worker_lost", message)
+        yield report

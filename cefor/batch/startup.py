@@ -1,4 +1,8 @@
-"""The start of a job. A worker's first image is decoded, and its tables are made, beside the rest of its start-up."""
+"""Start a job in a worker.
+
+Start-up is most of a small job. So while a new worker imports the examination, a second thread decodes its first image,
+and then builds the tables of curves that the searches will need. No result depends on this.
+"""
 
 import os
 import sys
@@ -7,8 +11,20 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from cefor.case.jobs import Job
-from cefor.images.reading import open_document
+from cefor.images.reading import Document, open_document
+from cefor.reports.envelope import tool
 from cefor.reports.phrases import Report
+
+
+def _decode(job: Job) -> Document | None:
+    """Open a job's file and decode its first page. Any error is left for the job itself to meet and report."""
+    if job.member or job.refusal:
+        return None
+    try:
+        path = os.path.join(job.directory, job.path)
+        return open_document(path, job.settings.max_megapixels).read_ahead()
+    except Exception:
+        return None
 
 
 def _make_tables() -> None:
@@ -22,15 +38,18 @@ def _make_tables() -> None:
 
 
 def start_job(job: Job, progress: Callable[[str], None]) -> Report:
-    with ThreadPoolExecutor(1) as helper:
-        is_first, early = "cefor.batch.examination" not in sys.modules, None
-        if is_first and not (job.resume or job.member or job.refusal):
-            path = os.path.join(job.directory, job.path)
-            early = helper.submit(lambda: open_document(path, job.settings.max_megapixels).read_ahead())
+    """Carry out a job, and return its report. This is what the command line asks of a worker."""
+    is_first_job = "cefor.batch.examination" not in sys.modules
+    if not is_first_job or job.resume:  # a resumed job may need neither its pixels nor the tables
         from cefor.batch.examination import run_job
-        from cefor.reports.envelope import tool
 
-        tool()
-    if is_first and not job.resume and job.command in ("estimate-curve", "analyze", "localize"):
+        return run_job(job, progress)
+
+    with ThreadPoolExecutor(1) as helper:
+        decoding = helper.submit(_decode, job)
+        from cefor.batch.examination import run_job
+
+        tool()  # reads the libraries' versions, and keeps them
+    if job.command in ("estimate-curve", "analyze", "localize"):
         threading.Thread(target=_make_tables, daemon=True).start()
-    return run_job(job, progress, early.result() if early and not early.exception() else None)
+    return run_job(job, progress, opened=decoding.result())

@@ -1,4 +1,4 @@
-"""The inside of a worker process."""
+"""The code that runs inside a worker process. `isolation` is the parent's side."""
 
 import os
 import signal
@@ -11,59 +11,70 @@ from typing import Any
 from cefor.errors import CeforError
 from cefor.reports.files import discard_unfinished
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # the numbers of two of glibc's settings for `mallopt`
 
-_line: Any = None  # the connection to the parent
+_pipe: Any = None  # the connection to the parent
 
 
-def _end(*_: object) -> None:
+def _exit(*_: object) -> None:
     discard_unfinished()
     os._exit(1)
 
 
-def _end_with_parent(log: str) -> None:
-    """The parent never writes, so reading returns only once it is gone."""
+def _exit_with_parent(log: str) -> None:
+    """End this process once its parent is gone. The parent never writes to the pipe, so reading waits until then."""
     with suppress(EOFError, OSError):
-        _line.recv()
+        _pipe.recv()
     with suppress(OSError):
         os.unlink(log)
-    _end()
+    _exit()
 
 
 def keep_memory() -> None:
-    """glibc otherwise hands each array's memory back to the system, and pays to fault it in again."""
-    if sys.platform == "linux":
-        import ctypes
+    """Make glibc keep freed memory. It otherwise hands each array's pages back, and pays to fault them in again."""
+    if sys.platform != "linux":
+        return
+    import ctypes
 
-        with suppress(AttributeError, OSError):
-            for setting, size in (M_MMAP_THRESHOLD, 32 << 20), (M_TRIM_THRESHOLD, 128 << 20):
-                ctypes.CDLL(None).mallopt(setting, size)
+    with suppress(AttributeError, OSError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)
 
 
-def begin(line: Any, log: str) -> None:
-    """Send all output to the file `log`, and leave Ctrl-C, which reaches the whole process group, to the parent."""
-    global _line
-    _line = line
+def begin(pipe: Any, log: str) -> None:
+    """Set up a new worker.
+
+    All its output goes to the file `log`. It ignores Ctrl-C, which reaches the whole process group, and leaves it to
+    the parent to end the run.
+    """
+    global _pipe
+    _pipe = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _end)
+    signal.signal(signal.SIGTERM, _exit)
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
     for stream in sys.stdout, sys.stderr:
         os.dup2(descriptor, stream.fileno())
-    threading.Thread(target=_end_with_parent, args=(log,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(log,), daemon=True).start()
     keep_memory()
 
 
-def begin_forked(line: Any, log: str, parents_end: Any, environment: dict[str, str]) -> None:
+def begin_forked(pipe: Any, log: str, parents_end: Any, environment: dict[str, str]) -> None:
+    """Set up a forked worker. It has inherited the parent's end of the pipe, which would keep that open for ever."""
     parents_end.close()
     os.environ.update(environment)
-    begin(line, log)
+    begin(pipe, log)
 
 
 def call(target: str, arguments: tuple[Any, ...]) -> Any:
-    """`module:function`(*arguments, progress)."""
+    """Call `function(*arguments, progress)`, where `target` is "module:function".
+
+    Only a `CeforError` is raised, since the parent takes several other kinds of error to mean that the worker died.
+    """
     module, name = target.split(":")
     try:
-        return getattr(import_module(module), name)(*arguments, _line.send)
+        function = getattr(import_module(module), name)
+        return function(*arguments, _pipe.send)
     except CeforError:
         raise
     except Exception as error:

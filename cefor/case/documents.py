@@ -1,9 +1,9 @@
-"""The documents that cover a whole folder: the CSV of its current results, the index, and the case to print."""
+"""Write the documents that cover a whole folder: the CSV of its current results, the index, and the case to print."""
 
 import os
 from collections.abc import Iterator
 
-from cefor.case.manifest import Manifest, Record, addresses, hash_or_none
+from cefor.case.manifest import Manifest, Record, addresses
 from cefor.case.names import CASE, DATED_PAGE, EXCLUDED, INDEX, NOT_ENTERED, RESULTS
 from cefor.case.questions import WHOLE
 from cefor.case.register import Register
@@ -13,88 +13,127 @@ from cefor.reports.phrases import FINDINGS, OUTCOMES, TRIAGE_COLUMNS
 from cefor.reports.places import concealed
 from cefor.reports.summaries import write_rows
 
-MOST_SECTIONS = 500  # exhibits; in a larger case the document has a section for the findings only
+MOST_SECTIONS = 500  # exhibits; in a larger case the printed document has a section for the findings only
 COLUMNS = (
     "exhibit", "label", "path", "sha256", "command", "question", "verdict", "reason", "summary", "note",
     "run", "report", *TRIAGE_COLUMNS, "member", "document_sha256",
 )  # fmt: skip
 
 
-def _with_page(manifest: Manifest, row: Record) -> Record:
-    names = (f"{row['report'].removesuffix('json')}{suffix}" for suffix in (DATED_PAGE, "html"))
-    return {"question": WHOLE} | row | {"page": next((name for name in names if name in manifest.files), None)}
+def _page_name(manifest: Manifest, report_name: str) -> str | None:
+    """Return the name of a report's page if it has one, and the dated page where there are two."""
+    stem = report_name.removesuffix(".json")
+    for name in f"{stem}.{DATED_PAGE}", f"{stem}.html":
+        if name in manifest.files:
+            return name
+    return None
 
 
 def _exhibits(manifest: Manifest, register: Register, superseded: bool = False) -> list[Record]:
-    """Each file with its results, that on the whole picture first."""
-    found: dict[object, Record] = {}
-    rows = sorted(manifest.exhibits(superseded), key=lambda row: (row.get("question", WHOLE) != WHOLE, row["run"] or 0))
-    for row in rows:
-        place, name = (row["place"], row.get("member")), full_name(row["path"], row.get("member"))
-        entry = register.at(*place) or {"number": 0, "path": row["path"]}
-        blank = {"label": "", "note": "", "earlier_labels": [], **entry, "name": name, "results": []}
-        found.setdefault(entry["number"] or place, blank)["results"].append(_with_page(manifest, row | {"name": name}))
-    for exhibit in found.values():
-        exhibit["outcome"] = min((row["outcome"] for row in exhibit["results"]), key=OUTCOMES.index)
-        exhibit["highest_score"] = max(row.get("score") or 0 for row in exhibit["results"])
-    return sorted(found.values(), key=lambda exhibit: exhibit["number"])
+    """Group the current results, or the superseded ones, by exhibit.
+
+    Each exhibit is its entry in the register, with its `results`, the gravest `outcome` among them, and their
+    `highest_score`. The result on the whole picture comes first.
+    """
+    results = [{"question": WHOLE} | row for row in manifest.results(superseded)]
+    results.sort(key=lambda result: (result["question"] != WHOLE, result["run"] or 0))
+
+    exhibits: dict[object, Record] = {}
+    for result in results:
+        member = result.get("member")
+        result["page"] = _page_name(manifest, result["report"])
+        entry = register.at(result["place"], member) or {"number": 0, "path": result["path"]}
+        key = entry["number"] or (result["place"], member)
+        if key not in exhibits:
+            exhibits[key] = {"label": "", "note": "", "earlier_labels": [], **entry, "results": []}
+        exhibits[key]["results"].append(result)
+
+    for exhibit in exhibits.values():
+        exhibit["outcome"] = min((result["outcome"] for result in exhibit["results"]), key=OUTCOMES.index)
+        exhibit["highest_score"] = max(result.get("score") or 0 for result in exhibit["results"])
+    return sorted(exhibits.values(), key=lambda exhibit: exhibit["number"])
 
 
-def _page(manifest: Manifest, row: Record) -> bytes | None:
-    """A result's dated page, or None if it is no longer as it was written."""
-    path = os.path.join(manifest.folder, row["page"])
-    if hash_or_none(path) != manifest.files[row["page"]]["sha256"]:
+def _read_page(manifest: Manifest, name: str) -> bytes | None:
+    """Read a result's page, or return None if it is no longer as it was written."""
+    if not manifest.is_intact(name):
         return None
-    with open(path, "rb") as file:
+    with open(os.path.join(manifest.folder, name), "rb") as file:
         return file.read()
 
 
 def _sections(manifest: Manifest, exhibits: list[Record]) -> Iterator[tuple[Record, list[tuple[Record, bytes | None]]]]:
+    """Yield each exhibit that gets a section in the printed case, with its results and their dated pages."""
+    is_abridged = len(exhibits) > MOST_SECTIONS
     for exhibit in exhibits:
-        rows = [row for row in exhibit["results"] if (row["page"] or "").endswith(DATED_PAGE)]
-        if rows and (len(exhibits) <= MOST_SECTIONS or exhibit["outcome"] in FINDINGS):
-            yield exhibit, [(row, _page(manifest, row)) for row in rows]
+        if is_abridged and exhibit["outcome"] not in FINDINGS:
+            continue
+        results = [result for result in exhibit["results"] if (result["page"] or "").endswith(DATED_PAGE)]
+        if results:
+            yield exhibit, [(result, _read_page(manifest, result["page"])) for result in results]
 
 
-def _unreported(manifest: Manifest, rows: list[Record]) -> list[Record]:
-    """The files, subfolders and parts of documents that have no report, each with its `name` and any `cause`."""
-    reported = {row["sha256"] for row in rows}
-    opened = {row["document_sha256"] for row in rows if "document_sha256" in row}
-    entered = {os.path.dirname(entry["place"]) for entry in manifest.inputs()}
+def _unreported(manifest: Manifest, results: list[Record]) -> list[Record]:
+    """List the files, subfolders and parts of documents that have no report, each with its `name`.
+
+    What one run left out and another examined is not listed.
+    """
+    inputs = manifest.inputs()
+    reported = {result["sha256"] for result in results}
+    opened = {result["document_sha256"] for result in results if "document_sha256" in result}
+    entered = {os.path.dirname(record["place"]) for record in inputs}
+
+    def has_no_report(record: Record) -> bool:
+        status = record["status"]
+        if status == "skipped":
+            return record["sha256"] not in opened
+        if status == "refused":
+            return record["sha256"] not in reported
+        if status == NOT_ENTERED:
+            return concealed(record["place"], shown=0) not in entered
+        return bool(status == EXCLUDED)
+
     found: dict[tuple[str, str | None], Record] = {}
-    for entry in manifest.inputs():
-        address, status = addresses(entry)[-1], entry["status"]
-        if (
-            (status == "skipped" and entry["sha256"] not in opened)
-            or status == EXCLUDED
-            or (status == "refused" and entry["sha256"] not in reported)
-            or (status == NOT_ENTERED and concealed(entry["place"], 0) not in entered)
-        ):
-            found[address, None] = {"cause": None} | entry | {"name": entry["path"]}
-        for part in entry.get("members", ()):
+    for record in inputs:
+        address = addresses(record)[-1]
+        if has_no_report(record):
+            found[address, None] = record | {"name": record["path"]}
+        for part in record.get("members", ()):
             if part["status"] in (Status.SKIPPED, Status.LISTED):
-                found[address, part["member"]] = entry | part | {"name": full_name(entry["path"], part["member"])}
+                found[address, part["member"]] = record | part | {"name": full_name(record["path"], part["member"])}
     return list(found.values())
 
 
+def _csv_row(exhibit: Record, result: Record) -> Record:
+    renamed = {"exhibit": exhibit["number"] or "", "verdict": result["outcome"], "summary": result["sentence"]}
+    return exhibit | result | renamed
+
+
+def _write_page(path: str, pieces: Iterator[str]) -> None:
+    with replacing(path) as file:
+        file.writelines(piece.encode() for piece in pieces)
+
+
 def write_documents(manifest: Manifest, html: bool) -> Iterator[str]:
-    """Write each document, and yield its name."""
+    """Write the documents one by one, and yield the name of each once it is written."""
     register = Register(manifest)
     exhibits = _exhibits(manifest, register)
-    rows = [
-        exhibit | row | {"exhibit": exhibit["number"] or "", "verdict": row["outcome"], "summary": row["sentence"]}
-        for exhibit in exhibits
-        for row in exhibit["results"]
-    ]
+    rows = [_csv_row(exhibit, result) for exhibit in exhibits for result in exhibit["results"]]
     write_rows(os.path.join(manifest.folder, RESULTS), COLUMNS, lambda: iter(rows))
     yield RESULTS
     if not html:
         return
+
     from cefor.reports.pages import Case, case_document, index_page
 
-    earlier = _exhibits(manifest, register, superseded=True)
-    case = Case(exhibits, earlier, _unreported(manifest, rows), manifest.runs, len(exhibits) > MOST_SECTIONS)
-    for name, pieces in (INDEX, index_page(case)), (CASE, case_document(case, _sections(manifest, exhibits))):
-        with replacing(os.path.join(manifest.folder, name)) as file:
-            file.writelines(piece.encode() for piece in pieces)
-        yield name
+    case = Case(
+        exhibits=exhibits,
+        superseded=_exhibits(manifest, register, superseded=True),
+        unreported=_unreported(manifest, rows),
+        runs=manifest.runs,
+        is_abridged=len(exhibits) > MOST_SECTIONS,
+    )
+    _write_page(os.path.join(manifest.folder, INDEX), index_page(case))
+    yield INDEX
+    _write_page(os.path.join(manifest.folder, CASE), case_document(case, _sections(manifest, exhibits)))
+    yield CASE

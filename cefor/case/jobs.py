@@ -1,4 +1,4 @@
-"""One image's work order, and the names of its outputs."""
+"""The work order for one image, and the names of its outputs."""
 
 import hashlib
 import json
@@ -20,7 +20,6 @@ from cefor.settings import Settings
 
 LONGEST_NAME = 200  # bytes; leaves room for the suffixes within the usual limit of 255
 
-
 Place = tuple[str, str | None]  # a file's path, and the name of a part in it if it is a document
 
 
@@ -31,76 +30,77 @@ class Entry:
     path: str
     member: Member | None = None
     refusal: tuple[str, str] | None = None  # an error's code and message, if opening the document has shown one
-    twins: tuple[Place, ...] = ()  # others that have the same bytes
+    copies: tuple[Place, ...] = ()  # other entries that have the same bytes
     shared_sha256: str | None = None  # of those bytes
 
     @property
     def member_name(self) -> str | None:
         return self.member.name if self.member else None
 
+    @property
+    def place(self) -> Place:
+        return self.path, self.member_name
 
-@dataclass(frozen=True)
-class Job:
-    """Everything that a worker needs, on this machine or another with the same storage."""
+    @property
+    def file_name(self) -> str:
+        """The picture's own path, or the name that it has inside its document."""
+        return self.member.route[-1] if self.member else self.path
 
+    def input_fields(self) -> Report:
+        """Return the fields of `input` that say where the picture lies in a document, and where its copies do."""
+        fields = member_facts(self.member) if self.member else {}
+        if self.copies:
+            fields["same_bytes"] = [{"path": path, "member": member} for path, member in self.copies]
+        return fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Entry):
+    """An entry with everything that a worker needs to examine it, on this machine or another with the same storage."""
+
+    # What is asked.
     command: str
-    path: str
     settings: Settings = field(default_factory=Settings)
     extras: Extras = field(default_factory=Extras)
-    out: str | None = None
-    base: str = ""  # the folder that `out` mirrors
-    protected: frozenset[str] = frozenset()  # real paths of the inputs that lie under `out`
-    resume: bool = False
-    run: int = 0  # its number in the manifest of `out`
-    started: str | None = None  # the time of the run
     rates: Rates | None = None  # a lab's own, for the page
     references: dict[str, str] = field(default_factory=dict)  # the paths of --reference, by their hashes
     originals: tuple[str, ...] = ()  # for `compare`: the files that may be its original
-    places: tuple[str, ...] = ()  # at which earlier runs in `out` have met this exhibit
-    stem: str | None = None  # of its current report in `out`, if the manifest lists one
-    listed: dict[str, str] = field(default_factory=dict)  # the hashes of that report and its dated page, by suffix
+    resume: bool = False
+
+    # Where the outputs go.
+    directory: str = field(default_factory=os.getcwd)  # from which relative paths start
+    out: str | None = None
+    base: str = ""  # the folder that `out` mirrors
+    protected: frozenset[str] = frozenset()  # the real paths of the inputs that lie under `out`
     reserved: frozenset[str] = RESERVED  # the names in `out` that no mirrored folder may take
-    directory: str = field(default_factory=os.getcwd)
-    member: Member | None = None  # these four are its `Entry`'s
-    refusal: tuple[str, str] | None = None
-    twins: tuple[Place, ...] = ()
-    shared_sha256: str | None = None
 
-    @property
-    def member_name(self) -> str | None:
-        return self.member.name if self.member else None
-
-    def facts(self) -> Report:
-        """The fields of `input` that say where the picture lies in a document, and where else its bytes do."""
-        same = {"same_bytes": [{"path": path, "member": member} for path, member in self.twins]} if self.twins else {}
-        return (member_facts(self.member) if self.member else {}) | same
+    # What the manifest of `out` knows. `Run.enrol` fills these in.
+    run: int = 0  # the run's number
+    started: str | None = None  # the run's time
+    earlier_places: tuple[str, ...] = ()  # at which runs have met this exhibit
+    stem: str | None = None  # of the current report on the same question, if there is one
+    stored_hashes: dict[str, str] = field(default_factory=dict)  # of that report and its dated page, by suffix
 
     @property
     def question(self) -> str:
-        return question_of(settings_record(self.settings, self.extras), next(iter(self.originals), None))
+        original = self.originals[0] if self.originals else None
+        return question_of(settings_record(self.settings, self.extras), original)
 
     @property
     def references_sha256(self) -> str | None:
         """One hash for all the files of --reference, whichever of them an examination uses."""
-        return hashlib.sha256("".join(self.references).encode()).hexdigest() if self.references else None
+        if not self.references:
+            return None
+        return hashlib.sha256("".join(self.references).encode()).hexdigest()
 
     def sidecars(self) -> list[str]:
-        """The names of the editors' files that lie beside the picture now. `analyze` takes them as witnesses."""
-        is_asked = self.command == "analyze" and not self.member
-        return list(map(os.path.basename, sidecars_of(self.path))) if is_asked else []
-
-    def failure(self, code: str, message: str, detail: str = "") -> Report:
-        """An error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
-        report = error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
-        with suppress(CeforError, OSError):
-            path = os.path.join(self.directory, self.path)
-            report["input"] |= {} if self.member else {"sha256": file_sha256(path), "size": os.path.getsize(path)}
-        report["input"] |= self.facts()
-        if detail:
-            report["error"]["detail"] = detail
-        return report
+        """Name the editors' files that lie beside the picture now. Only `analyze` takes notice of them."""
+        if self.command != "analyze" or self.member:
+            return []
+        return [os.path.basename(path) for path in sidecars_of(self.path)]
 
     def original(self) -> str:
+        """Return the path of the original to compare with, or raise if there is not exactly one."""
         if not self.originals:
             message = "The folder of originals holds no image of this name. Add one, or give --original a file."
             raise ImageError("no_original", message)
@@ -109,64 +109,92 @@ class Job:
             raise ImageError("ambiguous_original", message)
         return self.originals[0]
 
+    def failure(self, code: str, message: str, detail: str = "") -> Report:
+        """Make an error report, with the file's hash and size if it can be read. `detail` is what a worker printed."""
+        report = error_report(self.command, self.path, settings_record(self.settings, self.extras), code, message)
+        if not self.member:
+            path = os.path.join(self.directory, self.path)
+            with suppress(CeforError, OSError):
+                report["input"] |= {"sha256": file_sha256(path), "size": os.path.getsize(path)}
+        report["input"] |= self.input_fields()
+        if detail:
+            report["error"]["detail"] = detail
+        return report
+
 
 def stored_report(path: str) -> Report | None:
-    """The report in a file, if there is one."""
+    """Read the report in a file. Returns None if the file is missing, or holds something else."""
     try:
         with open(path, "rb") as file:
             report = json.load(file)
     except (OSError, ValueError, RecursionError):
         return None
-    return report if isinstance(report, dict) and isinstance(report.get("input"), dict) else None
+    is_report = isinstance(report, dict) and isinstance(report.get("input"), dict)
+    return report if is_report else None
 
 
 def _is_about(report: Report, job: Job) -> bool:
-    """Whether a report is about the job's file, also if the case has moved."""
-    with suppress(LookupError, TypeError):
-        is_same_file = place_in(report["input"]) in (place_of(job.path), *job.places)
-        return is_same_file and report["input"].get("member") == job.member_name
-    return False
+    """Tell whether a stored report is about the job's picture, even if the case has moved since."""
+    try:
+        place = place_in(report["input"])
+    except (LookupError, TypeError):
+        return False
+    is_same_file = place in (place_of(job.path), *job.earlier_places)
+    return is_same_file and report["input"].get("member") == job.member_name
 
 
-def _mirrored(job: Job) -> str:
-    """The file's path below the inputs' common parent, without any folder that the user did not type."""
+def _mirrored_place(job: Job) -> tuple[str, str]:
+    """Return the folder below `out` and the name that a job's outputs take after its input.
+
+    The folders are those below the inputs' common parent, without any that the user did not type. A document's picture
+    goes by its number, and never by the name that the document gives it.
+    """
     absolute = os.path.abspath(job.path)
-    below = absolute.removeprefix(job.base) if job.base else os.path.basename(absolute)
-    names = (below.replace(":", "") if os.name == "nt" else below).split(os.sep)
-    return os.sep.join(names[-max(typed_depth(job.path), 1) :])
+    below_base = absolute.removeprefix(job.base) if job.base else os.path.basename(absolute)
+    if os.name == "nt":
+        below_base = below_base.replace(":", "")  # of a drive's letter
+    typed = max(typed_depth(job.path), 1)
+    *folders, name = below_base.split(os.sep)[-typed:]
+    folders = [folder for folder in folders if folder]
+    if folders and folders[0].casefold() in job.reserved:
+        folders[0] += "~evidence"
+    if job.member:
+        name += f".picture-{job.member.number:03}"
+    return os.sep.join(folders), name
 
 
-def _unreserved(folder: str, reserved: frozenset[str]) -> str:
-    """A folder of evidence that has the name of one of cefor's own files is mirrored under another."""
-    first, separator, rest = folder.partition(os.sep)
-    return f"{first}~evidence{separator}{rest}" if first.casefold() in reserved else folder
+def _tagged(name: str, identity: bytes) -> str:
+    """Shorten a name, and make it unique by a hash of `identity`."""
+    return f"{name[: LONGEST_NAME // 4]}~{hashlib.sha256(identity).hexdigest()[:10]}"
 
 
 def output_stem(job: Job) -> str:
-    """`out/<mirrored folders>/<file name>.<command>`, to which each output adds its suffix.
+    """Choose `out/<mirrored folders>/<file name>.<command>`, to which each output adds its suffix.
 
-    A name that another question about the same file has already gets this one's words. One that is too long, or that
-    another file's report has, gets a tag from the path. A document's picture goes by its number, and never by the name
-    that the document gives it.
+    If that name holds the answer to another question about the same file, this question's words are added to it. If it
+    is too long, or holds another file's report, it gets a tag that is made from the path.
     """
     assert job.out is not None
     if job.stem:
         return job.stem
-    identity = os.fsencode(os.path.abspath(job.path)) + (ascii(job.member_name).encode() if job.member else b"")
-    folder, name = os.path.split(_mirrored(job))
-    name += f".picture-{job.member.number:03}" if job.member else ""
-    folder = os.path.join(job.out, _unreserved(folder.lstrip(os.sep), job.reserved))
-    tagged = f"{name[: LONGEST_NAME // 4]}~{hashlib.sha256(identity).hexdigest()[:10]}"
-    for own in [name] * (len(os.fsencode(name)) <= LONGEST_NAME) + [tagged]:
-        for choice in own, f"{own}~{job.question}":
-            stem = os.path.join(folder, f"{choice}.{job.command}")
+    subfolder, name = _mirrored_place(job)
+    folder = os.path.join(job.out, subfolder)
+    question = job.question
+    identity = os.fsencode(os.path.abspath(job.path))
+    if job.member:
+        identity += ascii(job.member_name).encode()
+
+    for file_part in name, _tagged(name, identity):
+        for choice in file_part, f"{file_part}~{question}":
             if len(os.fsencode(choice)) > LONGEST_NAME:
                 continue
-            if not (owner := stored_report(f"{stem}.json")):
+            stem = os.path.join(folder, f"{choice}.{job.command}")
+            occupant = stored_report(f"{stem}.json")
+            if not occupant:
                 return stem
-            if not _is_about(owner, job):
+            if not _is_about(occupant, job):
                 break
-            if question_in(owner) == job.question or owner.get("status") != "ok":
+            if question_in(occupant) == question or occupant.get("status") != "ok":
                 return stem
-    both = hashlib.sha256(identity + os.fsencode(job.question)).hexdigest()[:10]
-    return os.path.join(folder, f"{name[: LONGEST_NAME // 4]}~{both}.{job.command}")
+    last_resort = _tagged(name, identity + os.fsencode(question))
+    return os.path.join(folder, f"{last_resort}.{job.command}")

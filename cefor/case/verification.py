@@ -3,35 +3,35 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cefor.case.evidence import Copy, old_path
+from cefor.case.evidence import EvidenceCopy, old_path
 from cefor.case.jobs import Job, stored_report
-from cefor.case.manifest import Manifest, hash_or_none, name_in
+from cefor.case.manifest import Manifest, name_in
 from cefor.case.names import DATED_PAGE, MANIFEST
-from cefor.case.other_releases import compare_releases
+from cefor.case.other_releases import compare_releases, is_withdrawn
 from cefor.case.run import Evidence, Run
-from cefor.case.tolerance import MEASURED, STRICT, Tolerance, differences
+from cefor.case.tolerance import ALIGNED, STRICT, Tolerance, differences
 from cefor.errors import CeforError
 from cefor.images.files import file_sha256
 from cefor.reports.envelope import SCHEMA_VERSION, member_in, settings_from, tool
 from cefor.reports.phrases import Report, local_part
 from cefor.settings import COMMANDS
 
-COMPARED = (
+# What a new run must give again: fields of the report, fields of its `input`, and pictures among its `outputs`.
+COMPARED_FIELDS = (
     "verdict", "reason", "summary", "result", "warnings", "innocent_causes", "next_step", "history", "strength",
     "references", "page", "pages", "witnesses", "score", "unedited_share", "strongest_test", "panel", "panels",
 )  # fmt: skip
 COMPARED_INPUT = ("format", "width", "height", "bit_depth", "bit_depth_basis", "channel", "pixels", "metadata")
-EXACT_PICTURES = ("mask", "overlay", "restored")
+COMPARED_PICTURES = ("mask", "overlay", "restored")
 
-Rerun = Callable[[Job], Report]  # carries out a job, wherever a decoder may safely crash
+Rerun = Callable[[Job], Report]  # carries out a job, somewhere that a decoder may safely crash
 
 
 @dataclass(frozen=True)
-class Places:
+class GivenPaths:
     """Where a report's inputs are, if the user says so."""
 
     image: str | None = None
@@ -41,148 +41,17 @@ class Places:
 
 @dataclass(frozen=True)
 class Check:
+    """One line of what `verify` prints."""
+
     name: str
     passed: bool
     detail: str
+    reproduces: bool = False  # a new run gave the very same result
+    withdraws: bool = False  # the report is in order, but this version no longer makes its finding
 
 
-def _find(name: str, places: list[str], sha256: str) -> tuple[Check, str | None]:
-    """The first of `places` that exists must have the recorded hash."""
-    path = next((place for place in places if os.path.isfile(place)), None)
-    if path is None:
-        return Check(name, False, f"{places[0]} is missing"), None
-    if file_sha256(path) != sha256:
-        return Check(name, False, f"{path} has changed"), None
-    return Check(name, True, f"{path} has the recorded SHA-256"), path
-
-
-def _differing_share(first: str, second: str) -> float:
-    from cefor.images.reading import read_image
-
-    one, other = (read_image(path)[0].samples for path in (first, second))
-    return float((one != other).any(axis=2).mean()) if one.shape == other.shape else 1.0
-
-
-def _changes(report: Report, again: Report, paths: dict[str, str | None], tolerance: Tolerance) -> set[str]:
-    """Within one release everything must be the same, and nothing may be missing."""
-    changed: set[str] = set()
-    for key in COMPARED:
-        changed.update(differences(report.get(key, ...), again.get(key, ...), key, tolerance))
-    for key in COMPARED_INPUT:
-        changed.update(differences(report["input"][key], again["input"][key], f"input.{key}", STRICT))
-    if report["input"].get("document") != again["input"].get("document"):
-        changed.add("input.document")
-    changed.update(f"outputs.{name}" for name in again["outputs"].keys() - report["outputs"].keys())
-    for name in EXACT_PICTURES:
-        path, fresh = paths.get(name), again["outputs"].get(name)
-        if path and (not fresh or _differing_share(path, fresh["path"]) > tolerance.pixels):
-            changed.add(f"the {name}")
-    return changed
-
-
-def _origin(report: Report) -> tuple[object, ...]:
-    """What tells the cefor that wrote a report from another: its version, its weights and the settings that it has."""
-    return report["tool"].get("version"), report["tool"].get("fingerprint"), set(report["settings"])
-
-
-def _reproduce(report: Report, paths: dict[str, str | None], rerun: Rerun) -> Check:
-    settings, extras = settings_from(report["settings"])
-    if local_part(report["result"] or {}).get("mask") != report["outputs"].get("mask", {}).get("path"):
-        return Check("result", False, "the report names two different masks")
-    if reference := paths.get("reference 1"):
-        is_one_file = report["references"][0]["path"] == settings.reference
-        settings = replace(settings, reference=reference if is_one_file else os.path.dirname(reference))
-    tolerance = MEASURED if report["command"] == "compare" else STRICT
-    with tempfile.TemporaryDirectory() as scratch:
-        extras = replace(extras, plot=False, html=False)
-        job = Job(
-            report["command"],
-            paths["input"] or "",
-            settings,
-            extras,
-            originals=tuple(filter(None, [paths.get("original")])),
-            member=member_in(report["input"]),
-        )
-        if report["outputs"]:
-            job = Run(scratch, {"command": job.command}, Evidence()).placed(replace(job, out=scratch))
-        again = rerun(job)
-        if again["status"] != "ok":
-            return Check("result", False, f"the new run failed: {again['error']['message']}")
-        if _origin(report) != _origin(again):
-            return Check("result", *compare_releases(report, again))
-        changed = _changes(report, again, paths, tolerance)
-    libraries = "" if report["tool"] == tool() else " (the report was made with other versions of the libraries)"
-    if changed:
-        return Check("result", False, f"a new run differs in {', '.join(sorted(changed))}{libraries}")
-    return Check("result", True, f"a new run gives the same result, with {tolerance.words}{libraries}")
-
-
-def _manifest_of(path: str) -> tuple[Manifest, str] | None:
-    """The nearest manifest and the report's name in it, if it lists the report."""
-    folder = next((str(parent) for parent in Path(path).resolve().parents if _has_manifest(parent)), None)
-    if folder and (name := name_in(folder, os.path.realpath(path))) in (manifest := Manifest(folder)).files:
-        return manifest, name
-    return None
-
-
-def _against_manifest(manifest: Manifest, name: str) -> Check:
-    """A report's own hashes can be falsified along with its files, so the manifest is asked too."""
-    own = [other for other in (name, name.removesuffix("json") + DATED_PAGE) if other in manifest.files]
-    changed = [n for n in own if hash_or_none(os.path.join(manifest.folder, n)) != manifest.files[n]["sha256"]]
-    return Check("manifest", not changed, f"{changed[0]} has changed" if changed else "it lists this very report")
-
-
-def _has_manifest(folder: Path) -> bool:
-    with suppress(OSError), open(folder / MANIFEST, "rb") as file:
-        return b'"manifest_version"' in file.read(40)
-    return False
-
-
-def _inputs_of(report: Report) -> dict[str, Report]:
-    """The files that a report was made from. A picture in a document is checked when the new run takes it out."""
-    source = report["input"]
-    file = source | {"sha256": source["document"]["sha256"]} if "document" in source else source
-    records = {"input": file} | ({"original": report["original"]} if report.get("original") else {})
-    return records | {f"reference {number}": record for number, record in enumerate(report.get("references", ()), 1)}
-
-
-def _places_of(record: Report, path: str, evidence: str | None, copy: Copy | None) -> list[str]:
-    """Where to look for an input. In a case folder there is one place, that in the copy that is judged."""
-    if copy:
-        return [copy.place(record)]
-    parts = Path(old_path(record)).parts
-    if evidence:
-        return [os.path.join(evidence, *parts[-count:]) for count in range(1, len(parts))]
-    as_given = [os.path.join(parent, record["path"]) for parent in list(Path(path).absolute().parents)[:3]]
-    return [*filter(os.path.isfile, as_given), old_path(record), record["path"]]
-
-
-def _checks(report: Report, path: str, places: Places, rerun: Rerun, copy: Copy | None) -> Iterator[Check]:
-    listed = None if copy else _manifest_of(path)
-    copy = Copy(listed[0], places.evidence) if listed else copy
-    paths: dict[str, str | None] = {}
-    for name, record in _inputs_of(report).items():
-        given, flag = {"input": (places.image, "--image"), "original": (places.original, "--original")}.get(
-            name, (None, "")
-        )
-        check, paths[name] = _find(
-            name, [given] if given else _places_of(record, path, places.evidence, copy), record["sha256"]
-        )
-        hint = f"; {' or '.join(filter(None, [flag, '--evidence']))} names another copy"
-        yield check if check.passed or given else replace(check, detail=check.detail + hint)
-    has_inputs = all(paths.values())
-    for name, file in report["outputs"].items():
-        beside = os.path.join(os.path.dirname(path), os.path.basename(file["path"]))
-        check, paths[name] = _find(name, [beside] if copy else [beside, file["path"]], file["sha256"])
-        yield check
-    if listed:
-        yield _against_manifest(*listed)
-    if has_inputs:
-        yield _reproduce(report, paths, rerun)
-
-
-def verify_report(path: str, places: Places, rerun: Rerun, copy: Copy | None = None) -> list[Check]:
-    """Every check of the report at `path`. `copy` is given where the report's whole folder is being checked."""
+def verify_report(path: str, given: GivenPaths, rerun: Rerun, copy: EvidenceCopy | None = None) -> list[Check]:
+    """Check the report at `path`. The `copy` of the evidence is given where its whole folder is being checked."""
     if not os.path.isfile(path):
         raise CeforError("not_found", f"There is no file {path}. Give a JSON report, or an output folder.")
     report = stored_report(path)
@@ -193,6 +62,184 @@ def verify_report(path: str, places: Places, rerun: Rerun, copy: Copy | None = N
     if report.get("status") != "ok":
         raise CeforError("error_report", f"{path} records a failure, so it holds no result to reproduce.")
     try:
-        return list(_checks(report, path, places, rerun, copy))
+        return list(_checks(report, path, given, rerun, copy))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise CeforError("not_a_report", f"{path} is incomplete or has been altered ({error}).") from error
+
+
+def _checks(report: Report, path: str, given: GivenPaths, rerun: Rerun, copy: EvidenceCopy | None) -> Iterator[Check]:
+    """Check the inputs, the outputs and the manifest, and then run again if all the inputs are intact."""
+    manifest = None if copy else _manifest_listing(path)
+    if manifest:
+        copy = EvidenceCopy(manifest, given.evidence)
+
+    inputs = _inputs_of(report)
+    intact_inputs = {}
+    given_paths = {"input": given.image, "original": given.original}
+    flags = {"input": "--image or --evidence", "original": "--original or --evidence"}
+    for name, record in inputs.items():
+        if given_path := given_paths.get(name):
+            candidates = [given_path]
+            hint = ""
+        else:
+            candidates = _where_to_look(record, path, given.evidence, copy)
+            hint = f"; {flags.get(name, '--evidence')} names another copy"
+        check, found = _check_file(name, candidates, record["sha256"], hint)
+        if check.passed:
+            intact_inputs[name] = found
+        yield check
+
+    intact_outputs = {}
+    for name, output in report["outputs"].items():
+        beside = os.path.join(os.path.dirname(path), os.path.basename(output["path"]))
+        candidates = [beside] if copy else [beside, output["path"]]
+        check, found = _check_file(name, candidates, output["sha256"])
+        if check.passed:
+            intact_outputs[name] = found
+        yield check
+
+    if manifest:
+        yield _check_against_manifest(manifest, path)
+    if len(intact_inputs) == len(inputs):
+        yield _check_by_rerun(report, intact_inputs, intact_outputs, rerun)
+
+
+def _check_file(name: str, candidates: list[str], sha256: str, hint: str = "") -> tuple[Check, str]:
+    """Check the hash of the first of the `candidates` that exists, and return its path too."""
+    path = next(filter(os.path.isfile, candidates), None)
+    if path is None:
+        return Check(name, False, f"{candidates[0]} is missing{hint}"), candidates[0]
+    if file_sha256(path) != sha256:
+        return Check(name, False, f"{path} has changed{hint}"), path
+    return Check(name, True, f"{path} has the recorded SHA-256"), path
+
+
+def _inputs_of(report: Report) -> dict[str, Report]:
+    """List the files that a report was made from, by the names of their checks."""
+    source = report["input"]
+    if "document" in source:  # the picture itself is checked when the new run takes it out
+        source = source | {"sha256": source["document"]["sha256"]}
+    inputs = {"input": source}
+    if report.get("original"):
+        inputs["original"] = report["original"]
+    for number, reference in enumerate(report.get("references", ()), 1):
+        inputs[f"reference {number}"] = reference
+    return inputs
+
+
+def _where_to_look(record: Report, report_path: str, evidence: str | None, copy: EvidenceCopy | None) -> list[str]:
+    """List the paths at which an input may be. In a case folder there is one, in the copy that is judged."""
+    if copy:
+        return [copy.path_of(record)]
+    if evidence:
+        parts = Path(old_path(record)).parts
+        return [os.path.join(evidence, *parts[-count:]) for count in range(1, len(parts))]
+    nearby_folders = list(Path(report_path).absolute().parents)[:3]
+    nearby = [os.path.join(folder, record["path"]) for folder in nearby_folders]
+    return [*filter(os.path.isfile, nearby), old_path(record), record["path"]]
+
+
+def _has_manifest(folder: Path) -> bool:
+    """Tell whether a folder has a manifest of cefor's. Other programs use the same file name."""
+    try:
+        with open(folder / MANIFEST, "rb") as file:
+            return b'"manifest_version"' in file.read(40)
+    except OSError:
+        return False
+
+
+def _manifest_listing(report_path: str) -> Manifest | None:
+    """Return the nearest manifest above a report, if it lists that report."""
+    real_path = Path(report_path).resolve()
+    folder = next(filter(_has_manifest, real_path.parents), None)
+    if folder is None:
+        return None
+    manifest = Manifest(str(folder))
+    return manifest if name_in(manifest.folder, str(real_path)) in manifest.files else None
+
+
+def _check_against_manifest(manifest: Manifest, report_path: str) -> Check:
+    """Check the report itself and its dated page. Its own hashes could have been falsified along with its files."""
+    report_name = name_in(manifest.folder, os.path.realpath(report_path))
+    for name in report_name, report_name.removesuffix("json") + DATED_PAGE:
+        if name in manifest.files and not manifest.is_intact(name):
+            return Check("manifest", False, f"{name} has changed")
+    return Check("manifest", True, "it lists this very report")
+
+
+def _job_to_repeat(report: Report, paths: dict[str, str]) -> Job:
+    """Make the job that gave a report, with its inputs at the `paths` where they are now."""
+    settings, extras = settings_from(report["settings"])
+    if reference := paths.get("reference 1"):
+        was_one_file = report["references"][0]["path"] == settings.reference
+        settings = replace(settings, reference=reference if was_one_file else os.path.dirname(reference))
+    return Job(
+        paths["input"],
+        member=member_in(report["input"]),
+        command=report["command"],
+        settings=settings,
+        extras=replace(extras, plot=False, html=False),
+        originals=(paths["original"],) if "original" in paths else (),
+    )
+
+
+def _release_of(report: Report) -> tuple[object, ...]:
+    """Return what tells one cefor from another: its version, its weights, and the settings that it knows."""
+    return report["tool"].get("version"), report["tool"].get("fingerprint"), set(report["settings"])
+
+
+def _check_by_rerun(report: Report, input_paths: dict[str, str], output_paths: dict[str, str], rerun: Rerun) -> Check:
+    """Examine the picture again, and compare the two results."""
+    job = _job_to_repeat(report, input_paths)
+    mask_in_result = local_part(report["result"] or {}).get("mask")
+    mask_in_outputs = report["outputs"].get("mask", {}).get("path")
+    if mask_in_result != mask_in_outputs:
+        return Check("result", False, "the report names two different masks")
+
+    tolerance = ALIGNED if job.command == "compare" else STRICT
+    with tempfile.TemporaryDirectory() as scratch:
+        if report["outputs"]:
+            run = Run(scratch, {"command": job.command}, Evidence())
+            job = run.enrol(replace(job, out=scratch))
+        again = rerun(job)
+        if again["status"] != "ok":
+            return Check("result", False, f"the new run failed: {again['error']['message']}")
+        if _release_of(report) != _release_of(again):
+            is_in_order, detail = compare_releases(report, again)
+            return Check("result", is_in_order, detail, withdraws=is_in_order and is_withdrawn(report, again))
+        changed = _changed_parts(report, again, output_paths, tolerance)
+
+    remark = "" if report["tool"] == tool() else " (the report was made with other versions of the libraries)"
+    if changed:
+        return Check("result", False, f"a new run differs in {', '.join(sorted(changed))}{remark}")
+    return Check("result", True, f"a new run gives the same result, with {tolerance.words}{remark}", reproduces=True)
+
+
+def _share_of_differing_pixels(first_path: str, second_path: str) -> float:
+    from cefor.images.reading import read_image
+
+    first = read_image(first_path)[0].samples
+    second = read_image(second_path)[0].samples
+    if first.shape != second.shape:
+        return 1.0
+    return float((first != second).any(axis=2).mean())
+
+
+def _changed_parts(report: Report, again: Report, paths: dict[str, str], tolerance: Tolerance) -> set[str]:
+    """Name what differs between two reports of one release, and what the stored one lacks."""
+    changed: set[str] = set()
+    for field in COMPARED_FIELDS:
+        changed.update(differences(report.get(field, ...), again.get(field, ...), field, tolerance))
+    for field in COMPARED_INPUT:
+        changed.update(differences(report["input"][field], again["input"][field], f"input.{field}", STRICT))
+    if report["input"].get("document") != again["input"].get("document"):
+        changed.add("input.document")
+    for name in again["outputs"].keys() - report["outputs"].keys():
+        changed.add(f"outputs.{name}")
+    for name in COMPARED_PICTURES:
+        if name not in paths:
+            continue
+        fresh = again["outputs"].get(name)
+        if not fresh or _share_of_differing_pixels(paths[name], fresh["path"]) > tolerance.pixels:
+            changed.add(f"the {name}")
+    return changed

@@ -1,4 +1,4 @@
-"""Options and presentation. `run` is the one place that handles errors, Ctrl-C and closed pipes."""
+"""The command line: options and presentation. Only `invoke` handles errors, Ctrl-C and closed pipes."""
 
 import errno
 import io
@@ -8,10 +8,9 @@ from typing import NoReturn
 
 import click
 
-from cefor.cli.charset import restart_in_utf8_mode
 from cefor.cli.commands import COMMANDS, WithExitStatus
 from cefor.cli.evaluating import evaluate
-from cefor.cli.interruption import interrupt_only_once
+from cefor.cli.process import interrupt_only_once, restart_in_utf8_mode
 from cefor.cli.tools import completion, enhance, verify
 from cefor.errors import CeforError, SettingsError
 from cefor.reports.phrases import printable
@@ -21,7 +20,7 @@ INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
 class Commands(WithExitStatus, click.Group):
-    """Its help lists the commands in the order of their use, each with its whole summary."""
+    """The group of all commands. Its help lists them in the order of their use, each with its whole summary."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         summaries = [(name, command.get_short_help_str(limit=200)) for name, command in self.commands.items()]
@@ -61,10 +60,12 @@ def invoke(arguments: list[str]) -> int:
     except click.ClickException as error:
         shown = io.StringIO()
         error.show(shown)
-        click.echo("\n".join(map(printable, shown.getvalue().rstrip("\n").split("\n"))), err=True)
+        for line in shown.getvalue().rstrip("\n").split("\n"):  # it may quote an argument
+            click.echo(printable(line), err=True)
         return error.exit_code
     except CeforError as error:
-        return _fail(f"Error: {error.message}", 2 if isinstance(error, SettingsError) else 1)
+        is_wrong_usage = isinstance(error, SettingsError)
+        return _fail(f"Error: {error.message}", 2 if is_wrong_usage else 1)
     except KeyboardInterrupt:
         return _fail("Interrupted. Finished reports are kept; with --out, --resume goes on from here.", INTERRUPTED)
     except OSError as error:
@@ -76,8 +77,8 @@ def invoke(arguments: list[str]) -> int:
 
 
 def run() -> NoReturn:
-    """The `cefor` program."""
-    if "_CEFOR_COMPLETE" in os.environ:
+    """Run the `cefor` program, and exit."""
+    if "_CEFOR_COMPLETE" in os.environ:  # a shell asks for completions
         main(prog_name="cefor")
     restart_in_utf8_mode()
     interrupt_only_once()

@@ -1,4 +1,4 @@
-"""The commands that examine images, and their help."""
+"""Define the six commands that examine images, and their help. `examining` carries all of them out."""
 
 from functools import partial
 
@@ -18,7 +18,7 @@ Exit status (of 1, 3, 4 and 5, the lowest wins):
 
 
 class WithExitStatus(click.Command):
-    """Its help ends with the table of exit statuses."""
+    """A command whose help ends with the table of exit statuses."""
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write_paragraph()
@@ -26,25 +26,34 @@ class WithExitStatus(click.Command):
 
 
 class GroupedCommand(WithExitStatus):
-    """Its help lists the options under the headings of `options.GROUPS`."""
+    """A command whose help lists its options under the headings of `options.GROUPS`."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        own = self.get_params(ctx)
+        *own_options, help_option = self.get_params(ctx)
         for heading, group in options.GROUPS.items():
-            shown = [option for option in group if option in own]
+            shown = [option for option in group if option in own_options]
             if heading == options.EVERYDAY:
-                shown.append(own[-1])  # --help
-            if records := [record for option in shown if (record := option.get_help_record(ctx))]:
+                shown.append(help_option)
+            records = [record for option in shown if (record := option.get_help_record(ctx))]
+            if records:
                 with formatter.section(heading):
                     formatter.write_dl(records, col_max=22)
 
 
-def _command(name: str, text: str, examples: list[str], *extra: click.Parameter) -> click.Command:
-    shown = "\n".join(f"  cefor {name} {example}" for example in examples)
-    text += "\n\nAn INPUT is an image, a folder, or a zip, e-mail, PDF or office file with pictures in it."
-    text += f"\n\n\b\nExamples:\n{shown}"
-    shared = [option for option in options.SHARED if name != "compare" or option.name not in options.OF_THE_COMB]
-    return GroupedCommand(name, callback=partial(examine, name), params=[*shared, *extra], help=text)
+def _command(name: str, description: str, examples: list[str], *own_options: click.Parameter) -> click.Command:
+    """Make a command that has the shared options and its own."""
+    example_lines = "\n".join(f"  cefor {name} {example}" for example in examples)
+    paragraphs = [
+        description,
+        "An INPUT is an image, a folder, or a zip, e-mail, PDF or office file with pictures in it.",
+        f"\b\nExamples:\n{example_lines}",  # \b keeps Click from wrapping the paragraph
+    ]
+    shared = options.SHARED
+    if name == "compare":
+        shared = [option for option in shared if option.name not in options.NOT_FOR_COMPARE]
+    return GroupedCommand(
+        name, callback=partial(examine, name), params=[*shared, *own_options], help="\n\n".join(paragraphs)
+    )
 
 
 COMMANDS = [
@@ -59,8 +68,8 @@ COMMANDS = [
             "-r seized/ --false-alarm-rate 0.05 --sort score",
         ],
         options.RESTORE,
-        options.NO_LOCALIZE,
-        *options.LOCAL,
+        options.LOCALIZE,
+        *options.LOCALIZING,
     ),
     _command(
         "estimate-gamma",
@@ -84,7 +93,7 @@ COMMANDS = [
         "localize",
         f"Mark regions that were enhanced differently from the rest.\n\nOutputs go to ./{DEFAULT_OUT} by default.",
         ["photo.png", "--truth mask.png photo.png", "--block 50 --stride 2 --beta 0.1 photo.png"],
-        *options.LOCAL,
+        *options.LOCALIZING,
     ),
     _command(
         "compare",

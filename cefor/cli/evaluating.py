@@ -1,4 +1,4 @@
-"""The command `evaluate`."""
+"""The command `evaluate`, which measures error rates on a lab's own photographs."""
 
 import json
 import os
@@ -73,10 +73,13 @@ def evaluate(
         raise click.UsageError("--resume needs the folder of the earlier run. Add --out DIR.")
     if experiments and part == "colour":
         raise click.UsageError("--experiment runs on one channel, so it cannot go with --part colour.")
-    workers, journal = jobs or default_workers(), Journal(out, resume)
+    workers = jobs or default_workers()
+    journal = Journal(out, resume)
+
     readable = running.readable if experiments else study.readable
     with Meter(1, "reading the photographs"):
-        photos, refused = readable(gather(folders, recursive, out).paths, workers)
+        paths = gather(folders, recursive, out).paths
+        photos, refused = readable(paths, workers)
     for path, message in refused.items():
         click.echo(printable(f"Left out {path}: {message}"), err=True)
 
@@ -87,15 +90,18 @@ def evaluate(
         with Meter(len(planned), "evaluating", in_logs=True) as meter:
             rows = running.measure(planned, workers, meter.advance, journal)
         results = presentation.results(rows, list(photos), refused, settings | {"experiments": chosen})
-        text, files = tabulating.tables(results), partial(running.files, results, planned)
+        text = tabulating.tables(results)
+        make_files = partial(running.files, results, planned)
     else:
         trials = study.plan(photos, preset, cases, seed, part)
         with Meter(len(trials), "evaluating", in_logs=True) as meter:
             rows = study.measure(trials, workers, meter.advance, journal)
         results = presentation.results(rows, list(photos), refused, settings | {"part": part})
-        text, files = presentation.tables(results), partial(presentation.files, results)
+        text = presentation.tables(results)
+        make_files = partial(presentation.files, results)
 
     click.echo(json.dumps(results, allow_nan=False) if as_json else text)
-    for name, content in files().items() if out else ():
-        write_file(os.path.join(out or "", name), content)
+    if out:
+        for name, content in make_files().items():
+            write_file(os.path.join(out, name), content)
     return 1 if refused else 0

@@ -1,4 +1,4 @@
-"""The options that the examining commands share."""
+"""The options of the commands that examine images, under the headings that their help shows."""
 
 import re
 from collections.abc import Callable
@@ -7,20 +7,23 @@ from typing import Any
 import click
 
 from cefor import settings
-from cefor.cli.charset import as_typed
+from cefor.cli.process import as_typed
 
 
 class Numbers(click.ParamType):
-    """`count` numbers with commas between them, or a single one, or `auto` where that is allowed."""
+    """A value of `count` numbers with commas between them. With `auto`, that word is allowed too, and gives None."""
 
     def __init__(self, name: str, kind: Callable[[str], float], count: int = 1, auto: bool = False) -> None:
-        self.name, self.kind, self.count, self.auto = name, kind, count, auto
+        self.name = name
+        self.kind = kind
+        self.count = count
+        self.auto = auto
 
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return f"auto|{self.name}" if self.auto else self.name
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if not isinstance(value, str):
+        if not isinstance(value, str):  # Click may pass a value that is converted already
             return value
         if self.auto and value.strip().lower() == "auto":
             return None
@@ -29,10 +32,13 @@ class Numbers(click.ParamType):
         except ValueError:
             numbers = ()
         if len(numbers) != self.count:
-            kind = "whole number" if self.kind is int else "number"
-            wanted = f"a {kind}" if self.count == 1 else f"{self.count} {kind}s with commas between them ({self.name})"
-            self.fail(f"{value!r} is not {'auto or ' * self.auto}{wanted}.", param, ctx)
+            self.fail(f"{value!r} is not {self._expected()}.", param, ctx)
         return numbers if self.count > 1 else numbers[0]
+
+    def _expected(self) -> str:
+        noun = "whole number" if self.kind is int else "number"
+        words = f"a {noun}" if self.count == 1 else f"{self.count} {noun}s with commas between them ({self.name})"
+        return f"auto or {words}" if self.auto else words
 
 
 def _option(*names: str, **details: Any) -> click.Option:
@@ -43,28 +49,31 @@ def _flag(*names: str, help: str) -> click.Option:
     return _option(*names, is_flag=True, help=help)
 
 
-def _auto(name: str, metavar: str, kind: Callable[[str], float], help: str) -> click.Option:
+def _number_or_auto(name: str, metavar: str, kind: Callable[[str], float], help: str) -> click.Option:
     return _option(name, type=Numbers(metavar, kind, auto=True), help=f"{help}  [default: auto]")
 
 
-def _weight(*names: str, default: float, help: str) -> click.Option:
+def _papers_weight(*names: str, default: float, help: str) -> click.Option:
     return _option(*names, type=float, default=default, show_default=True, help=f"{help}, for --method wasserstein.")
 
 
-def _rectangles(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> Any:
-    """One rectangle without a name is the setting `region`. Any others are `regions`, which are reported as panels."""
+def _parse_regions(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Read --region. One rectangle without a name is the setting `region`. Any others are `regions`, or panels."""
     rectangles = []
-    for text in given:
+    for text in texts:
         name, equals, numbers = as_typed(text).rpartition("=")
-        box = Numbers("X,Y,W,H", int, 4).convert(numbers, parameter, context)
-        rectangles.append((name.strip() if equals else None, box))
-    if len(rectangles) == 1 and rectangles[0][0] is None:
-        return rectangles[0][1]
-    context.params["regions"] = rectangles
-    return None
+        label = name.strip() if equals else None
+        box = Numbers("X,Y,W,H", int, count=4).convert(numbers, parameter, context)
+        rectangles.append((label, box))
+    match rectangles:
+        case [(None, box)]:
+            return box
+        case _:
+            context.params["regions"] = rectangles
+            return None
 
 
-def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+def _check_encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
     try:
         b"text".decode(name or "utf-8", "ignore")
     except (LookupError, ValueError) as error:
@@ -72,13 +81,15 @@ def _encoding(context: click.Context, parameter: click.Parameter, name: str | No
     return name
 
 
-def _label_columns(context: click.Context, parameter: click.Parameter, text: str | None) -> dict[str, str]:
-    """`path=File,label=3` as a dictionary. A heading may itself hold a comma."""
+def _parse_label_columns(context: click.Context, parameter: click.Parameter, text: str | None) -> dict[str, str]:
+    """Read `path=File,label=3` as a dictionary. A heading may itself hold a comma."""
     before, *parts = re.split(r"(?i)(?:^|,)\s*(path|label|note)\s*=", as_typed(text or ""))
-    named = {field.lower(): column.strip() for field, column in zip(parts[::2], parts[1::2], strict=True)}
-    if before or not all(column.strip("0") and len(column) < 1000 for column in named.values()):
+    columns = {field.lower(): column.strip() for field, column in zip(parts[::2], parts[1::2], strict=True)}
+    has_empty_or_zero = any(not column.strip("0") for column in columns.values())
+    has_too_long = any(len(column) >= 1000 for column in columns.values())  # `int` refuses a number of many digits
+    if before or has_empty_or_zero or has_too_long:
         raise click.BadParameter("Give headings, or numbers from 1, as in path=File,label=3,note=Remarks.")
-    return named
+    return columns
 
 
 JOBS = _option(
@@ -91,6 +102,8 @@ JOBS = _option(
 FILE = click.Path(dir_okay=False, readable=False)
 
 INPUTS = click.Argument(["inputs"], nargs=-1, type=click.Path(readable=False), metavar="INPUT...")
+
+# These belong to some of the commands only.
 RESTORE = _flag("--restore", help="Write the image with the curve undone under --out.")
 MASKS: list[click.Parameter] = [
     _option(
@@ -104,10 +117,10 @@ MASKS: list[click.Parameter] = [
         "--truth", type=click.Path(exists=True, dir_okay=False), metavar="MASK", help="Score against this true mask."
     ),
 ]
-LOCAL: list[click.Parameter] = [
-    _auto("--block", "PIXELS", int, "Side of the window whose pixels vote for a label."),
-    _auto("--stride", "PIXELS", int, "Distance between the windows."),
-    _auto("--beta", "COST", float, "Cost of a boundary between neighbouring windows."),
+LOCALIZING: list[click.Parameter] = [
+    _number_or_auto("--block", "PIXELS", int, "Side of the window whose pixels vote for a label."),
+    _number_or_auto("--stride", "PIXELS", int, "Distance between the windows."),
+    _number_or_auto("--beta", "COST", float, "Cost of a boundary between neighbouring windows."),
     *MASKS,
 ]
 ORIGINAL = _option(
@@ -117,18 +130,8 @@ ORIGINAL = _option(
     metavar="FILE_OR_FOLDER",
     help="The known original, or a folder in which each input's original has the same stem.",
 )
-OF_THE_COMB = (
-    "method",
-    "noise",
-    "channel",
-    "gamma_range",
-    "lam",
-    "rho",
-    "xi",
-    "reference",
-    "false_alarm_rate",
-)  # options that `compare` has no use for
-NO_LOCALIZE = _option("--localize/--no-localize", default=True, help="Also look for differently enhanced regions.")
+NOT_FOR_COMPARE = ("method", "noise", "channel", "gamma_range", "lam", "rho", "xi", "reference", "false_alarm_rate")
+LOCALIZE = _option("--localize/--no-localize", default=True, help="Also look for differently enhanced regions.")
 
 EVERYDAY = "Everyday options"
 GROUPS: dict[str, list[click.Parameter]] = {
@@ -178,7 +181,7 @@ GROUPS: dict[str, list[click.Parameter]] = {
             "--region",
             metavar="[NAME=]X,Y,W,H",
             multiple=True,
-            callback=_rectangles,
+            callback=_parse_regions,
             help="Examine only this rectangle of the stored pixels. Repeat or name it, and each is a panel.",
         ),
         _flag("--panels", help="Split a figure or a collage at its gutters, and judge each panel by itself."),
@@ -194,7 +197,7 @@ GROUPS: dict[str, list[click.Parameter]] = {
             metavar="FILE_OR_FOLDER",
             help="Untouched files of the same camera. A trace that they share is no finding.",
         ),
-        NO_LOCALIZE,
+        LOCALIZE,
     ],
     "Scripts and pipelines": [
         _option("--csv", type=FILE, help="Write one row per image."),
@@ -222,13 +225,13 @@ GROUPS: dict[str, list[click.Parameter]] = {
         _option(
             "--label-columns",
             metavar="path=A,label=B",
-            callback=_label_columns,
+            callback=_parse_label_columns,
             help="The heading or number of the columns path, label and note in --labels.",
         ),
         _option(
             "--encoding",
             metavar="NAME",
-            callback=_encoding,
+            callback=_check_encoding,
             help="The encoding of --labels and --files-from, such as cp1252, if they are not Unicode.",
         ),
         _option("--rates", type=FILE, help="Show the error rates of this evaluation.json on the pages."),
@@ -247,8 +250,8 @@ GROUPS: dict[str, list[click.Parameter]] = {
         _option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, over shared storage."),
     ],
     "The measurement": [
-        _auto("--noise", "SIGMA", float, "Deviation, in levels, of noise added after the enhancement."),
-        _auto("--bit-depth", "N", int, "Significant bits, where the file does not say."),
+        _number_or_auto("--noise", "SIGMA", float, "Deviation, in levels, of noise added after the enhancement."),
+        _number_or_auto("--bit-depth", "N", int, "Significant bits, where the file does not say."),
         _option(
             "--gamma-range",
             type=Numbers("LOW,HIGH", float, 2),
@@ -256,7 +259,7 @@ GROUPS: dict[str, list[click.Parameter]] = {
             show_default=True,
             help="Exponents to search.",
         ),
-        *LOCAL,
+        *LOCALIZING,
     ],
     "The paper's method": [
         _option(
@@ -266,10 +269,11 @@ GROUPS: dict[str, list[click.Parameter]] = {
             show_default=True,
             help="The criterion.",
         ),
-        _weight("--lambda", "lam", default=settings.LAMBDA, help="Weight of the empty-bin term"),
-        _weight("--rho", default=settings.RHO, help="Sharpness of the empty-bin term"),
-        _weight("--xi", default=settings.XI, help="Weight of the noise model in localization (Eq. 25)"),
+        _papers_weight("--lambda", "lam", default=settings.LAMBDA, help="Weight of the empty-bin term"),
+        _papers_weight("--rho", default=settings.RHO, help="Sharpness of the empty-bin term"),
+        _papers_weight("--xi", default=settings.XI, help="Weight of the noise model in localization (Eq. 25)"),
     ],
 }
-_OF_SOME_COMMANDS = [ORIGINAL, RESTORE, NO_LOCALIZE, *LOCAL]
+
+_OF_SOME_COMMANDS = [ORIGINAL, RESTORE, LOCALIZE, *LOCALIZING]
 SHARED = [INPUTS, *(option for group in GROUPS.values() for option in group if option not in _OF_SOME_COMMANDS)]

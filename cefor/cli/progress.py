@@ -1,4 +1,4 @@
-"""Progress on stderr."""
+"""Show progress on stderr."""
 
 import sys
 import time
@@ -9,21 +9,32 @@ from typing import Any, Self
 LOG_INTERVAL = 10.0  # seconds
 
 
+def _progress_bar(total: int) -> Any:
+    """Make a bar that vanishes when it stops. A single item gets only a spinner and the name of its stage."""
+    from rich import progress
+    from rich.console import Console
+
+    columns: list[Any] = [progress.SpinnerColumn(), "{task.description}"]
+    if total > 1:
+        columns += [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
+    return progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+
 class Meter:
-    """Counts finished items. Where stderr is no terminal it prints a line now and then if `in_logs`, or nothing."""
+    """Counts finished items, with a bar where stderr is a terminal.
+
+    Elsewhere it prints nothing, or with `in_logs` a line now and then.
+    """
 
     def __init__(self, total: int, activity: str = "examining", in_logs: bool = False, hidden: bool = False) -> None:
-        self._total, self._done, self._activity, self._in_logs = total, 0, activity, in_logs
-        self._last_line = -LOG_INTERVAL
+        self._total = total
+        self._activity = activity
+        self._in_logs = in_logs
+        self._done = 0
+        self._last_logged = -LOG_INTERVAL
         self._bar: Any = None
         if sys.stderr.isatty() and not hidden:
-            from rich import progress
-            from rich.console import Console
-
-            columns: list[Any] = [progress.SpinnerColumn(), "{task.description}"]
-            if total > 1:
-                columns += [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
-            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar = _progress_bar(total)
             self._task = self._bar.add_task(activity, total=total)
 
     def __enter__(self) -> Self:
@@ -40,21 +51,22 @@ class Meter:
             self._bar.update(self._task, description=stage)
 
     def advance(self) -> None:
+        """Count one more item."""
+        self._done += 1
         if self._bar:
             self._bar.advance(self._task)
-        elif self._in_logs:
-            self._done += 1
-            if self._done == self._total or time.monotonic() - self._last_line >= LOG_INTERVAL:
-                self._last_line = time.monotonic()
-                print(f"{self._activity}: {self._done} of {self._total}", file=sys.stderr, flush=True)
+            return
+        is_time = self._done == self._total or time.monotonic() - self._last_logged >= LOG_INTERVAL
+        if self._in_logs and is_time:
+            self._last_logged = time.monotonic()
+            print(f"{self._activity}: {self._done} of {self._total}", file=sys.stderr, flush=True)
 
     @contextmanager
-    def advancing(self) -> Iterator[None]:
-        """Count one item, and clear the bar while its result is printed to the same terminal."""
-        self.advance()
-        hide = self._bar and sys.stdout.isatty()
-        if hide:
+    def paused(self) -> Iterator[None]:
+        """Clear the bar while the block prints to the same terminal."""
+        shares_the_terminal = self._bar and sys.stdout.isatty()
+        if shares_the_terminal:
             self._bar.stop()
         yield
-        if hide:
+        if shares_the_terminal:
             self._bar.start()

@@ -3,21 +3,40 @@
 import json
 import os
 import re
-from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from cefor.batch.running import run_in_worker
+from cefor.case.names import MANIFEST
 from cefor.cli.options import FILE, Numbers
 from cefor.reports.phrases import printable
 
+if TYPE_CHECKING:
+    from cefor.case.verification import Check
 
-def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    """A hash from someone's notes may be in capitals, or in groups."""
-    digits = text and re.sub(r"[\s:-]", "", text.lower().strip().removeprefix("sha256").removeprefix("sha-256"))
-    if digits is not None and not re.fullmatch("[0-9a-f]{64}", digits):
+
+def _parse_hash(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    """Read a SHA-256 from someone's notes, where it may be in capitals or in groups, or follow the word SHA-256."""
+    if text is None:
+        return None
+    text = text.lower().strip().removeprefix("sha256").removeprefix("sha-256")
+    digits = re.sub(r"[\s:-]", "", text)
+    if not re.fullmatch("[0-9a-f]{64}", digits):
         raise click.BadParameter("A SHA-256 is 64 hexadecimal digits.")
     return digits
+
+
+def _conclusion(checks: "list[Check]", is_folder: bool) -> str:
+    """Sum the checks up in the last line that `verify` prints."""
+    kind = "folder" if is_folder else "report"
+    if not all(check.passed for check in checks):
+        return f"The {kind} is NOT verified."
+    if not is_folder and checks[-1].reproduces:
+        return "The result is reproduced."
+    if withdrawn := sum(check.withdraws for check in checks):
+        return f"The {kind} is verified. This version of cefor no longer makes {withdrawn} of its findings; see above."
+    return f"The {kind} is verified."
 
 
 @click.command()
@@ -31,7 +50,7 @@ def _noted_hash(context: click.Context, parameter: click.Parameter, text: str | 
 @click.option("--image", type=FILE, help="A report's examined image, if it has moved.")
 @click.option("--original", type=FILE, help="A comparison's original, if it has moved.")
 @click.option(
-    "--manifest-sha256", "noted", metavar="HASH", callback=_noted_hash, help="The hash that the last run printed."
+    "--manifest-sha256", "noted", metavar="HASH", callback=_parse_hash, help="The hash that the last run printed."
 )
 @click.option("--outputs-only", is_flag=True, help="Check a folder without its evidence files.")
 @click.option("--rerun", is_flag=True, help="Also reproduce every result of a folder.")
@@ -57,34 +76,35 @@ def verify(
       cefor verify cefor-out --manifest-sha256 HASH
       cefor verify received/findings --evidence received/pictures
     """
-    from cefor.batch.running import run_guarded
     from cefor.case.folder_verification import Options, verify_folder
-    from cefor.case.verification import Places, verify_report
+    from cefor.case.verification import GivenPaths, verify_report
 
-    folder = os.path.dirname(target) or "." if os.path.basename(target) == "manifest.json" else target
-    kind = "folder" if os.path.isdir(folder) else "report"
-    if (image or original) and kind == "folder":
+    folder = target
+    if os.path.basename(target) == MANIFEST:
+        folder = os.path.dirname(target) or os.curdir
+    is_folder = os.path.isdir(folder)
+    if (image or original) and is_folder:
         raise click.UsageError("--image and --original belong to one report. Give that report's path.")
-    if (noted or outputs_only) and kind == "report":
+    if (noted or outputs_only) and not is_folder:
         raise click.UsageError("--manifest-sha256 and --outputs-only belong to a folder. Give the output folder.")
     if evidence and outputs_only:
         raise click.UsageError("--outputs-only checks no evidence, so it cannot go with --evidence.")
-    checks = (
-        verify_folder(folder, Options(run_guarded, noted, evidence, not outputs_only, rerun))
-        if kind == "folder"
-        else verify_report(target, Places(image, original, evidence), run_guarded)
-    )
+
+    if is_folder:
+        options = Options(run_in_worker, noted, evidence, check_evidence=not outputs_only, rerun=rerun)
+        checks = verify_folder(folder, options)
+    else:
+        checks = verify_report(target, GivenPaths(image, original, evidence), run_in_worker)
+
     passed = all(check.passed for check in checks)
     if as_json:
-        click.echo(json.dumps({"report": target, "reproduced": passed, "checks": [asdict(c) for c in checks]}))
+        listed = [{"name": check.name, "passed": check.passed, "detail": check.detail} for check in checks]
+        click.echo(json.dumps({"report": target, "reproduced": passed, "checks": listed}))
     else:
         for check in checks:
-            click.echo(printable(f"{'ok    ' if check.passed else 'FAILED'} {check.name}: {check.detail}"))
-        is_exact = checks[-1].detail.startswith("a new run gives the same") and kind == "report"
-        success = "The result is reproduced." if is_exact else f"The {kind} is verified."
-        if withdrawn := sum("WITHDRAWS" in check.detail for check in checks):
-            success += f" This version of cefor no longer makes {withdrawn} of its findings; see above."
-        click.echo(success if passed else f"The {kind} is NOT verified.")
+            status = "ok" if check.passed else "FAILED"
+            click.echo(printable(f"{status:6} {check.name}: {check.detail}"))
+        click.echo(_conclusion(checks, is_folder))
     return 0 if passed else 1
 
 
@@ -131,6 +151,7 @@ def completion(context: click.Context, shell: str) -> None:
     """
     from click.shell_completion import get_completion_class
 
-    script = get_completion_class(shell)
-    assert script
-    click.echo(script(context.find_root().command, {}, "cefor", "_CEFOR_COMPLETE").source())
+    completion_class = get_completion_class(shell)
+    assert completion_class
+    completer = completion_class(context.find_root().command, {}, prog_name="cefor", complete_var="_CEFOR_COMPLETE")
+    click.echo(completer.source())

@@ -5,6 +5,7 @@ from cefor.reports.phrases import Report, outcome
 EARLIER = "an earlier or larger copy"
 COMPARE = "If you have the original, `cefor compare --original` measures the change directly."
 USUAL_STEP = f"Look for {EARLIER}, or for the camera's raw file. {COMPARE}"
+# By the reason for an inconclusive verdict. A reason that is not listed gets the usual step.
 NEXT_STEPS = {
     "other_family": "Run `cefor analyze`, which tries every kind of curve.",
     "other_channel": "Run `cefor analyze`, which examines every colour.",
@@ -74,24 +75,29 @@ HEADINGS = {
 
 
 def heading(report: Report) -> str:
-    """The verdict, with a few words that explain it."""
-    if (report["command"], outcome(report)) == ("localize", "no_evidence"):
+    """Return the verdict, with a few words that explain it."""
+    verdict = outcome(report)
+    if report["command"] == "localize" and verdict == "no_evidence":
         return "No evidence that a part differs from the rest"
-    return HEADINGS[outcome(report)]
+    return HEADINGS[verdict]
 
 
 def meaning(report: Report) -> tuple[str, ...]:
-    """What the verdict means for this command, and what it does not. Nothing for an error."""
-    if outcome(report) not in MEANINGS:
+    """Return a sentence on what the verdict means for this command, and one on what it does not. An error has none."""
+    verdict = outcome(report)
+    if verdict not in MEANINGS:
         return ()
-    shown, not_shown = MEANINGS[outcome(report)]
-    if outcome(report) == "no_evidence":
+    shown, not_shown = MEANINGS[verdict]
+    if verdict == "no_evidence":
         shown = NOTHING_FOUND.get(report["command"], shown)
     return shown, not_shown
 
 
 def next_step(command: str, verdict: str, reason: str | None) -> str | None:
+    """Say what an examiner can try after an inconclusive verdict."""
     if verdict != "inconclusive":
         return None
     step = NEXT_STEPS.get(reason or "", USUAL_STEP)
-    return step.removesuffix(f" {COMPARE}") if command == "compare" else step
+    if command == "compare":
+        return step.removesuffix(f" {COMPARE}")
+    return step

@@ -1,10 +1,11 @@
-"""The numbers behind a verdict, as labelled lines for the terminal and for a page's technical part."""
+"""Put the numbers behind a verdict into labelled lines, for the terminal and for the technical part of a page."""
 
 from cefor.reports.phrases import (
     FINDINGS,
     OUTCOMES,
     PLAIN_NAMES,
     POINTS,
+    Line,
     Report,
     counted,
     curve_text,
@@ -13,78 +14,85 @@ from cefor.reports.phrases import (
     has_curve,
     is_named,
     local_part,
+    nats_text,
     outcome,
     parameters_text,
     percent,
     rectangle_text,
+    regions_of,
+    result_of,
     score_text,
     without_verdict,
 )
 
-Line = tuple[str, str]  # a label and its text
-
 MOST_LISTED = 20  # page numbers in one line
-RANGE_DIGITS = 4  # as many as the value itself is printed with
-LARGE = 1000  # from which evidence and scores are given without decimals
-KINDS = {"none": "no curve", "curve": "a curve of another shape", "sigmoid": "an S-curve", "gamma": "a gamma"}
-ROUNDINGS = {"round": "rounded to the nearest level", "even": "rounded to the nearest level"}
-
-
-def _weighing(evidence: float, subject: str, needed: float) -> Line:
-    return "Evidence", f"{evidence:,.{1 if evidence < LARGE else 0}f} nats {subject}; a finding needs {needed:.1f}."
+FAMILY_WORDS = {"none": "no curve", "curve": "a curve of another shape", "sigmoid": "an S-curve", "gamma": "a gamma"}
 
 
 def evidence_lines(report: Report) -> list[Line]:
-    """The evidence behind a finding, or else that of the test behind the score."""
-    result, test = report.get("result") or {}, report.get("strongest_test")
-    local = local_part(result)
+    """Give the evidence behind a finding, or else that of the test behind the score."""
     if outcome(report) == "inconsistent":
-        return [_weighing(local["evidence"], "that an area differs", local["threshold"])]
-    if has_curve(report):
-        return [_weighing(result["evidence"], "for a tone curve", result["threshold"])]
-    return [_weighing(test["evidence"], "in the strongest test", test["threshold"])] if test else []
-
-
-def _local_evidence(report: Report) -> float:
-    return float(local_part(report["result"])["evidence"])
+        test = local_part(result_of(report))
+        claim = "that an area differs"
+    elif has_curve(report):
+        test = result_of(report)
+        claim = "for a tone curve"
+    elif report.get("strongest_test"):
+        test = report["strongest_test"]
+        claim = "in the strongest test"
+    else:
+        return []
+    return [
+        ("Evidence", f"{nats_text(test['evidence'])} nats {claim}; a finding needs {nats_text(test['threshold'])}.")
+    ]
 
 
 def score_line(report: Report) -> Line:
-    score = score_text(report["score"]) if report["score"] < LARGE else f"{report['score']:,.0f}"
-    text = f"{score} in the strongest test. The threshold is 1"
+    """Give the score, and explain it where it may seem to contradict the verdict or the evidence."""
+    text = f"{score_text(report['score'])} in the strongest test. The threshold is 1"
     if rate := false_alarm_rate(report):
         text += f" at a false-alarm rate of {percent(rate)}"
     if report["score"] >= 1 and outcome(report) not in FINDINGS:
         text += ". A test that passes is no finding while a doubt remains"
-    elif outcome(report) == "inconsistent" and report["strongest_test"]["evidence"] > _local_evidence(report):
-        text += ". That is another test than the one which found the area"
+    elif outcome(report) == "inconsistent":
+        areas_evidence = local_part(report["result"])["evidence"]
+        if report["strongest_test"]["evidence"] > areas_evidence:
+            text += ". That is another test than the one which found the area"
     return "Score", f"{text}."
 
 
-def _range_lines(estimate: Report) -> list[Line]:
-    """The settings that fit as well. One whose two ends print alike has no range worth giving."""
+def _has_formula(report: Report) -> bool:
+    return has_curve(report) and is_named(result_of(report))
+
+
+def curve_lines(report: Report) -> list[Line]:
+    """Give the settings of an established formula."""
+    return [("Curve", curve_text(report["result"]))] if _has_formula(report) else []
+
+
+def range_lines(report: Report) -> list[Line]:
+    """Give the other settings that fit as well as an established formula's. A range needs two ends that print apart."""
+    if not _has_formula(report) or not report["result"]["ranges"]:
+        return []
+    result = report["result"]
+    is_reduction = "output_black" in result["parameters"]
     spans = []
-    for name, pair in estimate["ranges"].items():
-        if name in POINTS and "output_black" in estimate["parameters"]:
+    for name, ends in result["ranges"].items():
+        if name not in POINTS:
+            low, high = (f"{value:.4g}" for value in ends)
+        elif is_reduction:
             continue  # in a reduction of contrast they lie beyond black and white, where no slider goes
-        low, high = (str(round(value)) if name in POINTS else f"{value:.{RANGE_DIGITS}g}" for value in pair)
+        else:
+            low, high = (str(round(value)) for value in ends)
         if low != high:
             spans.append(f"{PLAIN_NAMES.get(name, name)} from {low} to {high}")
-    if spans:
-        return [("Range", f"These fit as well: {', '.join(spans)}.")]
-    return [("Range", "No other value fits as well.")] if estimate["ranges"] else []
-
-
-def value_lines(report: Report) -> list[Line]:
-    """The settings of an established formula, and their range."""
-    result = report.get("result") or {}
-    if not has_curve(report) or not is_named(result):
-        return []
-    return [("Curve", curve_text(result)), *_range_lines(result)]
+    if not spans:
+        return [("Range", "No other value fits as well.")]
+    return [("Range", f"These fit as well: {', '.join(spans)}.")]
 
 
 def _slider_lines(result: Report) -> list[Line]:
-    """Sliders describe one curve, so they are given only where the trace has fixed it."""
+    """Give the curve in the units of editors' sliders. Those describe one curve, so the trace must have fixed it."""
     is_fixed = result["established"] and result["effect"]["extent"] == "exact"
     tools = [f"{fit['tool']} ({parameters_text(fit['sliders'])})" for fit in result.get("tools", ())]
     if not is_fixed or not tools or result["family"] == "gamma":  # a gamma's own line has its slider
@@ -92,115 +100,141 @@ def _slider_lines(result: Report) -> list[Line]:
     return [("As sliders", f"{' or '.join(tools)} would give this curve. The trace does not name the program.")]
 
 
-def _alternative_lines(result: Report) -> list[Line]:
-    others = [f"{KINDS.get(fit['family'], fit['family'])} by {fit['margin']:.1f}" for fit in result["alternatives"]]
-    return [("Other fits", f"These explain the picture less well, in nats: {'; '.join(others)}.")]
+def _alternatives_text(alternatives: list[Report]) -> str:
+    others = [f"{FAMILY_WORDS.get(fit['family'], fit['family'])} by {nats_text(fit['margin'])}" for fit in alternatives]
+    return f"These explain the picture less well, in nats: {'; '.join(others)}."
+
+
+def _model_text(result: Report) -> str:
+    rounding = "rounded to the nearest level" if result["rounding"] in ("round", "even") else "rounded down"
+    noise = f"noise of {result['noise_sigma']:g} levels" if result["noise_sigma"] else "no noise"
+    return f"The curve's output was {rounding}, and {noise} came after it."
 
 
 def _fit_lines(result: Report) -> list[Line]:
-    """What else is known of a curve that is a finding."""
+    """Give what else is known of a curve that is a finding."""
     lines = _slider_lines(result)
     if result["rounding"] and is_named(result):
-        rounding = ROUNDINGS.get(result["rounding"], "rounded down")
-        noise = f"noise of {result['noise_sigma']:g} levels" if result["noise_sigma"] else "no noise"
-        lines.append(("Model", f"The curve's output was {rounding}, and {noise} came after it."))
+        lines.append(("Model", _model_text(result)))
     if result["supported_levels"] and result["effect"]["extent"] != "uncertain":
         low, high = result["supported_levels"]
         lines.append(("Measured on", f"The original levels {low} to {high}. Beyond them the curve is extrapolated."))
     if result.get("alternatives") and result["established"]:
-        lines += _alternative_lines(result)
+        lines.append(("Other fits", _alternatives_text(result["alternatives"])))
     if result.get("shared_curve") is False:
-        lines += [(part["channel"].capitalize(), part["summary"]) for part in result["channels"]]
+        lines += [(channel["channel"].capitalize(), channel["summary"]) for channel in result["channels"]]
     return lines
 
 
-def _alignment_text(fit: Report) -> str:
-    changes = [f"scaled by {fit['scale']:.3g}", f"turned by {round(fit['rotation'], 1) + 0:g}°"]
-    changes += [name for name in ("mirrored", "inverted") if fit.get(name)]
-    points = f"{fit['matches']} points match within {fit['error']:.2f} pixels"
-    return f"The original was {', '.join(changes)}. {points}, and {fit['overlap']:.0%} of the area was compared."
+def _alignment_text(alignment: Report) -> str:
+    degrees = round(alignment["rotation"], 1) + 0  # adding 0 turns -0.0 into 0.0
+    changes = [f"scaled by {alignment['scale']:.3g}", f"turned by {degrees:g}°"]
+    changes += [name for name in ("mirrored", "inverted") if alignment.get(name)]
+    points = f"{alignment['matches']:,} points match within {alignment['error']:.2f} pixels"
+    return f"The original was {', '.join(changes)}. {points}, and {alignment['overlap']:.0%} of the area was compared."
 
 
 def _references_text(references: list[Report]) -> str:
-    asked = [reference for reference in references if reference["evidence"] is not None]
     given = f"cefor was given {counted(len(references), 'unedited file')} of the same camera."
-    if not asked:
+    tested = [reference for reference in references if reference["evidence"] is not None]
+    if not tested:
         return f"{given} There was no trace to look for in them."
-    showing = sum(reference["shows_trace"] for reference in asked)
-    strongest = max(reference["evidence"] for reference in asked)
-    return f"{given} This trace shows in {showing or 'none'} of them; the strongest has {strongest:.1f} nats."
+    showing = sum(reference["shows_trace"] for reference in tested)
+    strongest = max(reference["evidence"] for reference in tested)
+    return f"{given} This trace shows in {showing or 'none'} of them; the strongest has {nats_text(strongest)} nats."
 
 
-def _by_verdict(parts: list[Report], key: str) -> str:
-    """The numbers of pages or the labels of panels, grouped by their verdicts."""
+def _grouped_by_verdict(parts: list[Report], name_field: str) -> str:
+    """List pages or panels by their verdicts, as in "enhanced: 2; no evidence: 1, 3"."""
     groups = []
     for verdict in OUTCOMES:
-        if names := [str(part[key]) for part in parts if part["verdict"] == verdict]:
-            more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
-            groups.append(f"{verdict.replace('_', ' ')}: {', '.join(names[:MOST_LISTED])}{more}")
+        names = [str(part[name_field]) for part in parts if part["verdict"] == verdict]
+        if not names:
+            continue
+        listed = ", ".join(names[:MOST_LISTED])
+        if len(names) > MOST_LISTED:
+            listed += f" and {len(names) - MOST_LISTED:,} more"
+        groups.append(f"{verdict.replace('_', ' ')}: {listed}")
     return "; ".join(groups)
 
 
-def part_lines(report: Report) -> list[Line]:
-    """The verdicts of a file's pages and panels."""
-    kinds = ("Pages", report.get("pages"), "page"), ("Panels", report.get("panels"), "label")
-    return [(label, _by_verdict(parts, key)) for label, parts, key in kinds if parts]
+def page_lines(report: Report) -> list[Line]:
+    """Give the verdicts of a file's pages, if it has several."""
+    return [("Pages", _grouped_by_verdict(report["pages"], "page"))] if report.get("pages") else []
 
 
-def rest_lines(report: Report) -> list[Line]:
-    """What a comparison that found regions says of the rest of the picture."""
-    is_partial = report["command"] == "compare" and outcome(report) == "inconsistent"
-    return [("Elsewhere", report["result"]["whole_image"]["summary"])] if is_partial else []
+def panel_lines(report: Report) -> list[Line]:
+    """Give the verdicts of a figure's panels."""
+    return [("Panels", _grouped_by_verdict(report["panels"], "label"))] if report.get("panels") else []
+
+
+def elsewhere_lines(report: Report) -> list[Line]:
+    """Give what a comparison that found regions says of the rest of the picture."""
+    if report["command"] == "compare" and outcome(report) == "inconsistent":
+        return [("Elsewhere", report["result"]["whole_image"]["summary"])]
+    return []
 
 
 def region_lines(report: Report) -> list[Line]:
+    """Give each region's place and size, and what was done to it."""
     lines = []
-    for number, region in enumerate(local_part(report.get("result") or {}).get("regions", ()), 1):
+    for number, region in enumerate(regions_of(report), 1):
         facts = [rectangle_text(region["box"]), f"{region['area']:,} pixels"]
         if region.get("kind") == "content":
             facts.append("other content")
         else:
-            estimate = region["estimate"]
-            facts += [effect_words(estimate), curve_text(estimate) if is_named(estimate) else ""]
+            facts.append(effect_words(region["estimate"]))
+            if is_named(region["estimate"]):
+                facts.append(curve_text(region["estimate"]))
         lines.append((f"Region {number}", "; ".join(filter(None, facts))))
     return lines
 
 
 def truth_lines(report: Report) -> list[Line]:
-    local = local_part(report.get("result") or {})
+    """Give the scores against the mask of --truth."""
+    local = local_part(result_of(report))
     return [("Truth", parameters_text(local["truth"]).replace("_", " "))] if "truth" in local else []
 
 
-def _search_lines(report: Report) -> list[Line]:
-    """What the search for regions says besides the regions themselves."""
-    result, lines = report.get("result") or {}, []
+def _region_search_lines(report: Report) -> list[Line]:
+    """Give what the search for regions says besides the regions themselves."""
+    result = result_of(report)
     local = local_part(result)
-    if local.get("background") and is_named(local["background"]) and report["command"] != "compare":
+    is_comparison = report["command"] == "compare"
+    lines = []
+    if local.get("background") and is_named(local["background"]) and not is_comparison:
         lines.append(("The rest", curve_text(local["background"])))
-    elif local is not result and not local["regions"] and local["summary"] not in report["summary"]:
+    elif result.get("localization") and not local["regions"] and local["summary"] not in report["summary"]:
         lines.append(("Local edits", without_verdict(local["summary"])))
-    is_judged = local.get("verdict") != "inconclusive" and report["command"] != "compare"
-    if is_judged and local.get("cannot_tell_share", 0) >= 0.005:
-        share = local["cannot_tell_share"]
+
+    share = local.get("cannot_tell_share", 0)
+    shows_as_a_percent = share >= 0.005
+    if shows_as_a_percent and local.get("verdict") != "inconclusive" and not is_comparison:
         lines.append(("Not judged", f"{share:.0%} of the image is too flat, pure black or white, or was left out."))
     return lines
 
 
 def measurements(report: Report) -> list[Line]:
-    """All the numbers behind a verdict. A fit that is no finding is left out."""
-    result = report.get("result") or {}
-    lines = [*evidence_lines(report), score_line(report)] if "score" in report else []
-    lines += value_lines(report)
+    """Give all the numbers behind a verdict. A fit that is no finding is left out, so that nobody quotes it."""
+    result = result_of(report)
+    history = report.get("history") or {}
+    thumbnail = (report.get("witnesses") or {}).get("thumbnail", {})
+    lines = []
+    if "score" in report:  # which early releases did not record
+        lines += [*evidence_lines(report), score_line(report)]
+    lines += curve_lines(report)
+    lines += range_lines(report)
     if has_curve(report) and "effect" in result:
         lines += _fit_lines(result)
-    if fit := result.get("alignment"):
-        lines.append(("Alignment", _alignment_text(fit)))
-    lines += region_lines(report) + _search_lines(report) + truth_lines(report)
+    if result.get("alignment"):
+        lines.append(("Alignment", _alignment_text(result["alignment"])))
+    lines += region_lines(report)
+    lines += _region_search_lines(report)
+    lines += truth_lines(report)
     if report.get("references"):
         lines.append(("References", _references_text(report["references"])))
-    if seems := (report.get("history") or {}).get("seems"):
-        lines.append(("History", seems))
-    thumbnail = (report.get("witnesses") or {}).get("thumbnail", {})
+    if history.get("seems"):
+        lines.append(("History", history["seems"]))
     if thumbnail.get("state") in ("agrees", "unusable"):  # one that differs stands beside the verdict
         lines.append(("Thumbnail", thumbnail["summary"]))
     return lines

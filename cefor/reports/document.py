@@ -1,4 +1,4 @@
-"""A finding as the report that `report.schema.json` describes."""
+"""Turn a finding into the report that `report.schema.json` describes, and into its two tables."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.examination.effects import effect_of, is_placed
 from cefor.examination.pages import Panel
-from cefor.examination.results import Estimate, Finding, Localization, Page, Witnesses
+from cefor.examination.results import Estimate, Finding, Localization, Page, Region, Witnesses
 from cefor.examination.witnesses.document import statement
 from cefor.images.documents.members import Member
 from cefor.reports.advice import next_step
@@ -18,50 +18,142 @@ from cefor.reports.envelope import Extras, envelope, member_facts, settings_reco
 from cefor.reports.phrases import Report
 from cefor.reports.places import location
 
-OF_THE_FILE = ("schema_version", "command", "status", "tool", "input", "original", "settings", "outputs")
+# The fields that describe the file and the run, which a panel's part of a report does not repeat.
+FILE_FIELDS = ("schema_version", "command", "status", "tool", "input", "original", "settings", "outputs")
 
 
-def _plain(value: Any) -> Any:
-    """JSON's own types, with numbers cut to the digits that mean something."""
+def build_report(finding: Finding, extras: Extras | None = None) -> Report:
+    """Build a finding's report, as it is before any files are written."""
+    settings = settings_record(finding.settings, extras or Extras())
+    report = envelope(finding.command, "ok", finding.source.path, settings)
+    report["input"] |= asdict(finding.source)
+    if finding.comparison:
+        original = finding.comparison.original
+        report["original"] = asdict(original) | location(original.path)
+    report |= asdict(finding.judgement)
+    report |= _json_types(_score_fields(finding))
+    report |= _json_types(_optional_fields(finding))
+    report["next_step"] = next_step(finding.command, finding.verdict, finding.judgement.reason)
+    report["history"] = finding.history
+    report["result"] = _json_types(_result(finding))
+    report["innocent_causes"] = list(finding.innocent_causes)
+    report["warnings"] = [{"code": notice.code, "message": notice.message} for notice in finding.warnings]
+    report["outputs"] = {}
+    return report
+
+
+def panels_part(panels: Sequence[Panel], gravest: str | None) -> Report:
+    """Build the fields that a figure's report has besides the finding on its `gravest` panel."""
+    if not panels:
+        return {}
+    return {"panel": gravest, "panels": [_panel(panel) for panel in panels]}
+
+
+def place_in_document(report: Report, path: str | None, member: Member) -> None:
+    """Add to a picture's report where it lies in its document, and what the document does to its tones."""
+    report["input"] |= location(path) | member_facts(member)
+    if not member.tone_settings:
+        return
+    if "witnesses" in report:
+        report["witnesses"]["document"] = {"tone_settings": member.tone_settings, "summary": statement(member)}
+    else:
+        report["warnings"].append({"code": "document_settings", "message": statement(member)})
+
+
+def curve_table(estimate: Estimate) -> bytes:
+    """Write the whole look-up table and its band as CSV."""
+    band = estimate.band or (estimate.curve, estimate.curve)
+    rows = np.column_stack([estimate.curve, *band]).tolist()
+    lines = [f"{level},{output},{lower},{upper}\n" for level, (output, lower, upper) in enumerate(rows)]
+    return "".join(["input,output,lower,upper\n", *lines]).encode()
+
+
+def histogram_table(estimate: Estimate) -> bytes:
+    """Write the observed, the predicted and the recovered original histogram as CSV."""
+    rows = np.column_stack([estimate.observed_histogram, estimate.predicted_histogram, estimate.original_histogram])
+    lines = ["level,observed,predicted,original\n"]
+    for level, (observed, predicted, original) in enumerate(rows.tolist()):
+        lines.append(f"{level},{observed:.0f},{predicted:.2f},{original:.2f}\n")
+    return "".join(lines).encode()
+
+
+def _json_types(value: Any) -> Any:
+    """Convert a value to JSON's own types, and cut its numbers to the seven digits that mean something."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return float(f"{value:.7g}") + 0.0 if isinstance(value, float | np.floating) else value
+        return [_json_types(item) for item in value]
+    if isinstance(value, float | np.floating):
+        return float(f"{value:.7g}") + 0.0  # adding 0 turns -0.0 into 0.0
+    return value
 
 
 def _nats(value: float | None) -> float | None:
     return None if value is None else round(value, 1)
 
 
-def _sampled(table: Array) -> list[int]:
-    return list(table[np.rint(np.linspace(0, len(table) - 1, 256)).astype(int)].tolist())
+def _at_256_levels(table: Array) -> list[int]:
+    """Sample a curve of any depth at 256 evenly spaced input levels."""
+    levels = np.rint(np.linspace(0, len(table) - 1, 256)).astype(int)
+    return list(table[levels].tolist())
 
 
-def _grouped(counts: Array) -> list[int]:
-    return list(np.rint(np.bincount(np.arange(len(counts)) * 256 // len(counts), counts, 256)).astype(int).tolist())
+def _in_256_bins(counts: Array) -> list[int]:
+    """Sum a histogram of any depth into 256 bins."""
+    bins = np.arange(len(counts)) * 256 // len(counts)
+    sums = np.bincount(bins, weights=counts, minlength=256)
+    return list(np.rint(sums).astype(int).tolist())
 
 
-def _clipped(estimate: Estimate) -> Report:
-    """At each end: the further input levels that the curve merges into it, and the share of the pixels there."""
-    top, counts = len(estimate.curve) - 1, estimate.observed_histogram
+def _score_fields(finding: Finding) -> Report:
+    """Build the fields that rank pictures. The score is rounded down, so that only a test that passed reaches 1."""
+    strongest = None
+    if test := finding.strongest_test:
+        strongest = {"name": test.name, "evidence": _nats(test.evidence), "threshold": _nats(test.threshold)}
     return {
-        name: {
-            "levels": max(int(np.count_nonzero(estimate.curve == end)) - 1, 0),
-            "share": round(counts[end] / max(counts.sum(), 1), 4),
-        }
-        for name, end in (("black", 0), ("white", top))
+        "score": math.floor(1000 * finding.score) / 1000,
+        "unedited_share": finding.unedited_share,
+        "strongest_test": strongest,
     }
 
 
+def _optional_fields(finding: Finding) -> Report:
+    """Build the fields that a report has only where there is something to say."""
+    fields: Report = {}
+    if finding.strength:
+        fields["strength"] = asdict(finding.strength)
+    if finding.references:
+        fields["references"] = [
+            asdict(reference) | location(reference.path) | {"evidence": _nats(reference.evidence)}
+            for reference in finding.references
+        ]
+    if finding.page:
+        fields["page"] = finding.page
+    if finding.pages:
+        fields["pages"] = [_page(page) for page in finding.pages]
+    if finding.witnesses:
+        fields["witnesses"] = _witnesses(finding.witnesses)
+    return fields
+
+
 def _page(page: Page) -> Report:
-    facts = {
+    return {
+        "page": page.number,
+        "label": page.label,
+        **asdict(page.judgement),
         "family": page.family,
         "parameters": page.parameters,
         "evidence": _nats(page.evidence),
         "regions": page.regions,
     }
-    return {"page": page.number, "label": page.label} | asdict(page.judgement) | facts
+
+
+def _panel(panel: Panel) -> Report:
+    """Build what a report on the panel alone would say, without what it shares with the figure's."""
+    report = build_report(panel.finding)
+    own_fields = {name: value for name, value in report.items() if name not in FILE_FIELDS}
+    own_input = {name: report["input"][name] for name in ("bit_depth", "bit_depth_basis", "channel", "pixels")}
+    return {"label": panel.label, "box": list(panel.box), **own_fields, "input": own_input}
 
 
 def _witnesses(witnesses: Witnesses) -> Report:
@@ -71,7 +163,7 @@ def _witnesses(witnesses: Witnesses) -> Report:
             "state": thumbnail.state,
             "summary": thumbnail.summary,
             "difference": thumbnail.difference,
-            "curve": None if thumbnail.curve is None else _sampled(thumbnail.curve),
+            "curve": None if thumbnail.curve is None else _at_256_levels(thumbnail.curve),
             "deviation": _nats(thumbnail.deviation),
             "regions": [{"box": box} for box in thumbnail.regions],
             "agrees_with_comb": thumbnail.agrees_with_comb,
@@ -80,29 +172,69 @@ def _witnesses(witnesses: Witnesses) -> Report:
     }
 
 
-def _triage(finding: Finding) -> Report:
-    """What ranks pictures, whatever their verdict. The score is rounded down, so that only a passed test reaches 1."""
-    test = finding.strongest_test
-    strongest = test and {"name": test.name, "evidence": _nats(test.evidence), "threshold": _nats(test.threshold)}
-    score = math.floor(1000 * finding.score) / 1000
-    return dict(_plain({"score": score, "unedited_share": finding.unedited_share, "strongest_test": strongest}))
+def _result(finding: Finding) -> Report | None:
+    """Build the field `result`, whose content depends on the command."""
+    if finding.command == "localize" and finding.localization:
+        return _localization(finding.localization)
+
+    result = {}
+    if estimate := finding.estimate:
+        result = _estimate(estimate)
+        result["original_histogram"] = _in_256_bins(estimate.original_histogram)
+        result["observed_histogram"] = _in_256_bins(estimate.observed_histogram)
+        result["threshold"] = _nats(finding.threshold)
+        result["tools"] = _tools(estimate) if finding.verdict == "enhanced" else []
+    if finding.command == "analyze":
+        result["alternatives"] = [
+            asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}
+            for other in finding.alternatives
+        ]
+    if finding.command in ("analyze", "compare"):
+        result["channels"] = [
+            {"channel": colour.channel, **asdict(colour.judgement), **_estimate(colour.estimate)}
+            for colour in finding.channels
+        ]
+        result["shared_curve"] = finding.shared_curve
+        result["whole_image"] = asdict(finding.whole_image or finding.judgement)
+    if finding.localization:
+        result["localization"] = _localization(finding.localization)
+    if finding.comparison:
+        transform = finding.comparison.transform
+        result["mask"] = None  # its path is filled in when it is written
+        result["alignment"] = asdict(transform) if transform else None
+    return result or None
 
 
-def _further_parts(finding: Finding) -> Report:
-    """Those that only some reports have."""
-    references = [asdict(r) | location(r.path) | {"evidence": _nats(r.evidence)} for r in finding.references]
-    parts = {
-        "strength": finding.strength and asdict(finding.strength),
-        "references": references,
-        "page": finding.page,
-        "pages": [_page(page) for page in finding.pages],
-        "witnesses": finding.witnesses and _witnesses(finding.witnesses),
+def _estimate(estimate: Estimate) -> Report:
+    parameters = dict(estimate.parameters)
+    if "inverse_gamma" in parameters:
+        parameters["1/gamma"] = parameters.pop("inverse_gamma")
+    band = None
+    if estimate.band:
+        lower, upper = estimate.band
+        band = {"lower": _at_256_levels(lower), "upper": _at_256_levels(upper)}
+    top = len(estimate.curve) - 1
+    return {
+        "family": estimate.family,
+        "parameters": parameters,
+        **_what_is_established(estimate),
+        "evidence": _nats(estimate.evidence),
+        "margin": _nats(estimate.margin),
+        "ranges": estimate.ranges,
+        "same_table": estimate.same_table,
+        "rounding": estimate.rounding,
+        "noise_sigma": estimate.noise_sigma,
+        "supported_levels": estimate.supported_levels,
+        "plane": estimate.plane,
+        "clipped": {"black": _clipping_at(estimate, 0), "white": _clipping_at(estimate, top)},
+        "steps": [asdict(step) for step in estimate.steps],
+        "curve": _at_256_levels(estimate.curve),
+        "band": band,
     }
-    return {name: _plain(part) for name, part in parts.items() if part}
 
 
-def _claims(estimate: Estimate) -> Report:
-    """How much of a curve the evidence fixes, and what it did to the picture."""
+def _what_is_established(estimate: Estimate) -> Report:
+    """Say how much of a curve the evidence fixes, and what the curve did to the picture."""
     if estimate.family == "none":
         return {"established": False, "placed": False, "effect": None}
     effect = effect_of(estimate)
@@ -113,31 +245,16 @@ def _claims(estimate: Estimate) -> Report:
     }
 
 
-def _estimate(estimate: Estimate) -> Report:
-    parameters = dict(estimate.parameters)
-    if "inverse_gamma" in parameters:
-        parameters["1/gamma"] = parameters.pop("inverse_gamma")
-    return {
-        "family": estimate.family,
-        "parameters": parameters,
-        **_claims(estimate),
-        "evidence": _nats(estimate.evidence),
-        "margin": _nats(estimate.margin),
-        "ranges": estimate.ranges,
-        "same_table": estimate.same_table,
-        "rounding": estimate.rounding,
-        "noise_sigma": estimate.noise_sigma,
-        "supported_levels": estimate.supported_levels,
-        "plane": estimate.plane,
-        "clipped": _clipped(estimate),
-        "steps": [asdict(step) for step in estimate.steps],
-        "curve": _sampled(estimate.curve),
-        "band": estimate.band and {"lower": _sampled(estimate.band[0]), "upper": _sampled(estimate.band[1])},
-    }
+def _clipping_at(estimate: Estimate, level: int) -> Report:
+    """Count the further input levels that the curve merges into an output level, and the share of the pixels there."""
+    counts = estimate.observed_histogram
+    input_levels = int(np.count_nonzero(estimate.curve == level))
+    share = counts[level] / max(counts.sum(), 1)
+    return {"levels": max(input_levels - 1, 0), "share": round(share, 4)}
 
 
 def _tools(estimate: Estimate) -> list[Report]:
-    """The sliders are fitted to the table. Where the comb has fixed the gamma, its slider shows that value."""
+    """List the sliders that give the curve. They are fitted to its table, but a gamma's shows the estimate itself."""
     tools = [asdict(setting) for setting in estimate.tools]
     for tool in tools:
         if estimate.family == "gamma" and tool["tool"] == "Gamma":
@@ -145,111 +262,27 @@ def _tools(estimate: Estimate) -> list[Report]:
     return tools
 
 
-def _localization(local: Localization) -> Report:
-    regions = [
-        {
-            "box": r.box,
-            "area": r.area,
-            "evidence": _nats(r.evidence),
-            "channel": r.channel,
-            "kind": r.kind,
-            "summary": r.summary,
-            "estimate": _estimate(r.estimate),
-        }
-        for r in local.regions
-    ]
-    return asdict(local.judgement) | {
-        "evidence": _nats(local.evidence),
-        "threshold": _nats(local.threshold),
-        "smallest_region": local.smallest_region,
-        "regions": regions,
-        "background": local.background and _estimate(local.background),
-        "cannot_tell_share": round(np.count_nonzero(local.cannot_tell) / local.cannot_tell.size, 4),
-        "mask": None,
+def _region(region: Region) -> Report:
+    return {
+        "box": region.box,
+        "area": region.area,
+        "evidence": _nats(region.evidence),
+        "channel": region.channel,
+        "kind": region.kind,
+        "summary": region.summary,
+        "estimate": _estimate(region.estimate),
     }
 
 
-def _result(finding: Finding) -> Report | None:
-    if finding.command == "localize" and finding.localization:
-        return _localization(finding.localization)
-    result = _estimate(finding.estimate) if finding.estimate else {}
-    if finding.estimate:
-        result["original_histogram"] = _grouped(finding.estimate.original_histogram)
-        result["observed_histogram"] = _grouped(finding.estimate.observed_histogram)
-        result["threshold"] = _nats(finding.threshold)
-        result["tools"] = _tools(finding.estimate) if finding.verdict == "enhanced" else []
-    if finding.command == "analyze":
-        result["alternatives"] = [
-            asdict(other) | {"evidence": _nats(other.evidence), "margin": _nats(other.margin)}
-            for other in finding.alternatives
-        ]
-    if finding.command in ("analyze", "compare"):
-        result["channels"] = [
-            {"channel": c.channel} | asdict(c.judgement) | _estimate(c.estimate) for c in finding.channels
-        ]
-        result["shared_curve"] = finding.shared_curve
-        result["whole_image"] = asdict(finding.whole_image or finding.judgement)
-    if finding.localization:
-        result["localization"] = _localization(finding.localization)
-    if finding.comparison:
-        result |= {"mask": None, "alignment": finding.comparison.transform and asdict(finding.comparison.transform)}
-    return result or None
-
-
-def _panel(panel: Panel) -> Report:
-    """What a report on the panel alone would say, without what it shares with the figure's."""
-    own = build_report(panel.finding)
-    samples = {name: own["input"][name] for name in ("bit_depth", "bit_depth_basis", "channel", "pixels")}
-    judged = {name: part for name, part in own.items() if name not in OF_THE_FILE}
-    return {"label": panel.label, "box": list(panel.box)} | judged | {"input": samples}
-
-
-def panels_part(panels: Sequence[Panel], shown: str | None) -> Report:
-    """What the report on a figure has besides the finding on its gravest panel, which is labelled `shown`."""
-    return {"panel": shown, "panels": [_panel(panel) for panel in panels]} if panels else {}
-
-
-def place_in_document(report: Report, path: str | None, member: Member) -> None:
-    """Add to a picture's report where it lies, and what its document says of its tones."""
-    report["input"] |= location(path) | member_facts(member)
-    if member.tone_settings and "witnesses" in report:
-        report["witnesses"]["document"] = {"tone_settings": member.tone_settings, "summary": statement(member)}
-    elif member.tone_settings:
-        report["warnings"].append({"code": "document_settings", "message": statement(member)})
-
-
-def build_report(finding: Finding, extras: Extras | None = None) -> Report:
-    """The report, before any files are written."""
-    report = envelope(finding.command, "ok", finding.source.path, settings_record(finding.settings, extras or Extras()))
-    report["input"] |= asdict(finding.source)
-    if finding.comparison:
-        path = finding.comparison.original.path
-        report["original"] = asdict(finding.comparison.original) | location(path)
-    return (
-        report
-        | asdict(finding.judgement)
-        | _triage(finding)
-        | _further_parts(finding)
-        | {
-            "next_step": next_step(finding.command, finding.verdict, finding.judgement.reason),
-            "history": finding.history,
-            "result": _plain(_result(finding)),
-            "innocent_causes": list(finding.innocent_causes),
-            "warnings": [{"code": notice.code, "message": notice.message} for notice in finding.warnings],
-            "outputs": {},
-        }
-    )
-
-
-def curve_table(estimate: Estimate) -> bytes:
-    """The whole look-up table and its band, as CSV."""
-    lower, upper = estimate.band or (estimate.curve, estimate.curve)
-    rows = (f"{i},{y},{a},{b}" for i, (y, a, b) in enumerate(np.c_[estimate.curve, lower, upper].tolist()))
-    return "\n".join(["input,output,lower,upper", *rows, ""]).encode()
-
-
-def histogram_table(estimate: Estimate) -> bytes:
-    """The observed, predicted and recovered original histograms, as CSV."""
-    columns = np.c_[estimate.observed_histogram, estimate.predicted_histogram, estimate.original_histogram]
-    rows = (f"{i},{seen:.0f},{due:.2f},{before:.2f}" for i, (seen, due, before) in enumerate(columns.tolist()))
-    return "\n".join(["level,observed,predicted,original", *rows, ""]).encode()
+def _localization(local: Localization) -> Report:
+    cannot_tell_share = np.count_nonzero(local.cannot_tell) / local.cannot_tell.size
+    return {
+        **asdict(local.judgement),
+        "evidence": _nats(local.evidence),
+        "threshold": _nats(local.threshold),
+        "smallest_region": local.smallest_region,
+        "regions": [_region(region) for region in local.regions],
+        "background": _estimate(local.background) if local.background else None,
+        "cannot_tell_share": round(cannot_tell_share, 4),
+        "mask": None,  # its path is filled in when it is written
+    }

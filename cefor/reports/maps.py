@@ -1,4 +1,7 @@
-"""The pictures of a localization: mask, evidence map, heat map and overlay."""
+"""Draw the pictures of a localization: its mask, evidence map, heat map and overlay.
+
+A *preview* is an 8-bit RGB array that holds every `step`-th pixel of the picture, in each direction.
+"""
 
 from typing import Literal
 
@@ -8,81 +11,99 @@ from cefor.arrays import Array
 from cefor.examination.results import Localization
 from cefor.images.writing import encode_png
 from cefor.localization.pixels import enlarge, window_means
+from cefor.settings import Box
 
-MAP_WINDOW, MAP_STRIDE = 16, 4  # pixels; a single pixel's evidence is mostly chance
+MAP_WINDOW, MAP_STRIDE = 16, 4  # pixels, over which evidence is averaged; a single pixel's is mostly chance
 MAP_SCALE = 0.25  # nats per pixel at which the map reaches 76% of its range
-MARK = np.array([255, 40, 40], np.uint8)
-HATCH = np.array([90, 170, 255], np.uint8)
-FRAME = np.array([255, 220, 0], np.uint8)
-DIMMED, HEAT_OPACITY = 0.7, 0.75  # of the picture under a heat map, and of its hottest colours
-
-Rectangle = tuple[int, int, int, int]
+RED = np.array([255, 40, 40], np.uint8)
+BLUE = np.array([90, 170, 255], np.uint8)
+YELLOW = np.array([255, 220, 0], np.uint8)
+DIMMED = 0.7  # the brightness of the picture under a heat map
+HEAT_OPACITY = 0.75  # of a heat map's hottest colours
 
 
 def mask_png(local: Localization, polarity: str) -> bytes:
-    """255 in the regions, or 0 there for NIST's scorer."""
-    return encode_png((~local.mask if polarity == "nist" else local.mask) * np.uint8(255), level=1)
+    """Write the mask with 255 in the regions, or with 0 there for NIST's scorer."""
+    white = ~local.mask if polarity == "nist" else local.mask
+    return encode_png(white * np.uint8(255), level=1)
 
 
 def evidence_png(local: Localization) -> bytes:
-    """`128 + 127·tanh(nats per pixel / 0.25)` on the stored grid: bright for a region's comb, dark for the rest's."""
+    """Write `128 + 127·tanh(nats per pixel / 0.25)`: bright where a region's curve fits, dark where the rest's does."""
     if not local.evidence_map.any():
         return encode_png(np.full(local.mask.shape, 128, np.uint8), level=1)
-    means = window_means(window_means(local.evidence_map, MAP_STRIDE, MAP_STRIDE), MAP_WINDOW // MAP_STRIDE, 1)
+    cells = window_means(local.evidence_map, MAP_STRIDE, MAP_STRIDE)
+    means = window_means(cells, MAP_WINDOW // MAP_STRIDE, 1)
     shades = np.rint(128 + 127 * np.tanh(means / MAP_SCALE)).astype(np.uint8)
     return encode_png(enlarge(shades, MAP_STRIDE, local.mask.shape), level=1)
 
 
-def _rim(mask: Array, beyond: Literal["edge", "constant"] = "edge") -> Array:
-    """The mask's outermost pixels, in a line that stays visible when the picture is printed small."""
+def overlay_png(local: Localization, preview: Array, step: int, rectangle: Box | None) -> bytes:
+    return encode_png(marked(preview, step, local, rectangle), level=1)
+
+
+def _outline(mask: Array, padding: Literal["edge", "constant"] = "edge") -> Array:
+    """Return a mask's outermost pixels, in a line wide enough to stay visible when the picture is printed small.
+
+    The line follows the picture's own border only if the `padding` is "constant".
+    """
     width = max(2, max(mask.shape) // 300)
-    padded, inner = np.pad(mask, width, beyond), slice(width, -width)
-    after, before = slice(2 * width, None), slice(None, -2 * width)
-    return mask & ~(padded[after, inner] & padded[before, inner] & padded[inner, after] & padded[inner, before])
+    padded = np.pad(mask, width, padding)
+    above = padded[: -2 * width, width:-width]
+    below = padded[2 * width :, width:-width]
+    left = padded[width:-width, : -2 * width]
+    right = padded[width:-width, 2 * width :]
+    return mask & ~(above & below & left & right)
 
 
 def outlined(picture: Array, mask: Array) -> Array:
+    """Return a grey or colour picture in RGB, with a mask of the same size outlined in red."""
     shown = np.array(np.broadcast_to(picture, (*mask.shape, 3)))
-    shown[_rim(mask)] = MARK
+    shown[_outline(mask)] = RED
     return shown
 
 
 def curve_is_outside(local: Localization) -> bool:
-    """Whether only the rest shows a curve, so that the marked region is the untouched one."""
-    in_the_rest = local.background is not None and local.background.family != "none"
-    return in_the_rest and all(region.estimate.family == "none" and region.kind == "tone" for region in local.regions)
+    """Tell whether only the rest of the picture shows a curve, so that the marked regions are the untouched ones."""
+    if local.background is None or local.background.family == "none":
+        return False
+    return all(region.estimate.family == "none" and region.kind == "tone" for region in local.regions)
 
 
-def marked(picture: Array, step: int, local: Localization | None, rectangle: Rectangle | None) -> Array:
-    """The preview with regions outlined, and the side with the curve tinted, in red.
+def _diagonal_stripes(shape: tuple[int, ...]) -> Array:
+    rows = np.arange(shape[0], dtype=np.int16)
+    columns = np.arange(shape[1], dtype=np.int16)
+    return np.asarray(np.add.outer(rows, columns) % 8 == 0)
 
-    What cannot be told is hatched in blue, and the examined rectangle is framed in yellow.
+
+def marked(preview: Array, step: int, local: Localization | None, rectangle: Box | None) -> Array:
+    """Return the preview with the regions outlined in red, and the side that has the curve tinted red.
+
+    What could not be judged is hatched in blue, and the examined rectangle is framed in yellow.
     """
-    shown = picture.copy()
+    shown = preview.copy()
     if local:
-        mask, unknown = local.mask[::step, ::step], local.cannot_tell[::step, ::step]
+        mask = local.mask[::step, ::step]
         tinted = ~mask if curve_is_outside(local) else mask
-        shown[tinted] = shown[tinted] // 4 * 3 + MARK // 4
-        diagonal = np.add.outer(np.arange(mask.shape[0], dtype=np.int16), np.arange(mask.shape[1], dtype=np.int16))
-        shown[unknown & (diagonal % 8 == 0)] = HATCH
+        shown[tinted] = shown[tinted] // 4 * 3 + RED // 4
+        not_judged = local.cannot_tell[::step, ::step]
+        shown[not_judged & _diagonal_stripes(mask.shape)] = BLUE
         if local.regions:
-            shown[_rim(mask)], shown[_rim(~mask)] = MARK, 255  # the white line shows on a red picture too
+            shown[_outline(mask)] = RED
+            shown[_outline(~mask)] = 255  # a white line around the red one, which shows on a red picture too
     if rectangle:
-        x, y, width, height = (-(-value // step) for value in rectangle)
+        x, y, width, height = (-(-value // step) for value in rectangle)  # rounded up
         inside = np.zeros(shown.shape[:2], bool)
         inside[y : y + height, x : x + width] = True
-        shown[_rim(inside, "constant")] = FRAME
+        shown[_outline(inside, padding="constant")] = YELLOW
     return shown
 
 
-def heated(picture: Array, step: int, heat_map: Array) -> Array:
-    """The preview in dim grey, with the chance of a local edit laid over it: from clear through red to yellow."""
+def heated(preview: Array, step: int, heat_map: Array) -> Array:
+    """Return the preview in dim grey under the chance of a local edit: clear at 0, red at a half, and yellow at 1."""
     chance = heat_map[::step, ::step, None] / np.float32(255)
-    grey = DIMMED * picture.mean(axis=2, keepdims=True, dtype=np.float32)
-    colour = MARK + (FRAME - MARK.astype(np.float32)) * np.clip(2 * chance - 1, 0, 1)
+    grey = DIMMED * preview.mean(axis=2, keepdims=True, dtype=np.float32)
+    towards_yellow = np.clip(2 * chance - 1, 0, 1)
+    colour = RED + (YELLOW - RED.astype(np.float32)) * towards_yellow
     opacity = HEAT_OPACITY * np.minimum(2 * chance, 1)
     return np.asarray(np.rint(grey + opacity * (colour - grey)), np.uint8)
-
-
-def overlay_png(local: Localization, picture: Array, step: int, rectangle: Rectangle | None) -> bytes:
-    return encode_png(marked(picture, step, local, rectangle), level=1)

@@ -1,25 +1,21 @@
-"""What a page says of one verdict: that on a picture, or on one panel of a figure."""
+"""What a page says of one verdict: that on a picture, or that on one panel of a figure."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from cefor.images.exif import upright
 from cefor.images.planes import COLOURS
-from cefor.localization.scoring import box_of
 from cefor.reports import advice, certainty, details, phrases
-from cefor.reports.details import Line
-from cefor.reports.photographs import Figures, orientation_of
-from cefor.reports.phrases import Report
+from cefor.reports.photographs import Figures, orientation_of, upright_box
+from cefor.reports.phrases import Line, Report
 from cefor.reports.rates import Rate, Rates, rates_for, remarks_on
+from cefor.settings import Box
 
-GRID = 1000  # units on the longer side of an overview, in which its panels are placed
+OVERVIEW_SIDE = 1000  # units on the longer side of a figure's overview, in which its panels are placed
 
 
 @dataclass(frozen=True)
 class View:
-    """A report with its pictures. The templates ask it for sentences, and lay them out."""
+    """A report with its pictures. The templates ask it for sentences, and only lay them out."""
 
     report: Report
     figures: Figures
@@ -35,18 +31,23 @@ class View:
 
     @property
     def sentence(self) -> str:
-        """It stands under the heading, and so does not repeat the verdict."""
+        """What was found. It stands under the heading, and so does not repeat the verdict."""
         return phrases.without_verdict(phrases.sentence(self.report))
 
     @property
     def regions(self) -> list[Report]:
-        return list(phrases.local_part(self.report.get("result") or {}).get("regions", ()))
+        return phrases.regions_of(self.report)
 
     @property
     def beside_the_verdict(self) -> list[Line]:
-        """A file's witnesses are given once, and not again for each panel."""
-        witnesses = [] if "label" in self.report else phrases.witness_lines(self.report)
-        return witnesses if self.panels else details.rest_lines(self.report) + witnesses
+        """The lines in the verdict's box. A file's witnesses are given once, and not again for each panel."""
+        is_panel = "label" in self.report
+        lines = []
+        if not self.panels:
+            lines += details.elsewhere_lines(self.report)
+        if not is_panel:
+            lines += phrases.witness_lines(self.report)
+        return lines
 
     @property
     def how_sure(self) -> list[str]:
@@ -60,8 +61,11 @@ class View:
     def cautions(self) -> list[str]:
         """The warnings, without those that the verdict's own sentence or a panel's section gives."""
         of_panels = [warning for panel in self.panels for warning in panel.report["warnings"]]
-        own = [warning for warning in self.report["warnings"] if warning not in of_panels]
-        return [warning["message"] for warning in own if warning["code"] != self.report.get("reason")]
+        return [
+            warning["message"]
+            for warning in self.report["warnings"]
+            if warning not in of_panels and warning["code"] != self.report.get("reason")
+        ]
 
     @property
     def meaning(self) -> tuple[str, ...]:
@@ -69,53 +73,59 @@ class View:
 
     @property
     def measurements(self) -> list[Line]:
-        return details.measurements(self.report) + details.part_lines(self.report | {"panels": ()})
+        return details.measurements(self.report) + details.page_lines(self.report)
 
     @cached_property
-    def _rates(self) -> list[Rate]:
+    def _fitting_rates(self) -> list[Rate]:
         return rates_for(self.report, self.all_rates)
 
     @property
     def rates(self) -> dict[str, list[Rate]]:
-        """The counts that fit the picture, by the words for the pictures on which they were made."""
+        """The error rates that fit the picture, grouped by the words for the pictures on which they were counted."""
         groups: dict[str, list[Rate]] = {}
-        for rate in self._rates:
+        for rate in self._fitting_rates:
             groups.setdefault(rate.form.words, []).append(rate)
         return groups
 
     @property
     def rate_sources(self) -> list[str]:
-        return list(dict.fromkeys(rate.source for rate in self._rates))
+        return list(dict.fromkeys(rate.source for rate in self._fitting_rates))
 
     @property
     def rate_remarks(self) -> list[str]:
-        return remarks_on(self.report, self._rates)
+        return remarks_on(self.report, self._fitting_rates)
 
     @cached_property
     def panels(self) -> list["View"]:
+        """A view of each panel, with the figures that `page_figures` made for it."""
         views = []
-        for number, panel in enumerate(phrases.panel_reports(self.report)):
+        for number, report in enumerate(phrases.panel_reports(self.report)):
             prefix = f"{number}/"
-            own = {name.removeprefix(prefix): data for name, data in self.figures.items() if name.startswith(prefix)}
-            views.append(View(panel, own, self.all_rates))
+            names = [name for name in self.figures if name.startswith(prefix)]
+            figures = {name.removeprefix(prefix): self.figures[name] for name in names}
+            views.append(View(report, figures, self.all_rates))
         return views
+
+    @property
+    def _judged(self) -> list["View"]:
+        """Whatever has a verdict on this page: each panel, or else the picture itself."""
+        return self.panels or [self]
 
     @property
     def verdicts(self) -> list["View"]:
         """One view for each verdict that occurs on the page, the gravest first."""
-        by_outcome = {view.outcome: view for view in self.panels or [self]}
+        by_outcome = {view.outcome: view for view in self._judged}
         return [by_outcome[name] for name in phrases.OUTCOMES if name in by_outcome]
 
     @property
     def causes(self) -> list[str]:
         """The innocent causes of every finding on the page."""
-        views = self.panels or [self]
-        return list(dict.fromkeys(cause for view in views for cause in view.report["innocent_causes"]))
+        return list(dict.fromkeys(cause for view in self._judged for cause in view.report["innocent_causes"]))
 
     @property
     def next_steps(self) -> list[str]:
-        steps = (view.report.get("next_step") for view in self.panels or [self])
-        return list(dict.fromkeys(filter(None, steps)))
+        steps = [view.report["next_step"] for view in self._judged if view.report.get("next_step")]
+        return list(dict.fromkeys(steps))
 
     @property
     def is_of_one_colour(self) -> bool:
@@ -126,14 +136,14 @@ class View:
 
     @property
     def is_turned(self) -> bool:
+        """Whether the page shows the picture otherwise than it is stored."""
         return orientation_of(self.report["input"]["metadata"]) not in (None, "1")
 
-    def on_overview(self, box: list[int] | None = None) -> tuple[int, int, int, int]:
-        """Where a box of the stored pixels, or else the whole picture, lies on the upright overview."""
+    def on_overview(self, box: list[int] | None = None) -> Box:
+        """Return where a box of the stored pixels, or else the whole picture, lies on the upright overview."""
         source = self.report["input"]
-        scale = GRID / max(source["width"], source["height"])
-        inside = np.zeros((max(round(source["height"] * scale), 1), max(round(source["width"] * scale), 1)), bool)
-        x, y, width, height = (int(value * scale) for value in box) if box else (0, 0, GRID, GRID)
-        x, y = min(x, inside.shape[1] - 1), min(y, inside.shape[0] - 1)
-        inside[y : y + max(height, 1), x : x + max(width, 1)] = True
-        return box_of(upright(inside, orientation_of(source["metadata"])))
+        scale = OVERVIEW_SIDE / max(source["width"], source["height"])
+        height = max(round(source["height"] * scale), 1)
+        width = max(round(source["width"] * scale), 1)
+        scaled = [int(value * scale) for value in box] if box else [0, 0, width, height]
+        return upright_box(scaled, (height, width), orientation_of(source["metadata"]))

@@ -86,7 +86,7 @@ def test_a_case_can_move_with_its_evidence_and_an_image_keeps_one_current_report
     save(edited.parent / "inner" / "a.png", gamma(1.5)[green()])
     cli("estimate-gamma", "-r", "evidence", "-o", "out")
     cli("estimate-gamma", "evidence/inner/a.png", "-o", "out", "--noise", 0)
-    assert len(Manifest("out").exhibits()) == 2
+    assert len(Manifest("out").results()) == 2
     os.mkdir("archive")
     for name in "evidence", "out":
         shutil.move(name, "archive")
@@ -111,8 +111,8 @@ def test_the_record_survives_a_kill_and_two_runs_at_once(cli, many):
     assert not failures(cli, "out")
     runs = [start("estimate-gamma", "many", "--json", "-j", 1, "-o", "out", "--noise", noise) for noise in (0, 0.5)]
     assert [len(run.communicate()[0].splitlines()) for run in runs] == [12, 12]
-    assert not failures(cli, "out") and len(Manifest("out").exhibits()) == 12
-    assert len(Manifest("out").exhibits(superseded=True)) >= 12
+    assert not failures(cli, "out") and len(Manifest("out").results()) == 12
+    assert len(Manifest("out").results(superseded=True)) >= 12
 
 
 def test_of_an_interrupted_change_only_what_reached_the_disk_counts(cli, edited):

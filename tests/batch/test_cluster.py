@@ -69,7 +69,7 @@ def test_each_job_checks_its_workers_version():
 def test_no_scheduler(cli, edited, monkeypatch):
     import socket
 
-    monkeypatch.setattr(cluster, "PATIENCE", 1)
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # never listens
         run = cli("estimate-gamma", edited, "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")

@@ -147,13 +147,13 @@ def test_the_default_jobs_heed_a_containers_quota(tmp_path, monkeypatch):
 
 
 def test_pictures_that_do_not_fit_in_memory_together_take_turns(edited):
-    admission, entered = resources.Admission(0, 512 * 512 * 60), threading.Event()
+    budget, entered = resources.MemoryBudget(0, 512 * 512 * 60), threading.Event()
 
     def second():
-        with admission.of("analyze", str(edited)):
+        with budget.reserve("analyze", str(edited)):
             entered.set()
 
-    with admission.of("analyze", str(edited)):
+    with budget.reserve("analyze", str(edited)):
         threading.Thread(target=second).start()
         assert not entered.wait(0.1)
     assert entered.wait(30)

@@ -122,7 +122,7 @@ def test_files_that_were_typed_alike_in_two_folders_are_two_exhibits(cli, tmp_pa
         small(tmp_path / name / "ev/a.png")
         monkeypatch.chdir(tmp_path / name)
         cli("estimate-gamma", "ev", "-o", "../out")
-    assert len(Manifest("../out").exhibits()) == 2 and cli("verify", "../out", "--rerun").status == 0
+    assert len(Manifest("../out").results()) == 2 and cli("verify", "../out", "--rerun").status == 0
 
 
 def test_pixels_under_alpha_0_are_not_shown(cli):
@@ -156,7 +156,7 @@ def test_a_case_of_f91ea87_verifies_and_takes_new_runs(cli):
     assert cli("verify", "case").status == 0
     page = Path("case/case.html").read_text()
     assert all(words in page for words in ("K-18", "AB/7", "from the phone", "Received sealed."))
-    assert len(Manifest("case").register) == len(Manifest("case").exhibits()) == 2
+    assert len(Manifest("case").exhibits) == len(Manifest("case").results()) == 2
 
 
 def test_an_earlier_releases_document_is_kept_and_its_twin_exhibits_stay_apart(cli):
@@ -168,7 +168,7 @@ def test_an_earlier_releases_document_is_kept_and_its_twin_exhibits_stay_apart(c
     signed = Path("moved/case/case.html").read_bytes()
     cli("estimate-gamma", small("other.png"), "-o", "moved/case")
     assert Path("moved/case/superseded/run-3/case.html").read_bytes() == signed
-    assert len(Manifest("moved/case").register) == 3
+    assert len(Manifest("moved/case").exhibits) == 3
 
 
 def test_twins_that_moved_together_keep_their_own_numbers(cli):
@@ -177,5 +177,5 @@ def test_twins_that_moved_together_keep_their_own_numbers(cli):
     cli("estimate-gamma", "-r", "ev", "-o", "out")
     os.rename("ev", "renamed")
     cli("estimate-gamma", "renamed/b", "renamed/a", "-o", "out", "--resume")
-    rows = {row["report"][0]: row["path"] for row in Manifest("out").exhibits()}
-    assert len(Manifest("out").register) == 2 and all(f"/{name}/" in path for name, path in rows.items())
+    rows = {row["report"][0]: row["path"] for row in Manifest("out").results()}
+    assert len(Manifest("out").exhibits) == 2 and all(f"/{name}/" in path for name, path in rows.items())

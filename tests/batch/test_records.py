@@ -19,7 +19,7 @@ def test_an_exhibit_that_vanishes_during_a_run_has_its_row(cli):
     small("a.png")
     run = Run("out", {"command": "estimate-gamma"}, Evidence([("a.png", None)]))
     os.unlink("a.png")
-    run_job(run.placed(Job("estimate-gamma", "a.png", out="out")), print)
+    run_job(run.enrol(Job("a.png", command="estimate-gamma", out="out")), print)
     run.finish(True, [])
     (row,) = csv.DictReader(Path("out/case-results.csv").read_text("utf-8-sig").splitlines())
     assert (row["exhibit"], row["path"], row["verdict"]) == ("1", "a.png", "error")
@@ -29,7 +29,7 @@ def test_a_job_that_a_cluster_runs_twice_supersedes_nothing(cli):
     small("a.png")
     run = Run("out", {"command": "estimate-gamma"}, Evidence([("a.png", None)]))
     for _ in range(2):
-        run_job(run.placed(Job("estimate-gamma", "a.png", out="out")), print)
+        run_job(run.enrol(Job("a.png", command="estimate-gamma", out="out")), print)
     run.finish(True, [])
     assert not Path("out/superseded").exists() and cli("verify", "out").status == 0
 

@@ -23,7 +23,7 @@ from cefor.examination.findings import Paging
 from cefor.examination.limits import calibration, shipped_limits
 from cefor.images.reading import open_document
 from cefor.reports.certainty import how_sure
-from cefor.reports.details import score_line, value_lines
+from cefor.reports.details import range_lines, score_line
 from cefor.reports.document import build_report
 from cefor.reports.pages import image_page
 from cefor.reports.photographs import page_figures
@@ -127,7 +127,7 @@ def test_a_page_gives_one_count_of_unedited_photographs():
 def test_a_range_has_two_different_ends(span, words):
     report = darkened()
     report["result"]["ranges"] = {"gamma": span}
-    assert words in dict(value_lines(report))["Range"]
+    assert words in dict(range_lines(report))["Range"]
 
 
 @pytest.mark.parametrize(
@@ -253,5 +253,5 @@ def test_a_heat_map_is_shown_as_a_lead_where_no_region_passed():
     report = build_report(examined.finding)
     report["input"]["path"] = "a.png"
     page = image_page(report, page_figures(examined)).decode()
-    shown = picture_on(page, "Heat map: a lead, and no finding by itself")
+    shown = picture_on(page, "Heat map: where to look, and no finding by itself")
     assert shown[:16].min() > 140 and shown[24:].mean() < SMALL[24:40, :40].mean() and "Red outlines" not in page
