@@ -141,9 +141,11 @@ def test_a_name_stays_text_where_the_separator_is_a_semicolon():
 
 def test_the_default_jobs_heed_a_containers_quota(tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "CGROUP", tmp_path)
-    (tmp_path / "cpu.max").write_text("100000 100000\n")
+    monkeypatch.setattr("loky.cpu_count", lambda: 8)
+    monkeypatch.setattr(resources, "WORKER_BYTES", 100)
+    assert resources.default_workers() == 8
     (tmp_path / "memory.max").write_text("1000\n")
-    assert (resources.usable_cores(), resources.usable_memory()) == (1, 800)
+    assert (resources.usable_memory(), resources.default_workers()) == (800, 4)
 
 
 def test_pictures_that_do_not_fit_in_memory_together_take_turns(edited):

@@ -13,7 +13,9 @@ from tests.helpers import SAMPLES, gamma, green, save
 def test_the_summary_for_people(cli):
     run = cli("estimate-gamma", "-v", SAMPLES / "gamma.png")
     assert run.status == 0 and not os.listdir()
-    assert all(part in run.out for part in ("enhanced", "exponent 0.7", "nats", "pure black", "Innocent causes"))
+    assert all(
+        part in run.out for part in ("enhanced", "gamma correction of 0.7", "nats", "pure black", "Innocent causes")
+    )
 
 
 def test_the_closing_table_puts_findings_first(cli):

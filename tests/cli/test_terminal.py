@@ -25,7 +25,7 @@ def fits(text, rows=None):
 @pytest.mark.parametrize(
     ("command", "name", "words"),
     [
-        ("estimate-gamma", "gamma.png", ("gamma 0.7", "Range", "Evidence", "pure black")),
+        ("estimate-gamma", "gamma.png", ("gamma correction of 0.7", "Range", "Evidence", "pure black")),
         ("estimate-curve", "curve.png", ("input", "output", "band", "Evidence")),
         ("analyze", "splice.png", ("inconsistent", "Region 1", "SHA-256")),
     ],
@@ -57,7 +57,7 @@ def test_a_slider_has_one_value(cli):
     (report,) = cli("estimate-gamma", path, "--json").reports
     slider = float(f"{report['result']['parameters']['1/gamma']:.3g}")
     assert report["result"]["tools"][0]["sliders"] == {"gamma": slider}
-    assert f"1/gamma {slider:g}\n" in cli("estimate-gamma", path).out
+    assert f"1/gamma {slider:g}\n" in cli("estimate-gamma", path, "-v").out
 
 
 def test_a_folder_gets_a_table_and_quiet_a_line_each(cli):
