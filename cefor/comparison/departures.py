@@ -1,4 +1,7 @@
-"""Find where the questioned picture departs from what the curve predicts, and tell tone from content."""
+"""Find where the questioned picture departs from its prediction, and tell a change of tone from one of content.
+
+Differences are measured as a *misfit*: their square, in standard deviations of what chance would give at that pixel.
+"""
 
 from dataclasses import dataclass
 
@@ -13,104 +16,137 @@ from cefor.localization.pixels import enlarge, window_means
 
 STRIDE = 4  # pixels between the graph's nodes
 LEAST_NOISE = 0.9  # levels of brightness by which resampling and compression move a flat area
-COLOUR_NOISE = 3.0  # times as much, for colour, which compression keeps worse
-EDGE_NOISE = 0.22  # of the local contrast, for what is left of misalignment and sharpening
-DEPARTS = 3.0  # deviations, at which a node counts neither for nor against a region
-GAIN_LIMITS = (-1.0, 2.0)  # per node
-BOUNDARY = 1.5  # the cost of a node's side
-LEAST_SHARE = 0.001  # of the frame, for a region
-LEAST_NODES = 25
-DETAIL = 1.5  # levels of fine contrast, from which details can be compared
-OTHER_DETAILS = 0.1  # share of an area in which they must differ, for it to show something else
+COLOUR_NOISE = 3.0  # colour may move this many times as far, since compression keeps it worse
+EDGE_NOISE = 0.22  # the share of the local contrast that is allowed for misalignment and sharpening
+DEPARTS = 3.0  # standard deviations at which a node counts neither for nor against a region
+GAIN_LIMITS = (-1.0, 2.0)  # the most that a node can count against a region, and for one
+BOUNDARY = 1.5  # the cost of one node's length of outline
+LEAST_SHARE = 0.001  # a region must cover this much of the frame
+LEAST_NODES = 25  # and this many nodes
+DETAIL = 1.5  # levels of fine contrast from which details can be compared
+OTHER_DETAILS = 0.1  # an area shows something else if its details differ in this share of it
 EDGE_REACH = 10  # pixels within which the edge of an edit is itself such a detail
-FLAT_WITHIN = 6.0  # levels from a border's colour
-BORDER_FLATNESS = 0.6  # share of a border or caption bar that has its colour
+FLAT_WITHIN = 6.0  # levels by which a pixel may differ from a border's colour
+BORDER_FLATNESS = 0.6  # the share of a border or caption bar that must have its colour
 
 
 @dataclass(frozen=True)
-class Yardstick:
-    """How far a pixel may differ from its prediction by chance."""
+class NoiseModel:
+    """How far a pixel may differ from its prediction by chance. More is allowed at edges, and in colour."""
 
-    noise: float
-    contrast: Array  # (height, width) in the predicted picture
+    noise: float  # levels of brightness, in a flat area
+    contrast: Array  # (height, width) the local contrast of the predicted picture
 
-    def surprise(self, difference: Array) -> Array:
-        """`(height, width)` squared deviations of `(height, width, channels)` differences."""
-        light, edges = brightness(difference), (EDGE_NOISE * self.contrast) ** 2
-        colour = np.abs(difference - light[..., None]).max(axis=2)
-        return np.asarray(
-            light**2 / (self.noise**2 + edges) + colour**2 / ((COLOUR_NOISE * self.noise) ** 2 + 4 * edges)
-        )
+    def misfit(self, difference: Array) -> Array:
+        """The `(height, width)` misfit of `(height, width, channels)` differences."""
+        in_brightness = brightness(difference)
+        in_colour = largest_channel(np.abs(difference - in_brightness[..., None]))
+        edge_variance = (EDGE_NOISE * self.contrast) ** 2
+        brightness_variance = self.noise**2 + edge_variance
+        colour_variance = (COLOUR_NOISE * self.noise) ** 2 + 4 * edge_variance
+        return np.asarray(in_brightness**2 / brightness_variance + in_colour**2 / colour_variance)
+
+
+def largest_channel(picture: Array) -> Array:
+    """The greatest of each pixel's channels. `max(axis=2)` gives the same, but is slow along so short an axis."""
+    largest = picture[..., 0]
+    for channel in range(1, picture.shape[2]):
+        largest = np.maximum(largest, picture[..., channel])
+    return largest
 
 
 def local_contrast(picture: Array) -> Array:
-    """`(height, width)` the deviation among nearby pixels, in the channel where it is largest."""
-    return np.asarray(np.sqrt(soften((picture - soften(picture, 2.0)) ** 2, 2.0).max(axis=2)))
+    """The `(height, width)` standard deviation among nearby pixels, in the channel where it is largest."""
+    variance = soften((picture - soften(picture, 2.0)) ** 2, 2.0)
+    return np.asarray(np.sqrt(largest_channel(variance)))
 
 
-def noise_of(differences: Array) -> float:
-    """The deviation of differences in brightness, read from the best-fitting third of them."""
-    return max(LEAST_NOISE, float(np.quantile(np.abs(differences), 0.3)) / 0.385)
+def estimate_noise(differences: Array) -> float:
+    """Estimate the standard deviation of differences in brightness from the smallest 30%, which no region reaches."""
+    normal_quantile = 0.385  # 30% of normal values lie within this many standard deviations
+    return max(LEAST_NOISE, float(np.quantile(np.abs(differences), 0.3)) / normal_quantile)
 
 
-def yardstick(difference: Array, contrast: Array, usable: Array) -> Yardstick:
-    """With the noise of the usable pixels."""
-    return Yardstick(noise_of(brightness(difference)[usable][::7]), contrast)
+def noise_within(difference: Array, usable: Array) -> float:
+    """Estimate the noise of a `(height, width, channels)` difference, from a sample of the usable pixels."""
+    return estimate_noise(brightness(difference)[usable][::7])
 
 
 def _cut(gain: Array, usable: Array) -> Array:
-    nodes = cut(window_means(np.where(usable, gain, np.float32(-0.05)), STRIDE, STRIDE), BOUNDARY)
-    return enlarge(nodes, STRIDE, gain.shape)
+    """Mark the areas in which the pixels' gains outweigh the cost of an outline. Unusable pixels lean against it."""
+    node_gains = window_means(np.where(usable, gain, np.float32(-0.05)), STRIDE, STRIDE)
+    return enlarge(cut(node_gains, BOUNDARY), STRIDE, gain.shape)
 
 
-def departing(surprise: Array, usable: Array) -> Array:
-    """The areas that the prediction does not explain."""
-    return _cut(np.clip(surprise / DEPARTS**2 - 1, *GAIN_LIMITS), usable)
+def departing(misfit: Array, usable: Array) -> Array:
+    """Mark the areas that the prediction does not explain."""
+    return _cut(np.clip(misfit / DEPARTS**2 - 1, *GAIN_LIMITS), usable)
 
 
-def better_explained(own: Array, rest: Array, usable: Array) -> Array:
-    """The areas where a region's own curve leaves less surprise than that of the rest. Ties follow neighbours."""
+def better_explained(own_misfit: Array, rest_misfit: Array, usable: Array) -> Array:
+    """Mark the areas that a region's own curve fits better than that of the rest. Ties follow their neighbours."""
     limit = 2 * DEPARTS**2
-    return _cut((np.minimum(rest, limit) - np.minimum(own, limit)) / DEPARTS**2 - 0.03, usable)
+    improvement = np.minimum(rest_misfit, limit) - np.minimum(own_misfit, limit)
+    return _cut(improvement / DEPARTS**2 - 0.03, usable)
 
 
 def pieces(mask: Array) -> list[Array]:
-    """The connected parts that are large enough to report, the largest first."""
+    """The connected parts of a mask that are large enough to report, the largest first."""
     labels, _ = ndimage.label(mask)
     areas = np.bincount(labels.ravel())[1:]
     least = max(LEAST_SHARE * mask.size, LEAST_NODES * STRIDE**2)
     return [labels == index + 1 for index in np.argsort(-areas, kind="stable") if areas[index] >= least]
 
 
+def _fine_details(picture: Array) -> Array:
+    light = brightness(picture)
+    return np.asarray(soften(light, 1.0) - soften(light, 3.0))
+
+
 def detail_match(questioned: Array, predicted: Array) -> Array:
-    """`(height, width)` 1 where the fine details are the same, -1 where they differ, and 0 where there are none."""
-    first, second = (soften(p, 1.0) - soften(p, 3.0) for p in map(brightness, (questioned, predicted)))
-    own, other, both = (soften(product, 4.0) for product in (first**2, second**2, first * second))
-    correlation = both / np.sqrt(own * other + 1e-3)
-    is_same = (correlation > 0.7) & (np.minimum(own, other) > (DETAIL / 3) ** 2)
-    is_other = (correlation < 0.4) & (np.maximum(own, other) > DETAIL**2)
+    """Compare fine details by their local correlation: 1 where they agree, -1 where not, and 0 where there are none."""
+    seen = _fine_details(questioned)
+    expected = _fine_details(predicted)
+    seen_variance = soften(seen**2, 4.0)
+    expected_variance = soften(expected**2, 4.0)
+    correlation = soften(seen * expected, 4.0) / np.sqrt(seen_variance * expected_variance + 1e-3)
+    is_same = (correlation > 0.7) & (np.minimum(seen_variance, expected_variance) > (DETAIL / 3) ** 2)
+    is_other = (correlation < 0.4) & (np.maximum(seen_variance, expected_variance) > DETAIL**2)
     return is_same.astype(np.float32) - is_other
 
 
-def other_content(piece: Array, details: Array, own_surprise: Array) -> Array:
-    """The part of a departing piece whose details differ. Areas without detail go by whether a curve explains them.
+def _depth(piece: Array) -> Array:
+    """Each pixel's distance from the outside of a piece."""
+    return cv2.distanceTransform(piece.astype(np.uint8), cv2.DIST_C, 3)
 
+
+def other_content(piece: Array, details: Array, own_misfit: Array) -> Array:
+    """Mark the part of a departing piece that shows something else than the original.
+
+    `details` comes from `detail_match`. An area without details goes by whether the piece's own curve explains it.
     No curve explains a soft burn either, so each part must hold some details that differ, away from the piece's edge.
     """
-    unexplained = np.clip(own_surprise / DEPARTS**2 - 1, -1, 1)
-    labels, count = ndimage.label(_cut(0.3 * unexplained * (details == 0) - details, piece) & piece)
-    depth = cv2.distanceTransform(piece.astype(np.uint8), cv2.DIST_C, 3)
+    unexplained = np.clip(own_misfit / DEPARTS**2 - 1, -1, 1)
+    gain = 0.3 * unexplained * (details == 0) - details
+    labels, count = ndimage.label(_cut(gain, piece) & piece)
+
+    depth = _depth(piece)
     inner = depth > min(EDGE_REACH, depth.max() / 2)
-    differing, areas = (np.bincount(labels[own], minlength=count + 1) for own in (inner & (details < 0), inner))
-    return np.asarray((differing > OTHER_DETAILS * areas)[labels] & (labels > 0))
+    areas = np.bincount(labels[inner], minlength=count + 1)
+    differing = np.bincount(labels[inner & (details < 0)], minlength=count + 1)
+    shows_other_details = differing > OTHER_DETAILS * areas
+    return np.asarray(shows_other_details[labels] & (labels > 0))
 
 
 def is_border(piece: Array, questioned: Array) -> bool:
-    """Whether a piece is a frame, a caption bar or a corner that was filled after turning."""
-    sides = piece[0], piece[-1], piece[:, 0], piece[:, -1]
+    """Whether a piece is a frame, a caption bar, or a corner that was filled after turning the picture."""
     colours = questioned[piece][::5]
     colour = np.median(colours, axis=0)
-    is_flat = (np.abs(colours - colour).max(axis=1) < FLAT_WITHIN).mean() > BORDER_FLATNESS
-    depth = cv2.distanceTransform(piece.astype(np.uint8), cv2.DIST_C, 3).max()
-    is_corner = piece[[0, 0, -1, -1], [0, -1, 0, -1]].any() and (colour.max() < 4 or colour.min() > 251)
-    return bool(is_flat and depth < min(piece.shape) / 3 and (is_corner or max(s.mean() for s in sides) > 0.9))
+    has_that_colour = np.abs(colours - colour).max(axis=1) < FLAT_WITHIN
+    is_flat = has_that_colour.mean() > BORDER_FLATNESS
+    is_thin = _depth(piece).max() < min(piece.shape) / 3
+
+    is_black_or_white = colour.max() < 4 or colour.min() > 251
+    fills_a_corner = piece[[0, 0, -1, -1], [0, -1, 0, -1]].any() and is_black_or_white
+    fills_a_side = any(side.mean() > 0.9 for side in (piece[0], piece[-1], piece[:, 0], piece[:, -1]))
+    return bool(is_flat and is_thin and (fills_a_corner or fills_a_side))

@@ -1,4 +1,4 @@
-"""Name a measured curve, through the families that the searches use."""
+"""Name a measured curve, by fitting the same families of formulas that the histogram searches use."""
 
 from dataclasses import dataclass
 
@@ -10,55 +10,81 @@ from cefor.comparison.tones import LEVELS, Tones
 from cefor.curves import tables
 from cefor.curves.families import Family, Gamma, Levels, Linear, Sigmoid
 
-FITS_WITHIN = 0.9  # levels, as the root mean square; an editor that truncates is half a level off
+FITS_WITHIN = 0.9  # levels of root mean square error; an editor that truncates is half a level off
 SIMPLER_FAVOUR = 0.25  # levels by which a family with more parameters must fit better
-EQUALIZED_WITHIN = 3.0  # levels; the crop that was equalized is not known exactly
-OUTPUTS = np.linspace(0, 1, 1025)
-# Each family, its start, the bounds of its parameters, and which of them are free.
-FORMS: tuple[tuple[Family, list[float], tuple[list[float], list[float]], list[int]], ...] = (
-    (Gamma(), [1.0], ([0.05], [20]), [0]),
-    (Linear(), [240.0, 1.0, 5.0], ([10, -2000], [3000, 250]), [0, 2]),
-    (Sigmoid(), [0.2, 0.5], ([0.02, 0], [1, 1]), [0, 1]),
-    (Levels(), [240.0, 1.0, 5.0], ([10, 0.1, -2000], [3000, 10, 250]), [0, 1, 2]),
+EQUALIZED_WITHIN = 3.0  # levels; this is loose because the crop that was equalized is not known exactly
+
+
+@dataclass(frozen=True)
+class _Search:
+    """How a family is fitted."""
+
+    family: Family
+    start: list[float]  # all of its parameters
+    free: list[int]  # the indices of those that are fitted
+    lowest: list[float]  # the bounds of those
+    highest: list[float]
+
+
+SEARCHES = (  # the simplest first
+    _Search(Gamma(), start=[1.0], free=[0], lowest=[0.05], highest=[20]),
+    _Search(Linear(), start=[240.0, 1.0, 5.0], free=[0, 2], lowest=[10, -2000], highest=[3000, 250]),
+    _Search(Sigmoid(), start=[0.2, 0.5], free=[0, 1], lowest=[0.02, 0], highest=[1, 1]),
+    _Search(Levels(), start=[240.0, 1.0, 5.0], free=[0, 1, 2], lowest=[10, 0.1, -2000], highest=[3000, 10, 250]),
 )
 
 
 @dataclass(frozen=True)
 class Named:
+    """A formula that was fitted to a measured curve."""
+
     family: Family
     parameters: Array
     curve: Array  # over the levels 0 to 255, not rounded
-    error: float  # levels
+    error: float  # levels of root mean square error
 
 
-def _formula(family: Family, parameters: Array) -> Array:
-    return np.interp(LEVELS, family.inverse(parameters[None], OUTPUTS)[0], 255 * OUTPUTS)
+def _unrounded_curve(family: Family, parameters: Array) -> Array:
+    """A formula's output at each level, interpolated from its inverse."""
+    outputs = np.linspace(0, 1, 1025)
+    inputs = family.inverse(parameters[None], outputs)[0]
+    return np.interp(LEVELS, inputs, 255 * outputs)
 
 
-def _fit(
-    tones: Tones, family: Family, start: list[float], bounds: tuple[list[float], list[float]], free: list[int]
-) -> Named:
-    parameters = np.array(start)
+def _fit(tones: Tones, search: _Search) -> Named:
+    """Fit one family by least squares, over the levels that were measured."""
+    start = np.array(search.start)
 
-    def residuals(values: Array) -> Array:
-        parameters[free] = values
-        return np.asarray(np.sqrt(tones.filled) * (_formula(family, parameters) - tones.curve))
+    def parameters_with(free_values: Array) -> Array:
+        parameters = start.copy()
+        parameters[search.free] = free_values
+        return parameters
 
-    residuals(least_squares(residuals, parameters[free], bounds=bounds, x_scale=parameters[free], max_nfev=60).x)
-    curve = _formula(family, parameters)
-    return Named(family, parameters, curve, tones.distance(curve))
+    def residuals(free_values: Array) -> Array:
+        curve = _unrounded_curve(search.family, parameters_with(free_values))
+        return np.asarray(np.sqrt(tones.filled) * (curve - tones.curve))
+
+    bounds = search.lowest, search.highest
+    solution = least_squares(residuals, start[search.free], bounds=bounds, x_scale=start[search.free], max_nfev=60)
+    parameters = parameters_with(solution.x)
+    curve = _unrounded_curve(search.family, parameters)
+    return Named(search.family, parameters, curve, error=tones.distance(curve))
 
 
 def name_curve(tones: Tones) -> Named | None:
-    """The simplest formula that the measurement follows, if any does."""
-    fits = [_fit(tones, *form) for form in FORMS]
-    typical_doubt = float(np.average(tones.doubt, weights=tones.filled))
-    least = min(fit.error for fit in fits)
-    return next(
-        (fit for fit in fits if fit.error <= min(FITS_WITHIN * max(typical_doubt / 1.5, 1), least + SIMPLER_FAVOUR)),
-        None,
-    )
+    """Find the simplest formula that the measurement follows, if any does. An uncertain one is given more room."""
+    fits = [_fit(tones, search) for search in SEARCHES]
+    typical_uncertainty = float(np.average(tones.uncertainty, weights=tones.filled))
+    close_enough = FITS_WITHIN * max(typical_uncertainty / 1.5, 1)
+    nearly_the_best = min(fit.error for fit in fits) + SIMPLER_FAVOUR
+    for fit in fits:
+        if fit.error <= min(close_enough, nearly_the_best):
+            return fit
+    return None
 
 
 def is_equalization(tones: Tones) -> bool:
-    return tones.distance(tables.equalization_curve(tones.shares)) <= EQUALIZED_WITHIN < tones.distance(LEVELS) / 3
+    """Whether the curve is the one that equalizes the original, and is clearly not the identity."""
+    from_equalization = tones.distance(tables.equalization_curve(tones.shares))
+    from_identity = tones.distance(LEVELS)
+    return from_equalization <= EQUALIZED_WITHIN < from_identity / 3

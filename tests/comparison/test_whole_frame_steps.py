@@ -8,7 +8,7 @@ import pytest
 
 import cefor
 from cefor.comparison.departures import other_content
-from cefor.comparison.matching import Departure
+from cefor.comparison.results import Departure
 from cefor.comparison.step_terms import StepKind
 from cefor.examination.compare.aligning import _is_left_by_a_step
 from tests import helpers

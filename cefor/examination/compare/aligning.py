@@ -7,8 +7,9 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.comparison import colours
 from cefor.comparison.alignment import Alignment, align
-from cefor.comparison.matching import Departure, Match, match, match_shared_object
+from cefor.comparison.matching import match, match_shared_object
 from cefor.comparison.overlay import Overlay, Picture, overlay
+from cefor.comparison.results import LEAST_SAME_DETAILS, Departure, Match
 from cefor.comparison.sensors import Sensor, match_sensors
 from cefor.comparison.spaces import Space, convert, show_alike
 from cefor.comparison.step_terms import StepKind
@@ -20,7 +21,6 @@ from cefor.images.depth import Depth
 from cefor.localization.segmentation import Progress
 from cefor.notices import Notice
 
-LEAST_SAME_DETAILS = 0.6  # With a smaller share of the details alike, the two are different shots of one scene.
 SURE_MATCHES = 30  # With this many matching points, an inverted copy is not tried.
 IMITATED_SHARE = 0.01  # A step over the whole frame can leave spots up to this share of it that its model misses.
 REPAIRED_SHARE = 0.001  # This share of a sensor's sites may be hot or dead.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.comparison.alignment import linear_part, scaling
-from cefor.comparison.matching import Departure, Match
+from cefor.comparison.geometry import linear_part, scaling
 from cefor.comparison.overlay import as_bytes, brightness
+from cefor.comparison.results import Departure, Match
 from cefor.examination.compare import wording as compared_wording
 from cefor.examination.compare.aligning import Aligned
 from cefor.examination.compare.measured import CHANGED, measured_estimate
@@ -150,7 +150,7 @@ class ComparedExamination(Examination):
         marked = np.any([np.zeros_like(found.compared), *(part.mask for part in kept)], axis=0)
         sentence = compared_wording.regions(kept, float(marked.mean()))
         # The map turns positive where a pixel departs by three standard deviations.
-        support = np.clip(found.surprise / 36 - 0.25, -1, 1) * found.compared
+        support = np.clip(found.misfit / 36 - 0.25, -1, 1) * found.compared
         local = Localization(
             judgement=judgement(decision.rulings[Question.REGIONS], sentence),
             evidence=max((part.evidence for part in found.regions), default=0.0),

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.comparison.matching import Match
 from cefor.comparison.naming import Named, is_equalization, name_curve
+from cefor.comparison.results import Match
 from cefor.comparison.step_terms import StepKind
 from cefor.comparison.tones import FLOOR, LEVELS, Tones
 from cefor.curves.families import Gamma, Sigmoid
@@ -40,7 +40,7 @@ class MeasuredEstimate(Estimate):
 
 def evidence_of_change(tones: Tones) -> float:
     """Return the nats against the identity, taking half the band's width as the standard deviation."""
-    squares = tones.filled * ((tones.curve - LEVELS) / tones.doubt) ** 2
+    squares = tones.filled * ((tones.curve - LEVELS) / tones.uncertainty) ** 2
     return float(squares.sum() / 2 / (256 / BANDS))
 
 

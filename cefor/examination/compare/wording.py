@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from cefor.comparison.departures import DEPARTS
-from cefor.comparison.matching import Departure
+from cefor.comparison.results import Departure
 from cefor.comparison.step_terms import StepKind
 from cefor.examination.compare.aligning import IMITATED_SHARE, Aligned
 from cefor.examination.compare.measured import reported_steps
@@ -29,7 +29,7 @@ def allowances(aligned: Aligned) -> list[Notice]:
     found = aligned.match
     steps = reported_steps(found)
     notices = []
-    if found.overlay.bending:
+    if found.overlay.distortion:
         message = "The picture is bent against the original, as by a lens correction. That was allowed for."
         notices.append(Notice("lens_correction", message))
     if StepKind.VIGNETTE in steps:

@@ -18,7 +18,7 @@ from cefor.images.exif import exif_thumbnail
 from cefor.localization.scoring import box_of
 
 if TYPE_CHECKING:
-    from cefor.comparison.matching import Match
+    from cefor.comparison.results import Match
 
 # Two curves differ from this root mean square distance over the pixels, in levels. Most cameras' thumbnails are within
 # 2 levels of their pictures.
