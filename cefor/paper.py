@@ -457,7 +457,7 @@ def localize(
     (True, False)
     """
     from cefor.localization.papers import segment
-    from cefor.localization.sharp.finder import Options
+    from cefor.localization.sharp.outlines import Options
 
     Settings(block=block, stride=stride, beta=beta)  # checks them
     levels, n = _checked_pixels(pixels, bit_depth)

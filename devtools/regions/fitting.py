@@ -11,9 +11,11 @@ from torch.nn import functional
 
 from cefor.arrays import Array
 from cefor.localization.faint.inputs import NODE_INPUTS, NODES, TILE_INPUTS, MapInputs
-from cefor.localization.faint.network import NODE_DILATIONS, NODE_WIDTH, TILE_DILATIONS, TILE_WIDTH
+from cefor.localization.faint.network import NODE_DILATIONS, TILE_DILATIONS
 from devtools.optimiser import Trainer
 
+NODE_WIDTH = 12  # features of a node
+TILE_WIDTH = 32  # features of a tile
 BATCH = 8  # pictures with the same number of tiles
 BATCHES = 2  # in one step
 DROPOUT, NOISE = 0.2, 0.15  # of the features, and on the tiles' inputs; without them it learns the pictures by heart

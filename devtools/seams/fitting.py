@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cefor.arrays import Array
-from cefor.localization.seams.network import ASIDE, FILTERS, LAYERS, STILL, STRIDE, TINT_STILL, WINDOW
+from cefor.localization.seams.network import CONTRAST_FLOOR, EXTRA_INPUTS, FILTERS, LAYERS, STRIDE, TINT_FLOOR, WINDOW
 from devtools.optimiser import Trainer
 
 BATCH = 32
@@ -20,7 +20,7 @@ class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.first = nn.Conv2d(1, FILTERS, WINDOW, STRIDE, bias=False)
-        widths = [FILTERS + ASIDE, *(width for width, _, _ in LAYERS)]
+        widths = [FILTERS + EXTRA_INPUTS, *(width for width, _, _ in LAYERS)]
         self.layers = nn.ModuleList(
             nn.Conv2d(before, width, 3, stride, dilation, dilation)
             for before, (width, stride, dilation) in zip(widths, LAYERS, strict=False)
@@ -34,11 +34,11 @@ class Network(nn.Module):
         padded = functional.pad(luma - 128, [(WINDOW - STRIDE) // 2] * 4, "replicate")
         patches = padded[:, 0].unfold(1, WINDOW, STRIDE).unfold(2, WINDOW, STRIDE).flatten(3)
         answers = (patches - patches[..., :1]) @ filters.flatten(1).T  # small numbers keep their digits at 16 bits
-        contrast = (answers.square().mean(dim=3, keepdim=True) + STILL**2).sqrt()
+        contrast = (answers.square().mean(dim=3, keepdim=True) + CONTRAST_FLOOR**2).sqrt()
         tints = functional.pad(colours[:, 1:], [1] * 4, "replicate")
         down, across = tints[..., 2:, 1:-1] - tints[..., :-2, 1:-1], tints[..., 1:-1, 2:] - tints[..., 1:-1, :-2]
         steps = torch.cat([down, across], 1)
-        aside = torch.cat([colours / 64, 2 * steps / (steps.abs() + TINT_STILL)], 1).permute(0, 2, 3, 1)
+        aside = torch.cat([colours / 64, 2 * steps / (steps.abs() + TINT_FLOOR)], 1).permute(0, 2, 3, 1)
         parts = answers.relu() / contrast, contrast.log() - 2, aside
         state = torch.cat([part.to(answers.dtype) for part in parts], 3).permute(0, 3, 1, 2)
         for layer, (_, stride, _) in zip(self.layers, LAYERS, strict=True):

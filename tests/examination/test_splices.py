@@ -1,10 +1,12 @@
+"""Regions, through the whole of `localize`. tests/localization has the searches by themselves."""
+
 import numpy as np
 import pytest
 from PIL import Image
 
 import cefor
 from cefor.evaluation.simulation.steps import STEPS, apply_step
-from cefor.localization.segmentation import InnocentCause, Segmentation, leaves_some_out
+from cefor.localization.segmentation import InnocentCause
 from tests import helpers
 from tests.helpers import disc, gamma, green
 
@@ -21,22 +23,20 @@ def spliced(inside, outside=None, pixels=None):
     return np.where(DISC, pixels if inside is None else inside[pixels], pixels if outside is None else outside[pixels])
 
 
-@pytest.mark.parametrize(
-    ("pixels", "settings"),
-    [
-        (spliced(gamma(0.6)), {}),
-        (spliced(None, gamma(0.6)), {}),
-        (spliced(helpers.sigmoid(0.15, 0.5), gamma(1.6)), {}),
-        (helpers.noisy(spliced(gamma(2)), 0.4), {}),
-        (spliced(gamma(0.6, 4095), pixels=helpers.deepened(12)), {}),
-        (spliced(gamma(0.6)), {"block": 50, "stride": 2, "beta": 0.1}),
-    ],
-    ids=["patch", "host", "both", "noise", "12 bits", "the paper's settings"],
-)
-def test_the_region_is_found(pixels, settings):
-    finding = cefor.localize(pixels, **settings)
-    assert finding.verdict == "inconsistent"
-    assert overlap(finding, DISC) > 0.8
+def test_the_spared_side_is_marked_and_the_sentence_says_where_the_curve_is():
+    finding = cefor.localize(spliced(None, gamma(0.6)))
+    assert finding.verdict == "inconsistent" and overlap(finding, DISC) > 0.8
+    assert "shows in the rest of the picture" in finding.summary
+
+
+def test_a_region_of_a_12_bit_picture_is_found():
+    finding = cefor.localize(spliced(gamma(0.6, 4095), pixels=helpers.deepened(12)), bit_depth=12)
+    assert finding.verdict == "inconsistent" and overlap(finding, DISC) > 0.8
+
+
+def test_a_region_is_found_with_the_papers_settings():
+    finding = cefor.localize(spliced(gamma(0.6)), block=50, stride=2, beta=0.1)
+    assert finding.verdict == "inconsistent" and overlap(finding, DISC) > 0.8
 
 
 def test_each_region_gets_its_box_and_curve():
@@ -54,16 +54,12 @@ def test_a_splice_in_one_colour_channel():
     assert (finding.verdict, finding.localization.regions[0].channel) == ("inconsistent", "blue")
 
 
-def test_a_patch_edited_in_a_decoded_jpeg(tmp_path):
-    decoded = np.asarray(Image.open(helpers.save(tmp_path / "a.jpg", green(), quality=88)))
-    assert overlap(cefor.localize(spliced(gamma(0.6), pixels=decoded)), DISC) > 0.8
-
-
 @pytest.mark.parametrize("pixels", [gamma(0.6)[green()], helpers.equalized(green())[green()]])
-def test_one_curve_everywhere_is_no_finding(pixels):
+def test_one_curve_everywhere_is_cleared_down_to_a_stated_size(pixels):
     finding = cefor.localize(pixels)
-    assert finding.verdict == "no_evidence"
-    assert not finding.localization.mask.any()
+    local = finding.localization
+    assert finding.verdict == "no_evidence" and not local.mask.any()
+    assert 1000 < local.smallest_region <= 0.25 * pixels.size and "fair chance to show" in local.judgement.summary
 
 
 def test_maps_stay_on_the_stored_grid_and_show_what_was_left_out():
@@ -101,17 +97,6 @@ def test_a_jpeg_with_one_curve_is_never_cleared_of_regions(tmp_path):
     assert not local.evidence_map.any()
 
 
-def test_the_smallest_region_that_could_have_shown_is_stated():
-    local = cefor.localize(green()).localization
-    assert 1000 < local.smallest_region <= 0.25 * green().size and "fair chance to show" in local.judgement.summary
-
-
-def test_dark_areas_with_a_comb_of_their_own_stay_outside_the_region():
-    pixels, rng = spliced(gamma(0.6)), np.random.default_rng(0)
-    pixels[300:] = np.array([1, 2, 2, 3, 3, 3, 4, 5], np.uint8)[rng.integers(8, size=pixels[300:].shape)]
-    assert overlap(cefor.localize(pixels), DISC) > 0.8
-
-
 @pytest.mark.parametrize("step", ["vignette", "black and white", "channel mixer"])
 def test_a_step_over_the_whole_frame_gives_no_region_after_jpeg(step, tmp_path):
     pixels = apply_step(step, gamma(0.5)[helpers.photo()], np.random.default_rng(2))
@@ -128,17 +113,7 @@ def test_the_papers_method_draws_the_outline_and_the_likelihood_names_the_curve(
     assert cefor.localize(green(), method="wasserstein").judgement.reason == "papers_method"
 
 
-def test_the_sentence_says_which_side_shows_the_curve():
-    assert "shows in the rest of the picture" in cefor.localize(spliced(None, gamma(0.6))).summary
-
-
 def test_a_split_with_an_innocent_cause_is_put_down_to_the_content(monkeypatch):
     monkeypatch.setattr("cefor.localization.sharp.finder.innocent_cause", lambda *_: InnocentCause("a rule", 1, 2))
-    monkeypatch.setattr("cefor.localization.faint.regions.SEAM_WORTH", np.inf)
+    monkeypatch.setattr("cefor.localization.faint.regions.HAS_SEAM", np.inf)
     assert cefor.localize(spliced(gamma(0.6))).judgement.reason == "varies_with_content"
-
-
-def test_a_sharp_region_is_a_lower_bound_if_its_comb_shows_elsewhere():
-    labels, support = DISC.astype(np.uint8), np.where(DISC, 0.1, -0.1).astype(np.float32)
-    elsewhere = np.where(disc(420, 420, 50), 0.1, support)
-    assert [leaves_some_out(Segmentation(labels, own)) for own in (support, elsewhere)] == [False, True]

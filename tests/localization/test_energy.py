@@ -11,17 +11,19 @@ from scipy.ndimage import uniform_filter
 from cefor.localization import graph
 from cefor.localization.pixels import window_means
 from cefor.localization.scoring import score_mask
-from cefor.localization.sharp.unary import unshared
 
 
 def worth(labels, gain, beta):
-    """The energy of `cut`, summed pixel by pixel."""
-    total, (height, width) = (gain * labels).sum(), gain.shape
+    """What `cut` maximises, summed pixel by pixel, for `(..., height, width)` labels."""
+    height, width = gain.shape
+    total = (gain * labels).sum(axis=(-2, -1))
     for row, column in np.ndindex(gain.shape):
-        total -= graph.FRAME_COST * beta * labels[row, column] * (row in (0, height - 1) or column in (0, width - 1))
-        for down, right, weight in graph.NEIGHBOURS:
+        own = labels[..., row, column]
+        if row in (0, height - 1) or column in (0, width - 1):
+            total -= graph.FRAME_COST * beta * own
+        for down, right, weight in (0, 1, 1), (1, 0, 1), (1, 1, 0.5**0.5), (1, -1, 0.5**0.5):
             if row + down < height and 0 <= column + right < width:
-                total -= beta * weight * graph.PER_LENGTH * (labels[row, column] != labels[row + down, column + right])
+                total -= beta * weight / (1 + 2**0.5) * (own != labels[..., row + down, column + right])
     return total
 
 
@@ -29,8 +31,8 @@ def worth(labels, gain, beta):
 def test_the_cut_is_as_good_as_trying_every_labelling(seed, beta, partly):
     rng = np.random.default_rng(seed)
     gain, free = rng.normal(size=(3, 3)), rng.random((3, 3)) < (0.6 if partly else 1)
-    every = (np.where(free, np.reshape(bits, (3, 3)), gain > 0) for bits in itertools.product([False, True], repeat=9))
-    best = max(worth(labels, gain, beta) for labels in every)
+    every = np.reshape(list(itertools.product([False, True], repeat=9)), (-1, 3, 3))
+    best = worth(np.where(free, every, gain > 0), gain, beta).max()
     assert worth(graph.cut(gain, beta, free=free if partly else None), gain, beta) == pytest.approx(best)
 
 
@@ -57,17 +59,12 @@ def test_mask_scores():
     assert scores.mcc == pytest.approx(np.corrcoef(found, truth)[0, 1])
 
 
-def test_teeth_that_both_sides_show_do_not_count():
-    teeth = 1 + 0.5 * (-1.0) ** np.arange(256)
-    share = unshared(teeth, np.where(np.arange(256) < 128, teeth, 1))
-    assert share[:110].max() < 0.01 and share[146:].min() > 0.99
-
-
 @given(st.integers(0, 10_000), st.floats(0.1, 3))
 def test_a_rough_cut_is_nearly_as_good_as_the_exact_one(seed, beta):
     gain = np.random.default_rng(seed).normal(size=(20, 20))
     gain[5:15, 5:15] += 3
-    exact, rough = (worth(graph.cut(gain - 0.5, beta, rough=rough), gain - 0.5, beta) for rough in (False, True))
+    cuts = np.array([graph.cut(gain - 0.5, beta, rough=rough) for rough in (False, True)])
+    exact, rough = worth(cuts, gain - 0.5, beta)
     assert 0.98 * exact <= rough <= exact + 1e-6
 
 

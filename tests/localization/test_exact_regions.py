@@ -5,13 +5,14 @@ import pytest
 from scipy import ndimage
 
 import cefor
-from cefor.localization.pixels import prepare
-from cefor.localization.sharp.confirmation import CONFIRMED, Witness
+from cefor.localization.sharp.confirmation import CONFIRMED, _Side
 from cefor.localization.sharp.exact_regions import find_exact_region
-from cefor.localization.sharp.finder import Finder, Options
+from cefor.localization.sharp.finder import Finder
+from cefor.localization.sharp.outlines import Options
 from cefor.solver.freeform import trace
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from tests import helpers
+from tests.localization.scenes import make_tester
 
 PATCH = np.pad(np.ones((70, 120), bool), [(100, 90), (200, 196)])
 DISC = helpers.disc(110, 130, 60, (256, 256))
@@ -30,13 +31,8 @@ def dark_and_deep():
     return helpers.deepened(12)[:256, 128:384]
 
 
-def witness_of(pixels, top, **options):
-    scene = prepare([pixels], [None], top)
-    return Witness(scene, [scene.blocks(scene.codes[0])], (0.0,), **options)
-
-
 def exact_region(pixels, top=255):
-    return find_exact_region(Finder(witness_of(pixels, top), Options()), np.zeros(pixels.shape, bool))
+    return find_exact_region(Finder(make_tester(pixels, top), Options()), np.zeros(pixels.shape, bool))
 
 
 def test_a_patch_in_a_blot_is_found():
@@ -77,6 +73,6 @@ def test_a_comb_that_the_rest_shows_at_the_same_levels_is_no_difference():
     rng = np.random.default_rng(0)
     histograms = rng.poisson(6 * whole * is_shared), rng.poisson(whole * np.where(is_shared, 0.7, 8) * (levels < 1800))
     parts = [HistogramLikelihood(own, (0.0,), starts=np.arange(0, 1792, 128)) for own in histograms]
-    chains, nulls = [trace(part, 4095) for part in parts], [part.untouched.sum() for part in parts]
-    witness = witness_of(np.zeros((8, 8), np.uint16), 4095, known_comb=known)
-    assert witness._with_known_comb(parts, chains, nulls) < CONFIRMED
+    sides = [_Side(part, trace(part, 4095)) for part in parts]
+    tester = make_tester(np.zeros((8, 8), np.uint16), 4095)
+    assert tester._evidence_for_known_comb(known, sides) < CONFIRMED

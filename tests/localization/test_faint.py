@@ -126,7 +126,7 @@ def test_both_of_two_patches_are_marked_each_with_its_curve():
 
 def test_an_area_is_a_lower_bound_while_the_rest_shows_its_curve(monkeypatch):
     monkeypatch.setattr("cefor.localization.faint.outlines.MOST_REGIONS", 1)
-    monkeypatch.setattr(regions, "LEAD", 2.0)
+    monkeypatch.setattr(regions, "SUSPECT", 2.0)
     monkeypatch.setattr(
         "cefor.localization.faint.confirmation.away_from", lambda cells: ~np.any(PATCHES, axis=0)[::16, ::16]
     )

@@ -18,6 +18,7 @@ from cefor.localization.seams.network import seam_odds
 from cefor.localization.seams.outlines import closed_seams
 from cefor.localization.segmentation import InnocentCause
 from tests.helpers import disc, encoded, gamma, holds, noisy, other_photos
+from tests.localization.scenes import overlap
 
 SHAPE = (60, 80)
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -35,10 +36,6 @@ def odds_around(region):
     return np.where(region & ~ndimage.binary_erosion(region, np.ones((3, 3)), border_value=1), 5.0, -5.0)
 
 
-def overlap(first, second):
-    return (first & second).sum() / (first | second).sum()
-
-
 def retouched(inside):
     return np.where(DISC[..., None], inside, soft())
 
@@ -48,7 +45,7 @@ def test_a_seam_is_closed_across_a_gap(row, column, radius, angle):
     region = disc(row, column, radius, SHAPE)
     is_gap = np.cos(np.arctan2(ROWS - row, COLUMNS - column) - angle) > 0.85
     (seam,) = closed_seams(np.where(is_gap, -5, odds_around(region)))
-    assert overlap(seam.cells, region) > 0.7 and 0 < seam.worth < closed_seams(odds_around(region))[0].worth
+    assert overlap(seam.cells, region) > 0.7 and 0 < seam.score < closed_seams(odds_around(region))[0].score
 
 
 @pytest.mark.parametrize(
@@ -115,7 +112,7 @@ def test_an_untouched_photograph_has_no_seam(name):
 
 def plain_seam(monkeypatch):
     monkeypatch.setattr(regions, "outlines_of", lambda *_: [Outline(DISC[8::16, 8::16], 10.0)])
-    monkeypatch.setattr("cefor.localization.faint.confirmation.worth_of", lambda *_: 500.0)
+    monkeypatch.setattr("cefor.localization.faint.confirmation.seam_score", lambda *_: 500.0)
 
 
 def test_a_rest_that_cannot_show_the_curve_makes_the_area_a_lower_bound(monkeypatch):
@@ -130,7 +127,7 @@ def test_the_steps_across_a_seam_single_out_the_curve():
     for truth in gamma(0.5), gamma(1.8):
         cells = np.kron(DISC[8::16, 8::16], np.ones((16, 16), bool))
         channels = list(np.moveaxis(np.where(cells[..., None], truth[soft()], soft()), 2, 0))
-        prior = steps.log_prior(*steps.steps_across(channels, DISC[8::16, 8::16], np.ones((32, 32), bool)))
+        prior = steps.log_chances(steps.steps_across(channels, DISC[8::16, 8::16], np.ones((32, 32), bool)))
         assert np.abs(steps.usual_curves().tables[prior.argmax()] - truth.astype(int))[soft()].mean() < 5
         assert np.exp(prior).sum() == pytest.approx(1, abs=1e-3)
 
@@ -142,7 +139,8 @@ def test_a_curve_that_only_the_steps_confirm_has_a_band_that_holds_it(monkeypatc
     assert region.estimate.family == "curve" and holds(region.estimate, gamma(0.6), soft()[DISC]) > 0.95
 
 
-def test_the_smallest_region_of_a_jpeg_stays_when_it_is_saved_without_loss():
+def test_the_smallest_region_of_a_jpeg_stays_when_it_is_saved_without_loss(monkeypatch):
+    monkeypatch.setattr("cefor.localization.sharp.regions._next_area", lambda *_: None)  # finds nothing, but slowly
     content = encoded(np.tile(soft(), (3, 3, 1)), quality=95)
     sizes = [
         cefor.localize(image).localization.smallest_region

@@ -12,10 +12,6 @@ from hypothesis import strategies as st
 import cefor
 from cefor.curves import tables
 from cefor.curves.families import Gamma, Levels, Linear, Sigmoid
-from cefor.localization.likeness import Looks
-from cefor.localization.pixels import prepare
-from cefor.localization.sharp.confirmation import Witness
-from cefor.localization.sharp.sides import SharpSides
 from cefor.solver.clipping import black_shares
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.histogram.occupancy import curve_of_widened
@@ -113,18 +109,6 @@ def test_all_16_bits_are_not_taken_for_widened_ones():
 def test_a_dark_deep_picture_is_not_drawn_as_if_its_black_were_clipped():
     histogram = np.r_[np.full(1500, 60), np.zeros(2596)]
     assert np.median(black_shares(histogram, 400)) < 0.1
-
-
-def test_a_comb_from_few_pixels_has_its_full_strength_and_chance_is_no_spill(monkeypatch):
-    pixels = helpers.deepened(14)
-    scene = prepare([np.where(helpers.disc(), helpers.gamma(0.7, 16383)[pixels], pixels)], [None], 16383)
-    witness, cells = Witness(scene, [scene.blocks(scene.codes[0])], (0.0,)), scene.blocks(helpers.disc())
-    region, rest = cells.all(axis=2), ~cells.any(axis=2)
-    sides = SharpSides(witness, Looks(scene), (region, rest, 500.0, 0), np.indices(region.shape).sum(axis=0) % 2 == 0)
-    assert sides.strength(region)[0] == pytest.approx(1)
-    for strength, is_spilt in (-0.13, False), (-0.25, True):
-        monkeypatch.setattr(sides, "strength", lambda cells, measured=(strength, 0.04): measured)
-        assert sides.spills(rest, 0.15) == is_spilt
 
 
 @pytest.mark.parametrize(("black", "white", "exponent"), [(0.07, 0.53, 1), (0.02, 0.61, 0.77), (0.03, 0.91, 1)])

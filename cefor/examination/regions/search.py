@@ -21,7 +21,7 @@ from cefor.examination.results import Estimate
 from cefor.examination.scoring import ScoredPicture
 from cefor.examination.views import LearnedView, View, noise_ladder
 from cefor.localization.pixels import Scene
-from cefor.localization.segmentation import Progress, Segmentation, leaves_some_out
+from cefor.localization.segmentation import Progress, Segmentation
 from cefor.solver.freeform import FreeCurve, widened
 
 WORTH_A_THREAD = 500  # The seam network gets its own thread for a picture with this many pixels on its shorter side.
@@ -108,18 +108,17 @@ def _split(exhibit: Exhibit, view: View, name: TestName, found: Segmentation) ->
 def search_sharp(exhibit: Exhibit, view: View, scene: Scene, progress: Progress) -> Split:
     """Search for areas whose histograms have different combs, by the paper's method if that was asked for."""
     from cefor.localization.papers import find_papers_region
-    from cefor.localization.sharp.confirmation import Witness
-    from cefor.localization.sharp.regions import Options, find_regions
+    from cefor.localization.sharp.confirmation import SplitTester
+    from cefor.localization.sharp.outlines import Options
+    from cefor.localization.sharp.regions import find_regions
 
     settings = view.settings
-    witness = Witness(scene, [scene.blocks(codes) for codes in scene.codes], noise_ladder(settings))
+    tester = SplitTester(scene, noise_ladder(settings))
     options = Options(settings.block, settings.stride, settings.beta)
     if weights := papers_weights(settings):
-        found = find_papers_region(witness, options, weights, progress)
+        found = find_papers_region(tester, options, weights, progress)
     else:
-        found = find_regions(witness, options, settings.noise or 0.0, progress)
-        if found.evidence:
-            found = replace(found, rest_refutes=not leaves_some_out(found))
+        found = find_regions(tester, options, settings.noise or 0.0, progress)
     return _split(exhibit, exhibit.exact_view(view.planes, view.depth), TestName.EXACT_REGION, found)
 
 

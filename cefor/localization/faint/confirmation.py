@@ -9,27 +9,27 @@ from scipy import ndimage
 from cefor.arrays import Array
 from cefor.localization.faint.outlines import Outline
 from cefor.localization.faint.tile_scores import scores_of
-from cefor.localization.seams.outlines import LIKELY, worth_of
-from cefor.localization.seams.steps import AcrossASeam, curves_across
+from cefor.localization.seams.outlines import LIKELY, seam_score
+from cefor.localization.seams.steps import curves_across
 from cefor.solver.learned.score import Explanation, explain, score
 from cefor.solver.learned.tiling import Tiling
 
 SHOWS = 4.0  # nats from which a part of the picture is taken to have a curve
-LEAKED = 0.3  # of a region's evidence may show in the rest, since the outline leaves some of the region there
-ABSENCE = 1 / 3  # of the nats against a curve count, since the scorer is less sure of an absence than of a comb
-SEAM_WORTH = 20.0  # from which an outline follows a seam; about one untouched photograph in four has such an edge
-MOST_FOR_A_COMB = 2.0  # times the comb's nats is all that a region can have. A shadow has a seam too, but no comb
+LEAKED = 0.3  # this share of a region's evidence may show in the rest, since the outline leaves some of it there
+ABSENCE = 1 / 3  # this share of the nats against a curve counts, since the scorer is less sure of an absence
+HAS_SEAM = 20.0  # the score from which an outline follows a seam; about one untouched photograph in four reaches it
+MOST_FOR_A_COMB = 2.0  # a region's evidence is at most this many times its comb's. A shadow has a seam, but no comb
 
 
 @dataclass(frozen=True)
-class Tested:
+class TestedOutline:
     """An outline, and what the scorer says of it."""
 
     outline: Outline
-    comb_evidence: float  # nats that its curve differs from the rest's. Either of the two may be none
+    comb_evidence: float  # nats that its curve differs from the rest's, where either of the two may be none
     comb: Array  # the likeliest inside it
-    seam_worth: float
-    partners: tuple[int, ...]  # the places among the outlines of those that share its curve, its own among them
+    seam_score: float
+    partners: tuple[int, ...]  # the indices of the outlines that share its curve, with its own
     curves: Array | None  # (count, 256) tables that fit its comb and the steps across its seam, the likeliest first
 
     @property
@@ -40,78 +40,90 @@ class Tested:
 
 
 @dataclass(frozen=True)
-class Part:
+class _Part:
     """Some cells of the picture, read as one."""
 
     terms: Array
+    luma_terms: Array  # zeros in a grey picture
     curve: Explanation
 
 
 def away_from(cells: Array) -> Array:
-    """The rest of the picture. The cells next to a region may hold some of it."""
+    """Mark the rest of the picture, without the cells next to a region, which may hold some of it."""
     return np.asarray(~ndimage.maximum_filter(cells, 3))
 
 
-def _rivals(terms: Array, luma_terms: Array) -> float:
-    """The nats for no comb, for the camera's own, or for that of a coarse JPEG. A grey picture has no luma."""
-    return score({"channels": terms, "luma": luma_terms} if luma_terms.any() else {"channels": terms}).rivals
+def _read_parts(tiling: Tiling, outlines: list[Outline]) -> tuple[list[_Part], _Part]:
+    """Have the scorer read each outline's cells, and the rest."""
+    part_of_cell = np.full(outlines[0].cells.shape, -1)
+    for index, outline in enumerate(outlines):
+        part_of_cell[outline.cells] = index
+    part_of_cell[away_from(part_of_cell >= 0)] = len(outlines)
+    all_terms, all_luma_terms = tiling.terms_of_sets(part_of_cell, len(outlines) + 1)
+    parts = [_Part(terms, luma, explain(terms)) for terms, luma in zip(all_terms, all_luma_terms, strict=True)]
+    return parts[:-1], parts[-1]
 
 
-def _joint_curves(parts: list[Part]) -> dict[tuple[int, int], Explanation]:
-    """For each pair of regions that are likelier to share one curve than to have one each, that curve."""
-    joint = {}
-    for first, second in combinations(range(len(parts)), 2):
-        both = explain(parts[first].terms + parts[second].terms)
-        apart = sum(max(parts[place].curve.evidence, 0.0) for place in (first, second))
-        if both.evidence > apart:
-            joint[first, second] = joint[second, first] = both
-    return joint
+def _innocent_evidence(region: _Part) -> float:
+    """The nats for what else could explain a region's comb: nothing, the camera's own curve, or a coarse JPEG."""
+    planes = {"channels": region.terms}
+    if region.luma_terms.any():
+        planes["luma"] = region.luma_terms
+    return score(planes).rivals
 
 
-def _with_support(place: int, parts: list[Part], joint: dict[tuple[int, int], Explanation]) -> list[Explanation]:
-    """A region's curve as each of its partners suggests it. A curve that is known already costs no search."""
-    return [
-        Explanation(both.evidence - max(parts[other].curve.evidence, 0.0), both.comb)
-        for (own, other), both in joint.items()
-        if own == place
-    ]
+def _curves_of_partners(regions: list[_Part]) -> list[dict[int, Explanation]]:
+    """Find the pairs of regions that are likelier to share one curve than to have one each.
+
+    For each region, this maps each partner's index to their shared curve, with the evidence that the region adds to
+    the partner's. That is more than it has alone, since a curve that is known already costs no search.
+    """
+    by_region: list[dict[int, Explanation]] = [{} for _ in regions]
+    alone = [max(region.curve.evidence, 0.0) for region in regions]
+    for first, second in combinations(range(len(regions)), 2):
+        shared = explain(regions[first].terms + regions[second].terms)
+        if shared.evidence > alone[first] + alone[second]:
+            by_region[first][second] = Explanation(shared.evidence - alone[second], shared.comb)
+            by_region[second][first] = Explanation(shared.evidence - alone[first], shared.comb)
+    return by_region
 
 
-def _only_inside(curve: Explanation, region: Part, rest: Part) -> float:
-    """The evidence for a curve in the region, less what speaks for one curve on both sides."""
-    shared = [0.0, float(scores_of(rest.terms, curve.comb))]
+def _evidence_only_inside(curve: Explanation, region: _Part, rest: _Part) -> float:
+    """The evidence for a curve in the region, less the most that speaks for one curve on both sides."""
+    for_one_curve = [0.0, float(scores_of(rest.terms, curve.comb))]
     if rest.curve.evidence > max(SHOWS, LEAKED * curve.evidence):
-        shared.append(float(scores_of(region.terms, rest.curve.comb)))
-        shared.append(explain(region.terms + rest.terms).evidence - rest.curve.evidence)
-    return curve.evidence - max(shared)
+        for_one_curve.append(float(scores_of(region.terms, rest.curve.comb)))
+        for_one_curve.append(explain(region.terms + rest.terms).evidence - rest.curve.evidence)
+    return curve.evidence - max(for_one_curve)
 
 
-def _only_outside(region: Part, rest: Part) -> float:
+def _evidence_only_outside(region: _Part, rest: _Part) -> float:
     """The evidence that the rest has a curve which the region lacks."""
-    return ABSENCE * min(rest.curve.evidence - SHOWS, -float(scores_of(region.terms, rest.curve.comb)))
+    against_it_in_region = -float(scores_of(region.terms, rest.curve.comb))
+    return ABSENCE * min(rest.curve.evidence - SHOWS, against_it_in_region)
 
 
-def confirm(tiling: Tiling, outlines: list[Outline], seam_odds: Array) -> tuple[list[Tested], Explanation]:
-    """Test each outline. The rest, which lies outside all of them, is explained too."""
-    sets = np.full(seam_odds.shape, -1)
-    for place, outline in enumerate(outlines):
-        sets[outline.cells] = place
-    sets[away_from(sets >= 0)] = len(outlines)
-    terms, luma_terms = tiling.terms_of_sets(sets, len(outlines) + 1)
-    *parts, rest = (Part(own, explain(own)) for own in terms)
-    joint = _joint_curves(parts)
+def confirm(tiling: Tiling, outlines: list[Outline], seam_odds: Array) -> tuple[list[TestedOutline], Explanation]:
+    """Test each of one or more outlines. Also returns the curve of the rest, which lies outside all of them.
 
+    A region's curve may be suggested by its own comb, by another region, or by the steps across its seam.
+    """
+    regions, rest = _read_parts(tiling, outlines)
+    curves_of_partners = _curves_of_partners(regions)
     tested = []
-    for place, (outline, region) in enumerate(zip(outlines, parts, strict=True)):
-        curves = [region.curve, *_with_support(place, parts, joint)]
-        seam_worth = worth_of(outline.cells, seam_odds)
-        stepped: AcrossASeam | None = None
-        if seam_worth >= SEAM_WORTH:
-            stepped = curves_across(tiling.channels, outline.cells, seam_odds > LIKELY, region.terms)
-            curves.append(stepped.likeliest)
-        inside, curve = max(((_only_inside(own, region, rest), own) for own in curves), key=lambda pair: pair[0])
-        evidence = max(inside - _rivals(region.terms, luma_terms[place]), _only_outside(region, rest), 0.0)
-        partners = tuple(other for other in range(len(parts)) if other == place or (place, other) in joint)
-        tables = stepped.tables if stepped and stepped.likeliest.evidence >= SHOWS else None
-        tested.append(Tested(outline, evidence, curve.comb, seam_worth, partners, tables))
+    for index, (outline, region) in enumerate(zip(outlines, regions, strict=True)):
+        hypotheses = [region.curve, *curves_of_partners[index].values()]
+        seam = seam_score(outline.cells, seam_odds)
+        tables = None
+        if seam >= HAS_SEAM:
+            across = curves_across(tiling.channels, outline.cells, seam_odds > LIKELY, region.terms)
+            hypotheses.append(across.likeliest)
+            if across.likeliest.evidence >= SHOWS:
+                tables = across.tables
+
+        only_inside = [_evidence_only_inside(curve, region, rest) for curve in hypotheses]
+        best = int(np.argmax(only_inside))
+        evidence = max(only_inside[best] - _innocent_evidence(region), _evidence_only_outside(region, rest), 0.0)
+        partners = tuple(sorted([index, *curves_of_partners[index]]))
+        tested.append(TestedOutline(outline, evidence, hypotheses[best].comb, seam, partners, tables))
     return tested, rest.curve

@@ -16,19 +16,21 @@ from cefor.arrays import Array
 from cefor.localization.faint.inputs import NODES, MapInputs
 
 WEIGHTS = "regions.npz"
-NODE_WIDTH, TILE_WIDTH = 12, 32  # features
-TILE_DILATIONS, NODE_DILATIONS = (1, 2, 1, 1), (1, 2)
+TILE_DILATIONS = (1, 2, 1, 1)  # of the layers that work on tiles
+NODE_DILATIONS = (1, 2)  # of the last layers, which work on nodes again
 
 Weights = dict[str, Array]
 
 
 def read_weights(content: bytes) -> Weights:
+    """Load weights from the content of an `.npz` file."""
     with np.load(io.BytesIO(content)) as stored:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
 @cache
 def shipped_weights() -> Weights:
+    """The weights that come with the package."""
     return read_weights(resources.files(__package__).joinpath(WEIGHTS).read_bytes())
 
 
@@ -37,10 +39,12 @@ def _dense(values: Array, weights: Weights, name: str) -> Array:
 
 
 def _convolve(values: Array, weights: Weights, name: str, dilation: int = 1) -> Array:
-    """A 3 × 3 convolution of `(rows, columns, features)` values."""
+    """Apply a 3 × 3 convolution to `(rows, columns, features)` values."""
     padded = np.pad(values, [(dilation, dilation), (dilation, dilation), (0, 0)])
-    around = sliding_window_view(padded, (2 * dilation + 1,) * 2, axis=(0, 1))[..., ::dilation, ::dilation]
-    return np.asarray(np.tensordot(around, weights[f"{name}.weight"], ((2, 3, 4), (1, 2, 3))) + weights[f"{name}.bias"])
+    side = 2 * dilation + 1
+    windows = sliding_window_view(padded, (side, side), axis=(0, 1))[..., ::dilation, ::dilation]
+    sums = np.tensordot(windows, weights[f"{name}.weight"], axes=((2, 3, 4), (1, 2, 3)))
+    return np.asarray(sums + weights[f"{name}.bias"])
 
 
 def _rectified(values: Array) -> Array:
@@ -48,19 +52,22 @@ def _rectified(values: Array) -> Array:
 
 
 def _read_tiles(tiles: Array, nodes: Array, weights: Weights) -> Array:
-    """The `(rows, columns, TILE_WIDTH)` state, from the tiles' inputs and their nodes' features."""
-    by_tile = nodes.reshape(len(tiles), NODES, -1, NODES, NODE_WIDTH)
+    """Run the layers of tiles, on the tiles' inputs and on the mean and the greatest of their nodes' features."""
+    rows, columns = tiles.shape[:2]
+    by_tile = nodes.reshape(rows, NODES, columns, NODES, -1)
     joined = np.dstack([tiles, by_tile.mean(axis=(1, 3)), by_tile.max(axis=(1, 3))])
-    state = _dense(_rectified(_dense(joined, weights, "join")), weights, "narrow")
+    hidden = _rectified(_dense(joined, weights, "join"))
+    state = _dense(hidden, weights, "narrow")
     for index, dilation in enumerate(TILE_DILATIONS):
         overview = np.r_[state.mean(axis=(0, 1)), state.max(axis=(0, 1))]
-        mixed = _convolve(state, weights, f"tiles.{index}", dilation) + _dense(overview, weights, f"overviews.{index}")
-        state = state + _rectified(mixed)
+        from_neighbours = _convolve(state, weights, f"tiles.{index}", dilation)
+        from_whole_picture = _dense(overview, weights, f"overviews.{index}")
+        state = state + _rectified(from_neighbours + from_whole_picture)
     return state
 
 
 def _doubled(values: Array) -> Array:
-    """Twice as many rows and columns, by linear interpolation."""
+    """Make twice as many rows and columns, by linear interpolation."""
     for _ in range(2):
         padded = np.concatenate([values[:1], values, values[-1:]])
         halves = np.stack([3 * values + padded[:-2], 3 * values + padded[2:]], axis=1) / 4
@@ -69,9 +76,9 @@ def _doubled(values: Array) -> Array:
 
 
 def one_view(inputs: MapInputs, weights: Weights) -> Array:
-    """`(NODES · rows, NODES · columns)` log odds."""
+    """Run the network once. Returns the `(NODES · rows, NODES · columns)` log odds of an edit."""
     nodes = _rectified(_convolve(inputs.nodes, weights, "first"))
-    nodes = nodes + _rectified(_convolve(nodes, weights, "second", 2))
+    nodes = nodes + _rectified(_convolve(nodes, weights, "second", dilation=2))
     from_tiles = _dense(_read_tiles(inputs.tiles, nodes, weights), weights, "back")
     state = nodes + _doubled(_doubled(from_tiles))
     for index, dilation in enumerate(NODE_DILATIONS):
@@ -80,9 +87,10 @@ def one_view(inputs: MapInputs, weights: Weights) -> Array:
 
 
 def edit_odds(inputs: MapInputs, weights: Weights | None = None) -> Array:
-    """The mean log odds of the picture and its three mirror images, which cancels some of the network's errors."""
+    """Average the log odds of the picture and its three mirror images, which cancels some of the network's errors."""
+    weights = weights or shipped_weights()
     views = []
     for axes in (), (0,), (1,), (0, 1):
         mirrored = MapInputs(np.flip(inputs.tiles, axes), np.flip(inputs.nodes, axes))
-        views.append(np.flip(one_view(mirrored, weights or shipped_weights()), axes))
+        views.append(np.flip(one_view(mirrored, weights), axes))
     return np.asarray(np.mean(views, axis=0))

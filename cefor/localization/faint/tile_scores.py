@@ -1,4 +1,4 @@
-"""Score every curve of the bank on every tile, so that any set of tiles can be weighed without reading it again."""
+"""Score every curve of the scorer's bank on every tile, so that any set of tiles can be weighed without reading it."""
 
 from functools import cache
 
@@ -9,35 +9,36 @@ from cefor.solver.learned.bands import templates_of
 from cefor.solver.learned.bank import PIECES, combs_of, drawn_curves, formulas
 from cefor.solver.learned.priors import FAMILY_SHARES
 
-# Tiles repeat each other's errors, so the sum of n tiles' scores is divided by n to this power.
-REPETITION = 0.3
-PIECEWISE_CURVES = 1024  # of the drawn curves are also tried in each quarter of the levels by itself
-PIECEWISE_SHARE = 0.3  # of the prior. A region has few levels, so such pieces fit most curves that the bank lacks
+REPETITION = 0.3  # tiles repeat each other's errors, so the sum of n tiles' scores is divided by n to this power
+# A region has few levels, so pieces of curves fit most edits that the bank lacks. This many of the drawn curves are
+# also tried in each quarter of the levels by itself, and such mixtures get this share of the prior.
+PIECEWISE_CURVES = 1024
+PIECEWISE_SHARE = 0.3
 NEGLIGIBLE = -60.0  # nats behind the best curve; smaller numbers only slow the processor down
 
 
 def scores_of(terms: Array, comb: Array) -> Array:
-    """One comb's scores for `(..., 2, BANDS, 256)` terms."""
+    """The log-likelihood ratio of one comb against none, for each of the scorer's `(..., 2, BANDS, 256)` terms."""
     return np.asarray(terms.reshape(*terms.shape[:-3], -1) @ templates_of(comb[None])[0])
 
 
 def expected_scores(terms: Array, comb: Array) -> Array:
-    """The scores to expect of the same terms if the comb is there."""
+    """The scores to expect of the same pixels if they had the comb. Only the terms' precisions are read."""
     precisions_alone = terms * np.array([0, 1], np.float32)[:, None, None]
     return -scores_of(precisions_alone, comb)
 
 
 @cache
 def _log_prior() -> Array:
-    """Of the usual settings, and then of the drawn curves."""
-    shares = np.array([FAMILY_SHARES[family] for family in formulas().families])
-    count = len(drawn_curves().stored)
-    drawn = np.full(count, np.log(FAMILY_SHARES["free"] / count))
-    return np.r_[np.log(shares) - formulas().charges, drawn].astype(np.float32)
+    """The log of the prior chance of each curve: first the formulas' usual settings, and then the drawn curves."""
+    family_shares = np.array([FAMILY_SHARES[family] for family in formulas().families])
+    drawn_count = len(drawn_curves().stored)
+    of_drawn = np.full(drawn_count, np.log(FAMILY_SHARES["free"] / drawn_count))
+    return np.r_[np.log(family_shares) - formulas().charges, of_drawn].astype(np.float32)
 
 
-def _log_sum(scores: Array) -> Array:
-    """Of the likelihood ratios along the last axis. `scores` is overwritten."""
+def _log_sum_exp(scores: Array) -> Array:
+    """Do as `scipy.special.logsumexp` along the last axis, but in place, which is faster. `scores` is overwritten."""
     best = scores.max(axis=-1, keepdims=True)
     scores -= best
     np.maximum(scores, NEGLIGIBLE, out=scores)
@@ -45,27 +46,29 @@ def _log_sum(scores: Array) -> Array:
     return np.asarray(best[..., 0] + np.log(scores.sum(axis=-1)))
 
 
+def _by_piece(rows: Array) -> Array:
+    """Regroup `(count, features · 256)` values as `(PIECES, count, features · levels of a piece)`."""
+    split = rows.reshape(len(rows), -1, PIECES, 256 // PIECES)
+    return split.swapaxes(1, 2).reshape(len(rows), PIECES, -1).swapaxes(0, 1)
+
+
 class TileScores:
-    """From the scorer's `(tiles, 2, BANDS, 256)` terms. A set of tiles is a mask over the first axis."""
+    """The scores of all curves on the scorer's `(tiles, 2, BANDS, 256)` terms. A set of tiles is a mask over them."""
 
     def __init__(self, terms: Array) -> None:
         self.terms = terms
-        flat = terms.reshape(len(terms), -1)
+        flat_terms = terms.reshape(len(terms), -1)
         drawn = drawn_curves().templates
-        self._whole = np.hstack([formulas().scores(terms), flat @ drawn.T])
-
-        def by_piece(values: Array) -> Array:
-            return (
-                values.reshape(len(values), -1, PIECES, 256 // PIECES).swapaxes(1, 2).reshape(len(values), PIECES, -1)
-            )
-
-        pieces = by_piece(flat).swapaxes(0, 1) @ by_piece(drawn[:PIECEWISE_CURVES]).transpose(1, 2, 0)
-        self._pieces = pieces.swapaxes(0, 1).reshape(len(terms), -1)
+        self._of_curves = np.hstack([formulas().scores(terms), flat_terms @ drawn.T])  # (tiles, curves)
+        of_pieces = _by_piece(flat_terms) @ _by_piece(drawn[:PIECEWISE_CURVES]).swapaxes(1, 2)
+        self._of_pieces = of_pieces.swapaxes(0, 1).reshape(len(terms), -1)  # (tiles, PIECES · curves)
 
     def _weighted_evidence(self, weights: Array) -> Array:
-        whole = _log_sum(weights @ self._whole + _log_prior())
-        by_piece = _log_sum((weights @ self._pieces).reshape(len(weights), PIECES, -1)) - np.log(PIECEWISE_CURVES)
-        return np.logaddexp(whole + np.log(1 - PIECEWISE_SHARE), by_piece.sum(axis=1) + np.log(PIECEWISE_SHARE))
+        """The log Bayes factor of some curve against none, for each row of `(count, tiles)` weights."""
+        for_whole_curves = _log_sum_exp(weights @ self._of_curves + _log_prior())
+        piece_scores = (weights @ self._of_pieces).reshape(len(weights), PIECES, -1)
+        for_pieces = (_log_sum_exp(piece_scores) - np.log(PIECEWISE_CURVES)).sum(axis=1)
+        return np.logaddexp(for_whole_curves + np.log(1 - PIECEWISE_SHARE), for_pieces + np.log(PIECEWISE_SHARE))
 
     def evidence(self, sets: Array) -> Array:
         """For each of `(count, tiles)` sets, the nats for some curve of the bank against none."""
@@ -73,7 +76,7 @@ class TileScores:
         return self._weighted_evidence((sets * sizes**-REPETITION).astype(np.float32))
 
     def agreement(self, members: Array) -> Array:
-        """For each tile, the nats that it has the curve of the members and not none.
+        """For each tile, the nats that it has the curve of a set's members and not none.
 
         A member is held against the other members only, so that no tile vouches for itself.
         """
@@ -84,7 +87,10 @@ class TileScores:
         return np.asarray(np.where(members, -change, change) / weight)
 
     def likeliest_comb(self, members: Array) -> Array:
-        scores = self._whole[members].sum(axis=0) * max(members.sum(), 1) ** -REPETITION
-        place = int(np.argmax(scores + _log_prior()))
-        usual = formulas().combs
-        return usual[place] if place < len(usual) else combs_of(drawn_curves().stored[[place - len(usual)]])[0]
+        """The comb of the whole curve that a set's members show best."""
+        scores = self._of_curves[members].sum(axis=0) * max(members.sum(), 1) ** -REPETITION
+        best = int(np.argmax(scores + _log_prior()))
+        formula_combs = formulas().combs
+        if best < len(formula_combs):
+            return formula_combs[best]
+        return combs_of(drawn_curves().stored[[best - len(formula_combs)]])[0]

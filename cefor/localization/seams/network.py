@@ -1,7 +1,7 @@
-"""A small convolutional network from a picture to the log odds that the edge of an edit runs through each cell.
+"""A small convolutional network that gives each cell the log odds that the edge of an edit runs through it.
 
 Such an edge is a step in tone that is too even, too sharp or too soft for the scene, and that its texture ignores.
-The network knows nothing of combs. `make seams` rebuilds the weights.
+The network knows nothing of combs. `make seams` rebuilds the weights, with the same network in PyTorch.
 """
 
 from collections.abc import Sequence
@@ -15,12 +15,15 @@ from cefor.arrays import Array
 from cefor.solver.learned.patches import CELL, halved
 
 WEIGHTS = "seams.npz"
-STRIDE, WINDOW, FILTERS = 4, 8, 32  # of the first layer, which reads luma
-STILL = 2.0  # levels of contrast, below which its answers are not scaled up
-TINT_STILL = 6.0  # the same for steps in colour
-ASIDE = 8  # further inputs of the second layer: contrast, level, two tints, and their steps down and across
+# The first layer has so many filters, each of which reads a window of luma at places that are a stride apart.
+FILTERS = 32
+WINDOW = 8
+STRIDE = 4
+CONTRAST_FLOOR = 2.0  # levels of contrast below which the first layer's responses are not scaled up
+TINT_FLOOR = 6.0  # levels of a step in colour, likewise
+EXTRA_INPUTS = 8  # of the second layer: contrast, level, two tints, and the tints' steps down and across
 LAYERS = ((32, 2, 1), (32, 1, 1), (48, 2, 1), (48, 1, 1), (48, 1, 2), (48, 1, 1))  # width, stride and dilation
-HALF_SIZE = 0.4  # the weight of the answer at half the size
+HALF_SIZE_WEIGHT = 0.4  # of the odds that are read from the picture at half its size
 AT_ONCE = 1024  # places that are handled together, so that they stay in the processor's cache
 
 Weights = dict[str, Array]
@@ -28,17 +31,21 @@ Weights = dict[str, Array]
 
 @cache
 def shipped_weights() -> Weights:
-    """Each layer's taps as a matrix with a column for each output."""
+    """Load the weights, with each layer's taps as a matrix that has a column for each output."""
     with resources.files(__package__).joinpath(WEIGHTS).open("rb") as file, np.load(file) as stored:
         weights = {name: stored[name].astype(np.float32) for name in stored.files}
-    for name in (name for name in weights if name.endswith("weight")):
-        weights[name] = weights[name].transpose(2, 3, 1, 0).reshape(-1, len(weights[name])).copy()
-    weights["first.weight"] -= weights["first.weight"].mean(axis=0)  # blind to the level
+    for name, values in weights.items():
+        if name.endswith("weight"):
+            weights[name] = values.transpose(2, 3, 1, 0).reshape(-1, len(values)).copy()
+    weights["first.weight"] -= weights["first.weight"].mean(axis=0)  # makes the filters blind to the level
     return weights
 
 
 def inputs_of(channels: Sequence[Array]) -> tuple[Array, Array]:
-    """8-bit luma in whole cells, and `(3, ...)` level and tints at every fourth pixel, for one or three channels."""
+    """Prepare the whole cells of one or three 8-bit channels for the network.
+
+    Returns their `(height, width)` luma, and the `(3, ...)` level and two tints of every fourth pixel.
+    """
     height, width = (extent // CELL * CELL for extent in channels[0].shape)
     red, green, blue = (channels[index % len(channels)][:height, :width] for index in range(3))
     luma = np.empty((height, width), np.uint8)
@@ -46,88 +53,118 @@ def inputs_of(channels: Sequence[Array]) -> tuple[Array, Array]:
         rows = np.s_[top : top + CELL]
         weighted = red[rows] * np.uint16(77) + green[rows] * np.uint16(150) + blue[rows] * np.uint16(29)
         luma[rows] = np.right_shift(weighted + 128, 8)
-    level, reds, greens, blues = (plane[1::STRIDE, 1::STRIDE].astype(np.int16) for plane in (luma, red, green, blue))
-    return luma, np.stack([level - 128, reds - greens, blues - greens])
+
+    def sampled(plane: Array) -> Array:
+        return plane[1::STRIDE, 1::STRIDE].astype(np.int16)
+
+    return luma, np.stack([sampled(luma) - 128, sampled(red) - sampled(green), sampled(blue) - sampled(green)])
 
 
-def _aside(colours: Array) -> Array:
-    """`(ASIDE - 1, rows, columns)` the level, the tints and the tints' steps, from colours with a margin."""
+def _colour_inputs(colours: Array) -> Array:
+    """The level, the tints and the tints' steps at each place, from colours that have a margin of one place."""
     colours = colours.astype(np.float32)
     tints = colours[1:]
-    steps = np.concatenate([tints[:, 2:, 1:-1] - tints[:, :-2, 1:-1], tints[:, 1:-1, 2:] - tints[:, 1:-1, :-2]])
-    return np.concatenate([colours[:, 1:-1, 1:-1] / 64, 2 * steps / (np.abs(steps) + TINT_STILL)])
+    steps_down = tints[:, 2:, 1:-1] - tints[:, :-2, 1:-1]
+    steps_across = tints[:, 1:-1, 2:] - tints[:, 1:-1, :-2]
+    steps = np.concatenate([steps_down, steps_across])
+    return np.concatenate([colours[:, 1:-1, 1:-1] / 64, 2 * steps / (np.abs(steps) + TINT_FLOOR)])
 
 
-def _first_layer(luma: Array, colours: Array, filters: Array, state: Array) -> None:
-    """Fill `state`. Each answer is divided by the contrast there, so that a faint step looks like a strong one.
+def _first_layer(luma: Array, colours: Array, filters: Array, out: Array) -> None:
+    """Write the first layer's responses and the extra inputs into `out`, which is `(rows, columns, features)`.
 
-    `luma` has a margin of half a stride, and `colours` one of a place.
+    Each response is divided by the contrast there, so that a faint step looks like a strong one. `luma` has a margin
+    of half a stride, and `colours` one of a place.
     """
-    runs = sliding_window_view(luma, WINDOW, axis=1)[:, ::STRIDE].view(np.uint64)[..., 0]  # eight pixels move as one
-    pixels = np.ascontiguousarray(sliding_window_view(runs, WINDOW, axis=0)[::STRIDE]).view(np.uint8)
-    answers = pixels.reshape(-1, WINDOW**2).astype(np.float32) @ filters
-    contrast = np.sqrt(np.einsum("ij,ij->i", answers, answers) / FILTERS + STILL**2).reshape(state.shape[:2])
-    np.maximum(answers, 0, out=answers)
-    np.multiply(answers.reshape(*contrast.shape, -1), 1 / contrast[..., None], out=state[..., :FILTERS])
-    for index, values in enumerate((np.log(contrast) - 2, *_aside(colours)), FILTERS):
-        state[..., index] = values
+    # Gathering the windows is faster if each row of eight pixels is moved as one number.
+    window_rows = sliding_window_view(luma, WINDOW, axis=1)[:, ::STRIDE].view(np.uint64)[..., 0]
+    windows = np.ascontiguousarray(sliding_window_view(window_rows, WINDOW, axis=0)[::STRIDE]).view(np.uint8)
+    responses = windows.reshape(-1, WINDOW**2).astype(np.float32) @ filters
+
+    mean_square = np.einsum("ij,ij->i", responses, responses) / FILTERS
+    contrast = np.sqrt(mean_square + CONTRAST_FLOOR**2).reshape(out.shape[:2])
+    np.maximum(responses, 0, out=responses)
+    np.multiply(responses.reshape(*contrast.shape, -1), 1 / contrast[..., None], out=out[..., :FILTERS])
+    extra_inputs = [np.log(contrast) - 2, *_colour_inputs(colours)]
+    for feature, values in enumerate(extra_inputs, start=FILTERS):
+        out[..., feature] = values
 
 
 def _layer(padded: Array, weights: Weights, index: int) -> Array:
-    """A 3 × 3 convolution, rectified. One that keeps the size is added to its input."""
+    """Apply one of the `LAYERS`: a 3 × 3 convolution, rectified. One that keeps the size is added to its input."""
     width, stride, dilation = LAYERS[index]
-    windows = sliding_window_view(padded, (2 * dilation + 1,) * 2, axis=(0, 1))
+    taps = weights[f"layers.{index}.weight"]
+    side = 2 * dilation + 1
+    windows = sliding_window_view(padded, (side, side), axis=(0, 1))
     windows = windows[::stride, ::stride, :, ::dilation, ::dilation].transpose(0, 1, 3, 4, 2)
-    taps, state = weights[f"layers.{index}.weight"], np.empty((*windows.shape[:2], width), np.float32)
-    height = max(AT_ONCE // windows.shape[1], 1)
-    for band in (slice(top, top + height) for top in range(0, len(state), height)):
-        mixed = state[band].reshape(-1, width)
-        np.matmul(np.ascontiguousarray(windows[band]).reshape(-1, len(taps)), taps, out=mixed)
-        mixed += weights[f"layers.{index}.bias"]
-        np.maximum(mixed, 0, out=mixed)
+
+    rows, columns = windows.shape[:2]
+    state = np.empty((rows, columns, width), np.float32)
+    band_height = max(AT_ONCE // columns, 1)
+    for top in range(0, rows, band_height):
+        band = np.s_[top : top + band_height]
+        outputs = state[band].reshape(-1, width)
+        np.matmul(np.ascontiguousarray(windows[band]).reshape(-1, len(taps)), taps, out=outputs)
+        outputs += weights[f"layers.{index}.bias"]
+        np.maximum(outputs, 0, out=outputs)
         if stride == 1:
             state[band] += windows[band, :, 1, 1]
     return state
 
 
 def _first_two_layers(luma: Array, colours: Array, weights: Weights) -> Array:
-    """Band by band, since the first one's answers take ten times the picture's memory."""
+    """Run the first two layers band by band, since all responses of the first take ten times the picture's memory."""
     rows, columns = colours.shape[1:]
-    luma, colours = np.pad(luma, (WINDOW - STRIDE) // 2, "edge"), np.pad(colours, [(0, 0), (1, 1), (1, 1)], "edge")
-    height = 2 * max(2 * AT_ONCE // columns, 1)
-    padded, bands = np.zeros((height + 1, columns + 1, FILTERS + ASIDE), np.float32), []
-    for top in range(0, rows, height):
-        pixels = luma[STRIDE * top : STRIDE * (top + height - 1) + WINDOW]
-        padded[0], own = padded[-1], padded[: 1 + rows - top]
-        _first_layer(pixels, colours[:, top : top + height + 2], weights["first.weight"], own[1:, 1:])
-        bands.append(_layer(own, weights, 0))
+    luma = np.pad(luma, (WINDOW - STRIDE) // 2, "edge")
+    colours = np.pad(colours, [(0, 0), (1, 1), (1, 1)], "edge")
+    band_height = 2 * max(2 * AT_ONCE // columns, 1)
+    # The buffer's first column is the second layer's padding, and its first row is the last of the band before.
+    buffer = np.zeros((band_height + 1, columns + 1, FILTERS + EXTRA_INPUTS), np.float32)
+    bands = []
+    for top in range(0, rows, band_height):
+        buffer[0] = buffer[-1]
+        used = buffer[: 1 + rows - top]
+        _first_layer(
+            luma=luma[STRIDE * top : STRIDE * (top + band_height - 1) + WINDOW],
+            colours=colours[:, top : top + band_height + 2],
+            filters=weights["first.weight"],
+            out=used[1:, 1:],
+        )
+        bands.append(_layer(used, weights, 0))
     return np.concatenate(bands)
 
 
 def odds_of(luma: Array, colours: Array) -> Array:
-    """`(rows, columns)` log odds for the cells of these `inputs_of` a picture."""
+    """Run the network on the `inputs_of` a picture. Returns the `(rows, columns)` log odds of its cells."""
     weights = shipped_weights()
     state = _first_two_layers(luma, colours, weights)
-    for index, (_, _, dilation) in enumerate(LAYERS[1:], 1):
-        state = _layer(np.pad(state, [(dilation, dilation)] * 2 + [(0, 0)]), weights, index)
+    for index, (_, _, dilation) in enumerate(LAYERS[1:], start=1):
+        padded = np.pad(state, [(dilation, dilation), (dilation, dilation), (0, 0)])
+        state = _layer(padded, weights, index)
     return np.asarray(state @ weights["last.weight"][:, 0] + weights["last.bias"])
 
 
-def _doubled(values: Array, size: int) -> Array:
-    """Twice as many rows by linear interpolation, and the last one continued up to `size`."""
-    places = np.clip(np.arange(size) / 2 - 0.25, 0, len(values) - 1)
-    below, share = places.astype(int), (places % 1).astype(np.float32)[:, None]
-    return np.asarray((1 - share) * values[below] + share * values[np.minimum(below + 1, len(values) - 1)])
+def _double_rows(values: Array, count: int) -> Array:
+    """Make twice as many rows by linear interpolation, and repeat the last one until there are `count`."""
+    places = np.clip(np.arange(count) / 2 - 0.25, 0, len(values) - 1)
+    below = places.astype(int)
+    above = np.minimum(below + 1, len(values) - 1)
+    share = (places % 1).astype(np.float32)[:, None]
+    return np.asarray((1 - share) * values[below] + share * values[above])
 
 
 def seam_odds(channels: Sequence[Array]) -> Array:
-    """The log odds for the whole cells of one or three 8-bit channels, of at least two cells a side.
+    """The log odds of a seam in each whole cell of one or three 8-bit channels, of at least two cells a side.
 
     The picture is also read at half its size, where a widely feathered seam is narrow.
     """
     luma, colours = inputs_of(channels)
     odds = odds_of(luma, colours)
-    height, width = (extent // 2 * 2 * CELL for extent in odds.shape)
-    half = ((halved(luma[:height, :width]) + 2) >> 2).astype(np.uint8)
-    coarse = odds_of(half, colours[:, : height // STRIDE : 2, : width // STRIDE : 2])
-    return np.asarray(odds + HALF_SIZE * (_doubled(_doubled(coarse, len(odds)).T, odds.shape[1]).T - odds))
+
+    rows, columns = odds.shape
+    height = rows // 2 * 2 * CELL
+    width = columns // 2 * 2 * CELL
+    half_luma = ((halved(luma[:height, :width]) + 2) >> 2).astype(np.uint8)
+    half_odds = odds_of(half_luma, colours[:, : height // STRIDE : 2, : width // STRIDE : 2])
+    enlarged = _double_rows(_double_rows(half_odds, rows).T, columns).T
+    return np.asarray(odds + HALF_SIZE_WEIGHT * (enlarged - odds))

@@ -1,7 +1,10 @@
-"""Regions whose comb is too sparse or too short to estimate, but is exactly that of some gamma."""
+"""Find regions whose comb is too sparse or too short to estimate, but is exactly that of some gamma.
+
+At 8 bits that is a hard-edged patch in a smooth picture (`patches`). In a deeper picture it may be any region, and its
+gamma comes from a scan of all gammas (`gammas`) or from such a patch's edge.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -9,127 +12,135 @@ from scipy import ndimage
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.localization.graph import cut
-from cefor.localization.pixels import BLOCK
-from cefor.localization.segmentation import perimeter
-from cefor.localization.sharp.confirmation import CONFIRMED, Witness
-from cefor.localization.sharp.finder import USUAL_SHARE, Finder, core
+from cefor.localization.pixels import BLOCK, Scene
+from cefor.localization.sharp.confirmation import CONFIRMED, Split, SplitTester, can_be_tested, core
+from cefor.localization.sharp.finder import Finder
 from cefor.localization.sharp.gammas import likeliest_gamma
-from cefor.localization.sharp.patches import Patch, confirmed_gammas, hard_edged_patches, patches_of
-from cefor.localization.sharp.proposals import LEAST_CELLS, area_cost, boundary_cost
-from cefor.localization.sharp.unary import DEEPEST_GAP, log_weights
+from cefor.localization.sharp.outlines import (
+    USUAL_SHARE,
+    Outlined,
+    area_cost,
+    boundary_cost,
+    node_stride,
+    refine_boundary,
+)
+from cefor.localization.sharp.patches import NamedGamma, Patch, hard_edged_patches, name_gamma, patches_of_curve
+from cefor.localization.sharp.sides import perimeter
+from cefor.localization.sharp.unary import DEEPEST_GAP, log_ratios
 from cefor.solver.histogram.likelihood import is_noiseless
 
-MOST_PIXELS = 2_000_000  # in which patches are sought by their edges; a larger picture's have pixels enough without
-OUTLINE_SHARE = 0.3  # of what a region says for a known comb, which its boundary may cost at most
-NEAT_SHARE = 0.8  # of an 8-bit patch's outline must be a jump; the comb draws a better outline where less is
-GAMMA_CHARGE = 8.0  # nats for the choice among all gammas and roundings, where no cells were kept back from it
+NEAT_SHARE = 0.8  # this much of an 8-bit patch's outline must be jumps; with less, its comb draws a better one
+OUTLINE_SHARE = 0.3  # a boundary may cost at most this share of what a region says for a known comb
+GAMMA_PENALTY = 8.0  # nats for the choice among all gammas and roundings, where no cells were held out from it
 
 
-@dataclass(frozen=True)
-class Outlined:
-    """A confirmed set of regions with one curve."""
-
-    mask: Array
-    support: Array  # nats per pixel
-    evidence: float
-    channel: int
-    witness: Witness  # by which its further pieces are tested
-    curves: Array | None = None  # the tables that fit its edge and its comb, the likeliest first
+def _free_patches(scene: Scene, taken: Array) -> list[Patch]:
+    """The hard-edged patches that no earlier region touches."""
+    return [patch for patch in hard_edged_patches(scene.levels[scene.green]) if not (patch.mask & taken).any()]
 
 
-def _named_patches(finder: Finder, taken: Array) -> Iterator[tuple[Patch, tuple[float, Array] | None]]:
-    """Each hard-edged patch, with the evidence and the tables of the gammas that its edge names."""
-    counted = (finder.scene.codes[finder.middle] > 0) & ~taken
-    for patch in hard_edged_patches(finder.guide) if taken.size <= MOST_PIXELS else ():
-        if not (patch.mask & taken).any():
-            yield patch, confirmed_gammas(patch, finder.guide, counted, finder.scene.top)
+def _confirmed_gamma(scene: Scene, patch: Patch, taken: Array) -> NamedGamma | None:
+    """The gamma that a patch's edge names, if its comb confirms that."""
+    counted = (scene.codes[scene.green] > 0) & ~taken
+    named = name_gamma(patch, scene.levels[scene.green], counted, scene.top)
+    return named if named and named.evidence >= CONFIRMED else None
 
 
-def _holds(finder: Finder, region: Array, rest: Array, found: tuple[float, int], witness: Witness) -> bool:
-    """Whether a split has evidence enough, and no innocent cause."""
-    if found[0] < CONFIRMED:
-        finder.best_rejected = max(finder.best_rejected, found[0])
-        return False
-    return not finder.is_innocent((region, rest, *found), witness)
-
-
-def _evenly(patch: Patch, evidence: float) -> Array:
+def _even_support(patch: Patch, evidence: float) -> Array:
     return np.where(patch.mask, np.float32(evidence / patch.mask.sum()), np.float32(0))
 
 
 def _patch_in_8_bits(finder: Finder, taken: Array) -> Outlined | None:
-    """A hard-edged patch. If its edge names its comb's gamma and the rest has no gaps, it needs no other test."""
-    for patch, named in _named_patches(finder, taken):
+    """Find a hard-edged patch. If its edge names its comb's gamma and the rest has no gaps, it needs no other test."""
+    scene, tester = finder.scene, finder.tester
+    for patch in _free_patches(scene, taken):
         if patch.hard_share < NEAT_SHARE:
             continue
         outside = ~(patch.mask | taken)
-        has_plain_rest = not is_noiseless(np.bincount(finder.guide[outside], minlength=finder.scene.top + 1))
-        if named and named[0] >= CONFIRMED and has_plain_rest:
-            return Outlined(patch.mask, _evenly(patch, named[0]), named[0], finder.middle, finder.witness, named[1])
-        region, rest = finder.cells(patch.mask), finder.cells(outside)
-        found = finder.test(region, rest, finder.witness)
-        if _holds(finder, region, rest, found, finder.witness):
-            return Outlined(patch.mask, _evenly(patch, found[0]), *found, finder.witness)
+        rest_has_gaps = is_noiseless(np.bincount(scene.levels[scene.green][outside], minlength=scene.top + 1))
+        if not rest_has_gaps and (named := _confirmed_gamma(scene, patch, taken)):
+            support = _even_support(patch, named.evidence)
+            return Outlined(patch.mask, support, named.evidence, scene.green, tester, curves=named.tables)
+        split = tester.test(scene.cells_within(patch.mask), scene.cells_within(outside))
+        if finder.accepts(split, tester):
+            return Outlined(patch.mask, _even_support(patch, split.evidence), split.evidence, split.channel, tester)
     return None
 
 
-def _combed_cells(finder: Finder, support: Array, area: Array) -> Array:
-    """The cells of `area` that show a known comb, judged by the training half."""
-    gain = 2 * finder.scene.blocks(support).sum(axis=2) * (area & finder.training)
-    local = ndimage.gaussian_filter(gain, np.sqrt(gain.size) / 20)
-    rough = local > max(local.max(), 0) / 10
-    worth = max(float(gain[rough].sum()), 1.0)
-    usual_cost = BLOCK * boundary_cost(worth / (BLOCK**2 * max(rough.sum(), 1)))
-    beta = min(usual_cost, OUTLINE_SHARE * worth / max(perimeter(rough), 1))
+def _combed_cells(scene: Scene, support: Array, area: Array) -> Array:
+    """Mark the cells of `area` that show a known comb, judged by the training half.
+
+    A rough guess sets the cost of the boundary, which must not outweigh a faint region.
+    """
+    gain = 2 * scene.blocks(support).sum(axis=2) * (area & scene.training)
+    local_gain = ndimage.gaussian_filter(gain, np.sqrt(gain.size) / 20)
+    guess = local_gain > max(local_gain.max(), 0) / 10
+    total_gain = max(float(gain[guess].sum()), 1.0)
+    usual_cost = BLOCK * boundary_cost(total_gain / (BLOCK**2 * max(guess.sum(), 1)))
+    beta = min(usual_cost, OUTLINE_SHARE * total_gain / max(perimeter(guess), 1))
     return np.asarray(area & cut(gain - area_cost(beta, USUAL_SHARE * gain.size), beta, rough=True))
 
 
-def _outline(finder: Finder, combed: Array, support: Array) -> Array:
-    """The pixels of these cells, with the boundary cut finely."""
+def _pixels_of(finder: Finder, cells: Array, support: Array) -> Array:
+    """Turn a mask of cells into one of pixels, with a finely cut boundary."""
     scene = finder.scene
-    rows, columns = (
-        np.clip((np.arange(0, extent, finder.stride) - start) // scene.cell, 0, count - 1)
-        for extent, start, count in zip(finder.shape, scene.origin, combed.shape, strict=True)
-    )
-    per_pixel = boundary_cost(float(scene.blocks(support)[combed].mean()))
-    return finder.along_the_boundary(combed[np.ix_(rows, columns)], support, per_pixel)
+    stride = node_stride(scene, finder.options)
+
+    def cell_of_each_node(axis: int) -> Array:
+        pixels = np.arange(0, scene.shape[axis], stride) - scene.origin[axis]
+        return np.clip(pixels // scene.cell, 0, cells.shape[axis] - 1)
+
+    nodes = cells[np.ix_(cell_of_each_node(0), cell_of_each_node(1))]
+    cost_per_pixel = boundary_cost(float(scene.blocks(support)[cells].mean()))
+    return refine_boundary(scene, finder.options, nodes, support, cost_per_pixel)
 
 
 def _deep_region(finder: Finder, taken: Array, table: Array, patches: list[Patch]) -> Outlined | None:
-    """The region with this table's comb, or without it where the rest has it. Its edge outlines it best."""
-    witness = replace(finder.witness, known_comb=comb_of(table))
-    weights = log_weights(np.maximum(comb_of(table), DEEPEST_GAP))
-    support = np.asarray(sum(weights.take(codes) for codes in finder.scene.codes))
-    area = core(finder.cells(~taken))
-    combed = _combed_cells(finder, support, area)
+    """Find the region that has this table's comb, or that lacks it where the rest has it.
 
-    for mask in (patch.mask & ~taken for patch in patches):
-        region, rest = finder.cells(mask), finder.cells(~(mask | taken))
-        if min(region.sum(), rest.sum()) >= LEAST_CELLS and (region & combed).sum() >= (rest & combed).sum():
-            found = witness.two_curves(finder.middle, region, rest)[0] - GAMMA_CHARGE, finder.middle
-            if _holds(finder, region, rest, found, witness):
-                return Outlined(mask, support, *found, witness)
+    The `patches` are tried first, since an edge gives the best outline. Otherwise the comb draws one.
+    """
+    scene = finder.scene
+    comb = comb_of(table)
+    tester = SplitTester(scene, finder.tester.noise_ladder, known_comb=comb)
+    ratios = log_ratios(np.maximum(comb, DEEPEST_GAP))
+    support = np.asarray(sum(ratios.take(codes) for codes in scene.codes))
+    area = core(scene.cells_within(~taken))
+    combed = _combed_cells(scene, support, area)
 
-    region, rest = sorted((core(combed), core(area & ~combed)), key=np.count_nonzero)
-    found = finder.test(region, rest, witness)
-    if not _holds(finder, region, rest, found, witness):
+    for patch in patches:
+        mask = patch.mask & ~taken
+        region = scene.cells_within(mask)
+        rest = scene.cells_within(~(mask | taken))
+        holds_most_of_the_comb = (region & combed).sum() >= (rest & combed).sum()
+        if can_be_tested(region, rest) and holds_most_of_the_comb:
+            evidence, _ = tester.two_curves(scene.green, region, rest)
+            split = Split(region, rest, evidence - GAMMA_PENALTY, scene.green)
+            if finder.accepts(split, tester):
+                return Outlined(mask, support, split.evidence, split.channel, tester)
+
+    smaller, larger = sorted([core(combed), core(area & ~combed)], key=np.count_nonzero)
+    split = tester.test(smaller, larger)
+    if not finder.accepts(split, tester):
         return None
-    return Outlined(_outline(finder, combed, support) & ~taken, support, *found, witness)
+    return Outlined(_pixels_of(finder, combed, support) & ~taken, support, split.evidence, split.channel, tester)
 
 
-def _deep_leads(finder: Finder, taken: Array) -> Iterator[tuple[Array, list[Patch]]]:
-    """Tables that some area may have gone through, each with the patches that its jumps enclose."""
-    cells = core(finder.cells(~taken)) & finder.training
-    table = likeliest_gamma(finder.witness.blocks[finder.middle], cells, finder.scene.top)
+def _deep_hypotheses(scene: Scene, taken: Array) -> Iterator[tuple[Array, list[Patch]]]:
+    """Yield tables that some area may have gone through, each with the patches that its jumps enclose."""
+    table = likeliest_gamma(scene, core(scene.cells_within(~taken)) & scene.training)
     if table is not None:
-        yield table, patches_of(table, finder.guide) if taken.size <= MOST_PIXELS else []
-    for patch, named in _named_patches(finder, taken):
-        if named and named[0] >= CONFIRMED:
-            yield named[1][0], [patch]
+        yield table, patches_of_curve(table, scene.levels[scene.green])
+    for patch in _free_patches(scene, taken):
+        if named := _confirmed_gamma(scene, patch, taken):
+            yield named.tables[0], [patch]
 
 
 def find_exact_region(finder: Finder, taken: Array) -> Outlined | None:
-    """The first such region outside `taken`."""
+    """Find one such region outside the pixels that earlier ones have `taken`."""
     if finder.scene.top <= 255:
         return _patch_in_8_bits(finder, taken)
-    return next(filter(None, (_deep_region(finder, taken, *lead) for lead in _deep_leads(finder, taken))), None)
+    for table, patches in _deep_hypotheses(finder.scene, taken):
+        if found := _deep_region(finder, taken, table, patches):
+            return found
+    return None

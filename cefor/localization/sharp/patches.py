@@ -5,6 +5,7 @@ frame. But the step across its edge names a gamma, and the comb can then confirm
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -12,168 +13,204 @@ from scipy import fft, ndimage
 from cefor.arrays import Array
 from cefor.curves.combs import comb_of
 from cefor.curves.families import Gamma
+from cefor.localization.pixels import checkerboard
 from cefor.localization.sharp.unary import DARKEST, DEEPEST_GAP
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.search import PLAUSIBLE
 
-AROUND = 9  # pixels on the side of the square in which the usual difference between neighbours is measured
-JUMP, LEAST_JUMP = 4.0, 2.5  # times that difference, and levels, from which two neighbours lie across an edge
-LEAST_PIXELS = 1000
-HARD_SHARE = 0.6  # of a patch's outline must be such an edge
-TEXTURED_JUMP, TEXTURED_SHARE = 2.5, 0.4  # what will do in their place, where the size of the jump is known
+MOST_PIXELS = 2_000_000  # a larger picture is not searched, since its patches have pixels enough for the usual search
+LEAST_PIXELS = 1000  # in a patch
 MOST_PATCHES = 4
-HEALED = 0.3  # of the step across the edge may be left once the gamma is allowed for
-MATCHES_WITHIN = 1.0  # levels of an 8-bit picture, between the typical step and the gamma's
-REACH = 16  # levels from its neighbours, within which a pixel is taken to be smooth
-WIDTHS = 0.25 * 1.25 ** np.arange(15)  # levels by which smooth pixels may scatter, as Student's t with 8 degrees
-MOST_READ = 4000  # pixels
-TRUST = 0.5  # of the nats are kept, since pixels that share neighbours are not independent
+AROUND = 9  # pixels on the side of the square in which the usual difference between neighbours is measured
+JUMP = 4.0  # two neighbours lie across an edge if they differ by this many times the usual difference
+LEAST_JUMP = 2.5  # and by this many levels
+HARD_SHARE = 0.6  # this much of a patch's outline must be such jumps
+# Where the size of the jump is known from a curve, a lower factor and share will do.
+KNOWN_JUMP = 2.5
+KNOWN_HARD_SHARE = 0.4
+STEP_ERROR = 0.3  # the share of a step that a curve may leave unexplained
+MEDIAN_ERROR = 1.0  # 8-bit levels by which it may miss the typical step
+REACH = 16  # a pixel is taken to be smooth if it lies within this many levels of its neighbours
+SCATTERS = 0.25 * 1.25 ** np.arange(15)  # levels by which smooth pixels may scatter around their neighbours' mean
+MOST_READ = 4000  # smooth pixels
+INDEPENDENT_SHARE = 0.5  # of their nats is kept, since pixels that share neighbours are not independent
 
 
 @dataclass(frozen=True)
 class Patch:
+    """An area that jumps in level enclose."""
+
     mask: Array
-    inside: Array  # the levels just within its edge
-    outside: Array  # and those of their neighbours beyond it
-    hard_share: float  # of its outline is such a jump
+    inside: Array  # the levels just within those jumps
+    outside: Array  # the levels of their neighbours beyond them
+    hard_share: float  # how much of its outline is such jumps
 
 
-def _jumps(levels: Array, times: float = JUMP, least: float = LEAST_JUMP) -> Array:
-    """`(height, width − 1)` 1 or −1 where the level jumps to the next pixel, and 0 where it only slopes or wavers."""
+class NamedGamma(NamedTuple):
+    """The gammas that fit both a patch's edge and its comb."""
+
+    evidence: float
+    tables: Array  # the likeliest first
+
+
+def _jumps(levels: Array, factor: float, least: float) -> Array:
+    """Give 1 or −1 where the level jumps to the next pixel in its row, and 0 where it only slopes or wavers."""
     steps = np.diff(levels, axis=1)
     padded = np.pad(steps, [(0, 0), (1, 1)], "edge")
     before, after = padded[:, :-2], padded[:, 2:]
     slopes = np.clip(steps, np.minimum(before, after), np.maximum(before, after))  # the median of the three
     excess = steps - slopes
     usual = ndimage.uniform_filter(np.abs(excess), AROUND)
-    is_jump = np.minimum(np.abs(excess), np.abs(steps)) > np.maximum(times * usual, least)
+    is_jump = np.minimum(np.abs(excess), np.abs(steps)) > np.maximum(factor * usual, least)
     return np.asarray(np.sign(excess) * is_jump)
 
 
-def _enclosure(across: Array, down: Array) -> Array:
-    """The map whose steps are closest to these jumps: about ±1 within an edge, even one with holes, and 0 beyond."""
-    sources = np.diff(across, axis=1, prepend=0, append=0) + np.diff(down, axis=0, prepend=0, append=0)
-    rows, columns = (2 * np.cos(np.pi * np.arange(size) / size) - 2 for size in sources.shape)
-    eigenvalues = rows[:, None] + columns  # of the Laplacian, which the cosine transform makes diagonal
+def _jumps_of_curve(table: Array, levels: Array) -> Array:
+    """Give 1 where the next pixel in the row jumps to this one's level after the curve, and −1 for the reverse."""
+    logs = np.log1p(levels, dtype=np.float32)
+    logs_after_curve = np.log1p(table.astype(np.float32))[levels]
+    tolerance = STEP_ERROR * np.abs(logs_after_curve - logs)
+    enters = np.abs(logs[:, 1:] - logs_after_curve[:, :-1]) < tolerance[:, :-1]
+    leaves = np.abs(logs[:, :-1] - logs_after_curve[:, 1:]) < tolerance[:, 1:]
+    is_jump = _jumps(logs, KNOWN_JUMP, least=0.0) != 0
+    return np.asarray((enters.astype(np.float32) - leaves) * is_jump)
+
+
+def _integrate(across: Array, down: Array) -> Array:
+    """Find the map whose steps are closest to these jumps: about ±1 within an edge, even one with holes, and 0 beyond.
+
+    That is Poisson's equation, which the cosine transform solves because it makes the Laplacian diagonal.
+    """
+    divergence = np.diff(across, axis=1, prepend=0, append=0) + np.diff(down, axis=0, prepend=0, append=0)
+    of_rows, of_columns = (2 * np.cos(np.pi * np.arange(size) / size) - 2 for size in divergence.shape)
+    eigenvalues = of_rows[:, None] + of_columns
     eigenvalues[0, 0] = np.inf
-    heights = fft.idctn(fft.dctn(sources) / eigenvalues)
+    heights = fft.idctn(fft.dctn(divergence) / eigenvalues)
     return np.asarray(heights - np.median(heights))
 
 
 def _across_the_edge(mask: Array, levels: Array, jumps: Array) -> Array:
-    """`(3, pairs)` for neighbours in a row that the edge parts: the level inside, that outside, and their jump."""
+    """For the neighbours in a row that a mask parts, give the `(3, pairs)` level inside, level outside, and jump."""
     is_parted = mask[:, 1:] != mask[:, :-1]
-    left, right, is_entered = levels[:, :-1][is_parted], levels[:, 1:][is_parted], mask[:, 1:][is_parted]
-    return np.array([np.where(is_entered, right, left), np.where(is_entered, left, right), jumps[is_parted]])
+    left = levels[:, :-1][is_parted]
+    right = levels[:, 1:][is_parted]
+    right_is_inside = mask[:, 1:][is_parted]
+    return np.array([np.where(right_is_inside, right, left), np.where(right_is_inside, left, right), jumps[is_parted]])
 
 
-def _patches(levels: Array, across: Array, down: Array, hard_share: float) -> list[Patch]:
-    """The largest areas that these jumps enclose. `down` is transposed."""
-    enclosure = _enclosure(across, down.T)
-    labels, _ = ndimage.label(np.abs(enclosure) > 0.5)
+def _enclosed_patches(levels: Array, in_rows: Array, in_columns: Array, least_hard_share: float) -> list[Patch]:
+    """Find the largest areas that these jumps enclose. `in_columns` holds the jumps of the transposed picture."""
+    labels, _ = ndimage.label(np.abs(_integrate(in_rows, in_columns.T)) > 0.5)
     areas = np.bincount(labels.ravel())[1:]
+    boxes = ndimage.find_objects(labels)
     patches = []
     for index in np.argsort(-areas, kind="stable")[:MOST_PATCHES]:
         if areas[index] < LEAST_PIXELS:
             break
-        mask = ndimage.binary_fill_holes(labels == index + 1)
-        pairs = np.hstack([_across_the_edge(mask, levels, across), _across_the_edge(mask.T, levels.T, down)])
-        is_hard = pairs[2] != 0
-        if is_hard.size and is_hard.mean() >= hard_share:
-            inside, outside = pairs[:2, is_hard].astype(np.intp)
-            patches.append(Patch(mask, inside, outside, float(is_hard.mean())))
+        box = boxes[index]
+        mask = np.zeros(labels.shape, bool)
+        mask[box] = ndimage.binary_fill_holes(labels[box] == index + 1)
+        pairs = np.hstack([_across_the_edge(mask, levels, in_rows), _across_the_edge(mask.T, levels.T, in_columns)])
+        inside, outside, jumps = pairs.astype(np.intp)
+        is_hard = jumps != 0
+        if is_hard.size and is_hard.mean() >= least_hard_share:
+            patches.append(Patch(mask, inside[is_hard], outside[is_hard], hard_share=float(is_hard.mean())))
     return patches
 
 
 def hard_edged_patches(levels: Array) -> list[Patch]:
-    """The largest areas that are brighter or darker than their surroundings by a jump nearly all round."""
+    """Find the largest areas that are brighter or darker than their surroundings by a jump nearly all round."""
+    if levels.size > MOST_PIXELS:
+        return []
     values = levels.astype(np.float32)
-    return _patches(levels, _jumps(values), _jumps(values.T), HARD_SHARE)
+    return _enclosed_patches(levels, _jumps(values, JUMP, LEAST_JUMP), _jumps(values.T, JUMP, LEAST_JUMP), HARD_SHARE)
 
 
-def _steps_of(table: Array, levels: Array) -> Array:
-    """`(height, width − 1)` 1 where the next pixel is this one after the curve, and −1 where it is the reverse."""
-    logs, curved = np.log1p(levels, dtype=np.float32), np.log1p(table.astype(np.float32))[levels]
-    within = HEALED * np.abs(curved - logs)
-    enters = np.abs(logs[:, 1:] - curved[:, :-1]) < within[:, :-1]
-    leaves = np.abs(logs[:, :-1] - curved[:, 1:]) < within[:, 1:]
-    return np.asarray((enters.astype(np.float32) - leaves) * (_jumps(logs, TEXTURED_JUMP, 0.0) != 0))
+def patches_of_curve(table: Array, levels: Array) -> list[Patch]:
+    """Find the areas that the jumps of one curve enclose. Those stand out from the scene's edges, even in texture."""
+    if levels.size > MOST_PIXELS:
+        return []
+    return _enclosed_patches(levels, _jumps_of_curve(table, levels), _jumps_of_curve(table, levels.T), KNOWN_HARD_SHARE)
 
 
-def patches_of(table: Array, levels: Array) -> list[Patch]:
-    """The same for the jumps that one curve makes. Those can be told from the scene's own edges, even in texture."""
-    return _patches(levels, _steps_of(table, levels), _steps_of(table, levels.T), TEXTURED_SHARE)
-
-
-def healing_tables(patch: Patch, top: int) -> Array:
-    """The tables of the gammas that take the levels beyond the edge to those within it."""
-    family, step = Gamma(top), np.median(np.abs(patch.inside - patch.outside))
+def _gammas_of_edge(patch: Patch, top: int) -> Array:
+    """The tables of the gammas that take the levels beyond a patch's edge to those within it."""
+    family = Gamma(top)
     exponents = family.grid()
-    misses = patch.inside - top * (patch.outside / top) ** exponents
-    is_healing = np.median(np.abs(misses), axis=1) < HEALED * step
-    is_close = np.abs(np.median(misses, axis=1)) <= MATCHES_WITHIN * top / 255
-    rows = exponents[is_healing & is_close]
-    return np.array([family.curve(row, rule) for row in rows for rule in ("round", "floor")])
+    typical_step = np.median(np.abs(patch.inside - patch.outside))
+    misses = patch.inside - top * (patch.outside / top) ** exponents  # (gammas, pairs)
+    explains_most = np.median(np.abs(misses), axis=1) < STEP_ERROR * typical_step
+    is_unbiased = np.abs(np.median(misses, axis=1)) <= MEDIAN_ERROR * top / 255
+    fitting = exponents[explains_most & is_unbiased]
+    return np.array([family.curve(exponent, rounding) for exponent in fitting for rounding in ("round", "floor")])
 
 
 def _smooth_pixels(levels: Array, mask: Array) -> tuple[Array, Array]:
-    """The levels of pixels within `mask` that lie in smooth areas, and the mean of each one's four neighbours.
+    """Sample the pixels of `mask` that lie in smooth areas. Returns their levels, and their four neighbours' means.
 
-    They are every other pixel, so that none is another's neighbour. Flat areas may be drawn, and are left out.
+    None of them is another's neighbour. Flat areas may be drawn, and are left out.
     """
     cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], bool)
     spread = ndimage.maximum_filter(levels, footprint=cross) - ndimage.minimum_filter(levels, footprint=cross)
-    chosen = (
-        ndimage.binary_erosion(mask, iterations=2)
-        & (spread > 0)
-        & (spread <= REACH)
-        & (np.indices(mask.shape).sum(axis=0) % 2 == 0)
-    )
     means = ndimage.correlate(levels.astype(np.float32), cross / 4)
-    chosen &= (np.abs(levels - means) < REACH - 1) & (means >= DARKEST[1])
+    is_smooth = (spread > 0) & (spread <= REACH) & (np.abs(levels - means) < REACH - 1)
+    is_well_inside = ndimage.binary_erosion(mask, iterations=2)
+    chosen = is_smooth & is_well_inside & (means >= DARKEST[1]) & checkerboard(mask.shape)
     step = max(1, int(chosen.sum()) // MOST_READ)
     return levels[chosen][::step].astype(np.intp), means[chosen][::step]
 
 
-def _predictability(levels: Array, means: Array, combs: Array) -> Array:
-    """For each comb, the log-likelihood of levels that scatter around their neighbours' mean and follow that comb."""
-    near = np.rint(means).astype(np.intp)[:, None] + np.arange(-REACH, REACH + 1)
-    weights = np.maximum(combs.take(near, axis=1, mode="clip"), DEEPEST_GAP).astype(np.float32)
-    own_weights = np.maximum(combs[:, levels], DEEPEST_GAP)
-    scores = []
-    for width in WIDTHS:
-        chances, own = (
-            1 / (1 + (misses / width) ** 2 / 8) ** 4.5 for misses in (near - means[:, None], levels - means)
-        )
-        scores.append(np.log(own * own_weights / np.einsum("cpl,pl->cp", weights, chances)).sum(axis=1))
-    return np.asarray(np.max(scores, axis=0))
+def _student(deviations: Array) -> Array:
+    """The density of Student's t with 8 degrees of freedom, up to a constant factor."""
+    return np.asarray(1 / (1 + deviations**2 / 8) ** 4.5)
 
 
-def _gains(levels: Array, mask: Array, combs: Array) -> Array:
-    """The nats by which the pixels of `mask` show each comb.
+def _log_likelihoods(levels: Array, means: Array, combs: Array) -> Array:
+    """For each comb, the log-likelihood of levels that scatter around their neighbours' means and follow that comb.
 
-    At 8 bits their histogram may be too narrow for a smooth outline, so each pixel is held against its neighbours.
+    The chance of a level is the comb there times a bell around the mean, over the sum of that for all nearby levels.
+    The bell's width is fitted.
     """
-    if combs.shape[1] > 256:
-        criterion = HistogramLikelihood(np.bincount(levels[mask], minlength=combs.shape[1]), (0.0,))
-        windows = np.array([criterion.windows(comb) for comb in combs])
-        criterion = criterion.adapted(windows[criterion.score(windows, 0.0).argmax()], 0.0)
-        return np.asarray(criterion.score(windows, 0.0) - criterion.untouched.sum())
-    scores = _predictability(*_smooth_pixels(levels, mask), np.vstack([np.ones(combs.shape[1]), combs]))
-    return np.asarray(TRUST * (scores[1:] - scores[0]))
+    nearby = np.rint(means).astype(np.intp)[:, None] + np.arange(-REACH, REACH + 1)  # (pixels, levels)
+    comb_nearby = np.maximum(combs.take(nearby, axis=1, mode="clip"), DEEPEST_GAP).astype(np.float32)
+    comb_at_level = np.maximum(combs[:, levels], DEEPEST_GAP)
+    by_scatter = []
+    for scatter in SCATTERS:
+        totals = np.einsum("cpl,pl->cp", comb_nearby, _student((nearby - means[:, None]) / scatter))
+        chances = _student((levels - means) / scatter) * comb_at_level / totals
+        by_scatter.append(np.log(chances).sum(axis=1))
+    return np.asarray(np.max(by_scatter, axis=0))
 
 
-def confirmed_gammas(patch: Patch, levels: Array, counted: Array, top: int) -> tuple[float, Array] | None:
-    """The nats by which the patch shows the comb of a gamma that its edge names, and those tables, the likeliest first.
+def _evidence_for_combs(levels: Array, mask: Array, combs: Array) -> Array:
+    """The nats by which the pixels of `mask` show each of `(count, levels)` combs.
 
-    The patch was chosen without a look at any comb, so all of its pixels count. None if the rest has such a comb too.
+    At 8 bits their histogram may be too narrow for a smooth envelope, so each pixel is held against its neighbours.
     """
-    if not len(tables := healing_tables(patch, top)):
+    level_count = combs.shape[1]
+    if level_count > 256:
+        likelihood = HistogramLikelihood(np.bincount(levels[mask], minlength=level_count), (0.0,))
+        windows = np.array([likelihood.windows(comb) for comb in combs])
+        likelihood = likelihood.adapted(windows[likelihood.score(windows, 0.0).argmax()], 0.0)
+        return np.asarray(likelihood.score(windows, 0.0) - likelihood.untouched.sum())
+    sampled, means = _smooth_pixels(levels, mask)
+    scores = _log_likelihoods(sampled, means, np.vstack([np.ones(level_count), combs]))
+    return np.asarray(INDEPENDENT_SHARE * (scores[1:] - scores[0]))
+
+
+def name_gamma(patch: Patch, levels: Array, counted: Array, top: int) -> NamedGamma | None:
+    """Test whether a patch shows the comb of a gamma that its edge names.
+
+    The patch was chosen without a look at any comb, so all of its `counted` pixels may test it. Returns None if the
+    edge names no gamma, or if the rest has such a comb too.
+    """
+    tables = _gammas_of_edge(patch, top)
+    if not len(tables):
         return None
     combs = np.array([comb_of(table) for table in tables])
-    gains = _gains(levels, patch.mask & counted, combs)
-    order = np.argsort(-gains, kind="stable")
-    close = order[gains[order] >= gains.max() - PLAUSIBLE]
-    if _gains(levels, ~patch.mask & counted, combs[close]).max() > PLAUSIBLE:
+    evidence = _evidence_for_combs(levels, patch.mask & counted, combs)
+    order = np.argsort(-evidence, kind="stable")
+    plausible = order[evidence[order] >= evidence.max() - PLAUSIBLE]
+    if _evidence_for_combs(levels, ~patch.mask & counted, combs[plausible]).max() > PLAUSIBLE:
         return None
-    return float(gains.max() - np.log(len(tables))), tables[close]
+    return NamedGamma(float(evidence.max() - np.log(len(tables))), tables[plausible])
