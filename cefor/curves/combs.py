@@ -17,6 +17,7 @@ KERNEL_REACH = 5  # standard deviations; the mass beyond is under one in a milli
 BLOCK = 64  # levels that one matrix product convolves
 LONG = 1024  # levels, from which such products are faster than a plain convolution
 HALF_WEIGHT = 200  # pixels per level, at which counting noise is about as large as a photograph's own ripple
+RIPPLE_WIDTH = 3.0  # levels over which an original is smooth, so that a count can be held against their mean
 WELL_FILLED = 12  # pixels per level, from which an empty level is a gap and not chance
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from cefor.arrays import Array
-from cefor.curves.combs import comb_of, smooth
+from cefor.curves.combs import WELL_FILLED, comb_of, smooth
 from cefor.curves.tables import curve_from_edges
 from cefor.localization.flow import minimum_cut
 from cefor.localization.graph import side_by_side
@@ -18,7 +18,6 @@ from cefor.localization.sharp.innocent_causes import innocent_cause
 from cefor.localization.sharp.likeness import Looks
 from cefor.localization.sharp.outlines import Options
 from cefor.localization.sharp.sides import Sides
-from cefor.solver.wasserstein.counting import WELL_FILLED
 from cefor.solver.wasserstein.objective import Weights, alternate, nearest_mass, objective
 
 BLOCK = 50  # pixels on a side, as in the paper

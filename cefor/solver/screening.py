@@ -100,39 +100,35 @@ def states_of(family: Family, rows: Array, rounding: Rounding, steps: Array) -> 
     precision = np.float32 if family.top <= 255 else np.float64
     marks = tables.thresholds(steps + np.array([[1], [STEP - 1]]), family.top, rounding)
     low_marks, high_marks = np.clip(marks, 1e-6, 1 - 1e-6).astype(precision)
-    rows = rows.astype(precision)
 
-    states = np.empty((len(rows), len(steps)), np.int16)
     order = np.lexsort(rows.T)  # puts equal exponents in the same batch, where `inverse` works each out once
-    for batch in batches(order, entries_per_row=16 * len(steps)):
-        low = family.inverse(rows[batch], low_marks)
-        high = family.inverse(rows[batch], high_marks)
+    states = np.empty((len(steps), len(rows)), np.int16)
+    done = 0
+    for batch in batches(rows[order].astype(precision), entries_per_row=16 * len(steps)):
+        low = family.inverse(batch, low_marks)
+        high = family.inverse(batch, high_marks)
         slope_units = (high - low) * (STEP * PHASES / (STEP - 2)) + 0.5
         slope_units = np.clip(slope_units, 0, SLOPE_UNITS[-1]).astype(np.int32)
         # Whole turns are added, so that a negative position is truncated downwards too.
         positions = ((low + high) * (PHASES / 2) + (64 * PHASES - 1e-3)).astype(np.int32)
         phases = positions & (PHASES - 1)
-        states[batch] = _first_state_by_slope().take(slope_units) + phases
-    return states.T
+        states[:, done : done + len(batch)] = (_first_state_by_slope().take(slope_units) + phases).T
+        done += len(batch)
+
+    original_order = np.argsort(order)
+    for at_step in states:  # in place, since a deep grid's states fill 40 MB
+        at_step[:] = at_step.take(original_order)
+    return states
 
 
 def look_up(fields: list[Array], states: Array) -> Array:
     """Return the `(len(fields), count)` scores of curves with these `(steps, count)` states, in each field."""
-    step_count, curve_count = states.shape
-    state_count = fields[0][0].size
-    if curve_count < state_count:
-        indices = states + np.arange(step_count)[:, None] * state_count
-        return np.array([field.take(indices).sum(axis=0) for field in fields])
-    # With many curves it is faster to go step by step, since one step's table stays in the processor's cache.
-    totals = np.zeros((curve_count, len(fields)), np.float32)
-    for step in range(step_count):
-        table = np.stack([field[step].ravel() for field in fields], axis=1)
-        totals += table.take(states[step], axis=0)
-    return totals.T
-
-
-def _grid_states(family: Family, rounding: Rounding, steps: Array) -> Array:
-    return np.ascontiguousarray(states_of(family, grid_of(family), rounding, steps))
+    totals = np.zeros((len(fields), states.shape[1]), np.float32)
+    for step, at_step in enumerate(states):  # one step's table stays in the processor's cache
+        indices = at_step.astype(np.intp)
+        for total, field in zip(totals, fields, strict=True):
+            total += field[step].take(indices, mode="wrap")  # "wrap" skips the bounds check
+    return totals
 
 
 # The next three results do not depend on the pixels, so they serve every image of a folder.
@@ -141,7 +137,7 @@ def _grid_states(family: Family, rounding: Rounding, steps: Array) -> Array:
 @lru_cache(maxsize=16)
 def eight_bit_states(family: Family, rounding: Rounding) -> Array:
     """Return the states of the family's whole grid at all steps of an 8-bit histogram."""
-    return _grid_states(family, rounding, np.arange(0, 256, STEP))
+    return states_of(family, grid_of(family), rounding, np.arange(0, 256, STEP))
 
 
 @lru_cache(maxsize=8)
@@ -173,7 +169,7 @@ class Screen:
         if self.family.top == 255 and len(self.criterion.steps) == 256 // STEP:
             return eight_bit_states(self.family, rounding)
         if rounding not in self._states:
-            self._states[rounding] = _grid_states(self.family, rounding, self.criterion.steps)
+            self._states[rounding] = states_of(self.family, grid_of(self.family), rounding, self.criterion.steps)
         return self._states[rounding]
 
     def shortlist(self, length: int) -> tuple[Members, Array]:

@@ -1,8 +1,10 @@
-"""Search the curves that people draw in a Curves tool: a cubic through three points, between two ends.
+"""Search the curves that people draw in a Curves tool: a monotone cubic through three points, from black to white.
 
-Where compression or noise hides a stretch of the comb, such a formula bridges it. Its parameters are too many for
-a grid. So a bank of curves is ranked by how its slopes match those of some first guesses, and a population of random
-walks refines it. It seldom hits the exact table, but comes closer than the guesses do.
+Where noise or compression hides a stretch of the comb, the chain loses its way, and such a spline can bridge the
+stretch. A spline has six parameters: how far each point is shifted along the diagonal, and how far it is lifted off
+it. Those are too many for a grid. So a bank of random splines is ranked by how well their slopes match some first
+guesses, and a population of random walks refines the best. The search seldom hits the exact table, but it comes
+closer than the guesses do. Its settings were chosen on photographs that the scorer was not trained on.
 """
 
 from collections.abc import Callable
@@ -11,140 +13,163 @@ from functools import cache
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.solver.criterion import STEP
-from cefor.solver.freeform import FreeCurve
+from cefor.curves.combs import combs_of, smooth
+from cefor.solver.chain import Chain, sample
+from cefor.solver.criterion import SLOPES, STEP, best_first
+from cefor.solver.freeform import FreeCurve, enclosing, recover_curve
 
-POINTS = np.array([63.75, 127.5, 191.25])
-SHIFT, LIFT = 18.0, 42.0  # levels by which a point may lie from its place, along the diagonal and off it
-LEAST_RISE = 12.0
-LIMITS = np.repeat([SHIFT, LIFT], 3)
-SPANS = np.arange(170, 252, 9)  # input levels between the ends, from which a search with free ends starts
-FREE_ENDS = 4.0  # nats that free ends must gain
-IN_DOUBT = 0.1  # chance of clipping, from which they are tried; the same goes for fixed ones
-BANK = 12_000
+POINTS = np.array([63.75, 127.5, 191.25])  # where the three points lie on the diagonal before they are moved
+LIMITS = np.repeat([18.0, 42.0], 3)  # levels by which each may be shifted, and by which each may be lifted
+LEAST_RISE = 12.0  # levels from one point to the next, in the bank
+BANK_SIZE = 12_000
+GUESSES = 4  # first guesses from which a search starts
+SLOPE_SLACK = 0.08  # input levels per output level, within which two slopes match
 POPULATION = 256
 GENERATIONS = 90
-SLOPE_SLACK = 0.08  # input levels per output level, within which two slopes match
-# The search's settings were chosen on splines in photographs that the scorer was not trained on.
-SMALLEST, LARGEST = 0.02, 0.5  # levels by which a step moves the part of a curve that it holds
-FREE = 40.0  # times as far may it move a parameter on which that part hardly depends
-PARTS = (slice(None), slice(None), slice(0, 16), slice(8, 24), slice(16, 32))  # of 32 places along the curve
-HEAT = 2.0  # nats; a worse step is sometimes taken
-CULL = 8  # generations, after which copies of the best quarter replace the worst
-_INPUTS = np.arange(256, dtype=np.float32)
+CULL_EVERY = 8  # generations, after which copies of the best quarter replace the worst
+STRIDES = (0.02, 0.5)  # the least and the most levels by which a move changes the part of a curve that it holds
+LOOSE_STRIDE = 40.0  # a parameter on which that part hardly depends may move this many times as far
+TEMPERATURE = 2.0  # nats; a move that is worse by about so much is still taken at times
+AGREEING_SHARE = 0.7  # of the levels must lie in the chain's band; chosen on noisy splines of three to six points
 
 
-def _values(rows: Array) -> Array:
-    """`(count, 256)` monotone cubics (Fritsch and Butland's) for rows of three shifts and three lifts.
+def _knot_slopes(widths: Array, chords: Array) -> Array:
+    """Return the slopes at the five knots of monotone cubics, by Fritsch and Butland's rule, as SciPy's PCHIP does.
 
-    Two further columns, if there are any, hold the black and the white point.
+    `widths` and `chords` are the `(count, 4)` widths and mean slopes of the pieces.
     """
-    ends = np.ones((len(rows), 1))
-    xs = np.hstack([0 * ends, POINTS + rows[:, :3], 255 * ends])
-    ys = xs + np.hstack([0 * ends, rows[:, 3:6], 0 * ends])
-    xs = rows[:, 6:7] + xs * np.diff(rows[:, 6:]) / 255 if rows.shape[1] > 6 else xs
-    widths = np.diff(xs)
-    chords = np.maximum(np.diff(ys), 1) / widths
-    left, right = 2 * widths[:, 1:] + widths[:, :-1], widths[:, 1:] + 2 * widths[:, :-1]
-    inner = (left + right) / (left / chords[:, :-1] + right / chords[:, 1:])
-    own, beside = [0, -1], [1, -2]
-    outer = chords[:, own] + (chords[:, own] - chords[:, beside]) * widths[:, own] / (
-        widths[:, own] + widths[:, beside]
-    )
-    slopes = np.c_[np.maximum(outer[:, :1], 0), inner, np.maximum(outer[:, 1:], 0)]
-    square = (3 * chords - 2 * slopes[:, :-1] - slopes[:, 1:]) / widths
-    cube = (slopes[:, :-1] + slopes[:, 1:] - 2 * chords) / widths**2
-    lengths = np.diff(np.c_[0 * ends, np.ceil(xs[:, 1:-1]), 256 * ends]).astype(np.intp).ravel()
-    x, y, a, b, c = (
-        np.repeat(part.astype(np.float32).ravel(), lengths).reshape(-1, 256)
-        for part in (xs[:, :-1], ys[:, :-1], slopes[:, :-1], square, cube)
-    )
-    x = np.clip(_INPUTS, *xs[:, [0, -1]].T[..., None].astype(np.float32)) - x
-    return np.asarray(y + x * (a + x * (b + x * c)))
+    left_weights = 2 * widths[:, 1:] + widths[:, :-1]
+    right_weights = widths[:, 1:] + 2 * widths[:, :-1]
+    inner = (left_weights + right_weights) / (left_weights / chords[:, :-1] + right_weights / chords[:, 1:])
+    ends, beside = [0, -1], [1, -2]
+    bends = (chords[:, ends] - chords[:, beside]) * widths[:, ends] / (widths[:, ends] + widths[:, beside])
+    outer = np.maximum(chords[:, ends] + bends, 0)
+    return np.c_[outer[:, :1], inner, outer[:, 1:]]
+
+
+def spline_values(rows: Array) -> Array:
+    """Return the `(count, 256)` unrounded outputs of the splines whose three shifts and three lifts are `rows`.
+
+    SciPy would need one call for each spline, since each has its own knots.
+    """
+    shifts, lifts = rows[:, :3], rows[:, 3:]
+    black = np.zeros((len(rows), 1))
+    inputs = np.hstack([black, POINTS + shifts, black + 255])
+    outputs = inputs + np.hstack([black, lifts, black])
+    widths = np.diff(inputs)
+    chords = np.maximum(np.diff(outputs), 1) / widths
+    slopes = _knot_slopes(widths, chords)
+    squares = (3 * chords - 2 * slopes[:, :-1] - slopes[:, 1:]) / widths
+    cubes = (slopes[:, :-1] + slopes[:, 1:] - 2 * chords) / widths**2
+
+    piece_bounds = np.hstack([np.ceil(inputs[:, :-1]), black + 256])
+    levels_per_piece = np.diff(piece_bounds).astype(np.intp).ravel()
+
+    def by_level(by_piece: Array) -> Array:
+        return np.repeat(by_piece.astype(np.float32).ravel(), levels_per_piece).reshape(-1, 256)
+
+    x = np.arange(256, dtype=np.float32) - by_level(inputs[:, :-1])
+    return by_level(outputs[:, :-1]) + x * (by_level(slopes[:, :-1]) + x * (by_level(squares) + x * by_level(cubes)))
 
 
 def _tables(rows: Array) -> Array:
-    return np.clip(_values(rows) + np.float32(0.5), 0, 255).astype(np.intp)
-
-
-def _combs(tables: Array) -> Array:
-    places = tables + 256 * np.arange(len(tables))[:, None]
-    return np.bincount(places.ravel(), minlength=tables.size).reshape(tables.shape).astype(np.float32)
+    return np.clip(spline_values(rows) + np.float32(0.5), 0, 255).astype(np.intp)
 
 
 @cache
 def _bank() -> tuple[Array, Array]:
-    """Rows, and their `(count, steps)` input levels per output level."""
-    rows = np.random.default_rng(0).uniform(-1, 1, (BANK, 6)) * LIMITS
-    rows = rows[np.diff(POINTS + rows[:, :3] + rows[:, 3:], prepend=0, append=255).min(axis=1) > LEAST_RISE]
-    bounds = np.arange(0, 257, STEP) - 0.5
-    edges = np.array([np.interp(bounds, values, _INPUTS) for values in _values(rows)], np.float32)
+    """Return random splines as `(count, 6)` parameters, and their `(count, steps)` input levels per output level."""
+    rows = np.random.default_rng(0).uniform(-1, 1, (BANK_SIZE, 6)) * LIMITS
+    outputs = POINTS + rows[:, :3] + rows[:, 3:]
+    rows = rows[np.diff(outputs, prepend=0, append=255).min(axis=1) > LEAST_RISE]
+    step_bounds = np.arange(0, 257, STEP) - 0.5
+    inputs = np.arange(256.0)
+    edges = np.array([np.interp(step_bounds, values, inputs) for values in spline_values(rows)], np.float32)
     return rows, np.diff(edges) / STEP
 
 
-def _moves(rows: Array, rng: np.random.Generator) -> Array:
-    """`(parts, count, size, size)` from white noise to steps that barely move one part of each curve."""
-    size = rows.shape[1]
-    nudged = _values((rows[:, None] + 0.5 * np.eye(size + 1, size)).reshape(-1, size)).reshape(len(rows), -1, 256)
-    jacobian = (nudged[:, :size, 4::8] - nudged[:, size:, 4::8]).astype(float) / 0.5
-    grams = [jacobian[..., part] @ jacobian[..., part].transpose(0, 2, 1) / len(range(32)[part]) for part in PARTS]
-    return np.linalg.inv(np.linalg.cholesky(np.array(grams) + np.eye(size) / FREE**2)).transpose(0, 1, 3, 2)
+def _first_population(guessed_slopes: Array, evidence: Array) -> Array:
+    """Return the bank's splines that best match each guess. A step counts for more where the guess has evidence."""
+    rows, slopes = _bank()
+    weights = np.maximum(smooth(evidence, 2.0), 0) + 0.05
+    chosen = []
+    for guess, weight in zip(guessed_slopes.astype(np.float32), weights.astype(np.float32), strict=True):
+        closeness = 1 / (1 + ((slopes - guess) / SLOPE_SLACK) ** 2)
+        chosen.append(best_first(closeness @ weight, POPULATION // len(guessed_slopes)))
+    return rows[np.concatenate(chosen)]
 
 
-def _starts(slopes: Array, weights: Array, spans: Array) -> Array:
-    """The bank's curves, at each of `spans`, that best match each path. Their ends lie evenly about the middle."""
-    (bank, own), starts = _bank(), []
-    bank, own = bank[: 2 * len(bank) // len(spans)], own[: 2 * len(bank) // len(spans)]
-    scaled = np.concatenate([own * np.float32(span / 255) for span in spans])
-    for path, weight in zip(slopes, weights, strict=True):
-        closeness = (1 / (1 + ((scaled - path.astype(np.float32)) / SLOPE_SLACK) ** 2)) @ weight.astype(np.float32)
-        starts.append(np.argsort(-closeness, kind="stable")[: POPULATION // len(slopes)])
-    span, row = np.divmod(np.concatenate(starts), len(bank))
-    return np.c_[bank[row], (255 - spans[span]) / 2, (255 + spans[span]) / 2]
+def _move_shapes(rows: Array) -> Array:
+    """Return `(kinds, count, 6, 6)` matrices that turn white noise into moves of the parameters.
+
+    A spline may match the comb in one part and not yet in the others. Each kind of move holds one part nearly still,
+    or else the whole curve, and moves freely in the directions on which that part hardly depends.
+    """
+    nudge = 0.5
+    nudged_rows = rows[:, None] + nudge * np.eye(7, 6)  # each parameter in turn, and then none
+    values = spline_values(nudged_rows.reshape(-1, 6)).reshape(len(rows), 7, 256)[..., 4::8]
+    whole = (values[:, :-1] - values[:, -1:]).astype(float) / nudge  # the Jacobian at 32 levels
+    dark, middle, bright = whole[..., :16], whole[..., 8:24], whole[..., 16:]
+    grams = [part @ part.swapaxes(1, 2) / part.shape[2] for part in (whole, whole, dark, middle, bright)]
+    precisions = np.array(grams) + np.eye(6) / LOOSE_STRIDE**2
+    return np.linalg.inv(np.linalg.cholesky(precisions)).swapaxes(2, 3)
 
 
-def _walk(score: Callable[[Array], Array], rows: Array) -> tuple[Array, Array]:
-    rng, scores = np.random.default_rng(0), score(_combs(_tables(rows)))
-    low, high = np.r_[-LIMITS, 0, 170][: rows.shape[1]], np.r_[LIMITS, 85, 255][: rows.shape[1]]
+def search_splines(score: Callable[[Array], Array], guessed_slopes: Array, evidence: Array) -> tuple[Array, Array]:
+    """Return `(POPULATION, 256)` tables and their scores, the best first.
+
+    Parameters
+    ----------
+    score
+        Gives the log-likelihoods of `(count, 256)` combs.
+    guessed_slopes
+        `(GUESSES, steps)` input levels per output level.
+    evidence
+        `(GUESSES, steps)` nats for each guess at each step.
+    """
+    rng = np.random.default_rng(0)
+    rows = _first_population(guessed_slopes, evidence)
+    scores = score(combs_of(_tables(rows)))
+    shortest, longest = np.log(STRIDES)
+    quarter = len(rows) // 4
     for generation in range(GENERATIONS):
-        if generation % CULL == 0:
-            order = np.argsort(-scores, kind="stable")
-            kept = np.r_[order[: -len(rows) // 4], order[: len(rows) // 4]] if generation else order
-            rows, scores = rows[kept], scores[kept]
-            moves = _moves(rows, rng)
-        scale = np.exp(rng.uniform(np.log(SMALLEST), np.log(LARGEST), (len(rows), 1)))
-        steps = np.einsum("ijk,ik->ij", moves[rng.integers(len(moves))], rng.normal(size=rows.shape))
-        trials = np.clip(rows + scale * steps, low, high)
-        found = score(_combs(_tables(trials)))
-        better = found > scores + HEAT * np.log(rng.random(len(rows)))
-        rows[better], scores[better] = trials[better], found[better]
-    order = np.argsort(-scores, kind="stable")
+        if generation % CULL_EVERY == 0:
+            kept = best_first(scores)
+            if generation:
+                kept = np.r_[kept[:-quarter], kept[:quarter]]
+            rows = rows[kept]
+            scores = scores[kept]
+            shapes = _move_shapes(rows)
+        strides = np.exp(rng.uniform(shortest, longest, size=(len(rows), 1)))
+        shape = shapes[rng.integers(len(shapes))]
+        moves = np.einsum("ijk,ik->ij", shape, rng.normal(size=rows.shape))
+        trials = np.clip(rows + strides * moves, -LIMITS, LIMITS)
+        trial_scores = score(combs_of(_tables(trials)))
+        is_taken = trial_scores > scores + TEMPERATURE * np.log(rng.random(len(rows)))  # Metropolis' rule
+        rows[is_taken] = trials[is_taken]
+        scores[is_taken] = trial_scores[is_taken]
+    order = best_first(scores)
     return _tables(rows[order]), scores[order]
 
 
-def _shifted(table: Array, shifts: Array) -> Array:
-    return np.asarray(table.take(np.arange(256) + shifts[:, None], mode="clip"))
+def noisy_curve(chain: Chain, histogram: Array) -> FreeCurve:
+    """Recover a free curve from a noisy 8-bit histogram.
 
-
-def search_drawn(
-    score: Callable[[Array], Array], slopes: Array, weights: Array, free: FreeCurve
-) -> tuple[Array, Array]:
-    """`(count, 256)` tables and their scores, the best first. `score` takes `(count, 256)` combs.
-
-    It starts from the curves that match `(paths, steps)` guessed `slopes` where those have `weights` of evidence.
-    Where `free` may be clipped, the ends are freed too. No comb fixes the place of such a curve, so the best is laid
-    over `free`, and also comes at its two outermost places.
+    The best spline is returned if it beats the chain or lies mostly in the chain's band. Otherwise the edit was
+    probably no such spline, and the chain's own curve is returned.
     """
-    tables, scores = np.empty((0, 256), np.intp), np.empty(0)
-    if free.clipped < 1 - IN_DOUBT:
-        tables, scores = _walk(score, _starts(slopes, weights, np.array([255]))[:, :6])
-    if free.clipped < IN_DOUBT:
-        return tables, scores
-    loose, gains = _walk(score, _starts(slopes, weights, SPANS))
-    lowest, highest = 1 - int(np.sum(loose[0] == 255)), int(np.sum(loose[0] == 0))
-    places = _shifted(loose[0], np.arange(min(lowest, 0), max(highest, 1)))
-    nearest = np.abs(places - free.curve).sum(axis=1).argmin()
-    tables = np.vstack([tables, places[[nearest, 0, -1]], loose])
-    scores = np.r_[scores, np.r_[[gains[0]] * 3, gains] - FREE_ENDS]
-    order = np.argsort(-scores, kind="stable")
-    return tables[order], scores[order]
+    criterion = chain.criterion
+    free = recover_curve(chain, histogram)
+    evidence = np.zeros((GUESSES, len(histogram) // STEP))
+    evidence[:, criterion.steps // STEP] = chain.gains - criterion.untouched
+    slopes, _ = sample(chain, GUESSES)
+
+    def score(combs: Array) -> Array:
+        return criterion.score(criterion.windows(combs), chain.sigma)
+
+    tables, scores = search_splines(score, SLOPES[slopes], evidence)
+    spline = tables[0]
+    share_in_band = np.mean((spline >= free.lower) & (spline <= free.upper))
+    if scores[0] > chain.score or share_in_band > AGREEING_SHARE:
+        return enclosing(spline, [free.lower, free.upper, spline])
+    return free

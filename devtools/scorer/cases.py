@@ -92,7 +92,7 @@ def cases_of(edited: Edited, saved: Saved, planes: Sequence[str], sets: Array | 
     planar = np.moveaxis(np.array(channels), 0, 2)  # each channel in one piece, which is faster
     sources = [DERIVED[name](planar) if name in DERIVED else COLOURS.index(name) % len(channels) for name in planes]
     sets = np.zeros([extent // CELL for extent in pixels.shape[:2]], np.int32) if sets is None else sets
-    sums = tally(channels, sources, sets, is_bulk=True)
+    sums = tally(channels, sources, sets)
 
     case = np.zeros((), CASE)
     case["context"], case["landmarks"], case["kind"] = context(channels, table), landmarks(table), edited.kind

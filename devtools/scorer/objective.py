@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from cefor.arrays import Array
+from cefor.curves.combs import combs_of
 from cefor.curves.prior import KINDS, draw_curve
 from cefor.solver.learned.bands import templates_of
-from cefor.solver.learned.bank import combs_of
 from cefor.solver.learned.features import MIRROR_SIGNS, TARGETS
 from cefor.solver.learned.priors import CAMERA_ON_LUMA, TARGET_SHARES
 from devtools.scorer.cases import IDENTITY, IN_BANK, UNEDITED_SHARE, UNIT

@@ -12,6 +12,10 @@ from hypothesis import strategies as st
 import cefor
 from cefor.curves import tables
 from cefor.curves.families import Gamma, Levels, Linear, Sigmoid
+from cefor.examination.causes.conversions import conversion
+from cefor.examination.commands import open_exhibit
+from cefor.examination.hypotheses.hypothesis import Formula
+from cefor.images.reading import open_document
 from cefor.solver.clipping import black_shares
 from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.histogram.occupancy import curve_of_widened
@@ -30,7 +34,14 @@ def saved_by_imagemagick(working, top):
     return (np.floor(once * 65535 / top + 0.5).astype(int) * top // 65535).astype(np.uint16)
 
 
-@pytest.mark.skipif(not shutil.which("convert") or bool(shutil.which("magick")), reason="needs ImageMagick 6")
+def has_imagemagick_6():
+    """Other programs are called `convert` too, so this asks it."""
+    if not shutil.which("convert"):
+        return False
+    return "ImageMagick 6." in subprocess.run(["convert", "-version"], capture_output=True, text=True).stdout
+
+
+@pytest.mark.skipif(not has_imagemagick_6(), reason="needs ImageMagick 6")
 @pytest.mark.parametrize("bits", [12, 14])
 def test_the_table_is_imagemagicks_own(bits, tmp_path):
     top, ramp, edited = 2**bits - 1, tmp_path / "ramp.pgm", tmp_path / "edited.tif"
@@ -60,9 +71,13 @@ def test_imagemagicks_way_down_is_no_edit():
     assert "ImageMagick" in finding.summary
 
 
-def test_a_curve_that_changes_nothing_is_no_finding():
-    finding = cefor.estimate_gamma(stretched(12), bit_depth=16)
-    assert (finding.verdict, finding.judgement.reason) == ("inconclusive", "conversion")
+def test_a_curve_that_changes_nothing_is_a_conversion():
+    exhibit = open_exhibit("estimate-gamma", open_document(stretched(12)), cefor.Settings(bit_depth=16))
+    (view,) = exhibit.views(exhibit.planes, exhibit.depths[0])
+    fit = max(search_widened(view.criterion, view.histogram, Gamma(65535)), key=lambda fit: fit.evidence)
+    assert fit.evidence > 100
+    doubt = conversion(exhibit, Formula(view, "gamma", fit.evidence, member=fit))
+    assert doubt.reason == "conversion" and "bit depth" in doubt.because
 
 
 def test_a_missing_input_is_counted():

@@ -1,20 +1,21 @@
+"""The exact likelihood and the chain, against slow and plain versions of the same sums."""
+
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from cefor.curves.families import Gamma, Sigmoid
+from cefor.curves.families import Gamma, Levels
 from cefor.solver import chain
 from cefor.solver.criterion import SLOPE_UNITS, STEP
-from cefor.solver.freeform import recover_curve, trace
 from cefor.solver.histogram import likelihood
-from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.likelihood import HistogramLikelihood
-from cefor.solver.markov import draw
-from cefor.solver.search import search
+from cefor.solver.markov import cheapest_path, draw
+from cefor.solver.screening import look_up, states_of
 from tests import helpers
 
 
@@ -47,36 +48,18 @@ def test_chain_score_is_the_sum_over_all_paths():
     assert result.score == pytest.approx(logsumexp(belief), abs=1e-2)
 
 
-@given(st.integers(15, 250).filter(lambda g: abs(g - 100) > 3), st.sampled_from([0.5, 0.0]))
-def test_search_finds_the_very_table(hundredths, offset):
-    truth = helpers.gamma(hundredths / 100, offset=offset)
-    fit = search(HistogramLikelihood(helpers.counts(truth[helpers.green()])), Gamma())
-    assert np.array_equal(fit.family.curve(fit.parameters, fit.rounding), truth)
-    assert fit.sigma == 0
-
-
-@given(st.floats(-0.12, 0.12), st.floats(-0.06, 0.06))
-def test_a_recovered_curve_is_monotone_and_its_band_holds_the_true_one(bow, twist):
-    truth = helpers.table(lambda u: u + bow * np.sin(np.pi * u) + twist * np.sin(2 * np.pi * u))
-    counts = helpers.counts(truth[helpers.green()])
-    free = recover_curve(trace(HistogramLikelihood(counts, (0.0,)), 255), counts)
-    assert (np.diff(free.curve) >= 0).all() and free.curve[0] >= 0 and free.curve[-1] <= 255
-    assert ((free.lower - 1 <= truth) & (truth <= free.upper + 1))[helpers.green()].mean() > 0.75
-    assert np.linalg.norm(free.curve - truth) < 0.05 * np.linalg.norm(truth.astype(float))
-
-
 @pytest.mark.parametrize(("sigma", "expected"), [(0, True), (0.22, False), (1, False)])
 def test_only_clean_gaps_rule_out_noise(sigma, expected):
     counts = helpers.counts(helpers.noisy(helpers.sigmoid(0.15, 0.5)[helpers.green()], sigma))
     assert likelihood.is_noiseless(counts) == expected
 
 
-def test_a_drawn_curve_is_bridged_where_noise_hides_it():
-    truth = np.rint(PchipInterpolator([0, 60, 130, 190, 255], [0, 40, 140, 215, 255])(np.arange(256))).astype(int)
-    counts = helpers.counts(helpers.noisy(truth[helpers.green()], 1))
-    free = noisy_curve(trace(HistogramLikelihood(counts), 255), counts)
-    assert np.linalg.norm(free.curve - truth) < 0.03 * np.linalg.norm(truth)
-    assert ((free.lower <= truth) & (truth <= free.upper))[helpers.green()].mean() > 0.9
+@pytest.mark.parametrize("family", [Gamma(), Levels()], ids=["gamma", "levels"])
+def test_looking_up_states_ranks_the_true_curve_first(family):
+    rows = np.random.default_rng(0).permutation(family.grid())[:400]
+    criterion = HistogramLikelihood(helpers.counts(family.curve(rows[7], "round")[helpers.green()]))
+    states = states_of(family, rows, "round", criterion.steps)
+    assert look_up([criterion.forgiving_field], states)[0].argmax() == 7
 
 
 @given(st.integers(0, 999), st.integers(1, 100))
@@ -88,7 +71,10 @@ def test_a_draw_inverts_the_running_sum(seed, size):
     assert draw(weights, np.random.default_rng(0)).tolist() == expected
 
 
-def test_a_steep_sigmoid_off_the_grid_is_not_placed_with_false_certainty():
-    histogram = helpers.counts(helpers.sigmoid(0.043, 0.437)[helpers.cat()])
-    lowest, highest = search(HistogramLikelihood(histogram, (0.0,)), Sigmoid()).plausible[1]
-    assert lowest <= 0.437 <= highest
+@given(st.integers(0, 999))
+def test_the_viterbi_path_is_the_cheapest_of_all(seed):
+    rng = np.random.default_rng(seed)
+    first, moves = rng.random(3), rng.random((3, 3, 3))
+    paths = itertools.product(range(3), repeat=4)
+    cheapest = min(paths, key=lambda path: first[path[0]] + moves[range(3), path[1:], path[:-1]].sum())
+    assert tuple(cheapest_path(first, moves)) == cheapest

@@ -1,12 +1,9 @@
 """Combs that changed no tone, changes of transfer function, and gammas beyond the paper's range."""
 
-import itertools
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from PIL import Image
 
 import cefor
@@ -15,7 +12,6 @@ from cefor.examination.commands import open_exhibit
 from cefor.examination.hypotheses.search import search_hypotheses
 from cefor.examination.wide_colours import wide_colours
 from cefor.images.reading import open_document
-from cefor.solver.histogram import round_trip
 from tests import helpers
 from tests.helpers import gamma, green, photo
 
@@ -61,9 +57,13 @@ def through_video_range(pixels):
     return np.rint(np.rint(pixels * (219 / 255)) * (255 / 219)).astype(np.uint8)
 
 
-@pytest.mark.parametrize(
-    "trip", [through_bfloat16, through_premultiplied_alpha, through_a_colour_map, through_video_range]
-)
+@pytest.mark.parametrize("trip", [through_premultiplied_alpha, through_a_colour_map])
+def test_a_round_trip_is_named_as_the_cause_of_its_comb(trip):
+    doubt = conversion(None, best_of(trip(green())))
+    assert doubt.reason == "conversion" and "round trip" in doubt.because
+
+
+@pytest.mark.parametrize("trip", [through_bfloat16, through_video_range])
 def test_a_round_trip_is_no_finding_and_has_no_region(trip):
     finding = cefor.analyze(trip(green()))
     assert (finding.verdict, finding.judgement.reason) == ("inconclusive", "conversion")
@@ -78,14 +78,6 @@ def test_a_round_trip_is_no_finding_and_has_no_region(trip):
 def test_a_real_edit_is_no_round_trip(table):
     found = best_of(table[green()])
     assert found.evidence > 30 and conversion(None, found) is None
-
-
-@given(st.integers(0, 999))
-def test_the_viterbi_path_is_the_cheapest_of_all(seed):
-    costs = np.random.default_rng(seed).random((4, 3, 3))
-    paths = itertools.product(range(3), repeat=5)
-    cheapest = min(paths, key=lambda path: costs[range(4), path[1:], path[:-1]].sum())
-    assert tuple(round_trip._cheapest_path(costs)) == cheapest
 
 
 @pytest.mark.parametrize(

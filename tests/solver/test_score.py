@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cefor.curves.combs import comb_of
+from cefor.curves.combs import comb_of, combs_of
 from cefor.solver.learned.bands import bands
-from cefor.solver.learned.bank import combs_of, drawn_curves, formulas
+from cefor.solver.learned.bank import drawn_curves, formulas
 from cefor.solver.learned.features import TARGETS, flat_block_comb
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.score import explain, score

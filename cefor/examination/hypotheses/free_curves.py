@@ -9,11 +9,11 @@ from cefor.examination.hypotheses.mixtures import leaves_a_comb, widened_if_mixe
 from cefor.examination.results import Estimate
 from cefor.examination.views import LearnedView, View
 from cefor.solver.freeform import recover_curve, slid, typical_comb, widened
-from cefor.solver.histogram.bridging import noisy_curve
 from cefor.solver.histogram.equalization import Equalization, detect_equalization, equalization_curve_from
 from cefor.solver.histogram.occupancy import curve_of_widened
 from cefor.solver.learned.free_curve import faint_curve
 from cefor.solver.learned.score import best_drawn
+from cefor.solver.spline_search import noisy_curve
 
 BLURRED = 0.5  # From this noise, in levels, the chain alone no longer follows a comb throughout.
 FAINT_BAND = 0.05  # The share of the range that is added to each side of a band after compression.

@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from cefor.arrays import Array
+from cefor.curves.combs import combs_of
 from cefor.solver.learned.bands import templates_of
-from cefor.solver.learned.bank import PIECES, combs_of, drawn_curves, formulas
+from cefor.solver.learned.bank import PIECES, drawn_curves, formulas
 from cefor.solver.learned.priors import FAMILY_SHARES
 
 REPETITION = 0.3  # tiles repeat each other's errors, so the sum of n tiles' scores is divided by n to this power

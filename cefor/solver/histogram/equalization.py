@@ -1,7 +1,9 @@
-"""Histogram equalization, which betrays itself: each level's rank equals the level.
+"""Detect a histogram equalization, and recover its curve.
 
-The rank falls short of the level by less than the size of the next input bin. That shortfall survives noise,
-and its local mean is half the input bin, which gives the curve's slope.
+Equalization maps each level to its rank. So afterwards, the rank of each level, scaled to `0..top`, equals the level,
+less a *shortfall* that is smaller than the next input bin. An input bin's *size* is its share of the pixels, scaled
+likewise. The shortfall survives noise, and its local mean is half the size of the input bins there. That gives the
+curve's slope.
 """
 
 from collections.abc import Iterator
@@ -16,122 +18,181 @@ from cefor.curves.tables import curve_from_edges
 from cefor.solver.freeform import FreeCurve, band, table_with_comb
 from cefor.solver.markov import draw
 
-FITTING_SHARE = 0.97  # of the pixels must obey the signature
-PLAINEST_FIRST = 0.2  # levels of shortfall by which another formula must fit better than the textbook's
-SMALLEST_BIN = 0.04  # output levels; no input bin is taken to be smaller, since sampling noise hides it
+FITTING_SHARE = 0.97  # of the pixels must lie on levels that have the signature
+OTHER_VARIANT_PENALTY = 0.2  # levels of shortfall by which another formula must fit better than the textbook's
+SMALLEST_BIN = 0.04  # output levels; no input bin is taken to be smaller, since sampling noise would hide it
 OPEN_ENDS = (10.0, 14.0)  # input levels; the median that corpus photographs lose in black and in white
-CLIPPED_END = 0.5  # the same at an end that was clipped
-RIPPLE = 0.7  # uncertainty of the log multiplicities
-BIN_SCATTER = 0.14  # relative difference between neighbouring input bins
-BIN_DRIFT = 0.2  # of their log size, per input level
+CLIPPED_END = 0.5  # input levels that are lost at an end that was clipped before
+COMB_DOUBT = 0.7  # the uncertainty of the log comb, where it comes from the mean shortfall alone
+BIN_SCATTER = 0.14  # the relative difference between the sizes of neighbouring input bins
+BIN_DRIFT = 0.2  # the change in their log size, per input level
 DRAWS = 800
 
 
 @dataclass(frozen=True)
 class Equalization:
-    """A histogram that carries the signature."""
+    """The signature of an equalization in a histogram."""
 
-    variant: str
+    variant: str  # the formula that fits best
     shortfall: Array  # (top + 1,) in output levels
 
 
-def _shortfalls(histogram: Array) -> Iterator[tuple[str, Array]]:
-    """The shortfalls under each known formula. Two leave out an end bin, which may since have merged with others."""
-    top, total = len(histogram) - 1, histogram.sum()
-    levels, ranks = np.arange(top + 1), np.cumsum(histogram).astype(float)
-    yield "rank, rounded", levels + 0.5 - top * ranks / total
-    yield "rank, truncated", levels + 1.0 - top * ranks / total
+def _variants(histogram: Array) -> Iterator[Equalization]:
+    """Yield the shortfall under each formula that programs use, the textbook's first."""
+    top = len(histogram) - 1
+    total = histogram.sum()
+    levels = np.arange(top + 1)
+    ranks = np.cumsum(histogram).astype(float)
+    yield Equalization("rank, rounded", levels + 0.5 - top * ranks / total)
+    yield Equalization("rank, truncated", levels + 1.0 - top * ranks / total)
+
+    # The others leave out the darkest or the brightest input bin, which may since have merged with its neighbours.
+    end_counts = histogram[histogram > 0][[0, -1]]
     for merged in np.linspace(0, 1.5, 25) * total / top:
-        darkest, brightest = np.maximum(histogram[histogram > 0][[0, -1]] - merged, 0)
-        yield "rank above the darkest level", levels + 0.5 - top * (ranks - darkest) / (total - darkest)
-        yield "rank above the darkest level, truncated", levels + 1.0 - top * (ranks - darkest) / (total - darkest)
-        yield "rank before the level", ranks / max((total - brightest) // top, 1) - levels - 0.5
+        darkest, brightest = np.maximum(end_counts - merged, 0)
+        above_darkest = top * (ranks - darkest) / (total - darkest)
+        yield Equalization("rank above the darkest level", levels + 0.5 - above_darkest)
+        yield Equalization("rank above the darkest level, truncated", levels + 1.0 - above_darkest)
+        pixels_per_level = max((total - brightest) // top, 1)
+        yield Equalization("rank before the level", ranks / pixels_per_level - levels - 0.5)
 
 
 def detect_equalization(histogram: Array, sigma: float) -> Equalization | None:
-    """The variant of equalization whose signature the histogram carries, if any."""
-    if np.count_nonzero(histogram) < 16 or histogram.std() < 0.05 * histogram.mean():  # a ramp is flat already
+    """Return the variant of equalization whose signature the histogram carries under this noise, if any.
+
+    The shortfall must hardly ever be negative, and must come back to about 0 within a few levels of nearly every pixel.
+    """
+    is_flat_already = histogram.std() < 0.05 * histogram.mean()  # as in a picture of a ramp
+    if np.count_nonzero(histogram) < 16 or is_flat_already:
         return None
     reach = int(np.ceil(3 * sigma)) + 1
     inner = slice(reach, -reach)
-    weights = histogram[inner] / max(histogram[inner].sum(), 1)
-    floor = (
-        -0.01 - 0.1 * sigma - 3 * np.sqrt(sigma * len(histogram) / histogram.sum())
-    )  # noise moves the ranks a little
-    best: tuple[float, Equalization] | None = None
-    for variant, shortfall in _shortfalls(histogram):
-        if weights @ (shortfall[inner] > floor) <= FITTING_SHARE:
+    shares = histogram[inner] / max(histogram[inner].sum(), 1)
+    rank_noise = np.sqrt(sigma * len(histogram) / histogram.sum())
+    least_shortfall = -0.01 - 0.1 * sigma - 3 * rank_noise
+
+    best, least_misfit = None, np.inf
+    for index, found in enumerate(_variants(histogram)):
+        is_not_negative = found.shortfall[inner] > least_shortfall
+        if shares @ is_not_negative <= FITTING_SHARE:
             continue
-        lowest = sliding_window_view(shortfall, 2 * reach + 1).min(axis=1)
-        obeys = (shortfall[inner] > floor) & (lowest < 1 + 2.5 * sigma)
-        tightness = float(weights @ np.abs(lowest)) + (0 if variant == "rank, rounded" else PLAINEST_FIRST)
-        if weights @ obeys > FITTING_SHARE and (best is None or tightness < best[0]):
-            best = tightness, Equalization(variant, shortfall)
-    return best[1] if best else None
+        lowest_nearby = sliding_window_view(found.shortfall, 2 * reach + 1).min(axis=1)
+        has_signature = is_not_negative & (lowest_nearby < 1 + 2.5 * sigma)
+        misfit = float(shares @ np.abs(lowest_nearby))
+        if index > 0:
+            misfit += OTHER_VARIANT_PENALTY
+        if shares @ has_signature > FITTING_SHARE and misfit < least_misfit:
+            best, least_misfit = found, misfit
+    return best
 
 
-def _counted(shortfall: Array, sizes: Array, count: int, rng: np.random.Generator) -> Array:
-    """`(count, levels)` multiplicities drawn without noise, from a Markov chain over the size of the input bins.
+def _bin_likelihoods(level_sizes: Array, shortfall: Array, bin_sizes: Array) -> tuple[Array, Array]:
+    """Return how many input bins of each size each level would hold, and the likelihood of that.
 
-    An output level holds a whole number of input bins, and its shortfall is less than the next one.
+    Both are `(levels, bin sizes)`. A level's size is a whole number of bins, and its shortfall is less than one bin.
     """
-    bins, occupied = np.geomspace(0.01, 8, 130), np.flatnonzero(sizes)
-    logs = np.log(bins)
-    held = np.clip(np.rint(sizes[occupied, None] / bins), 1, np.ceil(1 / bins))
-    spread = BIN_SCATTER * bins * held
-    likelihoods = np.exp(-0.5 * ((sizes[occupied, None] - held * bins) / spread) ** 2) / spread
-    likelihoods = np.where(spread > bins / 2.5, (sizes[occupied, None] < 1.1 + 2 * bins) / bins, likelihoods) + 0.02
-    likelihoods *= 0.501 + 0.5 * np.tanh(8 * (1.1 - shortfall[occupied, None] / bins))
-    widths = BIN_DRIFT / np.sqrt(np.minimum(bins, 1))
-    moves = (1 + ((logs[:, None] - logs) / widths) ** 2 / 3) ** -2
-    moves /= moves.sum(axis=0)
-    beliefs = [np.ones(len(bins))]
+    level_sizes = level_sizes[:, None]
+    held = np.clip(np.rint(level_sizes / bin_sizes), 1, np.ceil(1 / bin_sizes))
+    spread = BIN_SCATTER * bin_sizes * held
+    as_whole_number = np.exp(-0.5 * ((level_sizes - held * bin_sizes) / spread) ** 2) / spread
+    # Where a level holds many bins, their scatter hides the whole number. Only its size of about 1 is then checked.
+    as_any_number = (level_sizes < 1.1 + 2 * bin_sizes) / bin_sizes
+    likelihoods = np.where(spread > bin_sizes / 2.5, as_any_number, as_whole_number) + 0.02
+    likelihoods *= 0.501 + 0.5 * np.tanh(8 * (1.1 - shortfall[:, None] / bin_sizes))  # a soft "shortfall < bin"
+    return held, likelihoods
+
+
+def _draw_exact_combs(shortfall: Array, level_sizes: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw `(count, levels)` combs for a histogram without noise, from a Markov chain over the size of input bins."""
+    bin_sizes = np.geomspace(0.01, 8, 130)
+    occupied = np.flatnonzero(level_sizes)
+    held, likelihoods = _bin_likelihoods(level_sizes[occupied], shortfall[occupied], bin_sizes)
+    log_sizes = np.log(bin_sizes)
+    drift = BIN_DRIFT / np.sqrt(np.minimum(bin_sizes, 1))  # small bins pass several inputs per level
+    transitions = (1 + ((log_sizes[:, None] - log_sizes) / drift) ** 2 / 3) ** -2
+    transitions /= transitions.sum(axis=0)
+
+    belief = np.ones(len(bin_sizes))
+    beliefs = []
     for likelihood in likelihoods:
-        belief = likelihood * (moves @ beliefs[-1])
-        beliefs.append(belief / belief.sum())
-    draws, weights = np.zeros((count, len(sizes))), np.ones((count, len(bins)))
-    for step in range(len(occupied) - 1, -1, -1):
-        state = draw(weights * beliefs[step + 1], rng)
-        draws[:, occupied[step]], weights = held[step, state], moves[state]
-    return draws
+        belief = likelihood * (transitions @ belief)
+        belief /= belief.sum()
+        beliefs.append(belief)
+
+    combs = np.zeros((count, len(level_sizes)))
+    to_next_state = np.ones((count, len(bin_sizes)))
+    for index in reversed(range(len(occupied))):
+        states = draw(to_next_state * beliefs[index], rng)
+        combs[:, occupied[index]] = held[index, states]
+        to_next_state = transitions[states]
+    return combs
 
 
-def _guessed(shortfall: Array, sigma: float, count: int, rng: np.random.Generator) -> Array:
-    """The same under noise or at high bit depths, from the local mean of the shortfall alone."""
-    size, edge = len(shortfall), int(np.ceil(2 * sigma)) + 1
+def _draw_smooth_combs(shortfall: Array, sigma: float, count: int, rng: np.random.Generator) -> Array:
+    """Draw `(count, levels)` combs without gaps, from the local mean of the shortfall alone.
+
+    This serves under noise and at high bit depths.
+    """
+    size = len(shortfall)
+    edge = int(np.ceil(2 * sigma)) + 1  # noise piles up in so many levels at the ends
     inner = np.pad(np.maximum(shortfall, 0)[edge - 1 : -edge], (edge - 1, edge), "edge")
     comb = 1 / np.maximum(2 * smooth(inner, 1.5), SMALLEST_BIN)
-    ripples = smooth(rng.normal(size=(count, 64)), 1.0)[:, np.arange(size) * 64 // size]
+
+    # Each draw errs by a factor that varies slowly over the levels, and by a small one that is common to all.
+    local_errors = smooth(rng.normal(size=(count, 64)), 1.0)[:, np.arange(size) * 64 // size]
+    common_errors = 0.1 * rng.normal(size=(count, 1))
     doubt = np.maximum(comb - 0.5, comb / 2)
-    return np.maximum(0.93 * comb + doubt * np.expm1(0.1 * rng.normal(size=(count, 1)) + RIPPLE * ripples), 0)
+    return np.maximum(0.93 * comb + doubt * np.expm1(common_errors + COMB_DOUBT * local_errors), 0)
 
 
-def _hidden_levels(histogram: Array, sigma: float) -> Array:
-    """How many input levels typically vanish into black and into white. Few do at an end that was clipped."""
-    sizes, reach = histogram * (len(histogram) - 1) / histogram.sum(), int(np.ceil(2 * sigma))
-    black_is_empty = sizes[: reach + 1].sum() - reach <= 0.05 - 0.6 * (reach > 0)
-    white = sizes[-reach - 1 :].sum() - reach
-    white_is_spike = white > 1 + 0.3 * reach and (reach > 0 or white > 0.5 + sizes[sizes > 0][-2])
-    return np.where([black_is_empty, white_is_spike], CLIPPED_END, OPEN_ENDS) * len(histogram) / 256
+def _hidden_inputs(level_sizes: Array, sigma: float) -> Array:
+    """Return how many input levels typically vanish into black and into white. Few do at an end that was clipped."""
+    reach = int(np.ceil(2 * sigma))
+    black_size = level_sizes[: reach + 1].sum() - reach
+    white_size = level_sizes[-reach - 1 :].sum() - reach
+    # A large first bin pushes everything up and leaves black empty. A large last bin makes a spike at white.
+    if reach:
+        is_black_clipped = black_size <= -0.55
+        is_white_clipped = white_size > 1 + 0.3 * reach
+    else:
+        beside_white = level_sizes[level_sizes > 0][-2]
+        is_black_clipped = black_size <= 0.05
+        is_white_clipped = white_size > max(1, 0.5 + beside_white)
+    return np.where([is_black_clipped, is_white_clipped], CLIPPED_END, OPEN_ENDS) * len(level_sizes) / 256
 
 
 def equalization_curve_from(found: Equalization, histogram: Array, sigma: float) -> FreeCurve:
-    """The curve. Input levels that held almost no pixels leave no trace; the band spans their placings."""
-    size, rng = len(histogram), np.random.default_rng(0)
-    count, exact = DRAWS if size <= 1024 else DRAWS // 10, sigma < 0.25 and size <= 1024
-    if exact:
-        draws = _counted(found.shortfall, histogram * (size - 1) / histogram.sum(), count, rng)
+    """Recover the curve of an equalization.
+
+    Input levels that held almost no pixels leave no trace, and the band spans the ways to place them.
+    """
+    size = len(histogram)
+    level_sizes = histogram * (size - 1) / histogram.sum()
+    is_deep = size > 1024
+    is_exact = sigma < 0.25 and not is_deep
+    count = DRAWS // 10 if is_deep else DRAWS
+    rng = np.random.default_rng(0)
+    if is_exact:
+        combs = _draw_exact_combs(found.shortfall, level_sizes, count, rng)
     else:
-        draws = _guessed(found.shortfall, sigma, count, rng)
-    comb = np.median(draws, axis=0)
-    if exact:  # the chain trusts a smooth original, and the local mean does not: where levels merge, ask both
-        draws[::2] = np.where(smooth(comb, 2.0) > 1.5, _guessed(found.shortfall, 0, count // 2, rng), draws[::2])
-    doubt = draws.var(axis=0) + 1e-6
-    draws[:, [0, -1]] += _hidden_levels(histogram, sigma) * rng.lognormal(0, 1.1, (count, 2))
-    draws = draws[np.argsort(np.abs(draws.sum(axis=1) - size), kind="stable")[: count // 8]]
-    draws = np.maximum(draws + (size - draws.sum(axis=1, keepdims=True)) * doubt / doubt.sum(), 0)
-    edges = np.cumsum(draws * size / draws.sum(axis=1, keepdims=True), axis=1)
-    middle = np.median(edges, axis=0)
-    if not exact:
-        return band(edges, curve_from_edges(np.rint(middle)))
-    return band(edges, table_with_comb(middle, np.diff(np.rint(np.cumsum(comb)), prepend=0)))
+        combs = _draw_smooth_combs(found.shortfall, sigma, count, rng)
+    median_comb = np.median(combs, axis=0)
+    if is_exact:
+        # The chain trusts the original to be smooth, and the local mean does not. Where levels merge, use both.
+        is_merging = smooth(median_comb, 2.0) > 1.5
+        combs[::2] = np.where(is_merging, _draw_smooth_combs(found.shortfall, 0, count // 2, rng), combs[::2])
+    doubt = combs.var(axis=0) + 1e-6
+    combs[:, [0, -1]] += _hidden_inputs(level_sizes, sigma) * rng.lognormal(0, 1.1, (count, 2))
+
+    # Keep the draws that nearly use every input once, and make up the difference where the draws disagree most.
+    closest = np.argsort(np.abs(combs.sum(axis=1) - size), kind="stable")[: count // 8]
+    combs = combs[closest]
+    missing = size - combs.sum(axis=1, keepdims=True)
+    combs = np.maximum(combs + missing * doubt / doubt.sum(), 0)
+    edges = np.cumsum(combs * size / combs.sum(axis=1, keepdims=True), axis=1)
+
+    median_edges = np.median(edges, axis=0)
+    if not is_exact:
+        return band(edges, curve_from_edges(np.rint(median_edges)))
+    whole_comb = np.diff(np.rint(np.cumsum(median_comb)), prepend=0)
+    return band(edges, table_with_comb(median_edges, whole_comb))

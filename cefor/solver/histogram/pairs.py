@@ -1,35 +1,36 @@
-"""Two edits in a row, each rounded to 8 bits. They leave the product of two combs, which no smooth curve makes.
+"""Search for two edits in a row, each rounded to 8 bits.
 
-The second edit's comb shows unchanged, so it is shortlisted first. The squared error of a pair is then nearly
-linear in terms of the first comb, and one matrix product scores every first edit under every shortlisted second.
+They leave the product of two combs, which no smooth curve makes. There are tens of millions of pairs, so the search
+takes two steps. The second edit's comb shows unchanged, so it is shortlisted first. The squared error of a pair is
+then nearly linear in a few terms of the first comb, and one matrix product scores every first edit under every
+shortlisted second one.
 """
 
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from cefor.arrays import Array
 from cefor.curves import tables
-from cefor.curves.combs import comb_of, ripple, smooth
+from cefor.curves.combs import RIPPLE_WIDTH, apply_curves, combs_of, ripple, smooth
 from cefor.curves.families import Gamma, Sigmoid
 from cefor.curves.tables import Rounding
-from cefor.solver.criterion import Likelihood
+from cefor.solver.criterion import Likelihood, best_first
 
-WIDTH = 3.0  # levels over which a comb is compared with its surroundings
 FIRST_VARIANCE = 0.3  # of an unknown first comb, per input level
 GAP_VARIANCE = 0.01  # of a level that the second edit cannot reach
-SECONDS = 60  # shortlisted combs of the second edit
-STRETCHES = 8  # of those may be stretches, each of which is tried at every black point
+SHORTLIST = 60  # combs of the second edit
+MOST_STRETCHES = 8  # of those may be stretches, since each is tried at every black point
 FINALISTS = 300  # pairs that the criterion scores
-RULES: tuple[Rounding, ...] = ("round", "floor")
-TOLERANCES = {"gamma": 0.05, "alpha": 0.03, "mu": 0.03, "contrast": 0.05}  # beyond these, another answer
+TOLERANCES = {"gamma": 0.05, "alpha": 0.03, "mu": 0.03, "contrast": 0.05}  # a larger difference is another answer
 
 
 @dataclass(frozen=True)
 class Step:
-    """One edit. A comb does not show a stretch's black point, which may be anywhere up to `slack`."""
+    """One edit. A comb does not show a stretch's black point, which may lie anywhere from 0 to `slack`."""
 
     family: str
     parameters: dict[str, float]
@@ -38,24 +39,20 @@ class Step:
     slack: int = 0
 
     def at_black(self, black: int) -> "Step":
-        """The same stretch with another black point."""
-        if not self.slack:
-            return self
-        span = 255 - self.slack
-        parameters = self.parameters | {"black": float(black), "white": float(black + span)}
-        table = tables.levels_curve(black, black + span, rounding=self.rounding)
-        return Step(self.family, parameters, self.rounding, table, self.slack)
+        """Return the same stretch with another black point. Any other edit is returned as it is."""
+        return _stretch(self.slack, black, self.rounding) if self.slack else self
 
     def resembles(self, other: "Step") -> bool:
-        shared = TOLERANCES.keys() & self.parameters.keys()
-        return self.family == other.family and all(
-            abs(self.parameters[name] - other.parameters[name]) <= TOLERANCES[name] for name in shared
-        )
+        """Tell whether the two edits are the same answer, within the `TOLERANCES`."""
+        if self.family != other.family:
+            return False
+        names = TOLERANCES.keys() & self.parameters.keys()
+        return all(abs(self.parameters[name] - other.parameters[name]) <= TOLERANCES[name] for name in names)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """Two edits, and their evidence in nats after the charge for the search."""
+    """Two edits, and their evidence in nats after the penalty for the search."""
 
     first: Step
     second: Step
@@ -67,96 +64,150 @@ class Pair:
 
     @property
     def extremes(self) -> list[Array]:
-        """The combined tables with the first edit's black point at either end of its range."""
+        """The combined tables, with the first edit's black point at either end of its range."""
         return [self.second.table[self.first.at_black(black).table] for black in (0, self.first.slack)]
 
 
-def _changes_something(step: Step) -> bool:
-    return int(np.count_nonzero(comb_of(step.table) != 1)) > 2
+class _Bank(NamedTuple):
+    """The edits that a pair is made of."""
+
+    steps: list[Step]
+    combs: Array  # (count, 256), without what the ends clipped
+    means: Array  # (count, 256) the combs' local means
+
+
+def _stretch(slack: int, black: int, rounding: Rounding) -> Step:
+    """Return the stretch that clips `slack` input levels, of which `black` lie at the dark end."""
+    span = 255 - slack
+    parameters = {"contrast": 255 / span, "black": float(black), "white": float(black + span)}
+    return Step("levels", parameters, rounding, tables.levels_curve(black, black + span, rounding=rounding), slack)
+
+
+def _tables_of(steps: list[Step]) -> Array:
+    return np.array([step.table for step in steps])
+
+
+def _with_a_comb(steps: list[Step]) -> list[Step]:
+    """Leave out the edits that change no more than two levels of the comb."""
+    uneven_levels = np.count_nonzero(combs_of(_tables_of(steps)) != 1, axis=1)
+    return [step for step, uneven in zip(steps, uneven_levels, strict=True) if uneven > 2]
 
 
 @cache
-def _plain_steps() -> tuple[list[Step], Array]:
-    """The usual gammas and sigmoids, and their `(count, 256)` tables."""
+def _gammas_and_sigmoids() -> tuple[list[Step], Array]:
+    """Return the usual gammas and sigmoids, each rounded and truncated, and their `(count, 256)` tables."""
+    roundings = Sigmoid().roundings
     steps = []
-    for (gamma,), rule in product(Gamma(limits=(0.25, 4)).grid().tolist(), RULES):
-        steps.append(Step("gamma", {"gamma": gamma}, rule, tables.gamma_curve(gamma, rounding=rule)))
+
+    gammas = Gamma(limits=(0.25, 4)).grid()
+    curves = {rounding: tables.gamma_curve(gammas, rounding=rounding) for rounding in roundings}
+    for (index, (gamma,)), rounding in product(enumerate(gammas.tolist()), roundings):
+        steps.append(Step("gamma", {"gamma": gamma}, rounding, curves[rounding][index]))
+
     grid = Sigmoid().grid()
-    for (alpha, mu), rule in product(grid[Sigmoid().usual(grid)].tolist(), RULES):
-        steps.append(Step("sigmoid", {"alpha": alpha, "mu": mu}, rule, tables.sigmoid_curve(alpha, mu, rounding=rule)))
-    steps = list(filter(_changes_something, steps))
-    return steps, np.array([step.table for step in steps])
+    usual = grid[Sigmoid().usual(grid)]
+    curves = {rounding: tables.sigmoid_curve(usual[:, :1], usual[:, 1:], rounding=rounding) for rounding in roundings}
+    for (index, (alpha, mu)), rounding in product(enumerate(usual.tolist()), roundings):
+        steps.append(Step("sigmoid", {"alpha": alpha, "mu": mu}, rounding, curves[rounding][index]))
+
+    steps = _with_a_comb(steps)
+    return steps, _tables_of(steps)
 
 
-def _usual_steps() -> list[Step]:
+def _straight_steps() -> list[Step]:
+    """Return the stretches that keep at least 100 levels, and the reductions that move each end by at most 50."""
     steps = []
-    for slack, rule in product(range(1, 156), RULES):
-        stretch = Step("levels", {"contrast": 255 / (255 - slack)}, rule, np.empty(0), slack)
-        steps.append(stretch.at_black(slack // 2))
-    for black, white in product(range(51), range(205, 256)):
+    for slack in range(1, 156):
+        steps += [_stretch(slack, slack // 2, "round"), _stretch(slack, slack // 2, "floor")]
+    ends = list(product(range(51), range(205, 256)))
+    blacks, whites = np.transpose(ends)
+    reductions = tables.quantise(np.linspace(blacks, whites, 256, axis=1) / 255, 255)
+    for (black, white), table in zip(ends, reductions, strict=True):
         parameters = {"contrast": (white - black) / 255, "output_black": float(black), "output_white": float(white)}
-        steps.append(Step("levels", parameters, "round", tables.quantise(np.linspace(black, white, 256) / 255, 255)))
-    return [*_plain_steps()[0], *filter(_changes_something, steps)]
+        steps.append(Step("levels", parameters, "round", table))
+    return _with_a_comb(steps)
+
+
+def _local_means(combs: Array) -> Array:
+    return np.maximum(smooth(combs, RIPPLE_WIDTH), 0.05)
 
 
 @cache
-def _bank() -> tuple[list[Step], Array, Array]:
-    """The steps, their `(count, 256)` combs without what the ends clipped, and those combs' local means."""
-    steps = _usual_steps()
-    combs = np.array([comb_of(step.table) for step in steps], np.float32)
-    combs[:, 0], combs[:, -1] = combs[:, 1], combs[:, -2]
-    return steps, combs, np.maximum(smooth(combs, WIDTH), 0.05).astype(np.float32)
+def _bank() -> _Bank:
+    steps = _gammas_and_sigmoids()[0] + _straight_steps()
+    combs = combs_of(_tables_of(steps))
+    combs[:, 0] = combs[:, 1]
+    combs[:, -1] = combs[:, -2]
+    return _Bank(steps, combs, _local_means(combs).astype(np.float32))
 
 
-def _shortlist_seconds(seen: Array, weight: Array) -> list[tuple[Step, int]]:
-    """Likely second edits, each with the index of its comb. The first edit's comb counts as noise."""
+def _shortlist_seconds(seen: Array, weights: Array) -> list[tuple[Step, int]]:
+    """Return likely second edits, each with its place in the bank. The first edit's comb counts as noise here."""
     steps, combs, means = _bank()
-    variance = GAP_VARIANCE + FIRST_VARIANCE * combs / means**2
-    losses = (np.minimum((seen - combs / means) ** 2 / variance, 25) + np.log(variance)) @ weight
-    order = np.argsort(losses, kind="stable")[:SECONDS].tolist()
-    stretches = [index for index in order if steps[index].slack][:STRETCHES]
-    placed = [(steps[index].at_black(black), index) for index in stretches for black in range(steps[index].slack + 1)]
-    return placed + [(steps[index], index) for index in order if not steps[index].slack]
+    variances = GAP_VARIANCE + FIRST_VARIANCE * combs / means**2
+    squared_errors = np.minimum((seen - combs / means) ** 2 / variances, 25)  # capped at five standard deviations
+    best = best_first(-(squared_errors + np.log(variances)) @ weights, SHORTLIST).tolist()
+
+    seconds = []
+    stretches = [index for index in best if steps[index].slack]
+    for index in stretches[:MOST_STRETCHES]:
+        seconds += [(steps[index].at_black(black), index) for black in range(steps[index].slack + 1)]
+    return seconds + [(steps[index], index) for index in best if not steps[index].slack]
 
 
-def _squared_errors(seconds: list[tuple[Step, int]], seen: Array, weight: Array) -> Array:
-    """`(seconds, firsts)`. Of the first comb's levels that merge, only neighbours are taken to interact."""
+def _squared_errors(seconds: list[tuple[Step, int]], seen: Array, weights: Array) -> Array:
+    """Return the `(seconds, firsts)` weighted squared error between each pair's ripple and the one that was `seen`.
+
+    With `r` for what the second edit leaves unexplained, `T` for its table, `m` for its comb's local mean and `f` for
+    the first comb's relative deviation from its mean, the error is `Σ w·(r − T·f / m)²`. Multiplied out, it is linear
+    in `f`, in `f²`, and in the products of the entries of `f` that `T` merges. Only neighbours' products are kept.
+    """
     _, combs, means = _bank()
-    curves, own = np.array([step.table for step, _ in seconds]), [index for _, index in seconds]
-    left_over = seen - combs[own] / means[own]
-    cross = np.take_along_axis(weight * left_over / means[own], curves, axis=1)
-    square = np.take_along_axis(weight / means[own] ** 2, curves, axis=1)
+    curves = _tables_of([step for step, _ in seconds])
+    places = [index for _, index in seconds]
+    unexplained = seen - combs[places] / means[places]
+    linear = np.take_along_axis(weights * unexplained / means[places], curves, axis=1)
+    square = np.take_along_axis(weights / means[places] ** 2, curves, axis=1)
     merged = square[:, 1:] * (curves[:, 1:] == curves[:, :-1])
-    first = combs / means - 1
-    terms = np.hstack([first, first**2, first[:, 1:] * first[:, :-1]])
-    return (left_over**2 @ weight)[:, None] + np.hstack([-2 * cross, square, 2 * merged]) @ terms.T
+    coefficients = np.hstack([-2 * linear, square, 2 * merged])
+
+    deviations = combs / means - 1
+    terms = np.hstack([deviations, deviations**2, deviations[:, 1:] * deviations[:, :-1]])
+    return (unexplained**2 @ weights)[:, None] + coefficients @ terms.T
+
+
+def _gains(criterion: Likelihood, combs: Array) -> Array:
+    """Return the log-likelihood ratios of `(count, 256)` combs, with the nuisance parameters that suit the first."""
+    windows = criterion.windows(combs)
+    return criterion.adapted(windows[0], 0.0).score(windows, 0.0) - criterion.untouched.sum()
 
 
 def search_pairs(criterion: Likelihood, histogram: Array) -> list[Pair]:
-    """The likeliest pairs for an 8-bit histogram without noise, the best first."""
-    seen, weight = (values.astype(np.float32) for values in ripple(histogram, WIDTH))
-    steps, seconds = _bank()[0], _shortlist_seconds(seen, weight)
-    errors = _squared_errors(seconds, seen, weight).ravel()
-    best = np.argpartition(errors, FINALISTS)[:FINALISTS]
-    places = (divmod(int(place), len(steps)) for place in best[np.lexsort((best, errors[best]))])
-    chosen = [(steps[first], seconds[second][0]) for second, first in places]
-    combs = np.array([criterion.windows(comb_of(second.table[first.table])) for first, second in chosen])
-    scores = criterion.adapted(combs[0], 0.0).score(combs, 0.0) - criterion.untouched.sum()
-    charge = np.log(len(steps) * sum(step.slack + 1 for step in steps))
-    pairs = [Pair(*both, float(score - charge)) for both, score in zip(chosen, scores, strict=True)]
+    """Return the likeliest pairs of edits for an 8-bit histogram without noise, the best first."""
+    seen, weights = (values.astype(np.float32) for values in ripple(histogram, RIPPLE_WIDTH))
+    steps = _bank().steps
+    seconds = _shortlist_seconds(seen, weights)
+    errors = _squared_errors(seconds, seen, weights).ravel()
+    best = np.sort(np.argpartition(errors, FINALISTS)[:FINALISTS])
+    best = best[best_first(-errors[best])]
+    finalists = [(steps[place % len(steps)], seconds[place // len(steps)][0]) for place in best.tolist()]
+
+    curves = np.array([second.table[first.table] for first, second in finalists])
+    pair_count = len(steps) * sum(step.slack + 1 for step in steps)
+    evidence = _gains(criterion, combs_of(curves)) - np.log(pair_count)
+    pairs = [Pair(first, second, nats) for (first, second), nats in zip(finalists, evidence.tolist(), strict=True)]
     return sorted(pairs, key=lambda pair: -pair.evidence)
 
 
 def search_after(criterion: Likelihood, histogram: Array, before: Array) -> list[tuple[Step, float]]:
-    """The likeliest gammas and sigmoids for an input that had the comb `before`, with evidence, the best first."""
-    steps, curves = _plain_steps()
-    places = (curves + 256 * np.arange(len(curves))[:, None]).ravel()
-    combs = np.bincount(places, np.tile(before, len(curves)), curves.size).reshape(curves.shape)
-    seen, weight = ripple(histogram, WIDTH)
-    errors = (seen - combs / np.maximum(smooth(combs, WIDTH), 0.05)) ** 2 @ weight
-    best = np.argsort(errors, kind="stable")[:SECONDS]
-    windows = np.array([criterion.windows(comb) for comb in combs[best]])
-    scores = criterion.adapted(windows[0], 0.0).score(windows, 0.0) - criterion.untouched.sum() - np.log(len(steps))
-    return sorted(
-        ((steps[index], float(score)) for index, score in zip(best, scores, strict=True)), key=lambda pair: -pair[1]
-    )
+    """Return the likeliest gammas and sigmoids with their evidence, for an input that already had the comb `before`.
+
+    The best comes first.
+    """
+    steps, curves = _gammas_and_sigmoids()
+    combs = apply_curves(before, curves)
+    seen, weights = ripple(histogram, RIPPLE_WIDTH)
+    errors = (seen - combs / _local_means(combs)) ** 2 @ weights
+    shortlist = best_first(-errors, SHORTLIST)
+    evidence = _gains(criterion, combs[shortlist]) - np.log(len(steps))
+    return [(steps[shortlist[index]], float(evidence[index])) for index in best_first(evidence)]

@@ -1,47 +1,52 @@
-"""The shape of a faint curve that follows no formula, and its band."""
+"""Recover the shape of a faint curve that follows no formula, and its band."""
 
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.curves.combs import smooth
+from cefor.curves.combs import combs_of, pad_levels, smooth
 from cefor.solver.chain import Chain
-from cefor.solver.criterion import STEP
-from cefor.solver.freeform import FreeCurve, recover_curve
-from cefor.solver.learned.bank import combs_of, drawn_curves
+from cefor.solver.criterion import STEP, best_first
+from cefor.solver.freeform import WIDE_COVERAGE, FreeCurve, enclosing, recover_curve
+from cefor.solver.learned.bank import drawn_curves
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.spline_search import search_drawn
+from cefor.solver.spline_search import GUESSES, search_splines
 
-CANDIDATES, STARTS = 400, 4  # of the bank's curves: those that the band weighs, and those from which the search starts
-# A curve of the bank matches only part of the true comb, so its lead over the others is trusted this much less.
+CANDIDATES = 400  # of the bank's curves, that the band weighs
+# A curve of the bank matches only part of the true comb, so its lead over the others is divided by this.
 TEMPERATURE = 2.0
-BANK_COVERAGE, CHAIN_COVERAGE = 0.9, 0.98  # of their draws; after compression the chain is too sure of itself
-LOCKED = 5.0  # nats above the bank's best, from which the search has found the comb itself
-SEARCH_OPEN = 10.0  # nats behind the search's best curve, within which the band covers another
+LOCKED = 5.0  # nats above the bank's best, from which the spline search has found the comb itself
+CLOSE_SPLINES = 10.0  # nats behind the best spline, within which the band covers another
 
 
 def _bank_band(tables: Array, scores: Array) -> Array:
-    """`(2, 256)` the outputs between which most of the posterior lies, level by level."""
+    """Return the `(2, 256)` outputs between which nine tenths of the bank's posterior lie, level by level."""
     weights = np.exp((scores - scores.max()) / TEMPERATURE)
-    tail = (1 - BANK_COVERAGE) / 2
-    return np.quantile(tables, [tail, 1 - tail], axis=0, weights=weights, method="inverted_cdf")
+    return np.quantile(tables, [0.05, 0.95], axis=0, weights=weights, method="inverted_cdf")
+
+
+def _refined(criterion: LearnedLikelihood, guesses: Array) -> tuple[Array, Array]:
+    """Search the splines near some guessed tables. Return tables and their scores, the best first."""
+    combs = combs_of(guesses)
+    without_clipping = pad_levels(combs[:, 1:-1], 1, 1, "edge")
+    slopes = smooth(without_clipping, 2 * STEP)[:, STEP // 2 :: STEP]
+    evidence = criterion.step_scores(combs[:, None], 0.0)
+    return search_splines(criterion.quick_scores, slopes, evidence)
 
 
 def faint_curve(criterion: LearnedLikelihood, chain: Chain, histogram: Array) -> FreeCurve:
-    """Refine the bank's best curves among those that a Curves tool draws. If that finds no comb, follow the chain.
+    """Return the best spline near the bank's best curves if it has found the comb, and otherwise the chain's curve.
 
-    The band covers what the bank, the search and the chain each leave open.
+    The band covers whatever the bank, the splines and the chain each leave open.
     """
-    scores = drawn_curves().scores(criterion.terms)
-    best = np.argsort(-scores, kind="stable")[:CANDIDATES]
-    tables = drawn_curves().tables(best)
-    followed = recover_curve(chain, histogram, exact=False, coverage=CHAIN_COVERAGE)
+    all_scores = drawn_curves().scores(criterion.terms)
+    best = best_first(all_scores, CANDIDATES)
+    bank_tables = drawn_curves().tables(best)
+    bank_scores = all_scores[best]
+    splines, spline_scores = _refined(criterion, bank_tables[:GUESSES])
+    from_chain = recover_curve(chain, histogram, exact=False, coverage=WIDE_COVERAGE)
 
-    combs = combs_of(tables[:STARTS])
-    slopes = smooth(np.pad(combs[:, 1:-1], [(0, 0), (1, 1)], "edge"), 2 * STEP)[:, STEP // 2 :: STEP]
-    weights = np.maximum(smooth(criterion.step_scores(combs[:, None], 0.0), 2.0), 0) + 0.05
-    refined, gains = search_drawn(criterion.quick_scores, slopes, weights, followed)
-
-    curve = refined[0] if gains[0] > scores[best[0]] + LOCKED else followed.curve
-    close = refined[gains > gains[0] - SEARCH_OPEN]
-    covered = np.vstack([followed.lower, followed.upper, close, _bank_band(tables, scores[best])])
-    return FreeCurve(curve, covered.min(axis=0), covered.max(axis=0))
+    has_found_comb = spline_scores[0] > bank_scores[0] + LOCKED
+    curve = splines[0] if has_found_comb else from_chain.curve
+    close_splines = splines[spline_scores > spline_scores[0] - CLOSE_SPLINES]
+    still_open = np.vstack([from_chain.lower, from_chain.upper, close_splines, _bank_band(bank_tables, bank_scores)])
+    return enclosing(curve, still_open)

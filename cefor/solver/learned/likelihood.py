@@ -1,4 +1,4 @@
-"""The criterion for an image that was resized, filtered or compressed after the edit."""
+"""Offer the scorer's terms to the searches, as a likelihood of any comb."""
 
 from functools import cache, lru_cache
 
@@ -6,66 +6,66 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.solver.criterion import STEP, Likelihood, local_combs
-from cefor.solver.learned.bands import BAND_EDGES, BAND_GAINS, BANDS, FLOOR, bands, blur, templates_of
+from cefor.solver.learned.bands import BANDS, bands, templates_of
 
-RECURRING = 500  # combs, from which a set is a family's grid
+WORTH_KEEPING = 500  # so many combs at once are a family's grid, which comes back for every image of a folder
 REACH = 16  # levels of comb on each side of a step that its bands depend on
 
 
 @lru_cache(maxsize=6)
-def _grid_bands(combs: bytes) -> Array:
-    """A family's whole grid comes back for every image of a folder."""
+def _kept_templates(combs: bytes) -> Array:
     return templates_of(np.frombuffer(combs, np.float32).reshape(-1, 256))
 
 
 @cache
-def _local_bands() -> Array:
-    """`(2 · BANDS · STEP, states)` bands of the local combs, and minus half their squares."""
-    local = bands(local_combs(np.arange(-REACH, STEP + REACH)))[..., REACH:-REACH]
-    return np.stack([local, -0.5 * local**2], axis=1).reshape(len(local), -1).T
-
-
-@cache
-def _wide_blurs() -> Array:
-    return np.hstack([blur(sigma) for sigma in BAND_EDGES[1:]])
+def _state_templates() -> Array:
+    """Return the `(2 · BANDS · STEP, states)` template of each state within one step."""
+    banded = bands(local_combs(np.arange(-REACH, STEP + REACH)))[..., REACH:-REACH]
+    return np.stack([banded, -0.5 * banded**2], axis=1).reshape(len(banded), -1).T
 
 
 class LearnedLikelihood(Likelihood):
-    """The log-likelihood ratio of a comb against none, from the scorer's `(2, BANDS, 256)` terms."""
+    """The log-likelihood ratio of a comb against none, from the scorer's `(2, BANDS, 256)` terms.
+
+    The terms allow for whatever blurred the comb, so every method ignores `sigma`.
+    """
 
     field_is_coarse = True
 
     def __init__(self, terms: Array) -> None:
         super().__init__()
         self.noise_ladder = (0.0,)
-        self.levels, self.steps = np.arange(256)[None], np.arange(0, 256, STEP)
+        self.levels = np.arange(256)[None]
+        self.steps = np.arange(0, 256, STEP)
         self.terms = terms.astype(np.float32)
 
     def step_scores(self, combs: Array, sigma: float) -> Array:
-        passed = bands(combs[:, 0])
-        scores = (passed * (self.terms[0] - 0.5 * self.terms[1] * passed)).sum(axis=1)
-        return scores.reshape(len(combs), -1, STEP).sum(axis=2)
+        linear, precision = self.terms
+        banded = bands(combs[:, 0])
+        by_level = (banded * (linear - 0.5 * precision * banded)).sum(axis=1)
+        return by_level.reshape(len(combs), -1, STEP).sum(axis=2)
 
     def score(self, combs: Array, sigma: float) -> Array:
-        passed = _grid_bands(combs.tobytes()) if len(combs) > RECURRING else templates_of(combs[:, 0])
-        return (passed @ self.terms.ravel()).astype(float)
+        templates = _kept_templates(combs.tobytes()) if len(combs) > WORTH_KEEPING else templates_of(combs[:, 0])
+        return (templates @ self.terms.ravel()).astype(float)
 
     def quick_scores(self, combs: Array) -> Array:
-        """`(count,)` scores of `(count, 256)` combs, without the finest band."""
-        logs = np.log(combs @ _wide_blurs() + np.float32(FLOOR))
-        passed, gains = logs[:, :-256] - logs[:, 256:], np.repeat(np.array(BAND_GAINS[1:], np.float32), 256)
+        """Return the scores of `(count, 256)` combs without the finest band, which compression mostly destroys."""
         linear, precision = self.terms[:, 1:].reshape(2, -1)
-        return passed @ (gains * linear) - (passed * passed) @ (0.5 * gains**2 * precision)
+        banded = bands(combs, first=1).reshape(len(combs), -1)
+        return banded @ linear - (banded * banded) @ (0.5 * precision)
 
     def found_and_due(self, comb: Array) -> tuple[float, float]:
-        """A comb's score, and the score to expect if it is there."""
-        passed = bands(comb[None])[0]
-        due = float((self.terms[1] * passed**2).sum() / 2)
-        return float((self.terms[0] * passed).sum()) - due, due
+        """Return a comb's score, and the score to expect if the picture really has that comb."""
+        linear, precision = self.terms
+        banded = bands(comb[None])[0]
+        expected = float((precision * banded**2).sum() / 2)
+        return float((linear * banded).sum()) - expected, expected
 
     def _field(self, sigma: float) -> Array:
         by_step = self.terms.reshape(2 * BANDS, -1, STEP).transpose(1, 0, 2)
-        return by_step.reshape(len(self.steps), -1) @ _local_bands()
+        return by_step.reshape(len(self.steps), -1) @ _state_templates()
 
     def expected_gain(self, comb: Array, sigma: float) -> float:
-        return self.found_and_due(comb.astype(np.float32))[1]
+        _, expected = self.found_and_due(comb.astype(np.float32))
+        return expected

@@ -1,96 +1,164 @@
-"""What `tally` does to one block of patches, in numpy. `compiled_patches` does the same four times as fast."""
+"""Measure one block of patches and add the results to a tally. `tally.py` explains what is measured, and why.
+
+A *patch* is the mean of a square of pixels. Its *relief* is how far it stands above the patches around it. Its
+*stratum* is a class from smooth to busy, by the roughness of its surroundings.
+
+The scorer was trained on exactly these numbers, so a change here needs new weights.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cefor.arrays import LUMA_WEIGHTS, Array
 
-real = np.float32
-CELL = 16  # pixels; sets are made of squares of this side
+CELL = 16  # pixels; the parts of a picture that can be tallied apart are made of squares of this side
 MARGIN = 3  # patches on each side that a stratum depends on
-SUMS = 5  # per level and stratum: patches, their fractions of a level, reliefs in brightness and colour, and steepness
-RED, GREEN, BLUE = (real(weight / 65536) for weight in LUMA_WEIGHTS)
-SLOPE_SHARE = real(0.08)  # of the slope counts as roughness, since a patch on a ramp spans several levels
-STILLNESS = real(0.05)  # levels added to a roughness or a slope before dividing by it
-COLOUR_NOISE = real(0.4)  # levels of roughness in colour at which its relief counts half
-RELIEF_LIMIT = real(2.5)  # times the roughness; more is an edge, and not a rounding step
-STEEPNESS_LIMIT = real(3.0)  # the same for the slope, against the mean slope around it
-COUNT_UNIT = 2.0**21  # above any sum of reliefs in a block, so that one weighted count yields both
+SLOPE_SHARE = 0.08  # of the slope counts as roughness, since a patch on a ramp spans several levels
+STILLNESS = 0.05  # levels added to a roughness or a slope before dividing by it
+COLOUR_NOISE = 0.4  # levels of roughness in colour at which a relief in colour counts half
+RELIEF_LIMIT = 2.5  # times the roughness; more is an edge, and not a rounding step
+STEEPNESS_LIMIT = 3.0  # the same for the slope, against the mean slope around it
+
+
+class Sums(NamedTuple):
+    """What is summed for each level and stratum, in the order of a tally."""
+
+    patches: Array
+    fractions: Array  # how far each patch's mean lies from its nearest level
+    brightness_reliefs: Array
+    colour_reliefs: Array
+    steepness: Array
 
 
 def halved(sums: Array) -> Array:
-    """The sums of 2 × 2 patches."""
+    """Return the sums of squares of 2 × 2 values. An odd last row or column is dropped."""
     even = sums[: sums.shape[0] // 2 * 2, : sums.shape[1] // 2 * 2]
     rows = np.add(even[0::2], even[1::2], dtype=np.uint16)
-    return np.asarray(rows[:, 0::2] + rows[:, 1::2])
+    return rows[:, 0::2] + rows[:, 1::2]
 
 
 def read_means(sums: Array, top: int, left: int, unit: float, means: Array) -> None:
-    """Fill `means` from that corner on. Beyond the picture's edges it is mirrored."""
-    (height, width), above, before = means.shape, max(-top, 0), max(-left, 0)
+    """Fill `means` with `sums` times `unit`, from the corner `(top, left)` on. The picture is mirrored at its edges."""
+    height, width = means.shape
+    above = max(-top, 0)
+    before = max(-left, 0)
     part = sums[top + above : top + height, left + before : left + width]
     if part.shape != means.shape:
-        part = np.pad(part, [(above, height - above - len(part)), (before, width - before - part.shape[1])], "reflect")
-    np.multiply(part, real(unit), out=means)
+        below = height - above - part.shape[0]
+        after = width - before - part.shape[1]
+        part = np.pad(part, [(above, below), (before, after)], "reflect")
+    np.multiply(part, np.float32(unit), out=means)
 
 
 def _reliefs(means: Array) -> Array:
-    """How far each patch stands above the binomial mean around it. The result is one patch smaller on each side."""
+    """Return how far each patch stands above the binomial mean of 3 × 3 around it, less one patch on each side."""
     rows = means[:, :-1] + means[:, 1:]
     rows = rows[:, :-1] + rows[:, 1:]
     columns = rows[..., :-1] + rows[..., 1:]
-    around = columns[..., :-1] + columns[..., 1:]
-    around *= real(-1 / 16)
-    around += means[:, 1:-1, 1:-1]
-    return np.asarray(around)
+    reliefs = columns[..., :-1] + columns[..., 1:]
+    reliefs *= -1 / 16
+    reliefs += means[:, 1:-1, 1:-1]
+    return reliefs
 
 
 def _mean_of_25(values: Array) -> Array:
-    """The mean over 5 × 5 patches. The result is two patches smaller on each side."""
+    """Return the mean over 5 × 5 patches, less two patches on each side."""
     pairs = values[:-1] + values[1:]
-    rows = pairs[:-3] + pairs[2:-1] + values[4:]
+    rows = pairs[:-3] + pairs[2:-1]
+    rows += values[4:]
     pairs = rows[:, :-1] + rows[:, 1:]
-    return np.asarray((pairs[:, :-3] + pairs[:, 2:-1] + rows[:, 4:]) * real(1 / 25))
+    means = pairs[:, :-3] + pairs[:, 2:-1]
+    means += rows[:, 4:]
+    means *= 1 / 25
+    return means
 
 
 def _brightness(planes: Array, colours: int) -> Array:
-    return np.asarray(planes[0] if colours == 1 else RED * planes[0] + GREEN * planes[1] + BLUE * planes[2])
+    """Return the luma of the first three planes, or the first plane of a grey picture."""
+    if colours == 1:
+        return planes[0]
+    red, green, blue = (weight / 65536 for weight in LUMA_WEIGHTS)
+    return red * planes[0] + green * planes[1] + blue * planes[2]
 
 
-def _limited(ratio: Array) -> Array:
-    return np.asarray(np.clip(ratio, -RELIEF_LIMIT, RELIEF_LIMIT, out=ratio))
+def _inner(values: Array) -> Array:
+    """Drop the two patches on each side that `_mean_of_25` drops."""
+    return values[2:-2, 2:-2]
 
 
-def add_block(means: Array, colours: int, read: Array, sets: Array, cuts: Array, total: Array) -> None:
-    """Add `(planes, ...)` means with a margin to the `(sets, len(read), strata · 256 · SUMS)` sums `total`.
+def _roughness_and_steepness(brightness: Array, relief: Array) -> tuple[Array, Array]:
+    """Return how rough each patch's surroundings are, and how steep the patch is compared with them."""
+    across = brightness[1:-1, 2:] - brightness[1:-1, :-2]
+    down = brightness[2:, 1:-1] - brightness[:-2, 1:-1]
+    roughness = _mean_of_25(np.abs(relief) + SLOPE_SHARE * 0.5 * (np.abs(across) + np.abs(down)))
+    slope = 0.5 * np.sqrt(across * across + down * down)
+    steepness = np.minimum(_inner(slope) / (_mean_of_25(slope) + STILLNESS), STEEPNESS_LIMIT)
+    return roughness, steepness
 
-    The first `colours` planes are the channels. `sets` numbers the block's cells, and `cuts` part the strata.
+
+def _limited(relative_relief: Array) -> Array:
+    return relative_relief.clip(-RELIEF_LIMIT, RELIEF_LIMIT, out=relative_relief)
+
+
+def _first_bins(sets: Array, roughness: Array, cuts: tuple[float, ...]) -> Array:
+    """Return the index of level 0 for each patch's set and stratum, in an array of `(sets, strata, 256)` sums."""
+    strata = np.zeros(roughness.shape, np.uint8)
+    for cut in cuts:
+        strata += (roughness > cut).view(np.uint8)
+    side = len(roughness) // len(sets)
+    first_stratum = (sets * (len(cuts) + 1)).repeat(side, axis=1).repeat(side, axis=0)
+    return (first_stratum + strata) << 8
+
+
+def add_block(
+    means: Array,
+    colours: int,
+    sets: Array,
+    cuts: tuple[float, ...],
+    totals: list[tuple[int, Sums]],
+    has_fractions: bool,
+) -> None:
+    """Add one block of patches to the running `totals`.
+
+    Parameters
+    ----------
+    means
+        `(planes, height, width)` patch means, with `MARGIN` more on each side.
+    colours
+        The number of planes, 1 or 3, that are the picture's channels. They come first.
+    sets
+        The set that each cell of the block belongs to.
+    cuts
+        The roughnesses that part the strata.
+    totals
+        For each plane to count: its index in `means`, and its flat `(sets, strata, 256)` sums.
+    has_fractions
+        False for single pixels, whose means are whole levels.
     """
-    reliefs, inner = _reliefs(means), np.s_[MARGIN - 1 : 1 - MARGIN, MARGIN - 1 : 1 - MARGIN]
-    brightness, relief = _brightness(means, colours), _brightness(reliefs, colours)
-    across, down = brightness[1:-1, 2:] - brightness[1:-1, :-2], brightness[2:, 1:-1] - brightness[:-2, 1:-1]
-    roughness = _mean_of_25(np.abs(relief) + SLOPE_SHARE * real(0.5) * (np.abs(across) + np.abs(down)))
-    slope = real(0.5) * np.sqrt(across * across + down * down)
-    steepness = np.minimum(slope[inner] / (_mean_of_25(slope) + STILLNESS), STEEPNESS_LIMIT).astype(float).ravel()
-    in_brightness = _limited(relief[inner] / (roughness + STILLNESS)).astype(float).ravel() + COUNT_UNIT
+    reliefs = _reliefs(means)
+    relief = _brightness(reliefs, colours)
+    roughness, steepness = _roughness_and_steepness(_brightness(means, colours), relief)
+    brightness_relief = _limited(_inner(relief) / (roughness + STILLNESS))
     if colours > 1:
-        tint = _mean_of_25((np.abs(reliefs[0] - relief) + np.abs(reliefs[2] - relief)) * real(0.5))
-        per_tint, trust = 1 / (tint + STILLNESS), COLOUR_NOISE / (tint + COLOUR_NOISE)
+        colour_roughness = _mean_of_25((np.abs(reliefs[0] - relief) + np.abs(reliefs[2] - relief)) * 0.5)
+        colour_scale = 1 / (colour_roughness + STILLNESS)
+        colour_weight = COLOUR_NOISE / (colour_roughness + COLOUR_NOISE)
 
-    present, numbers = np.unique(sets, return_inverse=True)
-    side, strata = len(roughness) // len(sets), len(cuts) + 1
-    of_patches = numbers.reshape(sets.shape).astype(np.int32).repeat(side, axis=1).repeat(side, axis=0)
-    first_bin = (of_patches * strata + sum((roughness > cut).view(np.uint8) for cut in cuts)) << 8
-    sums = np.zeros((len(present) * strata * 256, SUMS), real)
-    for index, plane in enumerate(read):
+    # `np.add.at` is faster than `np.bincount` here, as long as it is given flat arrays of the sums' own type.
+    first_bins = _first_bins(sets, roughness, cuts)
+    for plane, sums in totals:
         values = means[plane, MARGIN:-MARGIN, MARGIN:-MARGIN]
-        nearest = np.rint(values)
-        bins = (first_bin + nearest.astype(np.int32)).astype(np.intp).ravel()
-        both, fractions = np.bincount(bins, in_brightness, len(sums)), values - nearest
-        sums[:, 0] = patches = np.rint(both / COUNT_UNIT)
-        sums[:, 1] = np.bincount(bins, fractions.ravel(), len(sums)) if fractions.any() else 0
-        sums[:, 2] = both - patches * COUNT_UNIT
+        levels = np.rint(values) if has_fractions else values
+        bins = (first_bins + levels.astype(np.int32)).astype(np.intp).ravel()
+        np.add.at(sums.patches, bins, np.float32(1))
+        np.add.at(sums.brightness_reliefs, bins, brightness_relief.ravel())
+        np.add.at(sums.steepness, bins, steepness.ravel())
+        if has_fractions:
+            np.add.at(sums.fractions, bins, (values - levels).ravel())
         if colours > 1:
-            in_colour = _limited((reliefs[plane][inner] - relief[inner]) * per_tint) * trust
-            sums[:, 3] = np.bincount(bins, in_colour.ravel(), len(sums))
-        sums[:, 4] = np.bincount(bins, steepness, len(sums))
-        total[present[present >= 0], index] += sums.reshape(len(present), -1)[present >= 0]
+            colour_relief = _inner(reliefs[plane]) - _inner(relief)
+            colour_relief *= colour_scale
+            colour_relief = _limited(colour_relief)
+            colour_relief *= colour_weight
+            np.add.at(sums.colour_reliefs, bins, colour_relief.ravel())

@@ -1,1 +1,1 @@
-"""The paper's criterion and algorithms."""
+"""The paper's own criterion, the Wasserstein distance of Eq. 9, and its algorithms. `cefor.paper` makes them public."""

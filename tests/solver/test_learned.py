@@ -1,22 +1,24 @@
-import sys
+"""The tally of patches, the network's layers, and the likelihood that its terms give."""
+
+import io
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from scipy import ndimage
-from scipy.interpolate import PchipInterpolator
 
 from cefor.curves.combs import comb_of
 from cefor.curves.families import Sigmoid
-from cefor.solver import spline_search as drawn
 from cefor.solver.learned import network
 from cefor.solver.learned.bands import bands
+from cefor.solver.learned.lattice import find_lattice, nearest_quality
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.learned.tally import SCALES, STRATA, tally
+from cefor.solver.learned.tally import PIXEL_CUTS, SCALES, STRATA, tally
 from cefor.solver.learned.tiling import sampled_rows
 from cefor.solver.search import search
-from tests.helpers import counts, green, photo, sigmoid, wave
+from tests.helpers import counts, encoded, green, photo, sigmoid, wave
 
 
 def ideal(curve, precision):
@@ -36,44 +38,46 @@ def test_tallies_count_every_patch_and_add_up(seed):
         assert np.array_equal(found, counts(np.rint(means).astype(int)))
 
 
-@pytest.mark.parametrize("colours", [1, 3])
-def test_the_compiled_tally_is_numpys(colours, monkeypatch):
-    pytest.importorskip("numba")
-    picture = np.tile(photo()[100:211], (1, 2, 1))[:, :700]
-    channels, sets = list(np.moveaxis(picture, 2, 0))[:colours], np.random.default_rng(0).integers(-1, 3, (6, 43))
-    plain = tally(channels, [0, picture.max(axis=2)], sets)
-    monkeypatch.setattr("cefor.solver.learned.tally.WORTH_COMPILING", 0)
-    monkeypatch.delattr("cefor.solver.learned.patches.add_block")
-    compiled = tally(channels, [0, picture.max(axis=2)], sets)
-    assert np.mean(np.abs(compiled - plain) > 0.01) < 1e-4  # a patch on the very edge of a stratum may change sides
-    np.testing.assert_allclose(compiled.sum(axis=3), plain.sum(axis=3), atol=0.02)
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_an_empty_file_in_numbas_cache_is_made_anew(tmp_path, monkeypatch, suffix):
-    kernels = pytest.importorskip("cefor.solver.learned.compiled_patches")
-    (tmp_path / "doubling.py").write_text("def doubled(x):\n    return 2 * x\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "doubling", raising=False)
-    from doubling import doubled
-
-    assert kernels.compiled(doubled)(2) == 4
-    (stored,) = tmp_path.rglob(f"*.{suffix}")
-    stored.write_bytes(b"")
-    assert kernels.compiled(doubled)(3) == 6
-
-
-def test_the_compiled_code_is_made_anew_when_its_constants_change():
-    compiled = pytest.importorskip("cefor.solver.learned.compiled_patches")
-    names = "CELL", "MARGIN", "SUMS", "SLOPE_SHARE", "STILLNESS", "COLOUR_NOISE", "RELIEF_LIMIT", "STEEPNESS_LIMIT"
-    assert " ".join(str(getattr(compiled, name)) for name in names) == compiled.COMPILED_WITH
-
-
 @given(st.integers(0, 999))
 def test_rows_that_are_read_by_themselves_keep_their_surroundings(seed):
     is_read = np.random.default_rng(seed).random((19, 1)) < 0.2
     channels, sets = [green()[:311, :40]], np.broadcast_to(is_read, (19, 2)).astype(int)
     np.testing.assert_allclose(tally(channels, [0], sets - 1)[0], tally(channels, [0], 1 - sets)[0], atol=0.01)
+
+
+def test_the_sums_of_single_pixels_follow_their_definitions():
+    """The reference is written with SciPy's filters, over the whole picture at once."""
+    channels = list(np.moveaxis(photo()[200:264, 100:196], 2, 0))
+    planes = np.pad(np.array(channels, float), [(0, 0), (3, 3), (3, 3)], "reflect")
+    reliefs = planes - ndimage.convolve(planes, np.outer([1, 2, 1], [1, 2, 1])[None] / 16)
+    luma, relief = (np.tensordot([0.299, 0.587, 0.114], values, 1) for values in (planes, reliefs))
+    down, across = np.gradient(luma)
+    roughness = ndimage.uniform_filter(np.abs(relief) + 0.08 * (np.abs(down) + np.abs(across)), 5)
+    colour_roughness = ndimage.uniform_filter(np.abs(reliefs[[0, 2]] - relief).mean(axis=0), 5)
+    slope = np.hypot(down, across)
+    by_pixel = [
+        np.ones_like(luma),
+        np.zeros_like(luma),
+        np.clip(relief / (roughness + 0.05), -2.5, 2.5),
+        np.clip((reliefs[2] - relief) / (colour_roughness + 0.05), -2.5, 2.5) * 0.4 / (colour_roughness + 0.4),
+        np.minimum(slope / (ndimage.uniform_filter(slope, 5) + 0.05), 3),
+    ]
+    bins = (256 * np.searchsorted(PIXEL_CUTS, roughness[3:-3, 3:-3]) + channels[2]).ravel()
+    expected = [np.bincount(bins, values[3:-3, 3:-3].ravel(), STRATA * 256) for values in by_pixel]
+    found = tally(channels, [2], np.zeros((4, 6), int))[0, 0, :, :STRATA]
+    np.testing.assert_allclose(found.reshape(5, -1), expected, atol=0.02)
+
+
+@pytest.mark.parametrize("quality", [60, 90])
+def test_a_cropped_jpeg_shows_its_grid_and_its_quality(quality):
+    decoded = np.asarray(Image.open(io.BytesIO(encoded(photo(), quality=quality))))
+    lattice = find_lattice(decoded[3:, 6:])
+    assert lattice.origin == (5, 2)
+    assert nearest_quality(lattice.table) == pytest.approx(quality, abs=1)
+
+
+def test_a_photograph_that_was_never_a_jpeg_shows_no_grid():
+    assert find_lattice(photo()) is None
 
 
 def test_a_sample_of_a_very_wide_picture_is_never_empty():
@@ -99,21 +103,6 @@ def test_the_convolution_is_scipys():
     found = network._convolve(values, {"a.weight": taps, "a.bias": np.ones(1)}, "a", dilation=2)
     expected = ndimage.correlate1d(values.ravel(), np.insert(taps.ravel(), [1, 2], 0), mode="constant") + 1
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)
-
-
-def test_a_drawn_curve_with_free_ends_clips_beyond_them():
-    inputs = 20 + np.r_[0, drawn.POINTS, 255] * 200 / 255
-    expected = PchipInterpolator(inputs, np.r_[0, np.add(drawn.POINTS, [-9, 3, 14]), 255])(
-        np.clip(np.arange(256), 20, 220)
-    )
-    np.testing.assert_allclose(drawn._values(np.array([[0, 0, 0, -9, 3, 14, 20, 220.0]]))[0], expected, atol=0.01)
-
-
-@given(st.lists(st.floats(-12, 12), min_size=6, max_size=6))
-def test_drawn_curves_are_scipys_monotone_cubics(row):
-    inputs = np.r_[0, drawn.POINTS + row[:3], 255]
-    expected = PchipInterpolator(inputs, inputs + np.r_[0, row[3:], 0])(np.arange(256))
-    np.testing.assert_allclose(drawn._values(np.array([row]))[0], expected, atol=0.01)
 
 
 def test_the_quick_scores_are_the_full_ones_without_the_finest_band():
