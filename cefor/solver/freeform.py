@@ -39,6 +39,7 @@ class FreeCurve:
     curve: Array
     lower: Array
     upper: Array
+    is_clipped: bool = False  # whether `recover_curve` found that the curve's ends were moved in
 
 
 def best_chain(criterion: Likelihood, top: int, ladder: tuple[float, ...]) -> Chain:
@@ -229,10 +230,13 @@ def recover_curve(chain: Chain, histogram: Array, exact: bool = True, coverage: 
         hypotheses.append(_edges_by_level(unclipped, chain, top))
     if chance > 1 - coverage:
         hypotheses.append(_edges_by_level(_clipped_edges(edges, histogram), chain, top))
-    likelier = hypotheses[-1] if chance > LIKELY_CLIPPED else hypotheses[0]
+    is_likely_clipped = chance > LIKELY_CLIPPED
+    likelier = hypotheses[-1] if is_likely_clipped else hypotheses[0]
 
     comb = typical_comb(chain, top)
     comb = np.where(np.isnan(evident) | (comb > 1), comb, evident)
     curve = table_with_comb(np.median(likelier, axis=0), comb)
     bands = [band(draws, curve, coverage) for draws in hypotheses]
-    return enclosing(curve, [bound for each in bands for bound in (each.lower, each.upper)])
+    lower = np.min([each.lower for each in bands], axis=0)
+    upper = np.max([each.upper for each in bands], axis=0)
+    return FreeCurve(curve, lower, upper, is_likely_clipped)

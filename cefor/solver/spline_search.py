@@ -160,6 +160,8 @@ def noisy_curve(chain: Chain, histogram: Array) -> FreeCurve:
     """
     criterion = chain.criterion
     free = recover_curve(chain, histogram)
+    if free.is_clipped:  # the splines run from black to white, and the chain follows a stretch well enough
+        return free
     evidence = np.zeros((GUESSES, len(histogram) // STEP))
     evidence[:, criterion.steps // STEP] = chain.gains - criterion.untouched
     slopes, _ = sample(chain, GUESSES)

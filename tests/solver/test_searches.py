@@ -106,6 +106,13 @@ def test_a_spline_bridges_the_levels_where_noise_hides_the_comb():
     assert share_in_band(free, truth, green()) > 0.9
 
 
+def test_a_noisy_curve_that_clips_is_not_replaced_by_a_spline_from_black_to_white():
+    truth = np.rint(PchipInterpolator([22, 80, 150, 215], [0, 55, 185, 255])(np.arange(256).clip(22, 215))).astype(int)
+    histogram = counts(helpers.noisy(truth[green()], 0.5))
+    free = noisy_curve(trace(HistogramLikelihood(histogram, (0.5,)), 255), histogram)
+    assert np.count_nonzero((free.curve == 0) | (free.curve == 255)) == pytest.approx(64, abs=10)
+
+
 @pytest.mark.parametrize("sigma", [0, 1])
 def test_only_an_equalization_has_its_signature(sigma):
     truth = helpers.equalized(green())
