@@ -112,7 +112,7 @@ def gamma_beyond_range(view: View) -> list[Hypothesis]:
 def best_usual_settings(view: View, scores: Array) -> list[Hypothesis]:
     """Return each family's best usual setting, given the log-likelihood of every usual setting over no curve."""
     usual = usual_settings()
-    evidence = scores - usual.charges
+    evidence = scores - usual.penalties
     lowest, highest = view.settings.gamma_range
     is_in_range = (usual.rows[:, 0] >= lowest) & (usual.rows[:, 0] <= highest)
     is_allowed = (usual.families != "gamma") | is_in_range

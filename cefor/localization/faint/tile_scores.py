@@ -35,7 +35,7 @@ def _log_prior() -> Array:
     family_shares = np.array([FAMILY_SHARES[family] for family in formulas().families])
     drawn_count = len(drawn_curves().stored)
     of_drawn = np.full(drawn_count, np.log(FAMILY_SHARES["free"] / drawn_count))
-    return np.r_[np.log(family_shares) - formulas().charges, of_drawn].astype(np.float32)
+    return np.r_[np.log(family_shares) - formulas().penalties, of_drawn].astype(np.float32)
 
 
 def _log_sum_exp(scores: Array) -> Array:

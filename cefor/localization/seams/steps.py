@@ -67,7 +67,7 @@ def usual_curves() -> UsualCurves:
     rises = np.bincount(bins.ravel(), minlength=257 * len(settings)).reshape(-1, 257)
     tables = rises[:, :-1].cumsum(axis=1)
 
-    log_prior = -(usual.charges + np.log(counts))[settings]
+    log_prior = -(usual.penalties + np.log(counts))[settings]
     return UsualCurves(tables.astype(np.uint8), settings, log_prior - np.logaddexp.reduce(log_prior))
 
 

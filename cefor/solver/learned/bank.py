@@ -36,7 +36,7 @@ class UsualSettings:
     """The usual settings of every formula, one in each row."""
 
     combs: Array  # (count, 256)
-    charges: Array  # minus the log prior of each within its family
+    penalties: Array  # minus the log prior of each within its family
     families: Array  # the names of their families
     rows: Array  # (count, 2) their first two parameters; a single parameter is repeated
 
@@ -110,7 +110,7 @@ def usual_settings() -> UsualSettings:
 def formulas() -> Formulas:
     """Return the usual settings with their templates, which only the scorer needs."""
     usual = usual_settings()
-    return Formulas(usual.combs, usual.charges, usual.families, usual.rows, templates_of(usual.combs))
+    return Formulas(usual.combs, usual.penalties, usual.families, usual.rows, templates_of(usual.combs))
 
 
 @cache

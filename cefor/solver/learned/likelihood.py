@@ -55,17 +55,11 @@ class LearnedLikelihood(Likelihood):
         banded = bands(combs, first=1).reshape(len(combs), -1)
         return banded @ linear - (banded * banded) @ (0.5 * precision)
 
-    def found_and_due(self, comb: Array) -> tuple[float, float]:
-        """Return a comb's score, and the score to expect if the picture really has that comb."""
-        linear, precision = self.terms
-        banded = bands(comb[None])[0]
-        expected = float((precision * banded**2).sum() / 2)
-        return float((linear * banded).sum()) - expected, expected
-
     def _field(self, sigma: float) -> Array:
         by_step = self.terms.reshape(2 * BANDS, -1, STEP).transpose(1, 0, 2)
         return by_step.reshape(len(self.steps), -1) @ _state_templates()
 
     def expected_gain(self, comb: Array, sigma: float) -> float:
-        _, expected = self.found_and_due(comb.astype(np.float32))
-        return expected
+        _, precision = self.terms
+        banded = bands(comb.astype(np.float32)[None])[0]
+        return float((precision * banded**2).sum() / 2)

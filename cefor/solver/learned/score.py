@@ -109,7 +109,7 @@ def _evidence_by_formula(scores: Array, is_included: Array | bool = True) -> dic
     for family in priors.FAMILY_SHARES:
         if family != "free":
             is_member = (bank.families == family) & is_included
-            evidence[family] = log_mean(scores[is_member], np.exp(-bank.charges[is_member]))
+            evidence[family] = log_mean(scores[is_member], np.exp(-bank.penalties[is_member]))
     return evidence
 
 
@@ -193,7 +193,7 @@ def score(terms: dict[str, Array]) -> Score:
 
 def best_formula(terms: Array) -> Explanation:
     """Return the likeliest of the usual settings, for one target's terms."""
-    evidence = formulas().scores(terms) - formulas().charges
+    evidence = formulas().scores(terms) - formulas().penalties
     return Explanation(float(evidence.max()), formulas().combs[evidence.argmax()])
 
 
