@@ -10,31 +10,27 @@ from cefor.images.formats import FilePath
 
 
 def unreadable(error: OSError | ValueError) -> ImageError:
+    """Turn the system's error for a file into cefor's."""
     if isinstance(error, FileNotFoundError):
         return ImageError("not_found", "There is no such file. Check the path.")
     reason = getattr(error, "strerror", None) or error
     return ImageError("unreadable", f"The file cannot be opened: {reason}. Check its path and permissions.")
 
 
-def require_regular(path: FilePath) -> None:
-    if not stat.S_ISREG(os.stat(path).st_mode):  # opening a pipe or a device could block for ever
-        raise ImageError("unreadable", "This is not a regular file. Give the path of an image file.")
-
-
 def opened(path: FilePath) -> BinaryIO:
-    """For reading."""
+    """Open a regular file for reading. A pipe or a device is refused, since opening one could block for ever."""
     try:
-        require_regular(path)
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            raise ImageError("unreadable", "This is not a regular file. Give the path of an image file.")
         return open(path, "rb")
     except (OSError, ValueError) as error:
         raise unreadable(error) from error
 
 
 def file_sha256(path: FilePath) -> str:
-    """The hash of a file's bytes."""
+    """Return the SHA-256 of a file's bytes, in hexadecimal."""
     try:
-        require_regular(path)
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError) as error:
+        with opened(path) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+    except OSError as error:
         raise unreadable(error) from error

@@ -1,16 +1,16 @@
 """Recognise a file by its content. A new format is one decoder module and one row of `FORMATS`."""
 
-import io
 import os
 import re
-from contextlib import suppress
 from typing import NamedTuple
 
 from cefor.errors import ImageError
 
 FilePath = str | os.PathLike[str]
 
-HEAD = 272  # bytes that tell the formats apart
+HEAD = 272  # this many first bytes tell the formats apart
+HEADER = 1 << 16  # a picture states its size and its purpose within this many first bytes
+EXPORT = "Export a copy to PNG or TIFF at the same depth"
 UNPACK = "Unpack it, which changes no file in it, and examine the pictures"
 AS_INPUT = "cefor opens a document only as an input of a command, or through `cefor.pictures` in Python"
 MAIL_HEADERS = (
@@ -20,15 +20,18 @@ MAIL_HEADERS = (
 
 
 class Format(NamedTuple):
+    """A kind of file, with the regular expression that its first bytes match."""
+
     name: str
     signature: bytes
     decoder: str | None = None  # the module of `cefor.images.decoders` whose `open_<module>` reads it
-    remedy: str = "Export a copy to PNG or TIFF at the same depth"  # without a decoder
+    remedy: str = EXPORT  # what to tell the user if there is no decoder
     is_picture: bool = True
     container: str | None = None  # the module of `cefor.images.documents` whose `parts_of` opens it
 
 
 def _container(name: str, signature: bytes, remedy: str, module: str | None = None) -> Format:
+    """Describe a kind of file that is no picture. With a `module`, cefor can take pictures out of it."""
     return Format(name, signature, None, remedy, is_picture=False, container=module)
 
 
@@ -82,10 +85,12 @@ RAW_SUFFIXES = frozenset(
 IMAGE_SUFFIXES = RAW_SUFFIXES | frozenset(
     "avif bmp dcm gif heic heif hif j2k jfif jp2 jpe jpeg jpg jxl mpo pbm pgm png pnm ppm psd tif tiff webp".split()  # noqa: SIM905
 )
+# The module that opens a document whose first bytes do not tell, by its suffix.
 CONTAINERS = {"pdf": "pdf", "eml": "mail", "mht": "mail", "mhtml": "mail"} | dict.fromkeys(
     ("zip", "docx", "docm", "xlsx", "xlsm", "pptx", "pptm", "odt", "ods", "odp", "odg"), "archive"
-)  # by suffix, for a document whose first bytes do not tell
+)
 
+# The files and folders that file managers leave behind.
 CLUTTER = frozenset(
     {".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"}
     | {"__macosx", ".spotlight-v100", ".fseventsd", ".temporaryitems", "@eadir", "system volume information"}
@@ -93,57 +98,64 @@ CLUTTER = frozenset(
 
 
 def suffix_of(path: FilePath) -> str:
+    """Return a file name's extension in lower case, without its dot."""
     return os.path.splitext(path)[1][1:].lower()
 
 
 def recognise(head: bytes) -> Format | None:
+    """Return the first format whose signature matches a file's first bytes."""
     return next((known for known in FORMATS if re.match(known.signature, head[:HEAD], re.DOTALL)), None)
 
 
 def container_of(head: bytes, name: FilePath) -> str | None:
-    """The module that opens a document, or None for any other file. The content counts before the name."""
+    """Name the module that opens a document, or None for any other file. The content counts before the name."""
     known = recognise(head)
     return known.container if known else CONTAINERS.get(suffix_of(name))
 
 
-def head_of(path: FilePath) -> bytes | None:
-    """A file's first bytes. A pipe or a device is never opened."""
-    with suppress(OSError, ValueError):
-        if os.path.isfile(path):
-            with open(path, "rb") as file:
-                return file.read(HEAD)
-    return None
+def _head_of(path: FilePath) -> bytes | None:
+    """Read a file's first bytes, or return None if it cannot be read. A pipe or a device is never opened."""
+    if not os.path.isfile(path):
+        return b""
+    try:
+        with open(path, "rb") as file:
+            return file.read(HEAD)
+    except OSError:
+        return None
 
 
 def is_document(path: FilePath) -> bool:
-    """True if the content says so, or the name where the content says nothing or cannot be read."""
-    return os.path.isfile(path) and container_of(head_of(path) or b"", path) is not None
+    """Tell whether a file is a document. Its name decides where its content says nothing or cannot be read."""
+    return os.path.isfile(path) and container_of(_head_of(path) or b"", path) is not None
 
 
 def looks_like_image(path: FilePath) -> bool:
-    """True if the name or the content says so. A file that cannot be opened counts, so that it is reported."""
-    is_named_so = suffix_of(path) in IMAGE_SUFFIXES
-    if not os.path.isfile(path) or (is_named_so and not os.path.basename(path).startswith("._")):
-        return is_named_so  # a pipe or a device is never opened
-    try:
-        with open(path, "rb") as file:
-            known = recognise(file.read(HEAD))
-    except OSError:
+    """Tell whether a file's name or content says that it is an image.
+
+    A file that cannot be opened counts as one, so that it is reported. macOS's `._` files have the names of images,
+    so their content decides.
+    """
+    has_image_name = suffix_of(path) in IMAGE_SUFFIXES
+    if has_image_name and not os.path.basename(path).startswith("._"):
         return True
-    return known.is_picture if known else is_named_so
+    head = _head_of(path)
+    if head is None:
+        return True
+    known = recognise(head)
+    return known.is_picture if known else has_image_name
 
 
 def reference_files(place: str) -> list[str]:
-    """The file itself, or the images in a folder, by name."""
+    """List what `--reference` names: the file itself, or the images in a folder, sorted by name."""
     if not os.path.isdir(place):
         return [place]
     try:
         paths = [os.path.join(place, name) for name in sorted(os.listdir(place))]
     except OSError as error:
-        raise ImageError(
-            "reference_unreadable", f"The folder of references cannot be read: {error.strerror}."
-        ) from error
-    if not (images := list(filter(looks_like_image, paths))):
+        message = f"The folder of references cannot be read: {error.strerror}."
+        raise ImageError("reference_unreadable", message) from error
+    images = [path for path in paths if looks_like_image(path)]
+    if not images:
         raise ImageError("reference_not_found", f"The folder of references, {place}, holds no image.")
     return images
 
@@ -152,16 +164,16 @@ def _files_under(folder: str) -> list[str]:
     return [os.path.join(place, name) for place, _, names in os.walk(folder) for name in names]
 
 
+def is_clutter_name(name: str) -> bool:
+    """Tell whether a file or folder has a name that a file manager gives to its own."""
+    return name.casefold() in CLUTTER or name.startswith("._")
+
+
 def is_clutter(path: str) -> bool:
-    """Whether a file is a file manager's own. A picture under such a name is not."""
-    name = os.path.basename(path).casefold()
-    if not (name in CLUTTER or name.startswith("._")):
+    """Tell whether a file or folder is a file manager's own. A picture under such a name is not."""
+    if not is_clutter_name(os.path.basename(path)):
         return False
     if os.path.isdir(path):
         return all(is_clutter(inner) or not looks_like_image(inner) for inner in _files_under(path))
-    try:
-        with open(path, "rb") if os.path.isfile(path) else io.BytesIO() as file:
-            known = recognise(file.read(HEAD))
-    except OSError:
-        return True
+    known = recognise(_head_of(path) or b"")
     return not known or known.name.startswith("an AppleDouble")

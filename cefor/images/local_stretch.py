@@ -5,30 +5,41 @@ import numpy as np
 from cefor.arrays import Array
 
 TILE = 48  # pixels; such a curve changes little within one
-MOST_TILES = 600
+MOST_TILES = 600  # this many are read, evenly spread
 WIDEST = 5  # levels between neighbours; the usual limits on contrast stretch no further
-RATIO = 1.3  # times as many neighbours as are one level apart must be equal, and as many further apart
-LEAST_PAIRS = 200  # in a tile, at the commonest such distance
-LEAST_TILES, LEAST_SHARE = 3, 0.01
+RATIO = 1.3  # equal neighbours, and those further apart, must both be this much commoner than those one level apart
+LEAST_PAIRS = 200  # a stretched tile has this many pairs of neighbours at its commonest distance above one level
+LEAST_TILES, LEAST_SHARE = 3, 0.01  # fewer stretched tiles may be chance
 
 
 def stretched_share(levels: Array, within: Array | None = None) -> float:
-    """The share of tiles in which neighbours are often equal or several levels apart, but seldom one. 0 if too few.
+    """Return the share of tiles whose levels were spread apart, or 0 if there are too few such tiles.
 
-    Only the tiles that lie wholly `within` a mask count.
+    In such a tile, neighbouring pixels are often equal or several levels apart, but seldom one level apart. Only the
+    tiles that lie wholly `within` a mask count.
     """
-    rows, columns = (extent // TILE for extent in levels.shape)
-    if not rows * columns:
+    rows = levels.shape[0] // TILE
+    columns = levels.shape[1] // TILE
+    if rows == 0 or columns == 0:
         return 0.0
-    row, column = np.divmod(np.unique(np.linspace(0, rows * columns - 1, MOST_TILES).astype(int)), columns)
+    chosen = np.unique(np.linspace(0, rows * columns - 1, MOST_TILES).astype(int))
+    chosen_rows, chosen_columns = np.divmod(chosen, columns)
 
     def tiles_of(values: Array) -> Array:
-        return values[: rows * TILE, : columns * TILE].reshape(rows, TILE, columns, TILE)[row, :, column]
+        grid = values[: rows * TILE, : columns * TILE].reshape(rows, TILE, columns, TILE)
+        return grid[chosen_rows, :, chosen_columns]
 
     tiles = tiles_of(levels).astype(np.int16)
-    steps = np.concatenate([np.abs(np.diff(tiles, axis=axis)).reshape(len(tiles), -1) for axis in (1, 2)], axis=1)
-    steps = steps if within is None else steps[tiles_of(within).all(axis=(1, 2))]
-    equal, one, *wider = (np.count_nonzero(steps == distance, axis=1) for distance in range(WIDEST + 1))
-    commonest = np.max(wider, axis=0)
-    is_stretched = (np.minimum(equal, commonest) > RATIO * one) & (commonest >= LEAST_PAIRS)
-    return float(is_stretched.mean()) if is_stretched.sum() >= max(LEAST_TILES, LEAST_SHARE * len(steps)) else 0.0
+    down = np.abs(np.diff(tiles, axis=1)).reshape(len(tiles), -1)
+    across = np.abs(np.diff(tiles, axis=2)).reshape(len(tiles), -1)
+    distances = np.concatenate([down, across], axis=1)  # (tiles, pairs of neighbours)
+    if within is not None:
+        distances = distances[tiles_of(within).all(axis=(1, 2))]
+
+    equal, one_apart, *further = (np.count_nonzero(distances == apart, axis=1) for apart in range(WIDEST + 1))
+    commonest_further = np.max(further, axis=0)
+    skips_one = np.minimum(equal, commonest_further) > RATIO * one_apart
+    is_stretched = skips_one & (commonest_further >= LEAST_PAIRS)
+    if is_stretched.sum() < max(LEAST_TILES, LEAST_SHARE * len(distances)):
+        return 0.0
+    return float(is_stretched.mean())

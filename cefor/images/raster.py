@@ -1,4 +1,4 @@
-"""What every decoder returns, and the conversions that they share."""
+"""The `Raster` that every decoder returns, and the checks, conversions and notices that the decoders share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,12 @@ import numpy as np
 
 from cefor.arrays import Array
 from cefor.errors import ImageError
+from cefor.images.formats import EXPORT
 from cefor.notices import FAMILIES, Notice
 
-WELL_FILLED = 30  # pixels in the levels on both sides of an empty one, for it to be a gap
-LEAST_GAPS = 4
-USUAL_PLANES = 4  # the size limit allows so many samples for each pixel
+WELL_FILLED = 30  # an empty level is a gap if the levels on both sides hold this many pixels
+LEAST_GAPS = 4  # this many gaps show that a codec lost nothing
+USUAL_PLANES = 4  # the size limit allows this many samples for each pixel
 MOST_PREVIEW_MEGAPIXELS = 8.0
 OVERSHOOT = 2.0  # floating-point samples that nearly all lie below this are fractions of white
 
@@ -40,13 +41,16 @@ CMYK = Notice("cmyk", "The image is CMYK. Inverted cyan, magenta and yellow stan
 
 
 def lossy(name: str) -> Notice:
-    """The notice for a lossy codec that cefor has no model of."""
+    """Return the notice for a lossy codec that cefor has no model of."""
     message = f"{name} compression can imitate or erase the trace of an edit, and this method cannot allow for it."
     return Notice("lossy_compression", message, mimics=FAMILIES, erases=True)
 
 
 def perhaps_lossy(name: str, samples: Array) -> Notice:
-    """The notice for a codec that may be lossless. Its loss fills every gap, so gaps show that a trace came through."""
+    """Return the notice for a codec that may have been lossless.
+
+    Loss fills every gap in a histogram, so gaps show that a trace came through.
+    """
     counts = np.bincount(samples[..., samples.shape[2] // 2].ravel(), minlength=3)
     gaps = (counts[1:-1] == 0) & (np.minimum(counts[:-2], counts[2:]) >= WELL_FILLED)
     if np.count_nonzero(gaps) < LEAST_GAPS:
@@ -55,9 +59,11 @@ def perhaps_lossy(name: str, samples: Array) -> Notice:
 
 
 def odd(name: str, oddities: list[str]) -> tuple[Notice, ...]:
-    """The notice for a file that departs from its standard, though every pixel is there."""
+    """Return the notice for a file that departs from its standard though every pixel is there, if it does."""
+    if not oddities:
+        return ()
     message = f"The {name} file has {' and '.join(dict.fromkeys(oddities))}. Every pixel is there."
-    return (Notice("decoder_warning", message),) if oddities else ()
+    return (Notice("decoder_warning", message),)
 
 
 @dataclass(frozen=True)
@@ -110,11 +116,12 @@ class Raster:
     develop: Callable[[], Array] | None = None  # makes a picture of a raw file, in 16-bit sRGB; it may be smaller
 
     def noting(self, *notices: Notice) -> "Raster":
+        """Return the same picture with further notices."""
         return replace(self, notices=self.notices + notices)
 
 
 def compressed(raster: Raster, codec: str) -> Raster:
-    """A picture from WebP, HEIC or AVIF. The scorer knows these at 8 bits."""
+    """Mark a picture as coming from WebP, HEIC or AVIF. The scorer was trained on these at 8 bits only."""
     if raster.top != 255:
         return raster.noting(lossy(f"{raster.top.bit_length()}-bit {codec}"))
     notice = Notice("lossy_compression", f"{codec} compression can erase the trace of an earlier edit.", erases=True)
@@ -140,17 +147,20 @@ def check_size(width: int, height: int, max_megapixels: float, planes: int = 1) 
 
 
 def truncated(name: str) -> ImageError:
-    """The error for a file that ends early."""
+    """Return the error for a file that ends early."""
     return ImageError("truncated", f"The {name} file ends before its image data does. Obtain a complete copy.")
 
 
-def unsupported(variant: str, remedy: str = "Export a copy to PNG or TIFF at the same depth") -> ImageError:
-    """The error for a valid file of a kind that cefor has no decoder for."""
+def unsupported(variant: str, remedy: str = EXPORT) -> ImageError:
+    """Return the error for a valid file of a kind that cefor has no decoder for."""
     return ImageError("unsupported", f"cefor cannot read {variant}. {remedy}.")
 
 
 def split_alpha(samples: Array, top: int, premultiplied: bool = False) -> tuple[Array, Array | None]:
-    """Colour planes, and the pixels that count. Premultiplying changes levels, so then only opaque ones do."""
+    """Return the colour planes without alpha, and a mask of the pixels that count, or None if all do.
+
+    Transparent pixels do not count. Premultiplying changes levels, so after it only the opaque pixels do.
+    """
     samples = samples[..., None] if samples.ndim == 2 else samples
     if samples.shape[2] not in (2, 4):
         return samples, None
@@ -159,13 +169,14 @@ def split_alpha(samples: Array, top: int, premultiplied: bool = False) -> tuple[
 
 
 def alpha_of(samples: Array) -> Array | None:
-    """The plane that `split_alpha` takes off."""
+    """Return the alpha plane, if the samples have one."""
     return samples[..., -1] if samples.ndim == 3 and samples.shape[2] in (2, 4) else None
 
 
 def palette_notices(samples: Array, palette: Array | None = None) -> tuple[Notice, ...]:
-    """A palette that offers every grey in the picture's range is only another way to store levels.
+    """Return the notice for a picture with a palette, unless that offers every grey in the picture's range.
 
+    Such a palette is only another way to store levels.
     `samples` are the colours shown, and `palette` is `(count, 3)`. Without it, the colours shown stand for it.
     """
     if (samples != samples[..., :1]).any():
@@ -176,21 +187,35 @@ def palette_notices(samples: Array, palette: Array | None = None) -> tuple[Notic
     return () if np.isin(np.arange(darkest, brightest + 1), offered).all() else (GREY_PALETTE,)
 
 
+def _floats_to_integers(samples: Array) -> tuple[Array, bool]:
+    """Round floating-point samples to 16 bits, and tell whether that kept every value.
+
+    They are either fractions of white, which are scaled, or already on the scale of levels.
+    """
+    values = np.nan_to_num(samples.astype(np.promote_types(samples.dtype, "f")), posinf=0, neginf=0)
+    are_whole = np.array_equal(values, np.rint(values)) and values.max() > 1
+    probe = values.ravel()[:: max(1, values.size >> 16)]
+    are_fractions = not are_whole and np.quantile(probe, 0.99) <= OVERSHOOT
+    were_clipped = not are_fractions and (values.min() < 0 or values.max() > 65535)
+    scaled = np.clip(values * 65535.0 if are_fractions else values, 0, 65535)
+    rounded = np.rint(scaled)
+    is_exact = np.abs(scaled - rounded).max() < 0.02 and not were_clipped
+    return rounded.astype(np.uint16), bool(is_exact)
+
+
 def to_integers(samples: Array, bits: int) -> tuple[Array, int, tuple[Notice, ...]]:
-    """Samples of any type as uint8 or uint16, their largest possible value, and what the conversion cost."""
-    if samples.dtype.kind == "f":
-        values = np.nan_to_num(samples.astype(np.promote_types(samples.dtype, "f")), posinf=0, neginf=0)
-        is_whole = np.array_equal(values, np.rint(values)) and values.max() > 1
-        is_unit = not is_whole and np.quantile(values.ravel()[:: max(1, values.size >> 16)], 0.99) <= OVERSHOOT
-        scaled = np.clip(values * 65535.0 if is_unit else values, 0, 65535)
-        whole, is_cut = np.rint(scaled), not is_unit and (values.min() < 0 or values.max() > 65535)
-        is_exact = np.abs(scaled - whole).max() < 0.02 and not is_cut
-        return whole.astype(np.uint16), 65535, () if is_exact else (REQUANTISED,)
-    if samples.dtype.kind == "i":
-        if samples.min() < 0:
-            return to_integers((samples.astype(np.int64) + 2 ** (bits - 1)).astype(np.uint64), bits)
-    elif samples.dtype.kind not in "ub":
+    """Convert samples of any type to uint8 or uint16.
+
+    Returns them with their largest possible value, and with a notice if the conversion lost anything.
+    """
+    kind = samples.dtype.kind
+    if kind == "f":
+        integers, is_exact = _floats_to_integers(samples)
+        return integers, 65535, () if is_exact else (REQUANTISED,)
+    if kind not in "iub":
         raise ImageError("unsupported", f"Samples of type {samples.dtype} are not levels. Give an integer image.")
+    if kind == "i" and samples.min() < 0:
+        samples = (samples.astype(np.int64) + 2 ** (bits - 1)).astype(np.uint64)
     if bits > 16:
         excess = max(int(samples.max()).bit_length() - 16, 0)
         return (samples >> excess).astype(np.uint16), 65535, (REQUANTISED,) if excess else ()

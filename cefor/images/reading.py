@@ -40,6 +40,7 @@ for _library in "tifffile", "imagecodecs":  # they log what they also raise, or 
 
 
 def _format_of(head: bytes, path: str) -> Format:
+    """Recognise a file from its first bytes, or raise an error that says why it cannot be read as a picture."""
     if not head:
         raise ImageError("empty", "The file is empty. Obtain a complete copy.")
     known = recognise(head)
@@ -59,6 +60,7 @@ def _format_of(head: bytes, path: str) -> Format:
 
 
 def _with_name_checked(raster: Raster, path: str) -> Raster:
+    """Note a camera raw name on other content, and refuse a camera's JPEG under one: it may be only a preview."""
     if suffix_of(path) not in RAW_SUFFIXES or raster.format == "raw":
         return raster
     if raster.format == "JPEG" and "make" in raster.metadata and suffix_of(path) != "dng":  # phones do misname DNG
@@ -68,11 +70,11 @@ def _with_name_checked(raster: Raster, path: str) -> Raster:
             "Obtain the raw file, or examine a copy named .jpg.",
         )
     message = f"The name says camera raw, but the content is a {raster.format}."
-    return replace(raster, notices=(*raster.notices, Notice("content_mismatch", message)))
+    return raster.noting(Notice("content_mismatch", message))
 
 
 def _arose_in_cefor(error: Exception) -> bool:
-    """Whether no decoding library was at work, but only cefor, Python itself or numpy."""
+    """Tell whether an error's traceback passes through no decoding library, but only cefor, Python and numpy."""
     modules = [str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_tb(error.__traceback__)]
     packages = {module.partition(".")[0] for module in modules}
     return packages <= {"cefor", "numpy", *sys.stdlib_module_names}
@@ -80,7 +82,11 @@ def _arose_in_cefor(error: Exception) -> bool:
 
 @contextmanager
 def _decoding(name: str) -> Iterator[None]:
-    """Libraries signal damage with many types of error. cefor's own code signals it with `ImageError` alone."""
+    """Turn any error of a decoder into an `ImageError`, and tell damage from a fault in cefor.
+
+    Libraries signal damage with many types of error. cefor's own code signals it with `ImageError` alone, so any other
+    error from there is a bug.
+    """
     try:
         yield
     except (CeforError, MemoryError):
@@ -108,26 +114,32 @@ class Document:
     def __init__(
         self, pages: Pages, name: str, path: str | None, sha256: str | None, close: Callable[[], None] = lambda: None
     ) -> None:
-        self.labels, self.path, self.sha256 = pages.labels, path, sha256
+        self.labels = pages.labels
+        self.path = path
+        self.sha256 = sha256
         self.member: Member | None = None  # its place, if it was taken out of a PDF, an e-mail or an archive
-        self._pages, self._name, self._file_name, self._close = pages, name, path or "", close
+        self._pages = pages
+        self._format_name = name
+        self._file_name = path or ""
+        self._close = close
         self._ahead: Raster | None = None
 
     def page(self, number: int) -> Raster:
-        """Counted from 0."""
-        ahead, self._ahead = self._ahead, None
+        """Decode a page, counted from 0."""
+        ahead = self._ahead
+        self._ahead = None  # it is handed over once, so that it does not stay in memory
         if ahead is not None and number == 0:
             return ahead
-        with _decoding(self._name):
+        with _decoding(self._format_name):
             return _with_name_checked(self._pages.decode(number), self._file_name)
 
     def read_ahead(self) -> Self:
-        """Decode the first page now."""
+        """Decode the first page now, and keep it for the next call of `page`."""
         self._ahead = self.page(0)
         return self
 
     def remembering(self) -> Self:
-        """The same file for a caller that asks for one page many times."""
+        """Return a view of the file that keeps its latest page, for a caller that asks for it many times."""
         same = copy(self)
         same._pages = replace(self._pages, decode=lru_cache(maxsize=1)(self._pages.decode))
         return same
@@ -140,6 +152,8 @@ class Document:
 
 
 def _with_samsung_edits(pages: Pages) -> Pages:
+    """Mark every page as coming from a file that holds the settings of Samsung's photo editor."""
+
     def decode(number: int) -> Raster:
         raster = pages.decode(number)
         return replace(raster, embedded=replace(raster.embedded, has_samsung_edits=True))
@@ -148,6 +162,7 @@ def _with_samsung_edits(pages: Pages) -> Pages:
 
 
 def _pages_of(stored: Stored, path: str | None, max_megapixels: float) -> tuple[Pages, str]:
+    """Hand a file to its format's decoder. Returns its pages and the format's name."""
     known = _format_of(stored.header, path or "")
     with _decoding(known.name):
         module = import_module(f"cefor.images.decoders.{known.decoder}")
@@ -158,18 +173,24 @@ def _pages_of(stored: Stored, path: str | None, max_megapixels: float) -> tuple[
 
 
 def _from_bytes(data: bytes, path: str | None, max_megapixels: float) -> Document:
-    with ThreadPoolExecutor(1) as helper:
-        digest = helper.submit(hashlib.sha256, data)
-        return Document(*_pages_of(Stored(io.BytesIO(data)), path, max_megapixels), path, digest.result().hexdigest())
+    """Open a file that is held in memory. A second thread hashes it meanwhile."""
+    with ThreadPoolExecutor(1) as hasher:
+        digest = hasher.submit(hashlib.sha256, data)
+        pages, name = _pages_of(Stored(io.BytesIO(data)), path, max_megapixels)
+        return Document(pages, name, path, digest.result().hexdigest())
 
 
 def _state(file: BinaryIO) -> tuple[int, int]:
+    """Return an open file's size and the time of its last change."""
     status = os.fstat(file.fileno())
     return status.st_size, status.st_mtime_ns
 
 
 def _from_disk(file: BinaryIO, path: str, max_megapixels: float) -> Document:
-    """The hash and the pages are read at different times, so the file must not change in between."""
+    """Open a large file, which stays on disk.
+
+    The hash and the pages are read at different times, so each page checks that the file has not changed in between.
+    """
     before = _state(file)
     pages, name = _pages_of(Stored(file), path, max_megapixels)
 
@@ -183,6 +204,7 @@ def _from_disk(file: BinaryIO, path: str, max_megapixels: float) -> Document:
 
 
 def _from_path(path: str, max_megapixels: float) -> Document:
+    """Open a file by its path. A small one is read whole, and closed at once."""
     file = opened(path)
     try:
         if _state(file)[0] > HELD_WHOLE:
@@ -198,12 +220,13 @@ def _from_path(path: str, max_megapixels: float) -> Document:
 
 
 def open_stream(stream: BinaryIO, name: str, sha256: str | None, max_megapixels: float) -> Document:
-    """From bytes that nothing else writes to, and whose hash is known. The document closes the stream."""
-    return Document(*_pages_of(Stored(stream), name, max_megapixels), name, sha256, stream.close)
+    """Open a stream that nothing else writes to, and whose hash is known. The document closes the stream."""
+    pages, format_name = _pages_of(Stored(stream), name, max_megapixels)
+    return Document(pages, format_name, name, sha256, stream.close)
 
 
 def bytes_of(source: Any) -> bytes:
-    """All of a file that is open for reading bytes, or the bytes themselves."""
+    """Return all the bytes of a file that is open for reading bytes, or of a buffer."""
     if not hasattr(source, "read"):
         return bytes(memoryview(source))
     if isinstance(source, io.TextIOBase):
@@ -217,7 +240,7 @@ def bytes_of(source: Any) -> bytes:
 
 
 def open_document(image: ImageLike, max_megapixels: float = MAX_MEGAPIXELS) -> Document:
-    """From a path, a file's bytes, a file that is open for reading bytes, or an array of samples."""
+    """Open a path, a file's bytes, a file that is open for reading bytes, or an array of samples."""
     if isinstance(image, str | os.PathLike):
         return _from_path(os.fspath(image), max_megapixels)
     if hasattr(image, "read") or isinstance(image, bytes | bytearray | memoryview):
@@ -226,7 +249,7 @@ def open_document(image: ImageLike, max_megapixels: float = MAX_MEGAPIXELS) -> D
 
 
 def read_image(path: FilePath, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[Raster, str]:
-    """The samples of a file's first page, and the file's SHA-256."""
+    """Return a file's first page, and the file's SHA-256."""
     with open_document(path, max_megapixels) as document:
         return document.page(0), document.sha256 or ""
 
@@ -243,12 +266,12 @@ def from_array(pixels: Array) -> Raster:
 
 
 def read_mask(path: FilePath, shape: tuple[int, ...]) -> Array:
-    """True where a mask image of `(height, width)` is brighter than half its brightest level."""
-    mask = read_image(path)[0]
-    if mask.samples.shape[:2] != shape:
-        height, width = mask.samples.shape[:2]
-        raise ImageError(
-            "mask_size", f"The mask is {width} × {height}. It must be {shape[1]} × {shape[0]}, like the image."
-        )
+    """Read a mask image of `(height, width)`. It is True where it is brighter than half its brightest level."""
+    mask, _ = read_image(path)
+    height, width = mask.samples.shape[:2]
+    if (height, width) != shape:
+        message = f"The mask is {width} × {height}. It must be {shape[1]} × {shape[0]}, like the image."
+        raise ImageError("mask_size", message)
     values = mask.samples.max(axis=2)
-    return (values > values.max() // 2) & (True if mask.valid is None else mask.valid)
+    is_bright = values > values.max() // 2
+    return is_bright if mask.valid is None else is_bright & mask.valid

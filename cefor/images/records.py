@@ -1,4 +1,4 @@
-"""What an editor has recorded in a file's XMP. It is quoted as plain text, and never trusted."""
+"""Read the tone settings that an editor has recorded in a file's XMP. They are quoted, and never trusted."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,7 @@ from itertools import islice
 
 from cefor.images.xmp import Properties, structures_of, text_of
 
-LONGEST_VALUE, MOST_VALUES, MOST_PROGRAMS = 200, 60, 5
+LONGEST_VALUE, MOST_VALUES, MOST_PROGRAMS = 200, 60, 5  # a hostile file must not be able to fill a report
 
 # Camera Raw and Lightroom changed their sliders with the process of 2012, and still write the set that is not in use.
 FIRST_VERSION_OF_2012 = 6.6
@@ -39,6 +39,8 @@ PHOTOSHOP_TONES = re.compile(
 
 @dataclass(frozen=True)
 class Record:
+    """What a file's XMP says of the programs that made it, and of their tone settings."""
+
     software: tuple[str, ...]
     tone_settings: dict[str, str]  # those that are not neutral, under their own names
     is_applied: bool  # False where the record says that the pixels do not have the settings yet
@@ -46,6 +48,7 @@ class Record:
 
 
 def _plain(text: str) -> str:
+    """Shorten a value to one line of limited length."""
     return " ".join(text.split())[:LONGEST_VALUE]
 
 
@@ -57,6 +60,7 @@ def _number(text: str) -> float | None:
 
 
 def _is_neutral(name: str, value: str) -> bool:
+    """Tell whether a Camera Raw setting changes nothing. A curve does not if each point's output equals its input."""
     if "Curve" in name:
         numbers = re.findall(r"\d+", value)
         return numbers[::2] == numbers[1::2]
@@ -64,6 +68,7 @@ def _is_neutral(name: str, value: str) -> bool:
 
 
 def _sliders_in_use(properties: Properties) -> re.Pattern[str]:
+    """Return the pattern for the names of the sliders that the file's process version uses."""
     version = _number(text_of(properties, "crs:ProcessVersion"))
     if version is None:
         return re.compile(f"{SINCE_2012.pattern}|{BEFORE_2012.pattern}")
@@ -71,35 +76,38 @@ def _sliders_in_use(properties: Properties) -> re.Pattern[str]:
 
 
 def _active_masks(properties: Properties) -> list[Properties]:
-    lists = (name for name in properties if name.startswith("crs:") and name.endswith("BasedCorrections"))
-    return [
-        mask
-        for name in lists
-        for mask in structures_of(properties, name)
-        if text_of(mask, "crs:CorrectionActive").lower() != "false"
-        and _number(text_of(mask, "crs:CorrectionAmount")) != 0
-    ]
+    """List Camera Raw's local corrections that are switched on, and whose amount is not 0."""
+    lists = [name for name in properties if name.startswith("crs:") and name.endswith("BasedCorrections")]
+    active = []
+    for name in lists:
+        for mask in structures_of(properties, name):
+            is_on = text_of(mask, "crs:CorrectionActive").lower() != "false"
+            if is_on and _number(text_of(mask, "crs:CorrectionAmount")) != 0:
+                active.append(mask)
+    return active
 
 
 def _camera_raw(properties: Properties) -> dict[str, str]:
-    """The sliders and curves that were moved. One that several masks use has each mask's value."""
+    """Return Camera Raw's sliders and curves that were moved. One that several masks use has each mask's value."""
     sliders = _sliders_in_use(properties)
     moved = defaultdict(list)
     for group in properties, *_active_masks(properties):
         for key in filter(sliders.fullmatch, group):
-            name, value = key.removeprefix("crs:"), text_of(group, key)
+            name = key.removeprefix("crs:")
+            value = text_of(group, key)
             if not _is_neutral(name, value):
                 moved[name].append(value)
     return {name: _plain(" and ".join(values)) for name, values in moved.items()}
 
 
 def _photoshop(properties: Properties) -> dict[str, str]:
+    """Return the tone adjustments that Photoshop's history log names."""
     steps = PHOTOSHOP_TONES.finditer(text_of(properties, "photoshop:History"))
     return {step[1]: _plain(step[2]) or "in the history" for step in steps}
 
 
 def _automatic_steps(history: list[Properties]) -> int:
-    """How many steps open the history without anyone's doing. darktable ends them by turning the picture upright."""
+    """Count the steps with which darktable itself opens a history. It ends them by turning the picture upright."""
     for number, step in enumerate(history):
         if text_of(step, "darktable:operation") == "flip":
             return number if text_of(step, "darktable:params") == AS_THE_CAMERA_SAYS else 0
@@ -107,14 +115,16 @@ def _automatic_steps(history: list[Properties]) -> int:
 
 
 def _darktable(properties: Properties) -> dict[str, str]:
-    """The tone modules that the history leaves switched on, beyond those that darktable gives every raw file."""
+    """Return the tone modules that darktable's history leaves on, beyond those that it gives every raw file."""
     history = structures_of(properties, "darktable:history")
     start = _automatic_steps(history)
     end = _number(text_of(properties, "darktable:history_end"))
     last_steps = {}  # a module may have several instances, and a later step replaces an earlier one of its instance
     for number, step in enumerate(history[start:], start):
         if end is None or number < end:
-            last_steps[text_of(step, "darktable:operation"), text_of(step, "darktable:multi_priority")] = step
+            module = text_of(step, "darktable:operation")
+            instance = text_of(step, "darktable:multi_priority")
+            last_steps[module, instance] = step
     return {
         module: "enabled"
         for (module, _), step in last_steps.items()
@@ -125,6 +135,7 @@ def _darktable(properties: Properties) -> dict[str, str]:
 
 
 def _software(properties: Properties) -> tuple[str, ...]:
+    """Name the programs that created or saved the file."""
     names = [text_of(properties, "xmp:CreatorTool")]
     names += [text_of(event, "stEvt:softwareAgent") for event in structures_of(properties, "xmpMM:History")]
     if not any(names) and any(name.startswith("darktable:") for name in properties):
@@ -133,7 +144,7 @@ def _software(properties: Properties) -> tuple[str, ...]:
 
 
 def record_of(properties: Properties) -> Record:
-    """The software and the tone settings that Camera Raw, Lightroom, Photoshop or darktable wrote."""
+    """Collect the software and the tone settings that Camera Raw, Lightroom, Photoshop or darktable wrote."""
     settings = _camera_raw(properties) | _photoshop(properties) | _darktable(properties)
     accounts_for: list[str] = []
     if "crs:Exposure2012" in properties or "crs:Exposure" in properties:

@@ -1,4 +1,4 @@
-"""The files in which editors keep their settings beside a picture."""
+"""Find the files in which editors keep their settings beside a picture."""
 
 import os
 import re
@@ -7,7 +7,7 @@ SUFFIXES = ("aae", "xmp")
 
 
 def sidecars_of(path: str) -> list[str]:
-    """The paths of those that exist. They are not opened.
+    """List the sidecar files that exist for a picture, without opening them.
 
     Most programs replace the picture's extension, and darktable adds to it. An iPhone exports the edited copy of
     IMG_1234 as IMG_E1234, and its settings as IMG_1234.AAE or IMG_O1234.AAE.

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import BinaryIO
 
+from cefor.images.formats import HEADER
 from cefor.images.raster import Raster
-
-HEADER = 1 << 16  # bytes in which a plain format states its size
 
 
 class Stored:
-    """A small file is held in memory, and a large one is read as far as it is needed."""
+    """A file's bytes. A small file is held in memory, and a large one is read as far as it is needed."""
 
     def __init__(self, stream: BinaryIO) -> None:
-        self.stream, self.size = stream, stream.seek(0, io.SEEK_END)
+        self.stream = stream
+        self.size = stream.seek(0, io.SEEK_END)
         self.header = self.read(0, HEADER)
 
     def read(self, offset: int, count: int) -> bytes:
+        """Read up to `count` bytes. Both numbers may come from a damaged file, so they are limited to its size."""
         self.stream.seek(min(offset, self.size))
         return self.stream.read(min(count, self.size))
 
@@ -40,4 +41,5 @@ def one_page(raster: Raster) -> Pages:
 
 
 def numbered(word: str, count: int) -> list[str]:
+    """Label pages as "frame 1", "frame 2" and so on. A single page gets no label."""
     return [f"{word} {number}" for number in range(1, count + 1)] if count > 1 else [""]

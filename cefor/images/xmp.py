@@ -24,7 +24,7 @@ Value = str | list["Value"] | Properties
 
 
 class UnreadableRecord(Exception):
-    """The message says why, after "it"."""
+    """An XMP packet cannot be read. The message completes a sentence that starts with "it"."""
 
 
 def _refuse_declarations(*_: object) -> None:
@@ -44,11 +44,13 @@ class _Builder:
         self._count = 0
 
     def _usual(self, qualified: str) -> str:
+        """Rewrite a name such as `c:Dehaze` with its namespace's usual prefix, or as `OTHER`."""
         prefix, _, name = qualified.rpartition(":")
         meanings = self._meanings.get(prefix)
         return f"{meanings[-1]}:{name}" if meanings and meanings[-1] else OTHER
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        """Open an element, and put the prefixes that it declares in force."""
         self._count += 1
         if self._count > MOST_ELEMENTS or len(self._open) >= DEEPEST:
             raise UnreadableRecord("has more elements, or deeper ones, than any editor writes")
@@ -63,6 +65,7 @@ class _Builder:
         self.tree.start(name, {self._usual(key): text for key, text in attributes.items()})
 
     def end(self, tag: str) -> None:
+        """Close an element, and withdraw the prefixes that it declared."""
         name, declared = self._open.pop()
         for prefix in declared:
             self._meanings[prefix].pop()
@@ -70,7 +73,7 @@ class _Builder:
 
 
 def _fields(element: Element) -> Properties:
-    """XMP may write a field as an attribute or as an element, and may wrap fields in an `rdf:Description`."""
+    """Collect a structure's fields. XMP writes each as an attribute or an element, perhaps in an `rdf:Description`."""
     fields: Properties = dict(element.attrib)
     for child in element:
         if child.tag == "rdf:Description":
@@ -81,13 +84,14 @@ def _fields(element: Element) -> Properties:
 
 
 def _value(element: Element) -> Value:
+    """Read a property as a list, a structure or text."""
     if len(element) and element[0].tag in LISTS:
         return [_value(item) for item in element[0]]
     return _fields(element) or (element.text or "").strip()
 
 
 def read_properties(packet: bytes) -> Properties:
-    """The picture's own properties. Those of a preset or a mask stay within it."""
+    """Parse a packet into the picture's own properties. Those of a preset or a mask stay nested within it."""
     if len(packet) > LARGEST:
         raise UnreadableRecord(f"is larger than {LARGEST >> 20} MB")
     trimmed = packet.strip(b"\0 \r\n")
@@ -108,13 +112,13 @@ def read_properties(packet: bytes) -> Properties:
 
 
 def text_of(properties: Properties, name: str) -> str:
-    """A property's text, or a list's items with semicolons between them. Empty if it is missing."""
+    """Return a property's text, or a list's items with semicolons between them. It is empty if there is none."""
     value = properties.get(name, "")
     items = value if isinstance(value, list) else [value]
     return ";".join(item for item in items if isinstance(item, str))
 
 
 def structures_of(properties: Properties, name: str) -> list[Properties]:
-    """The items of a list of structures, such as the steps of a history."""
+    """Return the items of a list of structures, such as the steps of a history."""
     value = properties.get(name)
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []

@@ -1,4 +1,4 @@
-"""DICOM: every frame's stored values, without the window or the inversion that a viewer applies."""
+"""Read DICOM: every frame's stored values, without the window or the inversion that a viewer applies."""
 
 import io
 import struct
@@ -26,12 +26,16 @@ FIELDS = {
     "SoftwareVersions": "software",
     "PhotometricInterpretation": "photometric_interpretation",
 }  # nothing about the patient
-DEFLATED, META_START = b"1.2.840.10008.1.2.1.99", 144  # the transfer syntax; the byte after the meta group's length
-PIECE, BYTES_PER_PIXEL = 1 << 14, 6  # deflated bytes that are inflated at once; of 16-bit colour
-STORED_AS_RGB = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"  # tells libjpeg so, unless the JPEG itself says otherwise
+DEFLATED = b"1.2.840.10008.1.2.1.99"  # the transfer syntax of a file that is deflated as a whole
+META_START = 144  # the first byte after the meta group's length
+PIECE = 1 << 14  # this many deflated bytes are inflated at once
+BYTES_PER_PIXEL = 6  # in 16-bit colour
+# An Adobe segment that tells libjpeg that the planes are RGB, unless the JPEG itself says otherwise.
+STORED_AS_RGB = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
 
 
 def _coded_frame(dataset: Any, frame: int) -> bytes:
+    """Return the bytes of one compressed frame."""
     from pydicom.encaps import get_frame
 
     return get_frame(dataset.PixelData, frame, number_of_frames=_frame_count(dataset))
@@ -45,7 +49,10 @@ def _frame_count(dataset: Any) -> int:
 
 
 def _values(dataset: Any, frame: int, max_megapixels: float) -> Array:
-    """The decoders are those that cefor has for the same codecs elsewhere, since pydicom would need more packages."""
+    """Decode one frame to its stored values.
+
+    Compressed frames go to the decoders that cefor has for those codecs anyway, since pydicom would need more packages.
+    """
     import imagecodecs
     from pydicom import uid
     from pydicom.pixels import pixel_array
@@ -60,7 +67,8 @@ def _values(dataset: Any, frame: int, max_megapixels: float) -> Array:
         return np.asarray(imagecodecs.jpeg2k_decode(coded))
     if syntax in uid.JPEGLSTransferSyntaxes:
         coded = _coded_frame(dataset, frame)
-        height, width, components = struct.unpack_from(">HHB", coded, coded.find(b"\xff\xf7") + 5)
+        frame_header = coded.find(b"\xff\xf7")
+        height, width, components = struct.unpack_from(">HHB", coded, frame_header + 5)
         check_size(width, height, max_megapixels, components)
         return np.asarray(imagecodecs.jpegls_decode(coded))
     if syntax not in (*uid.UncompressedTransferSyntaxes, *uid.RLETransferSyntaxes):
@@ -69,17 +77,18 @@ def _values(dataset: Any, frame: int, max_megapixels: float) -> Array:
 
 
 def _levels(dataset: Any, values: Array) -> Raster:
-    """Bits above those that the file says it stores hold overlays or a sign, and are no part of a level."""
+    """Reduce stored values to the bits that the file says it uses. Higher bits hold overlays or a sign."""
     bits = int(dataset.get("BitsStored") or 8 * values.itemsize)
     if values.dtype.kind != "f":
         values = values.astype(np.int64) % 2**bits
-        if dataset.get("PixelRepresentation") == 1:
+        if dataset.get("PixelRepresentation") == 1:  # two's complement
             values[values >= 2 ** (bits - 1)] -= 2**bits
     samples, top, notices = to_integers(values.reshape(*values.shape[:2], -1)[..., :3], bits)
     return Raster(samples, top, NAME, notices=notices)
 
 
 def _decode(dataset: Any, frame: int, max_megapixels: float) -> Raster:
+    """Decode one frame, convert a palette or YCbCr to RGB, and note any loss that the file declares."""
     from pydicom import uid
     from pydicom.pixels import apply_color_lut
 
@@ -105,11 +114,15 @@ def _decode(dataset: Any, frame: int, max_megapixels: float) -> Raster:
 
 
 def _check_inflated_size(content: bytes, max_megapixels: float) -> None:
-    """pydicom inflates a deflated file whole before it can be asked for its size, so count the bytes first."""
+    """Refuse a deflated file that is too large.
+
+    pydicom inflates such a file whole before it can be asked for its size, so the bytes are counted here first.
+    """
     body = META_START + int.from_bytes(content[META_START - 4 : META_START], "little")
     if DEFLATED not in content[:body]:
         return
-    inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    size = 0
     for start in range(body, len(content), PIECE):
         size += len(inflater.decompress(content[start : start + PIECE]))
         if size > BYTES_PER_PIXEL * max_megapixels * 1e6:
@@ -118,6 +131,7 @@ def _check_inflated_size(content: bytes, max_megapixels: float) -> None:
 
 
 def open_dicom(stored: Stored, max_megapixels: float) -> Pages:
+    """Open a DICOM file, with a page for each frame."""
     import pydicom
 
     _check_inflated_size(stored.whole, max_megapixels)

@@ -1,4 +1,4 @@
-"""HEIC and AVIF, at their own depth."""
+"""Read HEIC and AVIF at their own bit depth."""
 
 import io
 import re
@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cefor.arrays import Array
-from cefor.images.decoders.pillow import open_image, with_facts
+from cefor.images.decoders.pillow import open_image, with_metadata
 from cefor.images.formats import recognise
 from cefor.images.raster import (
     GAIN_MAP,
@@ -26,11 +26,15 @@ from cefor.images.stored import Pages, Stored, numbered
 from cefor.notices import Notice
 
 HIGH_DEPTH, TWELVE_BITS = 0x40, 0x20  # flags in an AV1 configuration
-ORIENTATIONS = {None: "1836", 0: "4527", 1: "2745"}  # by the container's mirror, and its quarter turns to the left
+# The Exif orientation for the container's mirror axis (the key) and its quarter turns to the left (the position).
+ORIENTATIONS = {None: "1836", 0: "4527", 1: "2745"}
 
 
 def _helper_notices(header: bytes) -> list[Notice]:
-    """An auxiliary picture names its purpose. ISO's gain map is instead the input of an item of the type `tmap`."""
+    """Note the gain maps, depth maps and mattes that the file holds beside its picture.
+
+    An auxiliary picture names its purpose. ISO's gain map is instead the input of an item of the type `tmap`.
+    """
     purposes = re.findall(rb"auxC\0{4}([^\0]+)", header)
     gain_maps = [purpose for purpose in purposes if b"gainmap" in purpose]
     alphas = [purpose for purpose in purposes if purpose.endswith((b"alpha", b"auxid:1"))]
@@ -43,6 +47,7 @@ def _helper_notices(header: bytes) -> list[Notice]:
 
 
 def _thumbnail(stored: Stored, picture: int, index: int) -> Array:
+    """Decode one of a picture's thumbnails."""
     import pillow_heif
 
     thumbnail = pillow_heif.open_heif(io.BytesIO(stored.whole))[picture].get_thumbnail(index)
@@ -51,6 +56,7 @@ def _thumbnail(stored: Stored, picture: int, index: int) -> Array:
 
 
 def _raster(decoded: Array, bits: int, name: str, header: bytes) -> Raster:
+    """Wrap decoded samples, with the colour encoding and the helper images that the header declares."""
     samples, valid = split_alpha(decoded, 2**bits - 1)
     codes = re.search(rb"(?s)colrnclx\0(.)\0(.)", header)
     encoding = Encoding(primaries=codes[1][0], transfer=codes[2][0]) if codes else None
@@ -59,8 +65,20 @@ def _raster(decoded: Array, bits: int, name: str, header: bytes) -> Raster:
     return compressed(raster, name).noting(*_helper_notices(header))
 
 
+def _with_container_orientation(raster: Raster, header: bytes) -> Raster:
+    """Record the container's rotation and mirroring, which libheif always applies to the samples."""
+    turn = re.search(rb"\0\0\0\x09irot([\1-\3])", header)
+    mirror = re.search(rb"\0\0\0\x09imir([\0\1])", header)
+    if not turn and not mirror:
+        return raster
+    mirror_axis = mirror[1][0] if mirror else None
+    quarter_turns = turn[1][0] if turn else 0
+    facts = {"orientation": ORIENTATIONS[mirror_axis][quarter_turns], "orientation_applied": "by the container"}
+    return replace(raster, metadata=raster.metadata | facts)
+
+
 def _open_heic(stored: Stored, max_megapixels: float) -> Pages:
-    """libheif always applies the container's rotation, so the samples are upright. The metadata says so."""
+    """Open a HEIC file, with its primary picture first."""
     import pillow_heif
 
     def opened() -> pillow_heif.HeifFile:
@@ -70,7 +88,7 @@ def _open_heic(stored: Stored, max_megapixels: float) -> Pages:
     order = sorted(range(len(file)), key=lambda index: index != file.primary_index)
 
     def decode(page: int) -> Raster:
-        image = opened()[order[page]]  # a file keeps every picture that it has decoded
+        image = opened()[order[page]]  # opened anew, since a file keeps every picture that it has decoded
         check_size(*image.size, max_megapixels)
         decoded = np.array(image)
         bits = 8 if decoded.itemsize == 1 else image.info["bit_depth"]
@@ -80,21 +98,14 @@ def _open_heic(stored: Stored, max_megapixels: float) -> Pages:
         largest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index])
         previews = tuple(partial(_thumbnail, stored, order[page], index) for index in largest_first)
         raster = replace(_raster(decoded, bits, "HEIC", stored.header), embedded=Embedded(previews=previews))
-        raster = with_facts(raster, image.info)
-        turn = re.search(rb"\0\0\0\x09irot([\1-\3])", stored.header)
-        mirror = re.search(rb"\0\0\0\x09imir([\0\1])", stored.header)
-        if not turn and not mirror:
-            return raster
-        orientation = ORIENTATIONS[mirror[1][0] if mirror else None][turn[1][0] if turn else 0]
-        facts = {"orientation": orientation, "orientation_applied": "by the container"}
-        return replace(raster, metadata=raster.metadata | facts)
+        return _with_container_orientation(with_metadata(raster, image.info), stored.header)
 
     labels = [f"picture {index + 1}" if page else "the primary picture" for page, index in enumerate(order)]
     return Pages(labels if len(labels) > 1 else [""], decode)
 
 
 def _open_avif(stored: Stored, max_megapixels: float) -> Pages:
-    """Pillow reads the header, and would cut the samples to 8 bits."""
+    """Open an AVIF file. Pillow reads only its header, since it would cut the samples to 8 bits."""
     import imagecodecs
 
     image = open_image(stored.stream, max_megapixels)
@@ -103,11 +114,15 @@ def _open_avif(stored: Stored, max_megapixels: float) -> Pages:
 
     def decode(frame: int) -> Raster:
         decoded = imagecodecs.avif_decode(stored.whole, frame, numthreads=1)
-        return with_facts(_raster(decoded, 8 if decoded.itemsize == 1 else deepest, "AVIF", stored.header), image.info)
+        bits = 8 if decoded.itemsize == 1 else deepest
+        return with_metadata(_raster(decoded, bits, "AVIF", stored.header), image.info)
 
     return Pages(numbered("frame", image.n_frames), decode)
 
 
 def open_heif(stored: Stored, max_megapixels: float) -> Pages:
+    """Open a HEIC or an AVIF file, which share their container."""
     known = recognise(stored.header)
-    return (_open_avif if known and known.name == "AVIF" else _open_heic)(stored, max_megapixels)
+    if known and known.name == "AVIF":
+        return _open_avif(stored, max_megapixels)
+    return _open_heic(stored, max_megapixels)

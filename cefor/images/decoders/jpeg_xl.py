@@ -1,7 +1,8 @@
-"""JPEG XL. The layout comes from the header (ISO/IEC 18181-1), since the decoder's array does not say it."""
+"""Read JPEG XL. The layout comes from the header (ISO/IEC 18181-1), since the decoder's array does not say it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -19,14 +20,15 @@ from cefor.images.raster import (
     to_integers,
     unsupported,
 )
-from cefor.images.stored import Pages, Stored
+from cefor.images.stored import Pages, Stored, numbered
 from cefor.settings import MOST_PAGES
 
 NAME, SIGNATURE = "JPEG XL", b"\xff\x0a"
+# The ratios of width to height that a header can name, from the code 1 on.
 RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 ALPHA, SPOT_COLOUR, BLACK, FILTER_ARRAY = 0, 2, 4, 5  # kinds of extra channel
 GREY = 1  # a colour space
-MOST_CHANNELS = 16
+MOST_CHANNELS = 16  # an animation that is no wider may be an array whose last axis holds channels
 LONGEST_HEADER = 1 << 14  # bytes
 LARGEST_METADATA = 1 << 23  # bytes
 
@@ -34,67 +36,89 @@ Choice = tuple[int, int]  # an offset, and the bits that are added to it
 
 
 class _Bits:
-    """Fields that are packed from the lowest bit up."""
+    """Reads the header's fields, which are packed from the lowest bit up."""
 
     def __init__(self, data: bytes) -> None:
         self._rest = int.from_bytes(data, "little")
 
-    def take(self, count: int = 1) -> int:
+    def take(self, count: int) -> int:
+        """Read a number of `count` bits."""
         self._rest, value = divmod(self._rest, 1 << count)
         return value
 
+    def flag(self) -> bool:
+        return bool(self.take(1))
+
     def choose(self, *choices: Choice) -> int:
+        """Read a number that opens with two bits, which choose one of four ways to code it."""
         offset, count = choices[self.take(2)]
         return offset + self.take(count)
 
     def enumerated(self) -> int:
         return self.choose((0, 0), (1, 0), (2, 4), (18, 6))
 
+    def _side(self, is_small: bool) -> int:
+        if is_small:
+            return 8 * (self.take(5) + 1)
+        return self.choose((1, 9), (1, 13), (1, 18), (1, 30))
+
     def size(self) -> tuple[int, int]:
-        """Width and height."""
-
-        def side() -> int:
-            return 8 * (self.take(5) + 1) if is_small else self.choose((1, 9), (1, 13), (1, 18), (1, 30))
-
-        is_small = self.take()
-        height, ratio = side(), self.take(3)
-        return height * RATIOS[ratio - 1][0] // RATIOS[ratio - 1][1] if ratio else side(), height
+        """Read a width and a height. The width may be given by its ratio to the height."""
+        is_small = self.flag()
+        height = self._side(is_small)
+        ratio = self.take(3)
+        if ratio == 0:
+            return self._side(is_small), height
+        across, down = RATIOS[ratio - 1]
+        return height * across // down, height
 
     def skip_preview(self) -> None:
-        sides = ((16, 0), (32, 0), (1, 5), (33, 9)) if self.take() else ((1, 6), (65, 8), (321, 10), (1345, 12))
-        self.choose(*sides)
-        if not self.take(3):
+        """Pass over the size of the preview."""
+        in_eighths = self.flag()
+        sides = ((16, 0), (32, 0), (1, 5), (33, 9)) if in_eighths else ((1, 6), (65, 8), (321, 10), (1345, 12))
+        self.choose(*sides)  # the height
+        if self.take(3) == 0:  # no ratio, so the width follows
             self.choose(*sides)
 
     def skip_timing(self) -> None:
+        """Pass over an animation's frame rate, its number of loops, and whether it has time codes."""
         self.choose((100, 0), (1000, 0), (1, 10), (1, 30))
         self.choose((1, 0), (1001, 0), (1, 8), (1, 10))
         self.choose((0, 0), (0, 3), (0, 16), (0, 32))
-        self.take()
+        self.flag()
 
     def depth(self) -> int:
-        if not self.take():
+        """Read the bits per sample."""
+        is_float = self.flag()
+        if not is_float:
             return self.choose((8, 0), (10, 0), (12, 0), (1, 6))
         bits = self.choose((32, 0), (16, 0), (24, 0), (1, 6))
-        self.take(4)  # of the exponent
+        self.take(4)  # the bits of the exponent
         return bits
 
     def extra_channel(self) -> int:
-        """Its kind."""
-        if self.take():
+        """Pass over the description of an extra channel, and return its kind."""
+        is_default = self.flag()
+        if is_default:
             return ALPHA
         kind = self.enumerated()
         self.depth()
         self.choose((0, 0), (3, 0), (4, 0), (1, 3))  # its subsampling
-        self.take(8 * self.choose((0, 0), (0, 4), (16, 5), (48, 10)))  # its name
-        self.take({ALPHA: 1, SPOT_COLOUR: 64}.get(kind, 0))
-        if kind == FILTER_ARRAY:
+        name_length = self.choose((0, 0), (0, 4), (16, 5), (48, 10))
+        self.take(8 * name_length)
+        if kind == ALPHA:
+            self.flag()  # whether it is premultiplied
+        elif kind == SPOT_COLOUR:
+            self.take(64)
+        elif kind == FILTER_ARRAY:
             self.choose((1, 0), (0, 2), (3, 4), (19, 8))
         return kind
 
 
 @dataclass(frozen=True)
 class Header:
+    """What the header says of the picture. The defaults are those of the standard."""
+
     width: int
     height: int
     bits: int = 8
@@ -105,37 +129,49 @@ class Header:
 
 
 def read_header(data: bytes) -> Header:
+    """Read the header of a bare codestream, or of the one in a container."""
     boxes = [place for place in (data.find(b"jxlc"), data.find(b"jxlp")) if place >= 0]
-    start = data.find(SIGNATURE, 0 if data.startswith(SIGNATURE) else min(boxes, default=0))
+    start = 0 if data.startswith(SIGNATURE) else data.find(SIGNATURE, min(boxes, default=0))
     bits = _Bits(data[start + 2 : start + LONGEST_HEADER])
     width, height = bits.size()
-    if bits.take():
+    is_default = bits.flag()
+    if is_default:
         return Header(width, height)
+
     is_animated = False
-    if bits.take():
+    has_extra_fields = bits.flag()
+    if has_extra_fields:
         bits.take(3)  # the orientation
-        if bits.take():
-            bits.size()  # that at which it is shown
-        if bits.take():
+        if bits.flag():
+            bits.size()  # the size at which it is shown
+        if bits.flag():
             bits.skip_preview()
-        if is_animated := bool(bits.take()):
+        is_animated = bits.flag()
+        if is_animated:
             bits.skip_timing()
     depth = bits.depth()
-    bits.take()
-    extras = tuple(bits.extra_channel() for _ in range(bits.choose((0, 0), (1, 0), (2, 4), (1, 12))))
-    is_lossy, is_plain_colour = bool(bits.take()), bits.take()
-    bits.take(0 if is_plain_colour else 1)  # whether a profile follows
-    is_grey = not is_plain_colour and bits.enumerated() == GREY
-    return Header(width, height, depth, 1 if is_grey else 3, extras, is_animated, is_lossy)
+    bits.flag()  # whether 16-bit buffers suffice
+    extra_count = bits.choose((0, 0), (1, 0), (2, 4), (1, 12))
+    extras = tuple(bits.extra_channel() for _ in range(extra_count))
+    is_xyb = bits.flag()  # the colour space of lossy coding
+    colours = 3
+    is_srgb = bits.flag()
+    if not is_srgb:
+        bits.flag()  # whether a profile follows
+        if bits.enumerated() == GREY:
+            colours = 1
+    return Header(width, height, bits=depth, colours=colours, extras=extras, is_animated=is_animated, is_lossy=is_xyb)
 
 
 def _boxes(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """The type and content of each box. A bare codestream has none."""
+    """Yield the type and the content of each box. A bare codestream has none."""
     position = 0
     while not data.startswith(SIGNATURE) and position + 8 <= len(data):
-        size, start = int.from_bytes(data[position : position + 4]), position + 8
-        if size == 1:
-            size, start = int.from_bytes(data[start : start + 8]), start + 8
+        size = int.from_bytes(data[position : position + 4])
+        start = position + 8
+        if size == 1:  # the true size follows, in 64 bits
+            size = int.from_bytes(data[start : start + 8])
+            start += 8
         end = position + size if size else len(data)
         if end < start:
             return
@@ -144,7 +180,7 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def _metadata_box(data: bytes, wanted: bytes) -> bytes | None:
-    """Its content. A `brob` box holds another's type, and its content under Brotli."""
+    """Return the first box of a type. A `brob` box holds another's type, and then its content under Brotli."""
     import imagecodecs
 
     for kind, body in _boxes(data):
@@ -159,6 +195,7 @@ def _metadata_box(data: bytes, wanted: bytes) -> bytes | None:
 
 
 def _embedded(data: bytes) -> Embedded:
+    """Collect the Exif block and the XMP."""
     exif = _metadata_box(data, b"Exif")
     if exif:
         exif = exif[4 + int.from_bytes(exif[:4]) :]  # it opens with the offset of its TIFF header
@@ -166,11 +203,12 @@ def _embedded(data: bytes) -> Embedded:
 
 
 def _planes(data: bytes, header: Header, frame: int) -> Array:
-    """`(height, width, channels)`."""
+    """Decode one frame to `(height, width, channels)`, whichever way round the decoder gives it."""
     import imagecodecs
 
     decoded = imagecodecs.jpegxl_decode(data, frame, keeporientation=True)
-    size, count = (header.height, header.width), header.colours + len(header.extras)
+    size = header.height, header.width
+    count = header.colours + len(header.extras)
     if decoded.shape in (size, (*size, count)) and decoded.size == count * header.height * header.width:
         return np.asarray(decoded.reshape(*size, count))
     if decoded.shape == (count, *size):
@@ -179,28 +217,44 @@ def _planes(data: bytes, header: Header, frame: int) -> Array:
 
 
 def _frame_count(data: bytes) -> int:
-    """No header gives it. Asked for a frame that is missing, the decoder leaves its output as it was."""
+    """Count an animation's frames, which no header does, by doubling and then bisecting.
+
+    Asked for a frame that is missing, the decoder leaves its output as it was.
+    """
     import imagecodecs
 
     scratch = imagecodecs.jpegxl_decode(data, 0, keeporientation=True)
 
-    def exists(frame: int) -> bool:
-        for filler in 0, 1:
+    def has_at_least(count: int) -> bool:
+        for filler in 0, 1:  # a real frame could equal one of them
             scratch.fill(filler)
-            if (imagecodecs.jpegxl_decode(data, frame, keeporientation=True, out=scratch) != filler).any():
+            if (imagecodecs.jpegxl_decode(data, count - 1, keeporientation=True, out=scratch) != filler).any():
                 return True
         return False
 
-    known, beyond = 1, 2
-    while beyond <= MOST_PAGES and exists(beyond - 1):
-        known, beyond = beyond, 2 * beyond
-    while beyond - known > 1:
-        middle = (known + beyond) // 2
-        known, beyond = (middle, beyond) if exists(middle - 1) else (known, middle)
+    known = 1
+    too_many = 2
+    while too_many <= MOST_PAGES and has_at_least(too_many):
+        known = too_many
+        too_many *= 2
+    while too_many - known > 1:
+        middle = (known + too_many) // 2
+        if has_at_least(middle):
+            known = middle
+        else:
+            too_many = middle
     return known
 
 
+def _labels(frames: int, others: list[int]) -> list[str]:
+    """Label the pages: for each frame its colours, and then each of its `others`, which are channels."""
+    channel_labels = ["", *(f"channel {index + 1}" for index in others)]
+    pairs = product(numbered("frame", frames), channel_labels)
+    return [", ".join(filter(None, pair)) for pair in pairs]
+
+
 def open_jpeg_xl(stored: Stored, max_megapixels: float) -> Pages:
+    """Open a JPEG XL file. Each frame is a page, and so is each extra channel other than alpha and black."""
     data = stored.whole
     header = read_header(data)
     check_size(header.width, header.height, max_megapixels, header.colours + len(header.extras))
@@ -222,12 +276,10 @@ def open_jpeg_xl(stored: Stored, max_megapixels: float) -> Pages:
             raise ImageError("unsupported", f"The {NAME} file's channels differ in depth. Export each to TIFF.")
         valid = None if alpha is None else split_alpha(samples[..., [0, alpha]], top)[1]
         shown = samples[..., parts[part]]
-        notices += (lossy(NAME) if header.is_lossy else perhaps_lossy(NAME, shown),) + (CMYK,) * (
-            BLACK in header.extras
-        )
+        notices += (lossy(NAME) if header.is_lossy else perhaps_lossy(NAME, shown),)
+        if BLACK in header.extras:
+            notices += (CMYK,)
         opacity = samples[..., alpha] if alpha is not None and top in (255, 65535) else None
         return Raster(shown, top, NAME, valid, opacity, metadata=metadata, notices=notices, embedded=embedded)
 
-    names = ["", *(f"channel {index + 1}" for index in others)]
-    labels = (filter(None, [f"frame {frame + 1}" * (frames > 1), name]) for frame in range(frames) for name in names)
-    return Pages([", ".join(words) for words in labels], decode)
+    return Pages(_labels(frames, others), decode)

@@ -1,32 +1,46 @@
-"""The further pictures in a JPEG file, as its multi-picture index (CIPA DC-007) lists them."""
+"""Find the further pictures in a JPEG file, from its multi-picture index (CIPA DC-007)."""
 
 import re
 import struct
 from dataclasses import dataclass
-from typing import Literal
+from enum import Enum, auto
+
+from cefor.images.formats import HEADER
 
 LABEL = b"MPF\0"
-ENTRIES = 0xB002
+ENTRIES = 0xB002  # the tag of the list of pictures
 PREVIEW_TYPES = range(0x010001, 0x010006)
 FRAME_TYPES = range(0x020001, 0x020004)  # of a panorama, a stereo pair and several angles
 GAIN_MAP_TYPE = 0x050000
 GAIN_MAP_SIGNS = re.compile(rb"(?i)hdr-?gain-?map|hdrgm:|urn:iso:std:iso:ts:21496")
 HELPER_SIGNS = re.compile(rb"(?i)AuxiliaryImageType|depthmap|depthData|semanticSegmentation")
-HEADER = 1 << 16  # bytes in which a picture says what it is
 MOST_PICTURES = 256
+
+
+class Kind(Enum):
+    """What a further picture is for."""
+
+    PICTURE = auto()
+    PREVIEW = auto()
+    GAIN_MAP = auto()
+    DEPTH_MAP_OR_MATTE = auto()
+    MISSING = auto()  # the index lists it, but the file does not hold it
 
 
 @dataclass(frozen=True)
 class Further:
-    kind: Literal["picture", "preview", "gain map", "depth map or matte", "missing"]
+    """A JPEG that follows the main picture."""
+
+    kind: Kind
     data: memoryview
 
 
 def _entries(index: bytes) -> list[tuple[int, int, int]]:
-    """The type, size and offset of each picture."""
+    """Return the attributes, size and offset of each picture. The index is a small TIFF directory."""
     order = "<" if index.startswith(b"II") else ">"
     (folder,) = struct.unpack_from(f"{order}I", index, 4)
-    for number in range(struct.unpack_from(f"{order}H", index, folder)[0]):
+    (tag_count,) = struct.unpack_from(f"{order}H", index, folder)
+    for number in range(tag_count):
         tag, _, length, start = struct.unpack_from(f"{order}HHII", index, folder + 2 + 12 * number)
         if tag == ENTRIES:
             places = range(start, start + min(length, 16 * MOST_PICTURES), 16)
@@ -34,23 +48,34 @@ def _entries(index: bytes) -> list[tuple[int, int, int]]:
     return []
 
 
+def _kind_of(header: bytes, stated_type: int) -> Kind:
+    """Tell a picture's purpose from its type in the index and from its own metadata."""
+    if stated_type == GAIN_MAP_TYPE or GAIN_MAP_SIGNS.search(header):
+        return Kind.GAIN_MAP
+    if stated_type in PREVIEW_TYPES:
+        return Kind.PREVIEW
+    if HELPER_SIGNS.search(header):
+        return Kind.DEPTH_MAP_OR_MATTE
+    return Kind.PICTURE
+
+
 def further_pictures(data: bytes, index: bytes) -> list[Further]:
-    """The index comes without its label. An editor often keeps it and drops the rest, so only frames are missed."""
+    """List the pictures after the first. `index` is the content of the index's segment, without its label.
+
+    An editor often keeps the index and drops the previews, so only an absent frame counts as missing.
+    """
     try:
         entries = _entries(index)[1:]
     except struct.error:
         return []
-    found, origin = [], data.find(LABEL + index) + len(LABEL)
+    origin = data.find(LABEL + index) + len(LABEL)
+    found = []
     for attributes, size, offset in entries:
         picture = memoryview(data)[origin + offset : origin + offset + size]
-        header, kind = bytes(picture[:HEADER]), attributes & 0xFFFFFF
-        if not header.startswith(b"\xff\xd8"):
-            found += [Further("missing", picture)] * (kind in FRAME_TYPES)
-            continue
-        if kind == GAIN_MAP_TYPE or GAIN_MAP_SIGNS.search(header):
-            found.append(Further("gain map", picture))
-        elif kind in PREVIEW_TYPES:
-            found.append(Further("preview", picture))
-        else:
-            found.append(Further("depth map or matte" if HELPER_SIGNS.search(header) else "picture", picture))
+        header = bytes(picture[:HEADER])
+        stated_type = attributes & 0xFFFFFF
+        if header.startswith(b"\xff\xd8"):
+            found.append(Further(_kind_of(header, stated_type), picture))
+        elif stated_type in FRAME_TYPES:
+            found.append(Further(Kind.MISSING, picture))
     return found

@@ -1,4 +1,4 @@
-"""Camera raw files: the sensor's own samples. Only `compare` asks for a picture that is developed from them."""
+"""Read camera raw files through LibRaw, as the sensor's own samples. Only `compare` has a picture developed."""
 
 import io
 from collections.abc import Iterator
@@ -12,15 +12,15 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.tables import from_light
 from cefor.errors import ImageError
+from cefor.images.depth import STRAY_SHARE
 from cefor.images.raster import Raster, check_size, truncated, unsupported
 from cefor.images.stored import Pages, Stored, numbered
 from cefor.notices import FAMILIES, Notice
 
-STRAY_SHARE = 0.001  # of the samples may lie above the white level
 MOST_FRAMES = 64
-BEYOND_THE_CURVE = 1.25  # times as many distinct values as a curve has outputs, from which it was not used
-HALVED_FROM = 8e6  # sites, from which every four make one pixel of a development
-BLOWN_SHARE = 0.001  # of a development's samples may be brightened beyond white
+BEYOND_THE_CURVE = 1.25  # a curve was not used if there are this many times as many distinct values as it has outputs
+HALVED_FROM = 8e6  # from this many sites on, every four make one pixel of a developed picture
+BLOWN_SHARE = 0.001  # a developed picture is brightened until this share of its samples is beyond white
 
 COMPANDED = Notice(
     "camera_comb",
@@ -31,7 +31,7 @@ COMPANDED = Notice(
 
 
 def _top(samples: Array, white: int) -> int:
-    """The range that the white level implies, unless more than a few hot pixels pass it."""
+    """Return the largest value of the bit depth that the white level implies, unless more than a few pixels pass it."""
     top = 2 ** max(white, 1).bit_length() - 1
     if samples.max() > top and np.count_nonzero(samples > top) > STRAY_SHARE * samples.size:
         top = 2 ** int(samples.max()).bit_length() - 1
@@ -39,39 +39,49 @@ def _top(samples: Array, white: int) -> int:
 
 
 def sensor_raster(samples: Array, white: int, black: list[int], is_companded: bool) -> Raster:
-    """`black` has a level for each colour, of which green's, the second, is the one that a curve is measured from."""
+    """Wrap a sensor's samples with its white and black levels.
+
+    `black` has a level for each colour, one for all, or none. A curve is measured from green's, which is the second.
+    """
     top = _top(samples, white)
+    green_black = black[1] if len(black) > 1 else next(iter(black), 0)
     return Raster(
         np.minimum(samples, top),
-        top,
-        "raw",
+        top=top,
+        format="raw",
         metadata={"white_level": str(white), "black_level": " ".join(map(str, black))},
         notices=(COMPANDED,) if is_companded else (),
-        sensor_range=(black[:2][-1] if black else 0, white),
+        sensor_range=(green_black, white),
     )
 
 
 def _went_through(curve: Array, samples: Array) -> bool:
-    """Whether the samples are a curve's outputs. Sony's uncompressed files carry a curve that they do not use."""
+    """Tell whether the samples are the outputs of the file's curve. Sony's uncompressed files carry an unused one."""
     if np.array_equal(curve, np.arange(len(curve))):
         return False
+    if samples.shape[2] > 1:
+        return True
     values = np.flatnonzero(np.bincount(samples[::2, ::2, 0].ravel()))  # of one colour, which has one black level
     outputs = np.unique(np.maximum.accumulate(curve))  # past a short curve's end, LibRaw's table starts anew
-    return bool(samples.shape[2] > 1 or len(values) <= BEYOND_THE_CURVE * np.count_nonzero(outputs <= values[-1]))
+    return bool(len(values) <= BEYOND_THE_CURVE * np.count_nonzero(outputs <= values[-1]))
 
 
 def with_filters(raster: Raster, sites: Array, names: str) -> Raster:
-    """The raster of a sensor whose `sites` index the filter colours `names`, such as RGBG or GMCY."""
+    """Say which colour each site has. `sites` holds indexes into the filter colours `names`, such as RGBG or GMCY.
+
+    Without red, green and blue filters, only the sites of one colour count.
+    """
     if set("RGB") <= set(names):
         colours = np.array([{"R": 0, "G": 1, "B": 2}.get(name, 3) for name in names.ljust(8)], np.uint8)
         return replace(raster, mosaic=colours[sites])
     index = max(names.find("G"), 0)
     message = f"The sensor's filters are {names}, not red, green and blue. Only its {names[index]} sites were examined."
-    return replace(raster, valid=sites == index, notices=(*raster.notices, Notice("sensor_colours", message)))
+    return replace(raster, valid=sites == index).noting(Notice("sensor_colours", message))
 
 
 @contextmanager
 def _unpacked(data: bytes, frame: int, max_megapixels: float) -> Iterator[Any]:
+    """Have LibRaw unpack one frame, and turn its errors into cefor's."""
     import rawpy
 
     try:
@@ -84,15 +94,14 @@ def _unpacked(data: bytes, frame: int, max_megapixels: float) -> Iterator[Any]:
     except rawpy.LibRawRequestForNonexistentImageError as error:
         raise ImageError("no_frame", f"LibRaw does not reach frame {frame + 1} of this raw file.") from error
     except rawpy.LibRawFileUnsupportedError as error:
-        raise ImageError(
-            "unsupported", "LibRaw does not know this kind of raw file. Convert a copy to an uncompressed DNG."
-        ) from error
+        message = "LibRaw does not know this kind of raw file. Convert a copy to an uncompressed DNG."
+        raise ImageError("unsupported", message) from error
     except rawpy.LibRawIOError as error:
         raise truncated("raw") from error
 
 
 def _developed(data: bytes, frame: int, max_megapixels: float) -> Array:
-    """With the camera's white balance and sRGB's curve, and nothing that depends on the place in the frame."""
+    """Develop a frame with the camera's white balance and sRGB's curve, and nothing that varies across the frame."""
     import rawpy
 
     try:
@@ -114,12 +123,13 @@ def _developed(data: bytes, frame: int, max_megapixels: float) -> Array:
 
 
 def decode_raw(data: bytes, max_megapixels: float, frame: int = 0) -> Raster:
-    """Decode any format that LibRaw knows."""
+    """Decode one frame of any format that LibRaw knows."""
     with _unpacked(data, frame, max_megapixels) as raw:
         samples = raw.raw_image_visible.copy()
         names = raw.color_desc.decode("ascii", "replace")
         sites = raw.raw_colors_visible.copy() if samples.ndim == 2 and raw.num_colors > 1 else None
-        white, black = int(raw.white_level), [int(level) for level in raw.black_level_per_channel]
+        white = int(raw.white_level)
+        black = [int(level) for level in raw.black_level_per_channel]
         curve = np.array(raw.tone_curve[: white + 1])
     samples = samples[..., :3] if samples.ndim == 3 else samples[..., None]
     raster = sensor_raster(samples, white, black, is_companded=_went_through(curve, samples))
@@ -128,7 +138,11 @@ def decode_raw(data: bytes, max_megapixels: float, frame: int = 0) -> Raster:
 
 
 def frame_count(data: bytes, max_megapixels: float) -> int:
-    """A pixel-shift or dual-exposure file has several frames. rawpy tells only by refusing the one after the last."""
+    """Count the frames, of which a pixel-shift or dual-exposure file has several.
+
+    rawpy tells only by refusing to unpack the one after the last. That refusal costs nothing, but each further frame
+    that exists is unpacked.
+    """
     import rawpy
 
     for frame in range(1, MOST_FRAMES):
@@ -143,6 +157,7 @@ def frame_count(data: bytes, max_megapixels: float) -> int:
 
 
 def open_raw(stored: Stored, max_megapixels: float) -> Pages:
+    """Open a raw file, with a page for each frame."""
     first = decode_raw(stored.whole, max_megapixels)
     labels = numbered("frame", frame_count(stored.whole, max_megapixels))
     return Pages(labels, lambda frame: decode_raw(stored.whole, max_megapixels, frame) if frame else first)

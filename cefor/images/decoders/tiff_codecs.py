@@ -1,7 +1,12 @@
-"""What the compression inside a TIFF page means for its samples."""
+"""Check the compressed strips or tiles of a TIFF page, and say what their compression means for a trace.
 
+Strips and tiles are both called pieces here.
+"""
+
+import math
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,6 +21,7 @@ from cefor.images.raster import JpegTables, Raster, compressed, lossy, perhaps_l
 from cefor.images.stored import Stored
 from cefor.notices import Notice
 
+# The values of the Compression tag for each codec.
 JPEG = {7, 33007, 34892}
 WEBP, PNG = {34927, 50001}, {34933}
 JPEG_2000, JPEG_XL = {33003, 33004, 33005, 34712}, {50002, 52546}
@@ -25,24 +31,34 @@ SPARE = 64  # pixels by which a coded piece may exceed its place, since codecs w
 
 
 def _pieces(page: Any, stored: Stored) -> Iterator[bytes]:
-    """The strips or tiles."""
+    """Yield the bytes of each strip or tile."""
     spans = zip(page.dataoffsets, page.databytecounts, strict=False)
     return (stored.read(offset, count) for offset, count in spans if count)
 
 
 def _jpeg_stream(page: Any, piece: bytes) -> Stream:
+    """Parse a piece as a JPEG, together with the tables that the page's pieces share."""
     return parse((page.jpegtables or b"\xff\xd8").removesuffix(b"\xff\xd9") + piece[2:])
 
 
 def _piece_size(page: Any) -> tuple[int, int]:
-    return (
-        (page.tilewidth, page.tilelength)
-        if page.is_tiled
-        else (page.imagewidth, min(page.rowsperstrip, page.imagelength))
-    )
+    """Return the width and the height of a strip or tile."""
+    if page.is_tiled:
+        return page.tilewidth, page.tilelength
+    return page.imagewidth, min(page.rowsperstrip, page.imagelength)
+
+
+@contextmanager
+def _naming_piece(number: int) -> Iterator[None]:
+    """Add the number of the strip or tile to an error."""
+    try:
+        yield
+    except ImageError as error:
+        raise ImageError(error.code, f"Strip or tile {number} of the TIFF: {error.message}") from error
 
 
 def _webp_size(piece: bytes) -> tuple[int, int]:
+    """Read the width and the height from a WebP header: extended (VP8X), lossless (VP8L) or lossy."""
     if piece[12:16] == b"VP8X":
         return int.from_bytes(piece[24:27], "little") + 1, int.from_bytes(piece[27:30], "little") + 1
     if piece[12:16] == b"VP8L":
@@ -52,7 +68,7 @@ def _webp_size(piece: bytes) -> tuple[int, int]:
 
 
 def _claim(page: Any, piece: bytes) -> tuple[int, int, int]:
-    """The width, height and channels that a piece's own header gives."""
+    """Return the width, height and channels that a piece's own header gives."""
     if page.compression in JPEG:
         stream = _jpeg_stream(page, piece)
         return stream.width, stream.height, len(stream.components)
@@ -73,10 +89,8 @@ def check_claims(page: Any, stored: Stored) -> None:
     room_width, room_height = _piece_size(page)
     room = (room_width + SPARE) * (room_height + SPARE) * max(page.samplesperpixel, 4)
     for number, piece in enumerate(_pieces(page, stored), 1):
-        try:
+        with _naming_piece(number):
             width, height, channels = _claim(page, piece)
-        except ImageError as error:
-            raise ImageError(error.code, f"Strip or tile {number} of the TIFF: {error.message}") from error
         if width * height * max(channels, 1) > room:
             claim = f"claims {width} × {height} pixels in {channels} channels, where the page has room for"
             message = f"Strip or tile {number} of the TIFF {claim} {room_width} × {room_height}. Obtain an intact copy."
@@ -84,9 +98,10 @@ def check_claims(page: Any, stored: Stored) -> None:
 
 
 def planar_jpeg(page: Any, stored: Stored) -> Array:
-    """`(height, width, samples)` of a page with a JPEG for each colour."""
+    """Decode a page that has separate JPEGs for each colour, to `(height, width, samples)`."""
     width, height = _piece_size(page)
-    across, down = -(-page.imagewidth // width), -(-page.imagelength // height)
+    across = math.ceil(page.imagewidth / width)
+    down = math.ceil(page.imagelength / height)
     planes = np.zeros((down * height, across * width, page.samplesperpixel), page.dtype)
     places = np.ndindex(page.samplesperpixel, down, across)
     for (sample, row, column), piece in zip(places, _pieces(page, stored), strict=False):
@@ -96,24 +111,28 @@ def planar_jpeg(page: Any, stored: Stored) -> Array:
         is_plain = stream.bits == 8 and stream.kind not in LOSSLESS
         part = decode_stream(stream)[0] if is_plain else decode_rare(stream, "this kind of JPEG")
         part = part.reshape(stream.height, stream.width)[:height, :width]
-        planes[row * height :, column * width :, sample][: part.shape[0], : part.shape[1]] = part
+        from_corner = planes[row * height :, column * width :, sample]
+        from_corner[: part.shape[0], : part.shape[1]] = part
     return planes[: page.imagelength, : page.imagewidth]
 
 
 def check_jpeg(page: Any, stored: Stored) -> tuple[JpegTables | None, tuple[Notice, ...]]:
-    """The tables of a page that holds JPEG data. Raises if a strip or tile is damaged, which tifffile passes over."""
-    tables, notices = set(), dict[Notice, None]()
+    """Raise if a JPEG strip or tile is damaged, which tifffile passes over, and return the page's tables and notices.
+
+    The page gets tables only if it is like one ordinary JPEG: its pieces share their tables and their block grid.
+    """
+    tables = set()
+    doubts: list[Notice] = []
     for number, piece in enumerate(_pieces(page, stored), 1):
-        try:
+        with _naming_piece(number):
             stream = _jpeg_stream(page, piece)
             if stream.kind in LOSSLESS or stream.bits != 8:
                 decode_rare(stream, "this kind of JPEG")
                 continue
-            if len(stream.components) != 2:  # grey with alpha, which only tifffile decodes
-                notices |= dict.fromkeys(decode_stream(stream)[1])
+            if len(stream.components) != 2:  # two are grey with alpha, which only tifffile decodes
+                doubts += decode_stream(stream)[1]
             tables.add(tables_of(stream))
-        except ImageError as error:
-            raise ImageError(error.code, f"Strip or tile {number} of the TIFF: {error.message}") from error
+    notices = tuple(dict.fromkeys(doubts))
     if not tables:
         return None, () if stream.kind in LOSSLESS else (lossy("This kind of JPEG"),)
     if page.samplesperpixel > 3:
@@ -121,14 +140,15 @@ def check_jpeg(page: Any, stored: Stored) -> tuple[JpegTables | None, tuple[Noti
     is_on_one_grid = page.is_tiled or page.rowsperstrip % 8 == 0 or page.rowsperstrip >= page.imagelength
     if len(tables) != 1 or not is_on_one_grid:
         return None, (*notices, lossy("Piecewise JPEG"))
-    return tables.pop(), tuple(notices)
+    return tables.pop(), notices
 
 
 def with_loss(page: Any, stored: Stored, raster: Raster) -> Raster:
-    """With what the lossy codecs other than JPEG mean for a trace."""
+    """Add the notice for a codec other than JPEG that is lossy, or may be."""
     if page.compression in WEBP and any(map(is_lossy_webp, _pieces(page, stored))):
         return compressed(raster, "WebP")
     if page.compression in JPEG_2000:
-        return raster.noting(jpeg_2000.loss_notice(jpeg_2000.read_header(next(_pieces(page, stored))), raster))
+        header = jpeg_2000.read_header(next(_pieces(page, stored)))
+        return raster.noting(jpeg_2000.loss_notice(header, raster))
     name = PERHAPS_LOSSY.get(page.compression)
     return raster.noting(perhaps_lossy(name, raster.samples)) if name else raster

@@ -1,4 +1,4 @@
-"""One picture of a TIFF: its strips or tiles as samples, and what its tags make of them."""
+"""Decode one picture of a TIFF: turn its strips or tiles into samples, and interpret them as its tags say."""
 
 import math
 from dataclasses import replace
@@ -11,16 +11,16 @@ from cefor.errors import ImageError
 from cefor.images import raster, ycbcr
 from cefor.images.decoders.pillow import decode_frame, open_image
 from cefor.images.decoders.tiff_codecs import JPEG, PERHAPS_LOSSY, check_claims, check_jpeg, planar_jpeg, with_loss
-from cefor.images.exif import as_stored
+from cefor.images.exif import ORIENTATION, as_stored
 from cefor.images.raster import Raster
 from cefor.images.stored import Stored
 from cefor.notices import Notice
 
-WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR = 0, 1, 2, 3, 5, 6
-OLD_JPEG, SEPARATE_PLANES = 6, 2
-YCBCR_JPEG_2000 = 33003  # Aperio's, whose pages say RGB
-PREMULTIPLIED, ALPHA = 1, 2
-ORIENTATION = 274
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR = 0, 1, 2, 3, 5, 6  # photometric interpretations
+OLD_JPEG = 6  # a compression
+YCBCR_JPEG_2000 = 33003  # Aperio's compression, whose pages say RGB
+SEPARATE_PLANES = 2  # a planar configuration
+PREMULTIPLIED, ALPHA = 1, 2  # kinds of extra sample
 GRADUAL = 1 / 16  # of the range; a display table's colours mostly differ by less from their neighbours
 
 DISPLAY_TABLE = Notice(
@@ -29,19 +29,20 @@ DISPLAY_TABLE = Notice(
 
 
 def colour_count(page: Any) -> int:
-    """Zeiss calls two channels RGB. They are examined one by one."""
+    """Count the samples of a pixel that make its colour. Zeiss calls two channels RGB; those are examined singly."""
     count = {RGB: 3, YCBCR: 3, SEPARATED: 4}.get(page.photometric, 1)
     return 1 if page.photometric == RGB and page.samplesperpixel < count else count
 
 
 def further_samples(page: Any) -> list[int]:
-    """The samples of each pixel that are neither its colour nor its alpha."""
+    """List the samples of a pixel that are neither its colour nor its alpha."""
     kinds = dict(enumerate(page.extrasamples or (), colour_count(page)))
     extra = range(colour_count(page), min(page.samplesperpixel, 1 << 16))
     return [index for index in extra if kinds.get(index) not in (PREMULTIPLIED, ALPHA)]
 
 
 def check_complete(page: Any, size: int) -> None:
+    """Raise unless a file of `size` bytes holds all of the page's strips or tiles."""
     spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
     if not spans or any(offset + count > size for offset, count in spans):
         raise raster.truncated("TIFF")
@@ -50,7 +51,7 @@ def check_complete(page: Any, size: int) -> None:
 
 
 def check_page(page: Any, stored: Stored, max_megapixels: float) -> None:
-    """Refuse a page from its headers."""
+    """Refuse a page that is oversized, incomplete or of an unknown kind, from its headers alone."""
     import tifffile
 
     planes = page.samplesperpixel * page.imagedepth
@@ -66,32 +67,33 @@ def check_page(page: Any, stored: Stored, max_megapixels: float) -> None:
 
 
 def stored_samples(page: Any, stored: Stored, layer: int = 0) -> Array:
-    """`(height, width, samples)` of one layer. A stack may keep its further layers behind its only page."""
+    """Decode one layer to `(height, width, samples)`. A stack may keep its further layers behind its only page."""
     if page.compression in JPEG and page.planarconfig == SEPARATE_PLANES and page.samplesperpixel > 1:
         return planar_jpeg(page, stored)
     if layer >= page.imagedepth:
         data = stored.read(page.dataoffsets[0] + layer * page.nbytes, page.nbytes)
         if len(data) < page.nbytes:
             raise raster.truncated("TIFF")
-        planes = (
-            np.frombuffer(data, page.parent.byteorder + page.dtype.char).astype(page.dtype).reshape(page.shaped)[:, 0]
-        )
+        values = np.frombuffer(data, page.parent.byteorder + page.dtype.char).astype(page.dtype)
+        planes = values.reshape(page.shaped)[:, 0]
     else:
         planes = page.asarray(squeeze=False, maxworkers=1)[:, layer]  # (separate, height, width, contiguous samples)
     return np.asarray(planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, 2))
 
 
 def _palette(page: Any) -> Array:
-    colours = page.colormap.T
-    eight_bit = colours.max() < 256 or not (colours % 256).any() or not (colours % 257).any()
-    if eight_bit:
-        colours = (colours >> 8 * (colours.max() > 255)).astype(np.uint8)
-    return np.asarray(colours)
+    """Return the palette as `(count, 3)`. TIFF gives it 16 bits, but one that holds only 8 is returned as bytes."""
+    colours = np.asarray(page.colormap.T)
+    if colours.max() < 256:
+        return colours.astype(np.uint8)
+    was_widened = not (colours % 256).any() or not (colours % 257).any()
+    return (colours >> 8).astype(np.uint8) if was_widened else colours
 
 
 def _has_display_table(page: Any) -> bool:
-    """A microscope's program keeps measurements, and colours them with a ramp such as black to green.
+    """Tell whether a page's palette only colours measurements for display.
 
+    A microscope's program does that with a ramp such as black to green.
     ImageJ also writes pictures that were reduced to 256 colours, whose palette is in no such order.
     """
     first = page.parent.pages.first
@@ -103,48 +105,63 @@ def _has_display_table(page: Any) -> bool:
 
 
 def _is_still_ycbcr(page: Any, samples: Array) -> bool:
-    """Only the decoder of interleaved JPEG always converts."""
-    if page.photometric != YCBCR and (page.compression != YCBCR_JPEG_2000 or page.photometric != RGB):
+    """Tell whether decoded samples are Y, Cb and Cr. Only the decoder of interleaved JPEG always converts them."""
+    is_aperios = page.compression == YCBCR_JPEG_2000 and page.photometric == RGB
+    if page.photometric != YCBCR and not is_aperios:
         return False
     if page.compression in JPEG:
         return bool(page.planarconfig == SEPARATE_PLANES)
     return not ycbcr.looks_like_rgb(samples)
 
 
+def _transparency(page: Any, samples: Array, top: int) -> tuple[Array | None, Array | None]:
+    """Return the pixels that count and the straight alpha, if the first extra sample is an alpha."""
+    index = colour_count(page)
+    kind = page.extrasamples[0] if page.extrasamples and samples.shape[2] > index else None
+    if kind not in (PREMULTIPLIED, ALPHA):
+        return None, None
+    _, valid = raster.split_alpha(samples[..., [0, index]], top, premultiplied=kind == PREMULTIPLIED)
+    alpha = samples[..., index] if kind == ALPHA and top in (255, 65535) else None
+    return valid, alpha
+
+
 def _interpreted(page: Any, values: Array, sample: int | None) -> Raster:
-    every, top, notices = raster.to_integers(values, page.bitspersample)
-    colours, valid, alpha = colour_count(page), None, None
-    if every.shape[2] > colours and page.extrasamples and page.extrasamples[0] in (PREMULTIPLIED, ALPHA):
-        valid = raster.split_alpha(every[..., [0, colours]], top, page.extrasamples[0] == PREMULTIPLIED)[1]
-        alpha = every[..., colours] if page.extrasamples[0] == ALPHA and top in (255, 65535) else None
+    """Turn a page's stored values into grey or RGB levels, or pick one of its further samples."""
+    all_samples, top, notices = raster.to_integers(values, page.bitspersample)
+    valid, alpha = _transparency(page, all_samples, top)
     if sample is not None:
-        return Raster(every[..., sample : sample + 1], top, "TIFF", valid, alpha, notices=notices)
-    samples = every[..., : min(colours, 3)]
+        return Raster(all_samples[..., sample : sample + 1], top, "TIFF", valid, alpha, notices=notices)
+    samples = all_samples[..., : min(colour_count(page), 3)]
     if page.photometric == PALETTE and _has_display_table(page):
         notices += (DISPLAY_TABLE,)
     elif page.photometric == PALETTE:
         palette = _palette(page)
         samples = palette[samples[..., 0].astype(np.uint16)]
-        top, notices = int(np.iinfo(samples.dtype).max), raster.palette_notices(samples, palette)
-    elif page.photometric in (WHITE_IS_ZERO, SEPARATED):
+        top = int(np.iinfo(samples.dtype).max)
+        notices = raster.palette_notices(samples, palette)
+    elif page.photometric == WHITE_IS_ZERO:
         samples = top - samples
-        notices += (raster.CMYK,) if page.photometric == SEPARATED else ()
+    elif page.photometric == SEPARATED:
+        samples = top - samples
+        notices += (raster.CMYK,)
     elif _is_still_ycbcr(page, samples):
-        samples, notices = ycbcr.to_rgb(samples, top), (*notices, ycbcr.CONVERTED)
+        samples = ycbcr.to_rgb(samples, top)
+        notices += (ycbcr.CONVERTED,)
     return Raster(samples, top, "TIFF", valid, alpha, notices=notices)
 
 
 def _through_pillow(page: Any, stored: Stored, max_megapixels: float) -> Raster:
-    """Pillow turns a TIFF by its orientation tag, which is undone here."""
+    """Decode the kinds of YCbCr page that tifffile cannot. Pillow turns a TIFF upright, which is undone here."""
     if not isinstance(page.index, int):
         raise raster.unsupported("a YCbCr picture in a TIFF's SubIFD")
     decoded = decode_frame(open_image(stored.stream, max_megapixels), page.index, "TIFF", max_megapixels)
-    samples = np.ascontiguousarray(as_stored(decoded.samples, str(int(page.tags.valueof(ORIENTATION, 1)))))
+    orientation = str(int(page.tags.valueof(ORIENTATION, 1)))
+    samples = np.ascontiguousarray(as_stored(decoded.samples, orientation))
     return Raster(samples, 255, "TIFF", notices=(raster.lossy("YCbCr TIFF"),))
 
 
 def decode_page(page: Any, stored: Stored, max_megapixels: float, layer: int = 0, sample: int | None = None) -> Raster:
-    """The colours of one layer, or one of its `further_samples`."""
+    """Decode the colours of one layer, or one of its `further_samples`."""
     raster.check_size(page.imagewidth, page.imagelength, max_megapixels)
     if page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, SEPARATED, YCBCR):
         space = getattr(page.photometric, "name", page.photometric)

@@ -1,4 +1,4 @@
-"""The raw formats that are built on TIFF."""
+"""Find the sensor data in the raw formats that are built on TIFF, and read the kinds of DNG that LibRaw cannot."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,15 +9,18 @@ import numpy as np
 from cefor.images.decoders.raw import COMPANDED, open_raw, sensor_raster, with_filters
 from cefor.images.decoders.tiff_codecs import JPEG_XL
 from cefor.images.decoders.tiff_page import check_complete, check_page, stored_samples
+from cefor.images.exif import MAKE
 from cefor.images.raster import REQUANTISED, Raster, perhaps_lossy, to_integers, unsupported
 from cefor.images.stored import Pages, Stored, numbered
 
 FILTER_ARRAY, LINEAR_RAW = 32803, 34892  # photometric interpretations
 LOSSY_JPEG = 34892  # a compression; such a DNG holds 8 bits and a curve of its own
 RAW_COMPRESSIONS = {32767, 32769, 32770, 34713, 65000, 65535}  # makers' own
-MAKE, PATTERN_SIZE, PATTERN, LINEARIZATION, BLACK_LEVEL, WHITE_LEVEL = 271, 33421, 33422, 50712, 50714, 50717
-LAYERS = 37724  # Photoshop's, which can be most of a file
+# Tags: the colour filters' pattern, the camera's curve and levels, and the DNG's version and visible rectangle.
+PATTERN_SIZE, PATTERN = 33421, 33422
+LINEARIZATION, BLACK_LEVEL, WHITE_LEVEL = 50712, 50714, 50717
 DNG_VERSION, ACTIVE_AREA = 50706, 50829
+LAYERS = 37724  # the tag of Photoshop's layers, which can be most of a file
 RATIONAL = 5  # a type of tag
 FLOATING_POINT = 3  # a sample format
 NIKON, JPEG_XS = 34713, b"\xff\x10\xff\x50"  # a compression, and how its High Efficiency variant begins
@@ -26,17 +29,24 @@ CANON = b"CR\x02\x00"  # at byte 8, and then the place of the sensor data's dire
 
 
 def _is_canons(pages: list[Any], header: bytes) -> bool:
+    """Tell a CR2 file by its signature, which must point to a directory, since first pixels can spell it too."""
     return header[8:12] == CANON and int.from_bytes(header[12:16], "little") in [page.offset for page in pages]
 
 
 def _may_hide_sensor_data(pages: list[Any], size: int) -> bool:
-    """Some makers' raw files describe only a preview, and keep the rest where only LibRaw finds it."""
+    """Tell whether a camera's file is over twice the size of its pages.
+
+    Some makers' raw files describe only a preview, and keep the rest where only LibRaw finds it.
+    """
     tags = pages[0].tags
-    return MAKE in tags and LAYERS not in tags and 2 * sum(sum(page.databytecounts) for page in pages) < size
+    if MAKE not in tags or LAYERS in tags:
+        return False
+    described_bytes = sum(sum(page.databytecounts) for page in pages)
+    return bool(2 * described_bytes < size)
 
 
 def _with_pattern(raster: Raster, page: Any) -> Raster:
-    """With the colour filters that the page states."""
+    """Give each site the colour that the page's pattern of filters states."""
     if page.photometric != FILTER_ARRAY:
         return raster
     pattern = np.array(list(page.tags[PATTERN].value), np.uint8).reshape(page.tags[PATTERN_SIZE].value)
@@ -45,6 +55,7 @@ def _with_pattern(raster: Raster, page: Any) -> Raster:
 
 
 def _black_levels(page: Any) -> list[int]:
+    """Return up to four black levels, as whole numbers."""
     if BLACK_LEVEL not in page.tags:
         return []
     tag = page.tags[BLACK_LEVEL]
@@ -54,12 +65,16 @@ def _black_levels(page: Any) -> list[int]:
 
 
 def _is_beyond_libraw(page: Any) -> bool:
-    """LibRaw cannot read JPEG XL, as in ProRAW. It rescales floating point, and takes quad Bayer for plain Bayer."""
+    """Tell whether LibRaw would fail on a DNG's page, or change it.
+
+    It cannot read JPEG XL, as in ProRAW. It rescales floating point, and takes quad Bayer for plain Bayer.
+    """
     pattern = page.tags.valueof(PATTERN_SIZE, (2, 2))
     return page.compression in JPEG_XL or page.sampleformat == FLOATING_POINT or pattern not in PATTERNS_OF_LIBRAW
 
 
 def _without_libraw(page: Any, stored: Stored, max_megapixels: float) -> Raster:
+    """Decode a DNG's sensor data with tifffile."""
     check_page(page, stored, max_megapixels)
     top, left, bottom, right = page.tags.valueof(ACTIVE_AREA, (0, 0, None, None))
     samples = stored_samples(page, stored)[top:bottom, left:right, :3]
@@ -75,14 +90,14 @@ def _without_libraw(page: Any, stored: Stored, max_megapixels: float) -> Raster:
 
 
 def _refuse_high_efficiency(page: Any, stored: Stored) -> None:
-    """LibRaw knows this variant only in some models, and in the others reports damage or returns noise."""
+    """Refuse Nikon's High Efficiency NEF by name. For most models LibRaw reports damage in one, or returns noise."""
     if page.compression == NIKON and stored.read(page.dataoffsets[0], len(JPEG_XS)) == JPEG_XS:
         remedy = "Convert a copy to DNG with Adobe's DNG Converter"
         raise unsupported("a NEF with Nikon's High Efficiency compression", remedy)
 
 
 def _through_libraw(frames: list[Any], stored: Stored, max_megapixels: float) -> Pages:
-    """A frame that the file lists and LibRaw does not reach is still a page, so that the file is not cleared."""
+    """Open the frames with LibRaw. One that it does not reach is still a page, so that the file is not cleared."""
     pages = open_raw(stored, max_megapixels)
     labels = numbered("frame", max(len(frames), len(pages.labels)))
     if frames and frames[0].compression == LOSSY_JPEG:
@@ -90,23 +105,31 @@ def _through_libraw(frames: list[Any], stored: Stored, max_megapixels: float) ->
     return Pages(labels, pages.decode)
 
 
+def _frames(sensors: list[Any]) -> list[Any]:
+    """Pick the main frames from the pages of sensor data: the widest that are not marked as previews."""
+    widest = max((page.imagewidth for page in sensors), default=0)
+    largest = [page for page in sensors if page.imagewidth == widest]
+    return [page for page in largest if not page.subfiletype] or largest[:1]
+
+
 def sensor_data(pages: list[Any], has_more: bool, stored: Stored, max_megapixels: float) -> Pages | None:
-    """The sensor's frames, or None if the file is no raw file. `pages` are its first few, with their SubIFDs."""
+    """Open the sensor's frames, or return None if the file is no raw file.
+
+    `pages` are the file's first few, with their SubIFDs, and `has_more` says whether others may follow.
+    """
     sensors = [page for page in pages if page.photometric in (FILTER_ARRAY, LINEAR_RAW)]
     for page in sensors:
         check_complete(page, stored.size)
         _refuse_high_efficiency(page, stored)
-    widest = max((page.imagewidth for page in sensors), default=0)
-    frames = [page for page in sensors if page.imagewidth == widest]
-    frames = [page for page in frames if not page.subfiletype] or frames[:1]
+    frames = _frames(sensors)
     if frames and DNG_VERSION in pages[0].tags and _is_beyond_libraw(frames[0]):
-        return Pages(
-            numbered("frame", len(frames)), lambda frame: _without_libraw(frames[frame], stored, max_megapixels)
-        )
+        labels = numbered("frame", len(frames))
+        return Pages(labels, lambda frame: _without_libraw(frames[frame], stored, max_megapixels))
     if sensors or _is_canons(pages, stored.header) or any(page.compression in RAW_COMPRESSIONS for page in pages):
         return _through_libraw(frames, stored, max_megapixels)
     if not has_more and _may_hide_sensor_data(pages, stored.size):
         with suppress(Exception):  # LibRaw fails in many ways on what is no raw file
             hidden = open_raw(stored, max_megapixels)
-            return hidden if hidden.decode(0).samples.shape[1] > max(page.imagewidth for page in pages) else None
+            if hidden.decode(0).samples.shape[1] > max(page.imagewidth for page in pages):
+                return hidden
     return None

@@ -1,4 +1,4 @@
-"""Go through a document and the documents in it, and find one of its pictures again."""
+"""Walk through a document and the documents in it (`walk`), and later take one listed picture out again (`Reader`)."""
 
 import hashlib
 import io
@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
-from itertools import chain
+from itertools import chain, count
 from typing import Any, BinaryIO, cast
 
 from cefor.errors import ImageError
@@ -26,7 +26,8 @@ from cefor.images.documents.samples import Layout
 from cefor.images.formats import HEAD, IMAGE_SUFFIXES, RAW_SUFFIXES, container_of, recognise, suffix_of
 from cefor.images.header_size import pixels_in, size_in_header
 
-ICON, LINE = 64, 3  # pixels, at most: on an icon's longer side, and on a line's shorter one
+ICON = 64  # a picture is an icon if its longer side has at most this many pixels
+LINE = 3  # a picture is a line if its shorter side has at most this many pixels
 IN_MEMORY = 32 << 20  # bytes; a larger part is unpacked to a temporary file that has no name
 LONGEST_NAME = 300
 DRAWINGS = ("emf", "emz", "wmf", "wmz", "svg", "svm", "eps")
@@ -36,7 +37,7 @@ CHANGED = "The document no longer holds this picture as it was listed. Examine a
 
 @dataclass(frozen=True)
 class Unpacked:
-    """A part with its bytes, if it is a picture."""
+    """A part's description, with its bytes if it is a picture, and their layout if they are bare samples."""
 
     member: Member
     stream: BinaryIO | None = None
@@ -48,13 +49,14 @@ class _WholeRefused(Exception):
 
 
 def _distinct(name: str, used: Counter[str]) -> str:
-    """Two attachments may have one name."""
+    """Return a name that has not been used yet, since two attachments may have the same one."""
     name = name[:LONGEST_NAME] or "without a name"
     used[name] += 1
     return name if used[name] == 1 else _distinct(f"({used[name]}) {name}", used)
 
 
 def _parts(stream: BinaryIO, container: str) -> dict[str, Part]:
+    """Have a container's module list its parts, and give each a distinct name."""
     try:
         module = import_module(f"cefor.images.documents.{container}")
     except ImportError as error:
@@ -65,29 +67,28 @@ def _parts(stream: BinaryIO, container: str) -> dict[str, Part]:
     return {_distinct(part.name, used): part for part in module.parts_of(stream)}
 
 
-def _head_of(stream: BinaryIO) -> bytes:
-    stream.seek(0)
-    return stream.read(HEAD)
-
-
 def _opened(stream: BinaryIO, name: str) -> dict[str, Part]:
-    """The parts of a document, by their names."""
-    if not (container := container_of(_head_of(stream), name)):
+    """Recognise a document, and return its parts by their names."""
+    stream.seek(0)
+    container = container_of(stream.read(HEAD), name)
+    if not container:
         raise ImageError("unsupported", "The file is no zip archive, e-mail, PDF, Office or OpenDocument file.")
     return _parts(stream, container)
 
 
 def _begun(part: Part) -> tuple[bytes, Iterator[bytes]]:
-    """A part's first bytes, and all of its chunks."""
+    """Start to unpack a part. Returns its first bytes, and all of its chunks from the start."""
     if part.error:
         raise part.error
-    chunks, head = part.chunks(), b""
+    chunks = part.chunks()
+    head = b""
     while len(head) < HEAD and (chunk := next(chunks, None)) is not None:
         head += chunk
     return head[:HEAD], chain([head], chunks)
 
 
 def _on_disk(content: bytes) -> BinaryIO:
+    """Move the bytes that have been unpacked so far into a temporary file."""
     file: Any = tempfile.TemporaryFile()  # noqa: SIM115
     file.raw.name = "part"  # in place of its descriptor, which decoders would take for a path
     file.write(content)
@@ -95,9 +96,10 @@ def _on_disk(content: bytes) -> BinaryIO:
 
 
 def _spooled(chunks: Iterable[bytes]) -> tuple[BinaryIO, str, int]:
-    """The bytes in a stream, their hash and their count."""
+    """Unpack chunks into a stream, which moves to disk once it is large. Returns it with its SHA-256 and size."""
     stream: BinaryIO = io.BytesIO()
-    digest, size = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    size = 0
     try:
         for chunk in chunks:
             size += len(chunk)
@@ -113,6 +115,7 @@ def _spooled(chunks: Iterable[bytes]) -> tuple[BinaryIO, str, int]:
 
 
 def _why_skipped(head: bytes, name: str) -> str:
+    """Say in a sentence why a part that is neither a picture nor a document is passed over."""
     if known := recognise(head):
         return f"It is {known.name}. {known.remedy}."
     return DRAWING if suffix_of(name) in DRAWINGS else NO_PICTURE
@@ -122,17 +125,21 @@ class _Walk:
     """One pass through a document, which keeps count of what it has unpacked."""
 
     def __init__(self, sha256: str, size: int) -> None:
-        self._sha256, self._size = sha256, size
-        self._room, self._parts = SPARE_BYTES + MOST_GROWTH * size, 0
+        self._sha256 = sha256
+        self._size = size
+        self._room = SPARE_BYTES + MOST_GROWTH * size  # bytes that may still be unpacked
+        self._parts = 0
         self._names: Counter[str] = Counter()
 
     def _spend(self, size: int) -> None:
+        """Count unpacked bytes against the limit for the whole document."""
         self._room -= size
         if self._room < 0:
             limit = f"{SPARE_BYTES >> 30} GB plus {MOST_GROWTH} times its size"
             raise _WholeRefused(over_limit(f"The document unpacks to more than the limit of {limit}"))
 
     def through(self, parts: dict[str, Part], route: tuple[str, ...] = ()) -> Iterator[Unpacked]:
+        """Yield the parts of one container, which lies at `route`. One that cannot be read does not stop the rest."""
         self._parts += len(parts)
         if self._parts > MOST_PARTS:
             raise _WholeRefused(too_many_parts())
@@ -145,21 +152,26 @@ class _Walk:
                 yield Unpacked(replace(member, status=Status.REFUSED, code=error.code, cause=error.message))
 
     def _of_part(self, part: Part, member: Member) -> Iterator[Unpacked]:
-        if part.listed_as or part.gap:
-            status = Status.LISTED if part.listed_as else Status.SKIPPED
-            yield Unpacked(replace(member, status=status, cause=part.listed_as or part.gap))
+        """Yield what one part amounts to: a picture, the parts of a document, or the reason why it is neither."""
+        if part.listed_as:
+            yield Unpacked(replace(member, status=Status.LISTED, cause=part.listed_as))
             return
-        if part.is_picture:
+        if part.gap:
+            yield Unpacked(replace(member, status=Status.SKIPPED, cause=part.gap))
+            return
+        if part.is_picture:  # a PDF unpacks a picture whole, so it is admitted before its first bytes are read
             self._admit(part)
-        head, chunks = _begun(part)
-        known = recognise(head)
-        container = None if part.is_picture else container_of(head, part.name)
-        is_picture = part.is_picture or (known.is_picture if known else suffix_of(part.name) in IMAGE_SUFFIXES)
-        if not container and not is_picture:
-            if not part.is_own:
-                yield Unpacked(replace(member, status=Status.SKIPPED, cause=_why_skipped(head, part.name)))
-            return
-        if not part.is_picture:
+            _, chunks = _begun(part)
+            container = None
+        else:
+            head, chunks = _begun(part)
+            known = recognise(head)
+            container = container_of(head, part.name)
+            is_picture = known.is_picture if known else suffix_of(part.name) in IMAGE_SUFFIXES
+            if not container and not is_picture:
+                if not part.is_own:
+                    yield Unpacked(replace(member, status=Status.SKIPPED, cause=_why_skipped(head, part.name)))
+                return
             self._admit(part)
         stream, sha256, size = _spooled(chunks)
         self._spend(max(size - part.size, 0))
@@ -171,13 +183,14 @@ class _Walk:
                 yield _picture(part, member, stream)
 
     def _admit(self, part: Part) -> None:
-        """Refuse from the stated size, before anything is unpacked."""
+        """Refuse a part by the size that it states, before it is unpacked, or else count that size."""
         if part.size > LARGEST_PART:
             sizes = f"{part.size / 2**30:.1f} GB, over the limit of {LARGEST_PART >> 30} GB"
             raise over_limit(f"This part unpacks to {sizes}")
         self._spend(max(part.size, 0))
 
     def _of_document(self, stream: BinaryIO, container: str, member: Member) -> Iterator[Unpacked]:
+        """Yield the parts of a document within the document, or the document itself if it has none."""
         if len(member.route) >= DEEPEST:
             raise over_limit(f"This document lies within {DEEPEST} others, which is the limit")
         is_empty = True
@@ -188,12 +201,25 @@ class _Walk:
             yield Unpacked(replace(member, status=Status.LISTED, cause="It is a document that holds no picture."))
 
 
+def _ornament(width: int, height: int) -> str | None:
+    """Name what a picture of this size is, if it is too small to examine. A size of 0 stands for an unknown one."""
+    if width * height <= 0:
+        return None
+    if max(width, height) <= ICON:
+        return "an icon"
+    return "a line" if min(width, height) <= LINE else None
+
+
 def _picture(part: Part, member: Member, stream: BinaryIO) -> Unpacked:
+    """Describe an unpacked picture. An icon or a line is only listed."""
     layout = part.layout() if part.layout else None
-    width, height = (layout.width, layout.height) if layout else size_in_header(stream) or (0, 0)
-    kind = "an icon" if max(width, height) <= ICON else "a line" if min(width, height) <= LINE else None
-    if kind and width * height > 0 and suffix_of(part.name) not in RAW_SUFFIXES:  # a raw file starts with a preview
-        return Unpacked(replace(member, status=Status.LISTED, cause=f"It is {kind} of {width} × {height} pixels."))
+    if layout:
+        width, height = layout.width, layout.height
+    else:
+        width, height = size_in_header(stream) or (0, 0)
+    ornament = _ornament(width, height)
+    if ornament and suffix_of(part.name) not in RAW_SUFFIXES:  # a raw file's header is that of its preview
+        return Unpacked(replace(member, status=Status.LISTED, cause=f"It is {ornament} of {width} × {height} pixels."))
     described = replace(
         member,
         pixels=width * height if layout else pixels_in(stream, part.name),
@@ -206,18 +232,20 @@ def _picture(part: Part, member: Member, stream: BinaryIO) -> Unpacked:
 
 
 def walk(stream: BinaryIO, name: str) -> Iterator[Unpacked]:
-    """Every part of a document, in its own order. A picture's stream stays open until the next part is asked for.
+    """Yield every part of a document in its own order. A picture's stream stays open until the next is asked for.
 
     A part that cannot be read is yielded with its cause. `ImageError` means that the whole document is refused.
     """
     parts = _opened(stream, name)
     stream.seek(0)
     sha256 = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
-    number = 0
+    size = stream.seek(0, io.SEEK_END)
+    numbers = count(1)
     try:
-        for unpacked in _Walk(sha256, stream.seek(0, io.SEEK_END)).through(parts):
-            number += unpacked.member.is_reported
-            yield replace(unpacked, member=replace(unpacked.member, number=number * unpacked.member.is_reported))
+        for unpacked in _Walk(sha256, size).through(parts):
+            if unpacked.member.is_reported:
+                unpacked = replace(unpacked, member=replace(unpacked.member, number=next(numbers)))
+            yield unpacked
     except _WholeRefused as refusal:
         raise refusal.args[0] from None
 
@@ -226,29 +254,35 @@ class Reader:
     """Takes listed pictures out of one document. The containers around the last one stay open for the next."""
 
     def __init__(self, stream: BinaryIO, name: str) -> None:
-        self._route: list[str] = []
-        self._open = [(stream, _opened(stream, name))]
+        self._route: list[str] = []  # the names of the inner containers that are open
+        self._open = [(stream, _opened(stream, name))]  # each open container's stream and parts, the outermost first
 
     def _part(self, name: str) -> Part:
-        if name not in self._open[-1][1]:
+        """Find a part in the innermost open container."""
+        _, parts = self._open[-1]
+        if name not in parts:
             raise ImageError("unreadable", CHANGED)
-        return self._open[-1][1][name]
+        return parts[name]
 
     def _enter(self, route: tuple[str, ...]) -> None:
+        """Close the containers that are not on this route, and open those that are."""
         while tuple(self._route) != route[: len(self._route)]:
             self._route.pop()
-            self._open.pop()[0].close()
+            stream, _ = self._open.pop()
+            stream.close()
         for name in route[len(self._route) :]:
             part = self._part(name)
-            stream = _spooled(_begun(part)[1])[0]
+            _, chunks = _begun(part)
+            stream, _, _ = _spooled(chunks)
             self._open.append((stream, _opened(stream, part.name)))
             self._route.append(name)
 
     def unpack(self, member: Member) -> Unpacked:
-        """The caller closes the stream."""
+        """Unpack a picture, and check that it has the hash that was listed. The caller closes its stream."""
         self._enter(member.route[:-1])
         part = self._part(member.route[-1])
-        stream, sha256, _ = _spooled(_begun(part)[1])
+        _, chunks = _begun(part)
+        stream, sha256, _ = _spooled(chunks)
         if sha256 != member.sha256:
             stream.close()
             raise ImageError("unreadable", CHANGED)

@@ -1,4 +1,4 @@
-"""E-mails as a mail program saves them (.eml): their attachments, and the pictures in their text."""
+"""List the attachments of an e-mail (.eml), and the pictures in its text."""
 
 import base64
 import email
@@ -23,11 +23,12 @@ _LOST_PARTS = (
 
 
 def _holding(name: str, content: bytes, is_own: bool = False) -> Part:
+    """Make a part of bytes that are already in memory."""
     return Part(name, len(content), lambda: iter([content]), is_own=is_own)
 
 
 def _leaves(message: Message) -> Iterator[Message]:
-    """A forwarded message is one of them, since it is a document of its own."""
+    """Yield the parts that hold no others. A forwarded message counts as one, since it is a document of its own."""
     if message.get_content_maintype() == "multipart" and message.is_multipart():
         for inner in _payloads(message):
             yield from _leaves(inner)
@@ -40,37 +41,48 @@ def _payloads(message: Message) -> list[Message]:
 
 
 def _forwarded(leaf: Message) -> bytes:
-    """Some programs encode a forwarded message, which the standard forbids and the parser does not expect."""
+    """Return a forwarded message's bytes.
+
+    Some programs encode one in base64, which the standard forbids and the parser does not expect.
+    """
     content = b"".join(inner.as_bytes(policy=email.policy.compat32) for inner in _payloads(leaf))
     is_encoded = str(leaf.get("content-transfer-encoding")).strip().lower() == "base64"
     return base64.b64decode(content) if is_encoded else content
 
 
+def _inline_pictures(text: bytes, name: str) -> Iterator[Part]:
+    """Yield the pictures that an HTML text holds as `data:` addresses."""
+    for count, found in enumerate(_INLINE_PICTURE.finditer(text), 1):
+        place = f"{name}, picture {count}"
+        try:
+            yield _holding(place, base64.b64decode(found[1] + b"=="))
+        except ValueError as error:
+            yield Part(place, error=damaged("This picture in the text", error))
+
+
 def _parts_in(leaf: Message, number: int) -> Iterator[Part]:
+    """Yield one leaf of the message as a part, followed by any pictures in its text."""
     file_name = leaf.get_filename()
+    name = file_name or f"part {number}"
     if leaf.is_multipart():
         is_message = leaf.get_content_subtype() in ("rfc822", "global")
-        yield _holding(file_name or f"part {number}{'.eml' * is_message}", _forwarded(leaf), is_own=not is_message)
+        if is_message and not file_name:
+            name += ".eml"
+        yield _holding(name, _forwarded(leaf), is_own=not is_message)
         return
-    name, content = file_name or f"part {number}", leaf.get_payload(decode=True)
-    if not isinstance(content, bytes) or any(
-        isinstance(defect, email.errors.InvalidBase64LengthDefect) for defect in leaf.defects
-    ):
+    content = leaf.get_payload(decode=True)
+    is_cut = any(isinstance(defect, email.errors.InvalidBase64LengthDefect) for defect in leaf.defects)
+    if is_cut or not isinstance(content, bytes):
         yield Part(name, error=damaged("This attachment", "its base64 text is incomplete"))
         return
     is_text = not file_name and leaf.get_content_maintype() == "text"
     yield _holding(name, content, is_own=is_text)
     if is_text:
-        for count, found in enumerate(_INLINE_PICTURE.finditer(content), 1):
-            place = f"{name}, picture {count}"
-            try:
-                yield _holding(place, base64.b64decode(found[1] + b"=="))
-            except ValueError as error:
-                yield Part(place, error=damaged("This picture in the text", error))
+        yield from _inline_pictures(content, name)
 
 
 def parts_of(stream: BinaryIO) -> list[Part]:
-    """In the order of the message. A part without a file name goes by its number."""
+    """List the parts in the order of the message. One without a file name goes by its number."""
     if stream.seek(0, io.SEEK_END) > LARGEST:
         raise over_limit(f"The e-mail is over the limit of {LARGEST >> 20} MB")
     stream.seek(0)

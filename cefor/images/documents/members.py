@@ -1,4 +1,4 @@
-"""What is known of a document's parts once it has been listed. Imports nothing heavy."""
+"""What is known of a document's parts once it has been listed. This module imports nothing heavy."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -40,5 +40,5 @@ class Member:
 
 
 def full_name(path: str | None, member: str | None) -> str:
-    """A picture's document and its place there, as in "estimate.pdf, page 2, picture 1"."""
+    """Join a picture's document and its place there, as in "estimate.pdf, page 2, picture 1"."""
     return ", ".join(filter(None, (path, member)))

@@ -1,4 +1,4 @@
-"""What Office and OpenDocument files say of their pictures: which are previews, and with what tones each is shown."""
+"""Read what Office and OpenDocument files say of their pictures: which are previews, and in what tones each shows."""
 
 import posixpath
 import re
@@ -29,7 +29,10 @@ Element = tuple[str, dict[str, str]]  # its name, and its attributes, all withou
 
 
 def _elements(part: Part) -> Iterator[tuple[Element, ...]]:
-    """Each element of an XML part, after the nearest of those that hold it."""
+    """Yield each element of an XML part, as the last item after the nearest of its ancestors.
+
+    The part is parsed as a stream, and no tree is built, so a long document takes little memory.
+    """
     if part.error:
         raise part.error
     open_elements: list[Element] = []
@@ -46,7 +49,8 @@ def _elements(part: Part) -> Iterator[tuple[Element, ...]]:
         raise damaged("This part", "it declares entities, as no office program does")
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse
+    parser.StartElementHandler = start
+    parser.EntityDeclHandler = refuse
     parser.EndElementHandler = lambda name: open_elements.pop()
     with reading("This part"):
         for chunk in part.chunks():
@@ -58,41 +62,51 @@ def _elements(part: Part) -> Iterator[tuple[Element, ...]]:
 
 
 def _number(text: str) -> float | None:
+    """Read a number, with or without a per cent sign."""
     found = re.fullmatch(r"([-+]?\d{1,9}(?:\.\d+)?)%?", text.strip())
     return float(found[1]) if found else None
 
 
 def _resolved(folder: str, target: str) -> str:
+    """Turn a link from within `folder` into the name of a part, in lower case."""
     return posixpath.normpath(posixpath.join(folder, unquote(target))).lstrip("/").casefold()
 
 
-def _drawingml_settings(part: Part) -> Iterator[tuple[str, str, str]]:
-    """The relationship that names a picture, a setting's name, and its value."""
-    for *outer, (name, attributes) in _elements(part):
+def _office_settings(part: Part) -> Iterator[tuple[str, str, str]]:
+    """Yield each tone setting in an Office part: the relationship that names its picture, its name and its value."""
+    for *ancestors, (name, attributes) in _elements(part):
         if name == "imagedata":
+            link = attributes.get("id") or attributes.get("relid", "")
             for key, neutral in VML_SETTINGS.items():
-                if attributes.get(key, neutral[0]) not in neutral:
-                    yield attributes.get("id") or attributes.get("relid", ""), f"v:imagedata {key}", attributes[key]
-        elif name in BLIP_EFFECTS and (blip := dict(outer).get("blip")):
+                if key in attributes and attributes[key] not in neutral:
+                    yield link, f"v:imagedata {key}", attributes[key]
+        elif name in BLIP_EFFECTS and (blip := dict(ancestors).get("blip")):
             prefix = "a14" if name == "brightnessContrast" else "a"
             for key in BLIP_EFFECTS[name]:
-                if amount := _number(value := attributes.get(key, "0")):
+                value = attributes.get(key, "0")
+                if amount := _number(value):
                     quoted = value if value.endswith("%") else f"{value} ({amount / 1000:+g}%)"
                     yield blip.get("embed", ""), f"{prefix}:{name} {key}", quoted
 
 
 def _opendocument_settings(parts: list[Part]) -> Iterator[tuple[str, str, str]]:
-    """A picture's part, a setting's name, and its value. A frame has a style, which may build on another."""
+    """Yield each tone setting in an OpenDocument file: its picture's part, its name and its value.
+
+    A picture lies in a frame. The frame's style holds the settings, and may inherit some from another style.
+    """
     styles: dict[str, Settings] = {}
     for part in parts:
-        for *outer, (name, attributes) in _elements(part):
-            holder, of_holder = outer[-1] if outer else ("", {})
+        for *ancestors, (name, attributes) in _elements(part):
+            parent, parent_attributes = ancestors[-1] if ancestors else ("", {})
             if name == "style":
-                styles[attributes.get("name", "")] = dict(styles.get(attributes.get("parent-style-name", ""), {}))
-            elif name == "graphic-properties" and holder == "style":
-                styles[of_holder.get("name", "")] |= {key: attributes[key] for key in ODF_SETTINGS if key in attributes}
-            elif name == "image" and holder == "frame":
-                for key, value in styles.get(of_holder.get("style-name", ""), {}).items():
+                inherited = styles.get(attributes.get("parent-style-name", ""), {})
+                styles[attributes.get("name", "")] = dict(inherited)
+            elif name == "graphic-properties" and parent == "style":
+                own = {key: attributes[key] for key in ODF_SETTINGS if key in attributes}
+                styles[parent_attributes.get("name", "")] |= own
+            elif name == "image" and parent == "frame":
+                style = styles.get(parent_attributes.get("style-name", ""), {})
+                for key, value in style.items():
                     if _number(value) not in (None, ODF_SETTINGS[key]):
                         yield _resolved("", attributes.get("href", "")), f"draw:{key}", value
 
@@ -107,32 +121,43 @@ class _Package:
         self._searched = 0
 
     def _searchable(self, name: str) -> Part:
+        """Return a part, and count it against the limit on the XML that is searched."""
         self._searched += self.parts[name].size
         if self._searched > MOST_XML:
             raise over_limit(f"The document's text is over the limit of {MOST_XML >> 20} MB")
         return self.parts[name]
 
     def _note(self, name: str, error: ImageError) -> None:
+        """Record that a part could not be searched."""
         message = f"The tone settings that this part may give to pictures were not read. {error.message}"
         self.errors[name] = ImageError(error.code, message)
 
+    def _picture_links(self, name: str, folder: str) -> dict[str | None, str]:
+        """Read a list of relationships, and return the part of each picture by the relationship's id."""
+        links = [attributes for *_, (_, attributes) in _elements(self._searchable(name))]
+        pictures = [link for link in links if link.get("Type", "").endswith("/image")]
+        return {link.get("Id"): _resolved(folder, link.get("Target", "")) for link in pictures}
+
     def read_office(self) -> None:
+        """Search each part that links to a picture. The links of `a/b.xml` are listed in `a/_rels/b.xml.rels`."""
         for name in self.parts:
-            if not (match := re.fullmatch(r"(.*?)/?_rels/(.+)\.rels", name)):
+            match = re.fullmatch(r"(.*?)/?_rels/(.+)\.rels", name)
+            if not match:
                 continue
-            at_fault, source = name, posixpath.join(match[1], match[2])
+            folder, source_name = match.groups()
+            source = posixpath.join(folder, source_name)
+            being_read = name
             try:
-                links = [attributes for *_, (_, attributes) in _elements(self._searchable(name))]
-                pictures = [link for link in links if link.get("Type", "").endswith("/image")]
-                targets = {link.get("Id"): _resolved(match[1], link.get("Target", "")) for link in pictures}
-                at_fault = source
+                targets = self._picture_links(name, folder)
+                being_read = source
                 if targets and source in self.parts:
-                    for link, setting, value in _drawingml_settings(self._searchable(source)):
+                    for link, setting, value in _office_settings(self._searchable(source)):
                         add_setting(self.settings[targets.get(link, "")], setting, value)
             except ImageError as error:
-                self._note(at_fault, error)
+                self._note(being_read, error)
 
     def read_opendocument(self) -> None:
+        """Search the styles and the content. Raises if the manifest says that the file is encrypted."""
         manifest = self._searchable("meta-inf/manifest.xml")
         if any(name == "encryption-data" for *_, (name, _) in _elements(manifest)):
             raise encrypted("The OpenDocument file")
@@ -145,7 +170,7 @@ class _Package:
 
 
 def described(parts: list[Part]) -> list[Part]:
-    """The parts of a zip archive, with what it says of them if it is an office file."""
+    """Add to a zip archive's parts what it says of them, if it is an office file."""
     package = _Package(parts)
     if "[content_types].xml" in package.parts:
         package.read_office()

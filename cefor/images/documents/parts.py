@@ -1,4 +1,4 @@
-"""What every container hands over, and the limits that hold for them all."""
+"""The `Part` that every container hands over, and the limits and errors that the containers share."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -46,14 +46,18 @@ def encrypted(what: str) -> ImageError:
 
 
 def damaged(what: str, cause: object) -> ImageError:
-    """A library's message may name the stream by its address, which would differ from run to run."""
+    """Return the error for a damaged part.
+
+    A library's message may name the stream by its address in memory. That is left out, since it differs from run to
+    run.
+    """
     words = re.sub(r"(stream )?<[\w.]+ [^<>]*>:?", "", str(cause)).strip(" .") or type(cause).__name__
     return ImageError("corrupt", f"{what} is damaged ({words[:200]}). Obtain an intact copy.")
 
 
 @contextmanager
 def reading(what: str) -> Iterator[None]:
-    """Libraries signal damage with many types of error."""
+    """Report any error of a library as damage to `what`. Libraries signal damage with many types of error."""
     try:
         yield
     except (CeforError, MemoryError):
@@ -63,6 +67,7 @@ def reading(what: str) -> Iterator[None]:
 
 
 def add_setting(settings: dict[str, str], name: str, value: str) -> None:
-    """A picture that is shown twice may have a setting twice."""
+    """Record a tone setting. A picture that is shown several times may have several values, of which ten are kept."""
     values = settings[name].split("; ") if name in settings else []
-    settings[name] = "; ".join(dict.fromkeys([*values, value[:100]][:10]))
+    values.append(value[:100])
+    settings[name] = "; ".join(dict.fromkeys(values[:10]))

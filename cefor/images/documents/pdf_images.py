@@ -1,7 +1,6 @@
-"""One image of a PDF as a part: a JPEG's own bytes, or bare samples with their lossless compression undone."""
+"""Turn one image of a PDF into a part: a JPEG's own bytes, or bare samples with their lossless compression undone."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +9,7 @@ import pikepdf
 
 from cefor.errors import ImageError
 from cefor.images.documents.parts import Part, damaged, over_limit, reading
+from cefor.images.documents.pdf_streams import as_list, filters_of, read_stream, undo_filters
 from cefor.images.documents.samples import Layout
 
 WHOLE_FILES = ("/DCTDecode", "/DCT", "/JPXDecode")  # filters whose input is a JPEG or a JPEG 2000 file
@@ -21,30 +21,9 @@ PICTURE = "This picture of the PDF"
 STENCIL = "It has only black and white, as a stencil or a scanned text has, and so no tones."
 
 
-@contextmanager
-def unpacking_at_most(size: int) -> Iterator[None]:
-    """qpdf gives up on a stream that grows further. Its limits hold for the whole process, so they are put back."""
-    names = "flate_max_memory", "run_length_max_memory", "png_max_memory", "tiff_max_memory"
-    before: Any = pikepdf.settings.set_qpdf_limits(**dict.fromkeys(names, size))  # type: ignore[arg-type]
-    try:
-        yield
-    except Exception as error:
-        if "memory limit exceeded" in str(error):
-            raise over_limit(f"This part of the PDF unpacks to more than the {size:,} bytes that it may") from error
-        raise
-    finally:
-        pikepdf.settings.set_qpdf_limits(**before)
-
-
-def _as_list(value: Any) -> list[Any]:
-    if value is None:
-        return []
-    return list(value) if isinstance(value, pikepdf.Array) else [value]
-
-
 def _table(value: Any) -> bytes:
-    with unpacking_at_most(LARGEST_TABLE):
-        return value.read_bytes() if isinstance(value, pikepdf.Stream) else bytes(value)
+    """Return the bytes of a palette or a profile, which is a stream or a string."""
+    return read_stream(value, LARGEST_TABLE) if isinstance(value, pikepdf.Stream) else bytes(value)
 
 
 @dataclass(frozen=True)
@@ -56,39 +35,30 @@ class Image:
     spaces: Any = None  # the page's named colour spaces
 
     @property
-    def _filters(self) -> list[str]:
-        return [str(name) for name in _as_list(self.fields.get("/Filter"))]
-
-    @property
     def _is_file(self) -> bool:
-        return any(name in WHOLE_FILES for name in self._filters[-1:])
+        """Whether the image is a whole JPEG or JPEG 2000 file, and not bare samples."""
+        filters = filters_of(self.fields)
+        return bool(filters) and filters[-1] in WHOLE_FILES
 
     @property
     def _bits(self) -> int:
         return int(self.fields.get("/BitsPerComponent", 8))
 
     def _space(self, space: Any) -> list[Any]:
-        """A colour space as its name and its arguments."""
+        """Return a colour space as its name, followed by its arguments."""
         if isinstance(space, pikepdf.Name) and self.spaces is not None and space in self.spaces:
             space = self.spaces[space]
-        return _as_list(space) or ["none"]
+        return as_list(space) or ["none"]
 
     def _unpacked(self, most: int) -> bytes:
-        """Without every filter but a last one that makes it a picture file."""
-        filters = self._filters[:-1] if self._is_file else self._filters
-        if not filters:
-            return self.raw()
-        given = _as_list(self.fields.get("/DecodeParms")) + [None] * len(filters)
-        numbers = [{key: value for key, value in (own or {}).items() if isinstance(value, int)} for own in given]
-        with pikepdf.new() as scratch, unpacking_at_most(most):
-            stream = scratch.make_stream(self.raw())
-            stream.Filter = pikepdf.Array(map(pikepdf.Name, filters))
-            stream.DecodeParms = pikepdf.Array(
-                pikepdf.Dictionary(own) if own else None for own in numbers[: len(filters)]
-            )
-            return bytes(stream.read_bytes(pikepdf.StreamDecodeLevel.specialized))
+        """Undo every filter, except a last one whose input is a picture file."""
+        filters = filters_of(self.fields)
+        if self._is_file:
+            filters.pop()
+        return undo_filters(self.raw(), filters, self.fields, most)
 
     def _plain_layout(self) -> Layout:
+        """Read how the bare samples are laid out, apart from their mask."""
         width, height = int(self.fields.get("/Width", 0)), int(self.fields.get("/Height", 0))
         if min(width, height) < 1 or self._bits not in (1, 2, 4, 8, 16):
             raise damaged(PICTURE, f"it states {width} × {height} pixels of {self._bits} bits")
@@ -103,10 +73,13 @@ class Image:
             message = f"cefor cannot read a PDF's samples in the colour space {kind}. Ask for the picture's own file."
             raise ImageError("unsupported", message)
         if palette is not None:
-            palette = palette[: min(len(palette) // channels, 256) * channels] or bytes(channels)
-        return Layout(width, height, self._bits, channels, palette, _table(arguments[0]) if has_profile else None)
+            colour_count = min(len(palette) // channels, 256)
+            palette = palette[: colour_count * channels] or bytes(channels)
+        profile = _table(arguments[0]) if has_profile else None
+        return Layout(width, height, self._bits, channels, palette, profile)
 
     def _samples(self, layout: Layout) -> bytes:
+        """Unpack exactly the bytes that the layout needs."""
         if layout.size > LARGEST_STREAM:
             size = f"{layout.width} × {layout.height} pixels"
             raise over_limit(f"{PICTURE} has {size}, and unpacks to more than the limit of {LARGEST_STREAM >> 20} MB")
@@ -116,14 +89,20 @@ class Image:
         return content[: layout.size]
 
     def _shown(self, layout: Layout) -> bytes | None:
-        """The pixels that a soft mask of the same size lets through, as transparency is read in any other file."""
+        """Return a bit for each pixel that a soft mask of the same size lets through, or None if all count.
+
+        As in other files, a premultiplied picture (one with a /Matte) counts only where it is opaque.
+        """
         stream = self.fields.get("/SMask")
-        if not isinstance(stream, pikepdf.Stream) or (mask := Image(stream, stream.read_raw_bytes))._is_file:
+        if not isinstance(stream, pikepdf.Stream):
+            return None
+        mask = Image(stream, stream.read_raw_bytes)
+        if mask._is_file:
             return None
         if (stream.get("/Width"), stream.get("/Height"), mask._bits) != (layout.width, layout.height, 8):
             return None
-        opacity = np.frombuffer(mask._samples(Layout(layout.width, layout.height, 8, 1)), np.uint8)
-        if _as_list(stream.get("/Decode")) == [1, 0]:
+        opacity = np.frombuffer(mask._samples(Layout(layout.width, layout.height, bits=8, channels=1)), np.uint8)
+        if as_list(stream.get("/Decode")) == [1, 0]:
             opacity = 255 - opacity
         shown = opacity == 255 if "/Matte" in stream else opacity > 0
         return None if shown.all() else np.packbits(shown).tobytes()
@@ -134,6 +113,7 @@ class Image:
             return replace(layout, shown=self._shown(layout))
 
     def _chunks(self) -> Iterator[bytes]:
+        """Unpack the image, as one chunk."""
         with reading(PICTURE):
             if not self._is_file:
                 yield self._samples(self._plain_layout())
@@ -142,23 +122,27 @@ class Image:
             yield self._unpacked(min(8 * max(pixels, 0) + LARGEST_TABLE, LARGEST_STREAM))
 
     def _tone_settings(self) -> dict[str, str]:
-        """A `/Decode` array maps the samples to other tones. Adobe's CMYK JPEGs are inverted by it as a rule."""
-        decode = [float(number) for number in _as_list(self.fields.get("/Decode"))]
+        """Quote a /Decode array that maps the samples to other tones. Inverting a CMYK JPEG is usual, and no edit."""
+        decode = [float(number) for number in as_list(self.fields.get("/Decode"))]
         is_indexed = str(self._space(self.fields.get("/ColorSpace"))[0]) == "/Indexed"
         unchanged = [0, 2 ** min(self._bits, 16) - 1] if is_indexed else [0, 1] * (len(decode) // 2)
-        if not decode or decode == unchanged or (self._is_file and decode == [1, 0] * 4):
+        is_inverted_cmyk_jpeg = self._is_file and decode == [1, 0] * 4
+        if not decode or decode == unchanged or is_inverted_cmyk_jpeg:
             return {}
         return {"/Decode": f"[{' '.join(f'{number:g}' for number in decode[:8])}]"}
 
     def part(self, name: str) -> Part:
+        """Describe the image as a part, without unpacking it."""
         try:
             with reading(PICTURE):
                 if self.fields.get("/ImageMask") or self._bits == 1:
                     return Part(name, listed_as=STENCIL)
                 if self._is_file:
-                    size, layout = int(self.fields.get("/Length", 0)), None
+                    size = int(self.fields.get("/Length", 0))
+                    layout = None
                 else:
-                    size, layout = self._plain_layout().size, self._layout
+                    size = self._plain_layout().size
+                    layout = self._layout
                 return Part(name, size, self._chunks, layout, self._tone_settings(), is_picture=True)
         except ImageError as error:
             return Part(name, error=error)

@@ -1,4 +1,4 @@
-"""A document's picture as something that can be examined."""
+"""List the members of a document on disk, and open one of its pictures for examination."""
 
 import io
 import os
@@ -16,14 +16,15 @@ _last = threading.local()  # the document that this worker read last, since its 
 
 
 def list_members(path: str, progress: object = None) -> list[Member]:
-    """Every part of the document at `path`. It is meant for a worker, which passes its `progress`."""
+    """List every part of the document at `path`. A worker calls this, and passes its `progress`, which is unused."""
     with opened(path) as file:
         return [unpacked.member for unpacked in walk(file, path)]
 
 
 def as_document(unpacked: Unpacked, max_megapixels: float) -> Document:
-    """It has no path, so that nothing beside the document is taken for the picture's own."""
-    member, layout = unpacked.member, unpacked.layout
+    """Open an unpacked picture. It gets no path, so that no file beside the document is taken for its sidecar."""
+    member = unpacked.member
+    layout = unpacked.layout
     stream: BinaryIO = unpacked.stream or io.BytesIO()
     if layout:
         with stream:
@@ -32,16 +33,19 @@ def as_document(unpacked: Unpacked, max_megapixels: float) -> Document:
         document = Document(pages, FORMAT, None, member.sha256)
     else:
         document = open_stream(stream, member.route[-1], member.sha256, max_megapixels)
-    document.path, document.member = None, member
+    document.path = None
+    document.member = member
     return document
 
 
 def open_member(path: str, member: Member, max_megapixels: float) -> Document:
     """Take a listed picture out of the document at `path`. Its bytes must be those that were listed."""
     identity = os.path.abspath(path), member.document_sha256
-    if getattr(_last, "identity", None) != identity:
-        if getattr(_last, "identity", None):
+    last_identity = getattr(_last, "identity", None)
+    if last_identity != identity:
+        if last_identity:
             _last.identity = None
             _last.reader.close()
-        _last.reader, _last.identity = Reader(opened(path), path), identity
+        _last.reader = Reader(opened(path), path)
+        _last.identity = identity
     return as_document(_last.reader.unpack(member), max_megapixels)

@@ -1,4 +1,4 @@
-"""Bare samples, as a PDF stores a picture that is no JPEG."""
+"""Read bare samples, which is how a PDF stores a picture that is no JPEG."""
 
 import hashlib
 from dataclasses import astuple, dataclass
@@ -25,10 +25,14 @@ class Layout:
     shown: bytes | None = None  # a bit for each pixel that a mask lets through
 
     @property
+    def samples_per_pixel(self) -> int:
+        return 1 if self.palette is not None else self.channels
+
+    @property
     def size(self) -> int:
-        """In bytes."""
-        per_pixel = 1 if self.palette is not None else self.channels
-        return -(-self.width * per_pixel * self.bits // 8) * self.height
+        """The bytes that the samples take."""
+        row_bits = self.width * self.samples_per_pixel * self.bits
+        return (row_bits + 7) // 8 * self.height
 
     @property
     def sha256(self) -> str:
@@ -36,7 +40,7 @@ class Layout:
 
 
 def _values(content: bytes, layout: Layout) -> Array:
-    """`(height, width, samples of a pixel)`."""
+    """Unpack the bytes to `(height, width, samples per pixel)`."""
     if len(content) < layout.size:
         raise truncated("PDF")
     rows = np.frombuffer(content, np.uint8, layout.size).reshape(layout.height, -1)
@@ -45,18 +49,20 @@ def _values(content: bytes, layout: Layout) -> Array:
     elif layout.bits < 8:
         shifts = np.arange(8 - layout.bits, -1, -layout.bits, dtype=np.uint8)
         rows = ((rows[..., None] >> shifts) & (2**layout.bits - 1)).reshape(layout.height, -1)
-    per_pixel = 1 if layout.palette is not None else layout.channels
+    per_pixel = layout.samples_per_pixel
     return rows[:, : layout.width * per_pixel].reshape(layout.height, layout.width, per_pixel)
 
 
 def raster_of(content: bytes, layout: Layout, max_megapixels: float) -> Raster:
-    """The samples as they are stored. No `/Decode` array and no colour space is applied."""
+    """Return the samples as they are stored. No /Decode array and no colour space is applied."""
     check_size(layout.width, layout.height, max_megapixels)
-    samples, top = _values(content, layout), 2**layout.bits - 1
+    samples = _values(content, layout)
+    top = 2**layout.bits - 1
     notices: tuple[Notice, ...] = ()
     if layout.palette is not None:
         colours = np.frombuffer(layout.palette, np.uint8).reshape(-1, layout.channels)
-        samples, top = colours.take(samples[..., 0], axis=0, mode="clip"), 255
+        samples = colours.take(samples[..., 0], axis=0, mode="clip")
+        top = 255
         notices += palette_notices(samples, colours)
     if layout.channels == 4:
         samples = top - samples[..., :3]
