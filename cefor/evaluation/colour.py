@@ -1,6 +1,7 @@
 """The experiments on colour files, scored by the verdict that a user gets."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
@@ -19,26 +20,47 @@ from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
 from cefor.reports.phrases import FINDINGS
 
-Measures = dict[str, float]
-Donor = Callable[[], Array]  # reads another photograph
+Measures = dict[str, float]  # a bool among them is counted as a rate
 
 EDITS = ("gamma", "sigmoid", "levels", "curve")
 TOOLS = ("levels with a mid-tone", "exposure", "spline with its ends moved in", "spline on a layer", "two edits")
-EDITORS_QUALITY, LEAST_SCALING = 92, 0.8
-CLOSE = 4.0  # levels, as the root mean square over the pixels
-MEASURED = 1.5  # the same against an original
-SHIFTS = np.arange(-40, 41)  # of the input, which no trace can fix
+EDITORS_QUALITY = 92  # of the JPEG that an editor saves before the picture is scaled
+LEAST_SCALING = 0.8  # a picture that is already small is still scaled by this
+CLOSE = 4.0  # an estimated curve is right within this many levels, as the root mean square over the pixels
+MEASURED = 1.5  # a curve that was measured against the original must be this close
+SHIFTS = np.arange(-40, 41)  # no trace can fix a shift of the input, so the best of these is allowed for
 BAND_SLACK, BAND_SHARE = 3, 0.25  # a band misses if it is this many levels off, on this share of the pixels
-FOUND, MISPLACED = 0.5, 0.2  # Matthews correlations
+FOUND, MISPLACED = 0.5, 0.2  # a mask is right above the first Matthews correlation, and wrong below the second
+
+
+@dataclass(frozen=True)
+class Case:
+    """What one case of an experiment is made from."""
+
+    photo: Array  # (height, width, 3) bytes
+    donor: Callable[[], Array]  # reads another photograph
+    condition: Condition
+    number: int  # within its row; the kinds of edit take turns by it
+    rng: np.random.Generator
+
+    def curve_in_turn(self, pixels: Array) -> Array:
+        """Draw a curve from the family whose turn it is."""
+        return cases.random_curve(EDITS[self.number % len(EDITS)], pixels, self.rng).astype(np.uint8)
+
+    def any_curve(self) -> Array:
+        """Draw a curve from a random family, for the experiments in which something else takes turns."""
+        family = EDITS[self.rng.integers(len(EDITS))]
+        return cases.random_curve(family, self.photo, self.rng).astype(np.uint8)
 
 
 def saved(pixels: Array, quality: int) -> ImageLike:
-    """The pixels as a JPEG file's bytes, or as they are for a quality of 0."""
-    return encode_jpeg(np.asarray(pixels, np.uint8), quality) if quality else np.asarray(pixels, np.uint8)
+    """Return the pixels as a JPEG file's bytes, or as they are for a quality of 0."""
+    pixels = np.asarray(pixels, np.uint8)
+    return encode_jpeg(pixels, quality) if quality else pixels
 
 
 def _circulated(pixels: Array, condition: Condition) -> ImageLike:
-    """A picture that is scaled was saved as a JPEG first, as an editor leaves it."""
+    """Scale and save a picture as its row says. One that is scaled was first saved as a JPEG, as by an editor."""
     if condition.longest:
         scale = min(condition.longest / max(pixels.shape), LEAST_SCALING)
         first = Image.fromarray(with_pillow(pixels, quality=EDITORS_QUALITY).pixels)
@@ -47,125 +69,154 @@ def _circulated(pixels: Array, condition: Condition) -> ImageLike:
 
 
 def band_misses(estimate: Estimate, truth: Array, shares: Array) -> bool:
-    """Whether the true curve lies outside the band on too many of the pixels, whose `shares` are given by level."""
-    lower, upper = (side.astype(int) for side in estimate.band or (estimate.curve, estimate.curve))
-    return bool(shares @ ((truth < lower - BAND_SLACK) | (truth > upper + BAND_SLACK)) > BAND_SHARE)
+    """Tell whether the true curve lies outside the band on too many pixels. `shares` has their share at each level."""
+    lower, upper = estimate.band or (estimate.curve, estimate.curve)
+    is_outside = (truth < lower.astype(int) - BAND_SLACK) | (truth > upper.astype(int) + BAND_SLACK)
+    return bool(shares @ is_outside > BAND_SHARE)
 
 
 def level_shares(pixels: Array) -> Array:
+    """Return the share of the pixels at each level of green."""
     sample = pixels[::3, ::3, 1]
     return np.bincount(sample.ravel(), minlength=256) / sample.size
 
 
 def read_off(before: Array, after: Array, channel: str) -> tuple[Array, Array]:
-    """An edit's true curve in the reported channel, as the median output at each input, and the inputs' shares."""
+    """Measure an edit's true curve in one channel, as the median output at each input. Also returns their shares."""
     index = {"red": 0, "blue": 2}.get(channel, 1)
-    inputs, outputs = (pixels[::3, ::3, index].astype(int) for pixels in (before, after))
-    used, shares = np.unique(inputs), np.bincount(inputs.ravel(), minlength=256) / inputs.size
-    return np.interp(np.arange(256), used, ndimage.median(outputs, inputs, used)), shares
-
-
-def _curve(photo: Array, number: int, rng: np.random.Generator) -> Array:
-    return cases.random_curve(EDITS[number % len(EDITS)], photo, rng).astype(np.uint8)
+    inputs = before[::3, ::3, index].astype(int)
+    outputs = after[::3, ::3, index].astype(int)
+    used = np.unique(inputs)
+    curve = np.interp(np.arange(256), used, ndimage.median(outputs, inputs, used))
+    shares = np.bincount(inputs.ravel(), minlength=256) / inputs.size
+    return curve, shares
 
 
 def verdicts_on_edited(finding: Finding, truth: Array, shares: Array) -> Measures:
-    is_close, misses = False, finding.verdict == "inconsistent"
-    if finding.verdict == "enhanced" and finding.estimate:
+    """Score the finding on a picture with the curve `truth` over its whole frame. A region counts as a miss."""
+    is_found = finding.verdict == "enhanced"
+    is_close = False
+    misses = finding.verdict == "inconsistent"
+    if is_found and finding.estimate:
         shifted = finding.estimate.curve.take(np.arange(256) + SHIFTS[:, None], mode="clip")
-        is_close = bool(((shifted - truth.astype(float)) ** 2 @ shares).min() <= CLOSE**2)
+        squared_errors = (shifted - truth.astype(float)) ** 2 @ shares
+        is_close = bool(squared_errors.min() <= CLOSE**2)
         misses = band_misses(finding.estimate, truth, shares)
-    found, cleared = finding.verdict == "enhanced", finding.verdict == "no_evidence"
-    return {"found": found, "within 4 levels": is_close, "band misses": misses, "cleared": cleared}
+    is_cleared = finding.verdict == "no_evidence"
+    return {"found": is_found, "within 4 levels": is_close, "band misses": misses, "cleared": is_cleared}
 
 
 def verdicts_on_unedited(finding: Finding) -> Measures:
+    """Score the finding on a picture without any edit."""
     is_cleared = finding.whole_image is not None and finding.whole_image.verdict == "no_evidence"
     return {"false alarm": finding.verdict in FINDINGS, "frame cleared": is_cleared}
 
 
-def edit(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    truth = _curve(photo, number, rng)
-    finding = api.analyze(_circulated(adjusting.on_channels(photo, truth), condition))
-    return verdicts_on_edited(finding, truth, level_shares(photo))
+def _one_edit(case: Case) -> Measures:
+    """Apply one curve to all channels."""
+    truth = case.curve_in_turn(case.photo)
+    edited = adjusting.on_channels(case.photo, truth)
+    finding = api.analyze(_circulated(edited, case.condition))
+    return verdicts_on_edited(finding, truth, level_shares(case.photo))
 
 
-def tool(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    """One of the `TOOLS`, or a curve for each channel, or a curve on another plane."""
-    name = [*TOOLS, "each", *adjusting.ON_PLANE][number % (len(TOOLS) + 1 + len(adjusting.ON_PLANE))]
-    if name == "each":
-        edited = adjusting.on_each_channel(photo, [cases.random_curve("curve", photo, rng) for _ in range(3)])
-    elif name in TOOLS:
-        edited = adjusting.on_channels(photo, cases.random_curve(name, photo, rng))
+def _other_tool(case: Case) -> Measures:
+    """Apply one of the `TOOLS`, a curve for each channel, or a curve on another plane."""
+    kinds = [*TOOLS, "each", *adjusting.ON_PLANE]
+    kind = kinds[case.number % len(kinds)]
+    if kind == "each":
+        curves = [cases.random_curve("curve", case.photo, case.rng) for _ in range(3)]
+        edited = adjusting.on_each_channel(case.photo, curves)
+    elif kind in TOOLS:
+        edited = adjusting.on_channels(case.photo, cases.random_curve(kind, case.photo, case.rng))
     else:
-        edited = adjusting.ON_PLANE[name](photo, _curve(photo, int(rng.integers(len(EDITS))), rng))
-    finding = api.analyze(_circulated(edited, condition))
-    return verdicts_on_edited(finding, *read_off(photo, edited, finding.source.channel))
+        edited = adjusting.ON_PLANE[kind](case.photo, case.any_curve())
+    finding = api.analyze(_circulated(edited, case.condition))
+    truth, shares = read_off(case.photo, edited, finding.source.channel)
+    return verdicts_on_edited(finding, truth, shares)
 
 
-def unedited(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    return verdicts_on_unedited(api.analyze(_circulated(photo, condition)))
+def _no_edit(case: Case) -> Measures:
+    """Only scale and save the photograph."""
+    return verdicts_on_unedited(api.analyze(_circulated(case.photo, case.condition)))
 
 
-def paste(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    """In a cut photograph, half of the regions come from another one. The rest are retouched in place."""
-    is_foreign = number // len(EDITS) % 2 and not condition.is_whole
-    source = cases.fitted(donor()[5:, 3:], photo.shape) if is_foreign else photo
-    region = cases.random_region(photo.shape[:2], rng, share=condition.share)
-    edited = cases.retouched(photo, adjusting.on_channels(source, _curve(source, number, rng)), region)
-    local = api.localize(_circulated(edited, condition)).localization
-    assert local
-    mcc, is_cleared = score_mask(local.mask, region).mcc, local.judgement.verdict == "no_evidence"
+def _edited_region(case: Case) -> Measures:
+    """Apply a curve to a region. In a cut photograph, half of the regions are pasted from another one."""
+    source = case.photo
+    is_pasted = case.number // len(EDITS) % 2 == 1 and not case.condition.is_whole
+    if is_pasted:
+        off_block_grid = case.donor()[5:, 3:]
+        source = cases.fitted(off_block_grid, case.photo.shape)
+    region = cases.random_region(case.photo.shape[:2], case.rng, share=case.condition.share)
+    inside = adjusting.on_channels(source, case.curve_in_turn(source))
+    edited = cases.retouched(case.photo, inside, region)
+
+    localization = api.localize(_circulated(edited, case.condition)).localization
+    assert localization
+    mcc = score_mask(localization.mask, region).mcc
     return {
         "found": bool(mcc > FOUND),
-        "wrong place": bool(local.regions and mcc < MISPLACED),
-        "cleared": is_cleared,
+        "wrong place": bool(localization.regions and mcc < MISPLACED),
+        "cleared": localization.judgement.verdict == "no_evidence",
         "mcc": mcc,
     }
 
 
-def step(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    """A curve over the whole frame, then one more step over the whole frame."""
-    edited = adjusting.on_channels(photo, _curve(photo, int(rng.integers(len(EDITS))), rng))
-    image = _circulated(apply_step(list(STEPS)[number % len(STEPS)], edited, rng), condition)
+def _further_step(case: Case) -> Measures:
+    """Apply a curve and then one more step, both to the whole frame. Any region that is found is false."""
+    edited = adjusting.on_channels(case.photo, case.any_curve())
+    step = list(STEPS)[case.number % len(STEPS)]
+    image = _circulated(apply_step(step, edited, case.rng), case.condition)
     return {"false region": api.localize(image).verdict == "inconsistent"}
 
 
 def _compare_posted(
     edited: Array, original: Array, rng: np.random.Generator
 ) -> tuple[Finding, Callable[[Array], Array]]:
-    """The finding on a cropped, scaled and compressed copy, and the function that crops and scales a mask alike."""
+    """Compare a cropped, scaled and compressed copy with the original.
+
+    Returns the finding, and a function that crops and scales a mask as the copy was.
+    """
     height, width = original.shape[:2]
-    left, top, right, bottom = (rng.uniform(0, 0.1, 4) * [width, height, width, height]).tolist()
+    left, top, right, bottom = (rng.uniform(0, 0.1, 4) * [width, height, width, height]).tolist()  # the margins
     scale = rng.uniform(0.4, 1)
     size = round((width - left - right) * scale), round((height - top - bottom) * scale)
+    quality = int(rng.integers(60, 86))
 
     def resized(picture: Array) -> Array:
         box = left, top, width - right, height - bottom
         return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS, box))
 
-    return api.compare(saved(resized(edited), int(rng.integers(60, 86))), original), resized
+    return api.compare(saved(resized(edited), quality), original), resized
 
 
-def comparison(photo: Array, donor: Donor, condition: Condition, number: int, rng: np.random.Generator) -> Measures:
-    truth, region = _curve(photo, number, rng), cases.random_region(photo.shape[:2], rng)
-    whole = _compare_posted(truth[photo], photo, rng)[0]
-    errors = whole.estimate.curve - truth.astype(float) if whole.estimate else np.full(256, 255.0)
-    local, resized = _compare_posted(cases.retouched(photo, truth[photo], region), photo, rng)
+def _comparison(case: Case) -> Measures:
+    """Compare three copies with the original: one edited as a whole, one in a region, and one not at all."""
+    photo = case.photo
+    truth = case.curve_in_turn(photo)
+    region = cases.random_region(photo.shape[:2], case.rng)
+
+    whole, _ = _compare_posted(truth[photo], photo, case.rng)
+    is_measured = False
+    if whole.verdict == "enhanced" and whole.estimate:
+        errors = whole.estimate.curve - truth.astype(float)
+        is_measured = bool(level_shares(photo) @ errors**2 <= MEASURED**2)
+
+    local, resized = _compare_posted(cases.retouched(photo, truth[photo], region), photo, case.rng)
     assert local.localization
-    return {
-        "curve measured": bool(whole.verdict == "enhanced" and level_shares(photo) @ errors**2 <= MEASURED**2),
-        "region found": bool(score_mask(local.localization.mask, resized(region)).mcc > FOUND),
-        "false alarm": _compare_posted(photo, photo, rng)[0].verdict in FINDINGS,
-    }
+    is_found = bool(score_mask(local.localization.mask, resized(region)).mcc > FOUND)
+
+    unedited, _ = _compare_posted(photo, photo, case.rng)
+    return {"curve measured": is_measured, "region found": is_found, "false alarm": unedited.verdict in FINDINGS}
 
 
-EXPERIMENTS = {
-    "edit": edit,
-    "tool": tool,
-    "unedited": unedited,
-    "paste": paste,
-    "size": paste,
-    "step": step,
-    "comparison": comparison,
+EXPERIMENTS: dict[str, Callable[[Case], Measures]] = {
+    "edit": _one_edit,
+    "tool": _other_tool,
+    "unedited": _no_edit,
+    "paste": _edited_region,
+    "size": _edited_region,
+    "step": _further_step,
+    "comparison": _comparison,
 }

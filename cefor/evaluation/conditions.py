@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Condition:
-    """One row of the tables."""
+    """One row of the tables: an experiment, and what befalls the picture after its edit."""
 
     experiment: str  # gamma, curve, splice, untouched, or one of `colour.EXPERIMENTS`
     name: str
-    noise: float = 0.0
-    quality: int = 0
-    family: str = "curve"
+    noise: float = 0.0  # its standard deviation, in levels
+    quality: int = 0  # of the JPEG; 0 for a lossless file
+    family: str = "curve"  # of the edit, in the experiment "curve"
     side: int = 0  # of a square region, in pixels
     is_whole: bool = False  # the photograph is not cut to 3 megapixels
     longest: int = 0  # the side in pixels to which it is scaled after the edit
@@ -19,15 +19,21 @@ class Condition:
 
 
 def _saved(experiment: str, quality: int, is_whole: bool = False, longest: int = 0, share: float = 0.0) -> Condition:
-    form = [f"scaled to {longest}"] if longest else ["whole"] * is_whole
-    name = ", ".join(
-        [*form, f"JPEG {quality}" if quality else "lossless", *[f"{share:.0%} of the frame"] * bool(share)]
-    )
-    return Condition(
-        experiment, name, quality=quality, is_whole=is_whole or bool(longest), longest=longest, share=share
-    )
+    """Make a row of colour files, and name it by how they are saved. Scaling starts from the whole photograph."""
+    words = []
+    if longest:
+        words.append(f"scaled to {longest}")
+    elif is_whole:
+        words.append("whole")
+    words.append(f"JPEG {quality}" if quality else "lossless")
+    if share:
+        words.append(f"{share:.0%} of the frame")
+    name = ", ".join(words)
+    return Condition(experiment, name, quality=quality, is_whole=is_whole or longest > 0, longest=longest, share=share)
 
 
+# The rows on one channel, in which the paper's method and the baselines run too. A row's place in these lists seeds
+# its cases, so inserting one changes the cases of those after it.
 PAPER_CONDITIONS = (
     Condition("gamma", "clean"),
     *(Condition("gamma", f"noise {sigma:g}", noise=sigma) for sigma in (0.1, 0.5, 1, 2, 5)),
@@ -42,8 +48,8 @@ PAPER_CONDITIONS = (
     *(Condition("splice", f"JPEG {quality}", quality=quality) for quality in (100, 95)),
     *(Condition("splice", f"{side} × {side} pixels", side=side) for side in (128, 96, 64)),
 )
-UNTOUCHED = Condition("untouched", "as given")
-AS_GIVEN = Condition("unedited", "as given")
+UNTOUCHED = Condition("untouched", "as given")  # the lab's own files, put to every method
+AS_GIVEN = Condition("unedited", "as given")  # the lab's own files, put to `analyze`
 COLOUR_CONDITIONS = (
     *(_saved("edit", quality) for quality in (0, 95, 90, 85, 75)),
     *(_saved("edit", quality, is_whole=True) for quality in (90, 75)),
@@ -54,7 +60,7 @@ COLOUR_CONDITIONS = (
     _saved("unedited", 90, is_whole=True),
     *(_saved("unedited", quality, longest=1600) for quality in (0, 92)),
     *(_saved("paste", quality) for quality in (0, 100, 95, 90)),
-    *(_saved("size", quality, True, share=share) for quality in (95, 90, 80) for share in (0.15, 0.04, 0.01)),
+    *(_saved("size", quality, is_whole=True, share=share) for quality in (95, 90, 80) for share in (0.15, 0.04, 0.01)),
     *(_saved("step", quality) for quality in (0, 95)),
     Condition("comparison", "any copy"),
 )

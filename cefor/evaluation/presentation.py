@@ -1,4 +1,4 @@
-"""An evaluation as JSON, Markdown tables and plots."""
+"""Present an evaluation as JSON, Markdown tables and plots."""
 
 import json
 from dataclasses import asdict
@@ -7,7 +7,11 @@ from typing import Any
 from cefor.evaluation.study import Row
 from cefor.reports.envelope import SCHEMA_VERSION, tool
 
-Results = dict[str, Any]
+Results = dict[str, Any]  # the content of evaluation.json
+Cell = dict[str, Any]  # one of its rows: a `study.Row` as a dictionary
+# A table is named by its experiment and its measure. It has a line for each condition and a column for each method.
+# The measure "*" gives a column for each measure instead, and "" gives a line for each measure.
+TableKey = tuple[str, str]
 
 # Wen, Qi and Lyu's own figures, which come from other images (RAISE, and the NIST Nimble set for splices).
 TABLE_1 = {  # its own method, Cao et al.'s and Farid's
@@ -54,7 +58,7 @@ TITLES = BY_VERDICT | {
     ("splice", "mcc"): "Splice: Matthews correlation",
     ("untouched", ""): "False alarms on the untouched photographs",
 }
-PLOTTED = {
+PLOTTED = {  # the tables in each plot
     "verdicts": [("edit", "*"), ("paste", "*")],
     "gamma": [("gamma", "A0.05"), ("gamma by exponent", "A0.05")],
     "curve": [("curve", "within 5%")],
@@ -64,6 +68,7 @@ PLOTTED = {
 
 
 def results(rows: list[Row], photos: list[str], refused: dict[str, str], settings: dict[str, Any]) -> Results:
+    """Gather everything that evaluation.json holds."""
     return {
         "schema_version": SCHEMA_VERSION,
         "command": "evaluate",
@@ -75,63 +80,93 @@ def results(rows: list[Row], photos: list[str], refused: dict[str, str], setting
     }
 
 
-def _grid(results: Results, key: tuple[str, str]) -> tuple[list[str], list[str], dict[tuple[str, str], Any]]:
-    """Row names, methods and cells of one table. The false alarms have a row per command."""
-    rows = [row for row in results["rows"] if row["experiment"] == key[0] and key[1] in ("", "*", row["measure"])]
-    down, across = {"": ("measure", "method"), "*": ("condition", "measure")}.get(key[1], ("condition", "method"))
-    cells = {(row[down], row[across]): row for row in rows}
-    names, methods = (list(dict.fromkeys(pair[axis] for pair in cells)) for axis in (0, 1))
-    return sorted(names) if key[0] == "gamma by exponent" else names, methods, cells
+def _grid(results: Results, key: TableKey) -> tuple[list[str], list[str], dict[tuple[str, str], Cell]]:
+    """Return the names of a table's lines and of its columns, and its cells by those names."""
+    experiment, measure = key
+    rows = [row for row in results["rows"] if row["experiment"] == experiment]
+    if measure == "":
+        cells = {(row["measure"], row["method"]): row for row in rows}
+    elif measure == "*":
+        cells = {(row["condition"], row["measure"]): row for row in rows}
+    else:
+        cells = {(row["condition"], row["method"]): row for row in rows if row["measure"] == measure}
+    lines = list(dict.fromkeys(line for line, _ in cells))
+    columns = list(dict.fromkeys(column for _, column in cells))
+    if experiment == "gamma by exponent":
+        lines.sort()
+    return lines, columns, cells
+
+
+def cell_text(cell: Cell | None) -> str:
+    """Write a figure with its interval, or nothing if it was not measured."""
+    return "{value:.2f} ({low:.2f}–{high:.2f})".format(**cell) if cell else ""
+
+
+def error_bars(cells: list[Cell]) -> list[list[float]]:
+    """Return how far the intervals reach below and above their figures, as matplotlib wants them."""
+    return [[abs(cell[end] - cell["value"]) for cell in cells] for end in ("low", "high")]
 
 
 def markdown(table: list[list[str]]) -> str:
-    """A table whose first row is its head. It also reads well in a terminal."""
+    """Write a Markdown table whose first row is its head. It is aligned, so that it also reads well in a terminal."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     rows = [table[0], ["-" * width for width in widths], *table[1:]]
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
 
 
-def section(results: Results, key: tuple[str, str]) -> str:
-    """One table under its title, or nothing if it was not measured."""
-    names, methods, cells = _grid(results, key)
-    paper = PAPER.get(key, {})
-    table = [["", "cases", *methods, *["paper, other images"] * bool(paper)]]
-    for name in names:
-        found = [cells.get((name, method)) for method in methods]
-        shown = ["{value:.2f} ({low:.2f}–{high:.2f})".format(**cell) if cell else "" for cell in found]
-        cases = str(max(cell["cases"] for cell in found if cell))
-        table.append([name, cases, *shown, *[str(paper.get(name, ""))] * bool(paper)])
-    return f"### {TITLES[key]}\n\n{markdown(table)}" if names else ""
+def section(results: Results, key: TableKey) -> str:
+    """Write one table under its title, or nothing if it was not measured."""
+    lines, columns, cells = _grid(results, key)
+    if not lines:
+        return ""
+    table = [["", "cases", *columns]]
+    for line in lines:
+        own = [cells.get((line, column)) for column in columns]
+        cases = max(cell["cases"] for cell in own if cell)
+        table.append([line, str(cases), *map(cell_text, own)])
+    if key in PAPER:
+        papers_column = ["paper, other images", *(str(PAPER[key].get(line, "")) for line in lines)]
+        table = [[*row, figure] for row, figure in zip(table, papers_column, strict=True)]
+    return f"### {TITLES[key]}\n\n{markdown(table)}"
 
 
 def tables(results: Results) -> str:
+    """Write every table that was measured."""
     head = f"{len(results['photos'])} photographs. Each cell is a figure and its 95% confidence interval."
     return "\n\n".join([head, *filter(None, (section(results, key) for key in TITLES))])
 
 
-def _plot(results: Results, keys: list[tuple[str, str]]) -> bytes:
+def _draw(axes: Any, results: Results, key: TableKey) -> None:
+    """Draw one table: its lines along the axis, and a point with its interval for each column, side by side."""
+    lines, columns, cells = _grid(results, key)
+    for place, column in enumerate(columns):
+        measured = [line for line in lines if (line, column) in cells]
+        own = [cells[line, column] for line in measured]
+        offset = 0.11 * (place - (len(columns) - 1) / 2)
+        positions = [lines.index(line) + offset for line in measured]
+        axes.errorbar(positions, [cell["value"] for cell in own], error_bars(own), fmt="o", label=column)
+    papers = {lines.index(line): value for line, value in PAPER.get(key, {}).items() if line in lines}
+    if papers:
+        axes.plot(list(papers), list(papers.values()), "k_", markersize=36, label="paper, other images")
+    axes.set(title=TITLES[key], ylim=(-0.05, 1.05), xlim=(-0.5, len(lines) - 0.5))
+    axes.set_xticks(range(len(lines)), [line.replace(", ", "\n") for line in lines])
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=0.6)
+
+
+def _plot(results: Results, keys: list[TableKey]) -> bytes:
+    """Draw some tables one above the other, as a PNG."""
     from matplotlib.figure import Figure
 
     from cefor.reports.plots import figure_png
 
     figure = Figure(figsize=(11, 4.2 * len(keys)), layout="constrained")
     for axes, key in zip(figure.subplots(len(keys), squeeze=False)[:, 0], keys, strict=True):
-        names, methods, cells = _grid(results, key)
-        for place, method in enumerate(methods):
-            own = {index: cells[name, method] for index, name in enumerate(names) if (name, method) in cells}
-            errors = [[abs(cell[end] - cell["value"]) for cell in own.values()] for end in ("low", "high")]
-            across = [index + 0.11 * (place - (len(methods) - 1) / 2) for index in own]
-            axes.errorbar(across, [cell["value"] for cell in own.values()], errors, fmt="o", label=method)
-        if paper := {names.index(name): value for name, value in PAPER.get(key, {}).items() if name in names}:
-            axes.plot(list(paper), list(paper.values()), "k_", markersize=36, label="paper, other images")
-        axes.set(title=TITLES[key], ylim=(-0.05, 1.05), xlim=(-0.5, len(names) - 0.5))
-        axes.set_xticks(range(len(names)), [name.replace(", ", "\n") for name in names])
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=0.6)
+        _draw(axes, results, key)
     return figure_png(figure)
 
 
 def documents(results: Results, text: str) -> dict[str, bytes]:
-    """The results and their tables, by file name."""
+    """Return the JSON file and the Markdown file, by their names."""
     return {
         "evaluation.json": json.dumps(results, indent=1, allow_nan=False).encode() + b"\n",
         "evaluation.md": text.encode() + b"\n",
@@ -139,7 +174,10 @@ def documents(results: Results, text: str) -> dict[str, bytes]:
 
 
 def files(results: Results) -> dict[str, bytes]:
-    """Everything that `--out` gets, by file name."""
-    measured = {name: [key for key in keys if _grid(results, key)[0]] for name, keys in PLOTTED.items()}
-    written = {f"evaluation.{name}.png": _plot(results, keys) for name, keys in measured.items() if keys}
-    return written | documents(results, tables(results))
+    """Return every file that `--out` gets, by its name."""
+    plots = {}
+    for name, keys in PLOTTED.items():
+        measured = [key for key in keys if section(results, key)]
+        if measured:
+            plots[f"evaluation.{name}.png"] = _plot(results, measured)
+    return plots | documents(results, tables(results))

@@ -1,4 +1,4 @@
-"""Each experiment's plot, in the paper's layout."""
+"""Draw each experiment's plot, in the paper's layout."""
 
 from typing import Any
 
@@ -10,10 +10,10 @@ from cefor import paper
 from cefor.evaluation.experiments import scoring
 from cefor.evaluation.experiments.protocol import CURVES, DEEP, SHALLOW, PaperTrial
 from cefor.evaluation.experiments.tabulating import BY_GAMMA, TITLES
-from cefor.evaluation.presentation import TABLE_1, Results
+from cefor.evaluation.presentation import TABLE_1, Cell, Results, error_bars
 from cefor.reports.plots import figure_png
 
-Rows = list[dict[str, Any]]
+Rows = list[Cell]
 
 COLOURS = {
     "wasserstein": "C0",
@@ -32,12 +32,13 @@ EXAMPLES = 4  # pictures in Fig. 8
 
 
 def _panels(figure: Figure, rows: int, columns: int, height: float = 2.8) -> Any:
+    """Size the figure for a grid of panels, and return their axes as `(rows, columns)`."""
     figure.set_size_inches(max(3.6 * columns, 7), height * rows + 0.8)
     return figure.subplots(rows, columns, squeeze=False)
 
 
 def _by_condition(trials: list[PaperTrial]) -> dict[str, list[PaperTrial]]:
-    """Each row's cases in their order, the 8-bit rows first."""
+    """Group the cases by their row, in their order, with the 8-bit rows first."""
     grouped: dict[str, list[PaperTrial]] = {}
     for trial in sorted(trials, key=lambda trial: (trial.condition.is_deep, trial.seed)):
         grouped.setdefault(trial.condition.name, []).append(trial)
@@ -45,30 +46,41 @@ def _by_condition(trials: list[PaperTrial]) -> dict[str, list[PaperTrial]]:
 
 
 def _depths(rows: Rows) -> list[str]:
+    """Name the bit depths that were measured."""
     return [depth for depth in (SHALLOW, DEEP) if any(row["condition"].startswith(depth) for row in rows)]
 
 
 def _chosen(rows: Rows, prefix: str, measure: str) -> Rows:
+    """Pick one measure from the rows whose names start with `prefix`."""
     return [row for row in rows if row["condition"].startswith(prefix) and row["measure"] == measure]
 
 
 def _number_in(row: dict[str, Any]) -> float:
-    """The noise, quality or gamma in which a row's name ends."""
+    """Return the noise, quality or gamma in which a row's name ends."""
     return float(row["condition"].replace("clean", "0").split()[-1])
 
 
 def _rates(axes: Axes, rows: Rows, style: str = "o-", suffix: str = "") -> None:
-    """A line for each method, with its intervals."""
+    """Draw a line for each method, with its intervals."""
     for place, (method, colour) in enumerate(COLOURS.items()):
-        if own := sorted((row for row in rows if row["method"] == method), key=_number_in):
-            errors = [[abs(row[end] - row["value"]) for row in own] for end in ("low", "high")]
-            across, values = [_number_in(row) for row in own], [row["value"] for row in own]
-            looks = {"color": colour, "markersize": 10 - 1.8 * place, "elinewidth": 0.5}  # equal rates stay visible
-            axes.errorbar(across, values, errors, fmt=style, label=method + suffix, **looks)  # type: ignore[arg-type]
+        own = sorted((row for row in rows if row["method"] == method), key=_number_in)
+        if not own:
+            continue
+        axes.errorbar(
+            [_number_in(row) for row in own],
+            [row["value"] for row in own],
+            yerr=error_bars(own),
+            fmt=style,
+            label=method + suffix,
+            color=colour,
+            markersize=10 - 1.8 * place,  # each smaller than the last, so that equal rates stay visible
+            elinewidth=0.5,
+        )
     axes.set_ylim(-0.05, 1.05)
 
 
 def _figure_2(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot the fewest empty bins that each gamma adds to any photograph."""
     grouped = _by_condition(trials)
     for axes, (name, own) in zip(_panels(figure, 1, len(grouped))[0], grouped.items(), strict=True):
         axes.plot(paper.GAMMA_GRID, np.min([scoring.gained_empty_bins(trial) for trial in own], axis=0))
@@ -76,6 +88,7 @@ def _figure_2(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _figure_4(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot each method's objective against gamma, for the first two cases of each row."""
     grouped = _by_condition(trials)
     for line, (name, own) in zip(_panels(figure, len(grouped), 2), grouped.items(), strict=True):
         for axes, trial in zip(line, own, strict=False):
@@ -88,6 +101,7 @@ def _figure_4(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _figure_5(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot the rounds of Algorithm 4 from each start, for the first 8-bit case."""
     examples = [own[0] for own in _by_condition(trials).values() if not own[0].condition.is_deep]
     for axes, trial in zip(_panels(figure, 2, 2).ravel(), examples, strict=False):
         truth, start, rounds = scoring.alternations(trial)
@@ -100,6 +114,7 @@ def _figure_5(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _figure_6(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot the accuracy against gamma, at three tolerances."""
     depths = _depths(rows)
     for line, depth in zip(_panels(figure, len(depths), 3), depths, strict=True):
         for axes, measure in zip(line, ("A0", "A0.01", "A0.05"), strict=True):
@@ -108,6 +123,7 @@ def _figure_6(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _table_1(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot the accuracy against noise and JPEG quality, beside the paper's."""
     panels = [*((depth, "noise") for depth in _depths(rows)), (SHALLOW, "JPEG")]
     for axes, (depth, kind) in zip(_panels(figure, 1, len(panels))[0], panels, strict=True):
         _rates(axes, _chosen(rows, f"{depth}, {kind}", "A0.05"))
@@ -117,6 +133,7 @@ def _table_1(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _figure_7(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Plot the accuracy of free curves against noise, at three tolerances."""
     for line, measure in zip(_panels(figure, 3, 2, height=2.2), ("Â0.01", "Â0.05", "Â0.10"), strict=True):
         for axes, words in zip(line, CURVES.values(), strict=True):
             _rates(axes, _chosen(rows, f"{SHALLOW}, {words}", measure))
@@ -125,6 +142,7 @@ def _figure_7(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
 
 
 def _figure_8(figure: Figure, rows: Rows, trials: list[PaperTrial]) -> None:
+    """Show the first splices, with their true masks and each method's."""
     examples = sorted(trials, key=lambda trial: trial.seed)[:EXAMPLES]
     for line, trial in zip(_panels(figure, len(examples), 5), examples, strict=True):
         pixels, truth, found = scoring.masks(trial)
@@ -146,12 +164,18 @@ DRAWERS = {
 
 
 def plot(experiment: str, results: Results, trials: list[PaperTrial]) -> bytes:
-    """A PNG. The figures that show examples work out their first cases again."""
-    figure, source = Figure(layout="constrained"), BY_GAMMA if experiment == "figure-6" else experiment
+    """Draw one experiment as a PNG. The figures that show examples work out their first cases again."""
+    source = BY_GAMMA if experiment == "figure-6" else experiment
     rows = [row for row in results["rows"] if row["experiment"] == source]
-    DRAWERS[experiment](figure, rows, [trial for trial in trials if trial.condition.experiment == experiment])
+    own_trials = [trial for trial in trials if trial.condition.experiment == experiment]
+    figure = Figure(layout="constrained")
+    DRAWERS[experiment](figure, rows, own_trials)
     figure.suptitle(PLOT_TITLES[experiment])
-    lines = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+
+    lines: dict[str, Any] = {}  # one for each label, for a legend that the panels share
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        lines.update(zip(labels, handles, strict=True))
     if lines:
         figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines), frameon=False, fontsize=9)
     return figure_png(figure, dpi=80)

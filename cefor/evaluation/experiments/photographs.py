@@ -1,4 +1,4 @@
-"""The green channels on which the paper's experiments run, at 8, 12 or 14 bits."""
+"""Read the green channels on which the paper's experiments run, at 8, 12 or 14 bits."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,12 +12,14 @@ from cefor.images.reading import read_image
 
 
 def photo_bits(path: str, progress: Callable[[str], None]) -> int:
-    """The photograph's significant bits. Raises `ImageError` if it cannot be used."""
-    cases.colour_levels(path)
-    return _deep_green(path)[1]
+    """Return the bits that a photograph uses. Raises `ImageError` if it cannot be used."""
+    cases.colour_levels(path)  # it refuses an unsuitable one
+    _, bits = _deep_green(path)
+    return bits
 
 
 def _deep_green(path: str) -> tuple[Array, int]:
+    """Return the whole green channel at its own depth, and that depth in bits."""
     raster = read_image(path)[0]
     green = raster.samples[..., raster.samples.shape[2] // 2]
     depth = plausible_depths(np.bincount(green.ravel(), minlength=raster.top + 1), declared=False)[0]
@@ -26,7 +28,7 @@ def _deep_green(path: str) -> tuple[Array, int]:
 
 @lru_cache(maxsize=4)
 def green_at(path: str, bits: int) -> Array:
-    """The green channel with its lower bits dropped. At 8 bits it is cut to 3 megapixels, as in every evaluation."""
+    """Return green with its lower bits dropped. At 8 bits it is cut to 3 megapixels, as in every evaluation."""
     if bits == 8:
         return cases.green_levels(path)
     levels, own_bits = _deep_green(path)

@@ -10,17 +10,18 @@ from cefor.evaluation.presentation import Results, documents
 
 
 def readable(paths: list[str], workers: int) -> tuple[dict[str, int], dict[str, str]]:
-    """The photographs that can be used, with their bit depths, and why each other one cannot."""
+    """Return the bit depth of each usable photograph, and the error for each other one."""
     return study.readable(paths, workers, "cefor.evaluation.experiments.photographs:photo_bits")
 
 
 def measure(trials: list[PaperTrial], workers: int, advance: Callable[[], None], journal: Journal) -> list[study.Row]:
+    """Run the trials, and summarise their scores."""
     target = "cefor.evaluation.experiments.scoring:run_trial"
     return tabulating.rows_of(study.outcomes(target, trials, workers, advance, journal))
 
 
 def files(results: Results, trials: list[PaperTrial]) -> dict[str, bytes]:
-    """Everything that `--out` gets, by file name."""
+    """Return every file that `--out` gets, by its name."""
     experiments = results["settings"]["experiments"]
     plots = {f"evaluation.{name}.png": figures.plot(name, results, trials) for name in experiments}
     return plots | documents(results, tabulating.tables(results))

@@ -1,4 +1,4 @@
-"""One case of each of the paper's experiments, put to every method."""
+"""Make one case of each of the paper's experiments, and score every method on it."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ from cefor.images.writing import encode_jpeg
 from cefor.solver.wasserstein.counting import counted_table
 from cefor.solver.wasserstein.objective import is_negligible
 
-AS_PRINTED = "Eq. 9 as printed"
+AS_PRINTED = "Eq. 9 as printed"  # the name of the paper's method without cefor's changes
 FIGURE_4_GRID = np.arange(2, 37) / 20
 BEND, JITTER = 4, 3  # levels by which a start of Algorithm 4 is disturbed, at most
 
@@ -30,38 +30,42 @@ def _top(trial: PaperTrial) -> int:
 
 
 def _edited(trial: PaperTrial, table: Array, rng: np.random.Generator) -> Array:
-    """The photograph after the table and the row's noise."""
+    """Apply a table and the row's noise to the photograph."""
     levels = table.astype(np.uint16)[green_at(trial.photo, trial.bits)]
     return with_noise(levels, trial.condition.noise, rng, _top(trial))
 
 
 def _random_table(trial: PaperTrial, rng: np.random.Generator) -> Array:
-    """An equalization, or a spline through five points that stands in for the paper's hand-picked ones."""
+    """Return an equalization, or a random spline through five points in place of the paper's hand-picked ones."""
     if trial.condition.family == "equalization":
         return tables.equalization_curve(original_histogram(trial.photo, trial.bits))
+    top = _top(trial)
     inputs = np.linspace(0, 1, 5)
     while True:
         outputs = inputs + np.r_[0, rng.uniform(-0.14, 0.14, 3), 0]
-        is_visible, keeps_rising = np.abs(outputs - inputs).max() > 0.06, np.diff(outputs).min() > 0.08
+        is_visible = np.abs(outputs - inputs).max() > 0.06
+        keeps_rising = np.diff(outputs).min() > 0.08
         if is_visible and keeps_rising:
-            return tables.spline_curve(list(zip(_top(trial) * inputs, _top(trial) * outputs, strict=True)), _top(trial))
+            return tables.spline_curve(list(zip(top * inputs, top * outputs, strict=True)), top)
 
 
 def gained_empty_bins(trial: PaperTrial) -> Array:
-    """How many empty bins each gamma of the paper's grid adds."""
+    """Count the empty bins that each gamma of the paper's grid adds to the photograph."""
     original = original_histogram(trial.photo, trial.bits)
     enhanced = (apply_curve(original, paper.gamma_table(gamma, _top(trial))) for gamma in paper.GAMMA_GRID)
     return np.array([paper.empty_bins(histogram) for histogram in enhanced]) - paper.empty_bins(original)
 
 
 def _figure_2(trial: PaperTrial) -> Scores:
+    """Test the paper's Theorem 1, that a curve never lowers the number of empty bins."""
     gained = gained_empty_bins(trial)[paper.GAMMA_GRID != 1]
     return {"every γ ≠ 1": {"loses no empty bin": bool(gained.min() >= 0), "adds one": bool(gained.min() > 0)}}
 
 
 def profiles(trial: PaperTrial) -> tuple[float, dict[str, Array]]:
-    """The true gamma, and each method's objective on the grid of Fig. 4."""
-    gamma, sigma = FIGURE_4_GAMMAS[trial.seed[-1] % 2], trial.condition.noise
+    """Return the true gamma, and each method's objective on the grid of Fig. 4."""
+    gamma = FIGURE_4_GAMMAS[trial.seed[-1] % 2]
+    sigma = trial.condition.noise
     levels = _edited(trial, paper.gamma_table(gamma, _top(trial)), np.random.default_rng(trial.seed))
     observed = histogram_of(levels, trial.bits)
     return gamma, {
@@ -72,19 +76,21 @@ def profiles(trial: PaperTrial) -> tuple[float, dict[str, Array]]:
 
 
 def _figure_4(trial: PaperTrial) -> Scores:
+    """Test whether each method's objective is least at the true gamma."""
     gamma, by_method = profiles(trial)
     return {name: {"least at the truth": FIGURE_4_GRID[own.argmin()] == gamma} for name, own in by_method.items()}
 
 
 def alternations(trial: PaperTrial) -> tuple[Array, Array, dict[str, Array]]:
-    """The true table, the start, and the tables of each round under each form of Algorithm 4."""
-    rng, size = np.random.default_rng(trial.seed), 2**trial.bits
+    """Run Algorithm 4. Returns the true table, the start, and each round's table under each set of weights."""
+    rng = np.random.default_rng(trial.seed)
+    size = 2**trial.bits
     truth = _random_table(trial, rng)
     observed = apply_curve(original_histogram(trial.photo, trial.bits), truth)
     bent = truth + np.rint(BEND * np.sin(np.linspace(0, np.pi, size))).astype(int)
     jittered = truth + rng.integers(-JITTER, JITTER + 1, size)
-    starts = np.arange(size), counted_table(observed), bent, jittered
-    start = np.sort(np.clip(starts[STARTS.index(trial.condition.start)], 0, size - 1))
+    starts = dict(zip(STARTS, (np.arange(size), counted_table(observed), bent, jittered), strict=True))
+    start = np.sort(np.clip(starts[trial.condition.start], 0, size - 1))
     forms = {"ξ = 10": paper.PAPERS_WEIGHTS, "ξ = 0.5": paper.MOVING_WEIGHTS}
     if not trial.condition.is_deep:  # Algorithm 1 then has no closed form, and a deep case takes seconds
         forms["ξ = 0.5, filling gaps"] = paper.Weights(lam=0.02, rho=4 * size, xi=0.5)
@@ -93,6 +99,7 @@ def alternations(trial: PaperTrial) -> tuple[Array, Array, dict[str, Array]]:
 
 
 def _figure_5(trial: PaperTrial) -> Scores:
+    """Measure the mean error of a pixel's level, at the start of Algorithm 4 and at its end."""
     truth, start, rounds = alternations(trial)
     pixels = original_histogram(trial.photo, trial.bits)
     ends = {"start": start} | {name: own[-1] for name, own in rounds.items()}
@@ -100,46 +107,57 @@ def _figure_5(trial: PaperTrial) -> Scores:
 
 
 def _gamma_scores(trial: PaperTrial, gamma: float, rng: np.random.Generator) -> Scores:
-    """The paper's method is told the noise. After JPEG, it is told the compression's root mean square error."""
-    levels, sigma = _edited(trial, paper.gamma_table(gamma, _top(trial)), rng), trial.condition.noise
-    has_closed_form = is_negligible(sigma)
-    if quality := trial.condition.quality:
-        file = encode_jpeg(levels.astype(np.uint8), quality)
+    """Apply a gamma and the row's noise or JPEG, and score each method's estimate.
+
+    The paper's method is told the noise. After JPEG, it is told the compression's root mean square error.
+    """
+    condition = trial.condition
+    levels = _edited(trial, paper.gamma_table(gamma, _top(trial)), rng)
+    if condition.quality:
+        file = encode_jpeg(levels.astype(np.uint8), condition.quality)
+        uncompressed = levels.astype(np.float32)
         with open_document(file) as document:
-            before, levels = levels, document.page(0).samples[..., 0]
-        sigma = round(float(np.std(levels - before.astype(np.float32))), 1)
+            levels = document.page(0).samples[..., 0]
+        sigma = round(float(np.std(levels - uncompressed)), 1)
         estimate = api.estimate_gamma(file).estimate
         likeliest = float(estimate.parameters["gamma"]) if estimate else np.inf
+    else:
+        sigma = condition.noise
+        likeliest = likelihood.likeliest_gamma(histogram_of(levels, trial.bits))
+
     observed = histogram_of(levels, trial.bits)
     found = {
         "wasserstein": paper.estimate_parameters(observed, noise_sigma=sigma).parameters["gamma"],
-        "likelihood": likeliest if quality else likelihood.likeliest_gamma(observed),
+        "likelihood": likeliest,
         "Cao-style": baselines.cao_gamma(observed),
         "Farid-style": baselines.farid_gamma(levels, _top(trial)),
     }
-    if has_closed_form:  # otherwise it takes 241 iterative solves; Fig. 4 measures that case on a coarser grid
+    if is_negligible(condition.noise):  # under noise it takes 241 iterative solves; Fig. 4 measures that more coarsely
         found[AS_PRINTED] = paper.estimate_parameters(observed, as_printed=True).parameters["gamma"]
     return {method: gamma_accuracy(value, gamma) for method, value in found.items()}
 
 
 def figure_6_gamma(trial: PaperTrial) -> float:
-    """The gammas take turns, in steps that spread even a few cases over the range."""
+    """Return a case's gamma. The gammas take turns, in steps that spread even a few cases over the range."""
     return float(FIGURE_6_GAMMAS[20 * trial.seed[-1] % len(FIGURE_6_GAMMAS)])
 
 
 def _figure_6(trial: PaperTrial) -> Scores:
+    """Score the estimates of a clean gamma."""
     return _gamma_scores(trial, figure_6_gamma(trial), np.random.default_rng(trial.seed))
 
 
 def _table_1(trial: PaperTrial) -> Scores:
+    """Score the estimates of a random gamma after noise or JPEG, at the tolerance of 0.05."""
     rng = np.random.default_rng(trial.seed)
     scores = _gamma_scores(trial, float(rng.choice(paper.GAMMA_GRID)), rng)
     return {method: {"A0.05": accuracy["A0.05"]} for method, accuracy in scores.items()}
 
 
 def _figure_7(trial: PaperTrial) -> Scores:
-    """Both methods are told the noise."""
-    rng, sigma = np.random.default_rng(trial.seed), trial.condition.noise
+    """Score the estimates of a free curve by the paper's Eq. 22. Both methods are told the noise."""
+    rng = np.random.default_rng(trial.seed)
+    sigma = trial.condition.noise
     truth = _random_table(trial, rng)
     observed = histogram_of(_edited(trial, truth, rng), trial.bits)
     errors = {
@@ -152,7 +170,7 @@ def _figure_7(trial: PaperTrial) -> Scores:
 
 
 def masks(trial: PaperTrial) -> tuple[Array, Array, dict[str, Array]]:
-    """A spliced picture, its true mask, and each method's."""
+    """Make a splice. Returns the picture, its true mask, and each method's mask."""
     pixels, truth = cases.splice(green_at(trial.photo, 8), green_at(trial.donor, 8), np.random.default_rng(trial.seed))
     localization = api.localize(pixels).localization
     assert localization
@@ -165,6 +183,7 @@ def masks(trial: PaperTrial) -> tuple[Array, Array, dict[str, Array]]:
 
 
 def _figure_8(trial: PaperTrial) -> Scores:
+    """Score each method's mask of a splice."""
     _, truth, found = masks(trial)
     return {method: overlap(mask, truth) for method, mask in found.items()}
 

@@ -1,4 +1,7 @@
-"""Encoders that phones, editors and web sites use. mozjpeg and the video codecs need the extra `cefor[simulate]`."""
+"""Compress a picture with the encoders that phones, editors and web sites use, at random settings.
+
+mozjpeg and the video codecs need the extra `cefor[simulate]`.
+"""
 
 import io
 from collections.abc import Callable
@@ -35,10 +38,12 @@ class Saved:
 
 
 def _tables_of(jpeg: bytes) -> Tables:
+    """Read a JPEG file's quantisation tables."""
     return [list(table) for table in getattr(Image.open(io.BytesIO(jpeg)), "quantization", {}).values()]
 
 
 def _decoded(content: bytes, like: Array) -> Saved:
+    """Decode a file to grey or to RGB, whichever the picture `like` has."""
     if content.startswith(b"\xff\xd8"):  # the same pixels as Pillow's, in half the time
         layout = cv2.IMREAD_GRAYSCALE if like.ndim == 2 else cv2.IMREAD_COLOR_RGB
         return Saved(np.asarray(cv2.imdecode(np.frombuffer(content, np.uint8), layout)), content)
@@ -48,13 +53,16 @@ def _decoded(content: bytes, like: Array) -> Saved:
 
 
 def with_pillow(pixels: Array, kind: str = "JPEG", **options: object) -> Saved:
+    """Save the pixels in memory with Pillow's `options`, and decode them again."""
     stream = io.BytesIO()
     Image.fromarray(pixels).save(stream, kind, **options)
     return _decoded(stream.getvalue(), pixels)
 
 
 def _quality(rng: Generator) -> int:
-    return int(rng.integers(rng.choice([45, 70, 80]), 101))
+    """Draw a JPEG quality. High ones are the commonest."""
+    lowest = rng.choice([45, 70, 80])
+    return int(rng.integers(lowest, 101))
 
 
 def _subsampling(pixels: Array, rng: Generator) -> int:
@@ -62,19 +70,22 @@ def _subsampling(pixels: Array, rng: Generator) -> int:
 
 
 def libjpeg(pixels: Array, rng: Generator) -> Saved:
+    """Save a JPEG with the standard tables, as most programs do."""
     return with_pillow(pixels, quality=_quality(rng), subsampling=_subsampling(pixels, rng))
 
 
 def as_camera(pixels: Array, camera_tables: Tables, rng: Generator) -> Saved:
+    """Save a JPEG with a camera's own tables."""
     return with_pillow(pixels, qtables=camera_tables, subsampling=_subsampling(pixels, rng))
 
 
 def photoshop(pixels: Array, rng: Generator) -> Saved:
+    """Save a JPEG with the tables of one of Photoshop's presets."""
     return with_pillow(pixels, quality=str(rng.choice(PHOTOSHOP_PRESETS)))
 
 
 def mozjpeg(pixels: Array, rng: Generator) -> Saved:
-    """mozjpeg's defaults: its own tables, trellis quantisation and deringing."""
+    """Save a JPEG with mozjpeg's defaults: its own tables, trellis quantisation and deringing."""
     import pyvips
 
     options = {"trellis_quant": True, "quant_table": 3, "overshoot_deringing": True, "optimize_coding": True}
@@ -85,7 +96,7 @@ def mozjpeg(pixels: Array, rng: Generator) -> Saved:
 
 @cache
 def mozjpeg_tables(quality: int) -> Tables:
-    """mozjpeg's table 3, which half of WhatsApp's files use for luma and chroma alike."""
+    """Return mozjpeg's table 3, which half of WhatsApp's files use for luma and chroma alike."""
     import pyvips
 
     sample = pyvips.Image.black(8, 8, bands=3).jpegsave_buffer(Q=quality, quant_table=3)
@@ -93,26 +104,28 @@ def mozjpeg_tables(quality: int) -> Tables:
 
 
 def _through_ffmpeg(pixels: Array, name: str, layout: str, options: dict[str, str]) -> list[Any]:
-    """The packets of one frame."""
+    """Encode the picture, cut to even sides, as one frame of the video codec `name`. Returns its packets."""
     import av
 
     codec: Any = av.VideoCodecContext.create(name, "w")
     even = np.asarray(Image.fromarray(pixels[: len(pixels) // 2 * 2, : pixels.shape[1] // 2 * 2]).convert("RGB"))
     codec.height, codec.width = even.shape[:2]
-    codec.pix_fmt, codec.thread_count, codec.options = layout, 1, options
+    codec.pix_fmt = layout
+    codec.thread_count = 1
+    codec.options = options
     frame = av.VideoFrame.from_ndarray(even, "rgb24").reformat(format=layout)
     return [*codec.encode(frame), *codec.encode(None)]
 
 
 def ffmpeg(pixels: Array, rng: Generator) -> Saved:
-    """What `ffmpeg -q:v` writes."""
+    """Save a JPEG as `ffmpeg -q:v` does."""
     scale = str(rng.choice([1, 2, 2, 2, 3, 4, 5, 7]))
     packets = _through_ffmpeg(pixels, "mjpeg", "yuvj420p", {"qmin": scale, "qmax": scale})
     return _decoded(b"".join(map(bytes, packets)), pixels)
 
 
 def video_frame(pixels: Array, rng: Generator) -> Saved:
-    """An H.264 frame, grabbed without further loss."""
+    """Compress the picture as an H.264 frame, and grab that without further loss."""
     import av
 
     options = {"preset": "veryfast", "qp": str(rng.integers(8, 26))}
@@ -139,6 +152,6 @@ def heic(pixels: Array, rng: Generator) -> Saved:
 
 
 Codec = Callable[[Array, Generator], Saved]
-# Each with its share of the compressed pictures.
+# The codecs, each with its share of the pictures that are compressed with its kind.
 JPEG_CODECS: dict[Codec, float] = {libjpeg: 0.76, photoshop: 0.08, mozjpeg: 0.08, ffmpeg: 0.08}
 OTHER_CODECS: dict[Codec, float] = {webp: 0.52, avif: 0.15, heic: 0.15, video_frame: 0.18}

@@ -1,4 +1,4 @@
-"""What befalls a picture after an edit: chains of steps, drawn at random."""
+"""Draw what befalls a picture after an edit: a random chain of saving, resizing, filtering and compression."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -16,7 +16,7 @@ Choice = TypeVar("Choice")
 # Each step's share of the filtered pictures.
 FILTERS = {"blur": 0.2, "noise": 0.25, "sharpening": 0.2, "noise reduction": 0.07, "rotation": 0.06}
 COLOUR_FILTERS = {"saturation": 0.14, "vibrance": 0.02, "Display P3": 0.04, "channel mixer": 0.02}
-CAMERA_TABLE_SHARE = 0.07  # of the JPEGs
+CAMERA_TABLE_SHARE = 0.07  # this share of the JPEGs is saved with the camera's own tables
 
 
 @dataclass(frozen=True)
@@ -43,33 +43,51 @@ ROUTES = {
 
 
 def pick(shares: dict[Choice, float], rng: np.random.Generator) -> Choice:
+    """Draw a key, with chances in proportion to the values."""
     weights = np.array(list(shares.values()))
     return list(shares)[rng.choice(len(shares), p=weights / weights.sum())]
 
 
 def _cropped(pixels: Array, rng: np.random.Generator) -> Array:
-    """Off the block grid of an earlier compression."""
+    """Cut a few rows and columns off, which mostly moves the picture off the block grid of an earlier compression."""
     return np.ascontiguousarray(pixels[rng.integers(16) :, rng.integers(16) :])
 
 
+def _random_scale(rng: np.random.Generator) -> float:
+    """Draw a scale. Most pictures are made much smaller, and a few are halved or enlarged."""
+    much_smaller = rng.uniform(0.25, 0.55)
+    somewhat_smaller = rng.uniform(0.4, 0.95)
+    return float(rng.choice([much_smaller, somewhat_smaller, 0.5, 1.2], p=[0.6, 0.32, 0.05, 0.03]))
+
+
+def _filtered(pixels: Array, rng: np.random.Generator) -> Array:
+    """Apply one random filter, or now and then two."""
+    filters = FILTERS | COLOUR_FILTERS if pixels.ndim == 3 else FILTERS
+    count = 2 if rng.random() < 0.1 else 1
+    for _ in range(count):
+        pixels = apply_step(pick(filters, rng), pixels, rng)
+    return pixels
+
+
 def circulate(pixels: Array, name: str, rng: np.random.Generator, camera_tables: Tables | None = None) -> Saved:
-    """8-bit grey or colour pixels after a random history of the named kind."""
+    """Put 8-bit grey or colour pixels through a random history of the kind that `name` has in `ROUTES`."""
     route = ROUTES[name]
     if rng.random() < route.saved_first:
         pixels = codecs.with_pillow(pixels, quality=int(rng.integers(86, 99))).pixels
-        pixels = _cropped(pixels, rng) if rng.random() < 0.3 else pixels
+        if rng.random() < 0.3:
+            pixels = _cropped(pixels, rng)
     if route.is_sent:
         return sent(pixels, rng)
     if rng.random() < route.resized:
-        scale = rng.choice([rng.uniform(0.25, 0.55), rng.uniform(0.4, 0.95), 0.5, 1.2], p=[0.6, 0.32, 0.05, 0.03])
-        pixels = resized(pixels, float(scale), rng)
+        pixels = resized(pixels, _random_scale(rng), rng)
     if rng.random() < route.filtered:
-        filters = FILTERS | (COLOUR_FILTERS if pixels.ndim == 3 else {})
-        for _ in range(1 + (rng.random() < 0.1)):
-            pixels = apply_step(pick(filters, rng), pixels, rng)
+        pixels = _filtered(pixels, rng)
     if rng.random() >= route.compressed:
         return Saved(pixels)
     if route.is_jpeg and camera_tables and rng.random() < CAMERA_TABLE_SHARE:
         return codecs.as_camera(pixels, camera_tables, rng)
-    saved = pick(codecs.JPEG_CODECS if route.is_jpeg else codecs.OTHER_CODECS, rng)(pixels, rng)
-    return Saved(_cropped(saved.pixels, rng)) if rng.random() < 0.04 else saved
+    codec = pick(codecs.JPEG_CODECS if route.is_jpeg else codecs.OTHER_CODECS, rng)
+    saved = codec(pixels, rng)
+    if rng.random() < 0.04:  # it was cropped afterwards and kept without loss, so its file says nothing of the codec
+        return Saved(_cropped(saved.pixels, rng))
+    return saved

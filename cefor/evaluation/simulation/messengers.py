@@ -1,4 +1,4 @@
-"""What messengers do to a picture: scale it to a fixed size, and save it as a JPEG with 4:2:0 chroma."""
+"""Imitate what messengers do to a picture: scale it to a fixed size, and save it as a JPEG with 4:2:0 chroma."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ from cefor.evaluation.simulation.steps import resized
 
 @dataclass(frozen=True)
 class Messenger:
+    """The sizes and qualities that a service uses. One that is listed twice is twice as likely."""
+
     long_sides: tuple[int, ...]
     qualities: tuple[int, ...]
     has_mozjpeg_table: bool = False
@@ -32,13 +34,14 @@ MESSENGERS = {
 
 
 def _halved_then_bilinear(pixels: Array, scale: float) -> Array:
+    """Scale as a phone does: by the largest power of two that fits, and bilinearly for the rest."""
     factor = 2 ** int(np.log2(1 / scale))
     smaller = np.asarray(Image.fromarray(pixels).reduce(factor))
     return cv2.resize(smaller, None, fx=scale * factor, fy=scale * factor, interpolation=cv2.INTER_LINEAR)
 
 
 def sent(pixels: Array, rng: np.random.Generator) -> Saved:
-    """8-bit pixels as a random messenger delivers them."""
+    """Return 8-bit pixels as a random messenger delivers them."""
     messenger = list(MESSENGERS.values())[rng.integers(len(MESSENGERS))]
     scale = int(rng.choice(messenger.long_sides)) / max(pixels.shape[:2])
     quality = int(rng.choice(messenger.qualities))

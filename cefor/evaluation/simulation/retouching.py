@@ -1,4 +1,4 @@
-"""Pictures with retouched or pasted regions, and pictures that were only treated as a whole but may look alike."""
+"""Make pictures with retouched or pasted regions, and pictures that were treated as a whole but may look alike."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,9 @@ from cefor.images import adjusting
 
 COUNTS = {1: 0.5, 2: 0.2, 3: 0.1, 4: 0.1, 5: 0.05, 6: 0.05}  # of the regions in one picture, with their shares
 SMALLEST, LARGEST = 0.005, 0.5  # shares of the frame: of one region, and of all together
-ONE_CURVE_SHARE = 0.65  # of the pictures with several regions give them all the same curve
-PASTED_SHARE = 0.22
-BURNT_SHARE = 0.12  # of the curves are those of a Dodge or Burn brush
+ONE_CURVE_SHARE = 0.65  # in this share of the pictures, all regions get the same curve
+PASTED_SHARE = 0.22  # in this share of the pictures, the regions come from another photograph
+BURNT_SHARE = 0.12  # this share of the curves is that of a Dodge or Burn brush
 # What befalls the rest of the picture. A region that is spared keeps its tones, while the rest gets a curve.
 SURROUNDINGS = {"untouched": 0.78, "curve first": 0.06, "curve last": 0.03, "own curve": 0.07, "spared": 0.06}
 LEAST_CHANGE = 10  # levels by which a region's curve moves some tone
@@ -34,18 +34,22 @@ UNEVEN_STEPS = {
     "vignette": 0.22,
     "local tone mapping": 0.09,
 }
-UNEVEN_SHARE, PLANE_SHARE = 0.65, 0.15  # of the pictures with one curve get such a step, or have it on another plane
+UNEVEN_SHARE = 0.65  # this share of the pictures with one curve gets such a step
+PLANE_SHARE = 0.15  # this share of them has its curve on another plane, such as luma
 
 Generator = np.random.Generator
 
 
 @dataclass(frozen=True)
 class Retouched:
+    """A picture with edited regions, and the truth about them."""
+
     pixels: Array
     weights: Array  # (height, width) from 0 to 1: how far each pixel was treated differently from the rest
 
 
 def _visible_curve(rng: Generator) -> Array:
+    """Draw a curve that visibly changes some tone."""
     if rng.random() < BURNT_SHARE:
         return gamma_curve(rng.uniform(1.15, 1.6) ** rng.choice([-1, 1]))
     while True:
@@ -55,29 +59,32 @@ def _visible_curve(rng: Generator) -> Array:
 
 
 def _random_share(count: int, rng: Generator) -> float:
-    """Of the frame, for one of so many regions. Middling sizes are the commonest."""
+    """Draw the share of the frame for one of `count` regions. Middling sizes are the commonest."""
     smallest, largest = np.log([SMALLEST, LARGEST / count])
     return float(np.exp(smallest + (largest - smallest) * rng.beta(2.0, 1.5)))
 
 
 def lay_in(inside: Array, selection: Selection, pixels: Array) -> Array:
-    """Change the pixels in place, and return them. `inside` has the size of the selection's window."""
-    window, weights = selection.window, selection.weights
-    pixels[window] = cv2.blendLinear(inside, pixels[window], weights, 1 - weights)
+    """Blend `inside`, which has the size of the selection's window, into the pixels in place, and return them."""
+    window = selection.window
+    pixels[window] = cv2.blendLinear(inside, pixels[window], selection.weights, 1 - selection.weights)
     return pixels
 
 
 def with_regions(pixels: Array, donor: Array, rng: Generator) -> Retouched:
-    """The picture with one to six regions that were retouched in place, or pasted from a donor of its size."""
+    """Give a picture one to six regions that are retouched in place, or pasted from a donor of its size."""
     count = pick(COUNTS, rng)
-    surroundings, overall = pick(SURROUNDINGS, rng), _visible_curve(rng)
+    surroundings = pick(SURROUNDINGS, rng)
+    overall_curve = _visible_curve(rng)
     source = donor if rng.random() < PASTED_SHARE else pixels
-    source = adjusting.on_channels(source, overall) if surroundings == "curve first" else source
+    if surroundings == "curve first":
+        source = adjusting.on_channels(source, overall_curve)
     is_rest_plain = surroundings in ("untouched", "curve last")
-    edited = pixels.copy() if is_rest_plain else adjusting.on_channels(pixels, overall)
+    edited = pixels.copy() if is_rest_plain else adjusting.on_channels(pixels, overall_curve)
 
     weights = np.zeros(pixels.shape[:2], np.float32)
-    shares_a_curve, curve = rng.random() < ONE_CURVE_SHARE, _visible_curve(rng)
+    has_one_curve = rng.random() < ONE_CURVE_SHARE
+    curve = _visible_curve(rng)
     shares = [_random_share(count, rng) for _ in range(count)]
     fade = random_fade(pixels.shape, min(shares), rng)
     for share in shares:
@@ -86,14 +93,20 @@ def with_regions(pixels: Array, donor: Array, rng: Generator) -> Retouched:
         inside = source[window] if surroundings == "spared" else adjusting.on_channels(source[window], curve)
         lay_in(inside, selection, edited)
         np.maximum(weights[window], selection.weights, out=weights[window])
-        curve = curve if shares_a_curve else _visible_curve(rng)
-    return Retouched(adjusting.on_channels(edited, overall) if surroundings == "curve last" else edited, weights)
+        if not has_one_curve:
+            curve = _visible_curve(rng)
+    if surroundings == "curve last":
+        edited = adjusting.on_channels(edited, overall_curve)
+    return Retouched(edited, weights)
 
 
 def with_one_curve(pixels: Array, rng: Generator) -> Array:
-    """The picture with a curve over its whole frame, and mostly with an uneven step after it."""
-    apply = adjusting.on_channels
+    """Apply a curve to the whole frame, and mostly an uneven step after it. No region may be found in the result."""
     if rng.random() < PLANE_SHARE:
-        apply = adjusting.ON_PLANE[str(rng.choice(list(adjusting.ON_PLANE)))]  # type: ignore[assignment]
-    edited = apply(pixels, _visible_curve(rng))
-    return apply_step(pick(UNEVEN_STEPS, rng), edited, rng) if rng.random() < UNEVEN_SHARE else edited
+        plane = str(rng.choice(list(adjusting.ON_PLANE)))
+        edited = adjusting.ON_PLANE[plane](pixels, _visible_curve(rng))
+    else:
+        edited = adjusting.on_channels(pixels, _visible_curve(rng))
+    if rng.random() < UNEVEN_SHARE:
+        return apply_step(pick(UNEVEN_STEPS, rng), edited, rng)
+    return edited

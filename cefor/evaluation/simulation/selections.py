@@ -1,5 +1,6 @@
-"""The selections that a retoucher draws: ovals, rectangles, brush strokes and horizons, with hard or soft edges."""
+"""Draw the selections of a retoucher: ovals, rectangles, brush strokes and horizons, with hard or soft edges."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,9 +11,9 @@ from cefor.arrays import Array
 from cefor.evaluation.simulation.histories import pick
 
 STEP = 4  # pixels between the points at which a shape is drawn
-HARD_SHARE, FEATHERED_SHARE = 0.35, 0.25  # of the edges; the others are soft
-FEATHERS = (2.0, 16.0)  # pixels over which a feathered edge fades
-SOFTNESS = (0.08, 0.9)  # the same for a soft edge, as a share of the radius of a disc of the selection's area
+HARD_SHARE, FEATHERED_SHARE = 0.35, 0.25  # the shares of hard and of feathered edges; the others are soft
+FEATHERS = (2.0, 16.0)  # the least and the most pixels over which a feathered edge fades
+SOFTNESS = (0.08, 0.9)  # a soft edge fades over such a share of the radius of a disc with the selection's area
 
 Generator = np.random.Generator
 # A shape takes a grid's rows and columns, counted from a random centre, and the area to cover. It returns the depth
@@ -29,10 +30,12 @@ class Selection:
 
 
 def _turned(rows: Array, columns: Array, angle: float) -> tuple[Array, Array]:
+    """Rotate the grid's coordinates about its centre."""
     return rows * np.cos(angle) - columns * np.sin(angle), rows * np.sin(angle) + columns * np.cos(angle)
 
 
 def _oval(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
+    """Draw an oval, which may have lobes."""
     down, across = _turned(rows, columns, rng.uniform(0, np.pi))
     stretch = rng.uniform(1, 1.5)
     bearing = np.arctan2(down, across)
@@ -42,6 +45,7 @@ def _oval(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
 
 
 def _rectangle(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
+    """Draw a rectangle, which mostly lies square with the frame."""
     down, across = _turned(rows, columns, rng.choice([0, 0, np.pi / 2, rng.uniform(0, np.pi)]))
     stretch = rng.uniform(1, 1.7)
     half_side = np.sqrt(area) / 2
@@ -49,7 +53,7 @@ def _rectangle(rows: Array, columns: Array, area: float, rng: Generator) -> Arra
 
 
 def _stroke(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
-    """A round brush, dragged along a winding path."""
+    """Drag a round brush along a winding path."""
     dabs = int(rng.integers(6, 20))
     radius = np.sqrt(area / (dabs + np.pi))
     headings = rng.uniform(0, 7) + np.cumsum(rng.normal(0, 0.35, dabs))
@@ -60,7 +64,7 @@ def _stroke(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
 
 
 def _horizon(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
-    """All that lies beyond a wavy line, as a sky does."""
+    """Select all that lies beyond a wavy line, as a sky does."""
     down, across = _turned(rows, columns, rng.integers(4) * np.pi / 2 + rng.normal(0, 0.15))
     width = np.ptp(across)
     waves = sum(rng.normal(0, 0.03 * width / count) * np.sin(count * 4 * across / width + count) for count in (1, 2, 5))
@@ -68,11 +72,11 @@ def _horizon(rows: Array, columns: Array, area: float, rng: Generator) -> Array:
     return np.asarray(np.quantile(height[::4, ::4], min(area / height.size, 0.5)) - height)
 
 
-SHAPES: dict[Shape, float] = {_oval: 0.55, _rectangle: 0.2, _stroke: 0.17, _horizon: 0.08}
+SHAPES: dict[Shape, float] = {_oval: 0.55, _rectangle: 0.2, _stroke: 0.17, _horizon: 0.08}  # with their shares
 
 
 def random_fade(shape: tuple[int, ...], share: float, rng: Generator) -> float:
-    """The pixels over which the edge of a selection of this share of the frame fades. A hard edge has 0."""
+    """Draw the pixels over which an edge fades, for a selection of this share of the frame. A hard edge has 0."""
     chance = rng.random()
     if chance < HARD_SHARE:
         return 0.0
@@ -83,11 +87,16 @@ def random_fade(shape: tuple[int, ...], share: float, rng: Generator) -> float:
 
 
 def random_selection(shape: tuple[int, ...], share: float, fade: float, rng: Generator) -> Selection:
-    """One of about this share of the frame, whose edge fades over so many pixels."""
-    height, width = (-(-extent // STEP) for extent in shape[:2])
+    """Draw a selection of about this share of the frame, whose edge fades over `fade` pixels.
+
+    The shape is drawn on a coarse grid, and only the rectangle that it reaches is enlarged to pixels.
+    """
+    height = math.ceil(shape[0] / STEP)
+    width = math.ceil(shape[1] / STEP)
     rows = np.arange(height, dtype=np.float32)[:, None] - np.float32(rng.uniform(0.12, 0.88) * height)
     columns = np.arange(width, dtype=np.float32) - np.float32(rng.uniform(0.12, 0.88) * width)
-    depth = STEP * pick(SHAPES, rng)(rows, columns, share * height * width, rng).astype(np.float32)
+    draw_shape = pick(SHAPES, rng)
+    depth = STEP * draw_shape(rows, columns, share * height * width, rng).astype(np.float32)  # in pixels
 
     reached = depth >= min(-fade / 2 - 2 * STEP, depth.max())
     left, top, across, down = cv2.boundingRect(reached.view(np.uint8))
