@@ -7,12 +7,14 @@ import zipfile
 import zlib
 from dataclasses import replace
 
+import imagecodecs
 import numpy as np
 import pikepdf
 import pytest
 
 import cefor
-from cefor.images.documents import contents
+from cefor.images.documents import contents, pdf_streams
+from cefor.images.documents import pdf as pdf_reader
 from cefor.images.documents.pictures import list_members, open_member
 from tests.documents import add_page, image, mail, pdf, saved, word, zipped
 from tests.helpers import encoded, green, photo
@@ -98,8 +100,9 @@ REVERSED = f"[/Indexed /DeviceGray 255 <{bytes(range(255, -1, -1)).hex()}>]"
         (np.dstack([255 - COLOUR, GREY]).tobytes(), {"ColorSpace": "/DeviceCMYK"}, COLOUR),
         (PREDICTED, {"Filter": "[/FlateDecode]", "DecodeParms": "[<</Predictor 15/Columns 81>>]"}, GREY),
         (GREY.tobytes(), {"Decode": "[0.2 0.9]"}, GREY),
+        (imagecodecs.lzw_encode(GREY.tobytes()), {"Filter": "/LZWDecode"}, GREY),
     ],
-    ids=["colour", "16 bits", "4 bits", "palette", "cmyk", "predictor", "decode"],
+    ids=["colour", "16 bits", "4 bits", "palette", "cmyk", "predictor", "decode", "lzw"],
 )
 def test_a_pdfs_samples_are_read_as_stored(content, fields, expected):
     document = pikepdf.new()
@@ -214,3 +217,29 @@ def test_a_part_that_lies_about_its_size_is_not_unpacked_further():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert found == ["corrupt", "too_large"] and peak < 5 << 20
+
+
+@pytest.mark.parametrize("content", [photo()[:60].tobytes(), bytes(100_000), b"a"], ids=["photo", "zeros", "one byte"])
+def test_lzw_is_measured_to_the_byte(content):
+    document = pikepdf.new()
+    stream = document.make_stream(imagecodecs.lzw_encode(content), Filter=pikepdf.Name.LZWDecode)
+    assert pdf_streams.read_stream(stream, len(content)) == content
+    with pytest.raises(cefor.ImageError, match="unpacks to more"):
+        pdf_streams.read_stream(stream, len(content) - 1)
+
+
+def test_lzw_is_limited_in_pictures_pages_and_attachments(monkeypatch):
+    monkeypatch.setattr(pdf_reader, "LARGEST_CONTENT", 1 << 20)
+    monkeypatch.setattr(pdf_reader, "LARGEST_STREAM", 1 << 20)
+    swollen = imagecodecs.lzw_encode(b" " * (2 << 20))
+    document = pikepdf.new()
+    add_page(
+        document,
+        image(document, swollen, 81, 70, Filter="/LZWDecode"),
+        image(document, zlib.compress(swollen), 81, 70, Filter="[/FlateDecode /LZWDecode]"),
+    )
+    add_page(document).Contents.write(swollen, filter=pikepdf.Name.LZWDecode)
+    document.attachments["a.png"] = b""
+    document.attachments["a.png"].obj.EF.F.write(swollen, filter=pikepdf.Name.LZWDecode)
+    found = statuses(saved(document, stream_decode_level=pikepdf.StreamDecodeLevel.none))
+    assert found == dict.fromkeys(["page 1, picture 1", "page 1, picture 2", "page 2", "a.png"], "too_large")

@@ -8,6 +8,7 @@ import zlib
 import imagecodecs
 import numpy as np
 import pytest
+import simplejpeg
 import tifffile
 from PIL import Image
 
@@ -26,9 +27,7 @@ MAKE = [(271, "s", 0, "Maker", True)]
 
 
 def saved(kind, pixels=RGB, **options):
-    stream = io.BytesIO()
-    Image.fromarray(pixels).save(stream, kind, **options)
-    return stream.getvalue()
+    return helpers.encoded(pixels, kind, **options)
 
 
 def tiff(*pages):
@@ -116,6 +115,21 @@ def test_missing_or_wrong_pixels_are_refused(read, name):
     with pytest.raises(ImageError) as caught:
         read(DAMAGED[name])
     assert caught.value.code in ("truncated", "corrupt")
+
+
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
+@pytest.mark.parametrize("optimize", [False, True])
+def test_filler_is_told_from_a_scan_that_lost_step_though_libjpeg_warns_alike(read, subsampling, optimize):
+    whole = saved("JPEG", RGB[:96, :128], quality=92, subsampling=subsampling, optimize=optimize)
+    middle = len(whole) // 2
+    filled = whole[:-2] + bytes(range(90)) + END
+    out_of_step = whole[:middle] + whole[middle - 300 :]
+    for data in filled, out_of_step:
+        with pytest.raises(ValueError, match="extraneous bytes before marker 0xd9"):
+            simplejpeg.decode_jpeg(data, strict=True)
+    assert codes(read(filled)) == ["decoder_warning"]
+    with pytest.raises(ImageError, match="more data than the picture has room for"):
+        read(out_of_step)
 
 
 def test_half_a_scan_and_other_bytes_get_no_verdict(read):
@@ -238,12 +252,13 @@ SEEDS = {
 
 
 @pytest.mark.parametrize("name", SEEDS)
-def test_a_mutated_file_is_read_or_refused_for_a_stated_cause(read, name):
+def test_a_mutated_file_is_read_or_refused_for_a_stated_cause(name):
     rng, refused = np.random.default_rng(0), 0
     for _ in range(300):
         place, removed, added = rng.integers([len(SEEDS[name]), 4, 4])
         try:
-            raster = read(SEEDS[name][:place] + rng.bytes(added) + SEEDS[name][place + removed :])
+            mutated = SEEDS[name][:place] + rng.bytes(added) + SEEDS[name][place + removed :]
+            raster = open_document(mutated, max_megapixels=5).page(0)
             assert raster.samples.ndim == 3 and raster.samples.max() <= raster.top
         except ImageError as error:
             refused += 1

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 import cefor
 from cefor.errors import ImageError
+from cefor.images.content import content_notices
 from cefor.images.depth import plausible_depths
-from cefor.images.reading import open_document, read_image
+from cefor.images.reading import from_array, open_document, read_image
 from tests import helpers
 from tests.helpers import SAMPLES, gamma
 
@@ -75,22 +76,29 @@ def balanced():
 
 
 @pytest.mark.parametrize(
-    "stored", [balanced(), cv2.cvtColor(LEVELS << 4, cv2.COLOR_BayerRG2RGB)], ids=["white balance", "demosaicing"]
+    ("stored", "expected"),
+    [
+        (balanced(), ["driver_processing"]),
+        (cv2.cvtColor(LEVELS << 4, cv2.COLOR_BayerRG2RGB), ["driver_processing"]),
+        (gamma(0.7, 4095)[LEVELS] << 4, []),
+        (gamma(0.7, 65535)[LEVELS << 4], []),
+    ],
+    ids=["white balance", "demosaicing", "a gamma, then a shift", "a shift, then a gamma"],
 )
-def test_a_drivers_processing_is_no_finding(stored):
-    finding = cefor.analyze(imagecodecs.png_encode(stored), localize=False)
-    assert finding.verdict == "inconclusive" and "driver_processing" in [warning.code for warning in finding.warnings]
+def test_a_drivers_processing_is_told_from_a_curve(stored, expected):
+    assert [notice.code for notice in content_notices(from_array(stored))] == expected
 
 
-@pytest.mark.parametrize(("exponent", "verdict"), [(1, "no_evidence"), (0.7, "enhanced")])
-def test_a_shifted_dng_is_read_at_its_own_depth(exponent, verdict):
-    finding = cefor.estimate_gamma(dng(gamma(exponent, 4095)[LEVELS] << 4, white=65535))
-    assert (finding.verdict, finding.source.bit_depth) == (verdict, 12)
+def test_a_drivers_processing_is_no_finding():
+    finding = cefor.estimate_gamma(imagecodecs.png_encode(balanced()))
+    assert (finding.verdict, finding.judgement.reason) == ("inconclusive", "driver_processing")
+    assert "driver_processing" in [warning.code for warning in finding.warnings]
 
 
-def test_an_edit_in_a_raw_files_second_frame_is_found():
-    finding = cefor.estimate_gamma(dng(LEVELS, gamma(0.7, 4095)[LEVELS]))
+def test_each_frame_of_a_shifted_dng_is_judged_at_its_own_depth():
+    finding = cefor.estimate_gamma(dng(LEVELS << 4, gamma(0.7, 4095)[LEVELS] << 4, white=65535))
     assert [page.judgement.verdict for page in finding.pages] == ["no_evidence", "enhanced"]
+    assert (finding.verdict, finding.source.bit_depth) == ("enhanced", 12)
 
 
 def test_frames_that_libraw_does_not_reach_are_still_pages():
