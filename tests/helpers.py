@@ -1,5 +1,6 @@
 """Test cases with a known truth. The curves here are written apart from the product's."""
 
+import csv
 import io
 import json
 import struct
@@ -90,6 +91,21 @@ def save(path, pixels, **options):
     return path
 
 
+def small(path, exponent=0.7):
+    """Save a small picture with a gamma that is found."""
+    return save(Path(path), gamma(exponent)[green()[:128, :128]])
+
+
+def blank(path, shade=0):
+    """Save a picture of one shade. It is inconclusive, and takes no time to examine."""
+    return save(Path(path), np.full((8, 8), shade, np.uint8))
+
+
+def csv_rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def encoded(pixels, kind="JPEG", **options):
     stream = io.BytesIO()
     Image.fromarray(pixels).save(stream, kind, **options)
@@ -128,7 +144,7 @@ def validator():
 
 
 def parse_reports(text):
-    """Every report that a test sees is checked against the shipped schema."""
+    """Read the lines of --json, and check each against the shipped schema."""
     reports = [json.loads(line) for line in text.splitlines()]
     for report in reports:
         validator().validate(report)
@@ -136,6 +152,7 @@ def parse_reports(text):
 
 
 def start(*arguments, **options):
+    """Start the real program, with its output in pipes."""
     return subprocess.Popen(
         [*CEFOR, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )

@@ -1,3 +1,5 @@
+"""A real Dask cluster on loopback."""
+
 import json
 import pickle
 import subprocess
@@ -8,7 +10,10 @@ import pytest
 
 import cefor
 from cefor.batch import cluster
-from tests.helpers import start
+from cefor.cli.display import Display
+from tests.helpers import small, start
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 
 @pytest.fixture
@@ -40,24 +45,28 @@ def dask(tmp_path):
             process.wait()
 
 
-def test_a_cluster_gives_a_local_runs_results_also_when_a_worker_dies(cli, many, dask):
-    address, (_, *workers) = dask
-    with start("estimate-gamma", "many", "--json", "-o", "out", "--scheduler", address) as process:
-        first = process.stdout.readline()
-        workers[0].kill()
-        rest, status = process.stdout.read(), process.wait()
-    assert (first + rest, status) == (cli("estimate-gamma", "many", "--json", "-o", "out").out, 0)
+def test_a_cluster_gives_a_local_runs_results_when_a_worker_dies_and_one_message_when_the_scheduler_does(
+    cli, many, dask, monkeypatch
+):
+    """One cluster serves for both, since it takes seconds to start."""
+    address, (scheduler, worker, _) = dask
+    small(many / "30.png")
+    command = "estimate-gamma", "many", "--json", "-o", "out"
+    show_report = Display.show_report
+    with monkeypatch.context() as patch:
+        patch.setattr(Display, "show_report", lambda display, report: (worker.kill(), show_report(display, report)))
+        on_the_cluster = cli(*command, "--scheduler", address)
+    assert (on_the_cluster.out, on_the_cluster.status) == (cli(*command).out, 0)
 
-
-def test_losing_the_scheduler_is_one_message_and_the_run_resumes(cli, many, dask):
-    address, (scheduler, *_) = dask
-    with start("analyze", "many", "--json", "--no-localize", "--scheduler", address) as process:
+    command = "estimate-gamma", "many", "--json", "-o", "second"
+    with start(*command, "--scheduler", address) as process:
         process.stdout.readline()
         scheduler.kill()
         out, err = process.communicate()
     assert process.returncode == 1 and '"error"' not in out
     assert len(err.splitlines()) == 1 and "--resume" in err
-    assert cli("analyze", "many/00.png", "--json", "--no-localize", "--resume").status == 0
+    resumed = cli(*command, "--resume")
+    assert (resumed.status, len(resumed.reports)) == (0, 60) and "reused" in resumed.err
 
 
 def test_each_job_checks_its_workers_version():

@@ -1,3 +1,5 @@
+"""The commands from end to end: their exit statuses, and the files that they write."""
+
 import os
 from pathlib import Path
 
@@ -8,6 +10,8 @@ from PIL import Image
 
 from tests import helpers
 from tests.helpers import SAMPLES, gamma, green, save
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 
 def test_the_summary_for_people(cli):

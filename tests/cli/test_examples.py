@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.batch.test_losses import small
-from tests.helpers import green, save
+from tests.helpers import blank, small
+
+pytestmark = pytest.mark.usefixtures("shared_examinations", "no_plots")
 
 ROOT = Path(__file__).parent.parent.parent
 EXAMPLES = ROOT / "examples"
@@ -24,9 +25,10 @@ def test_the_folder_scripts(script, tmp_path):
     if script[0] == "bash" and not shutil.which("jq"):
         pytest.skip("needs jq")
     small(tmp_path / "ev/é d.png")
-    save(tmp_path / "ev/tiny.png", green()[:9, :9])
+    blank(tmp_path / "ev/blank.png")
     (tmp_path / "ev/broken.png").touch()
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "LOKY_MAX_CPU_COUNT": "1"}  # one worker is enough
     command = script[0], EXAMPLES / script[1], "ev"
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8")
     assert (done.returncode, done.stdout) == (1, "error\tempty\tev/broken.png\nenhanced\tgamma\tev/é d.png\n")

@@ -1,6 +1,5 @@
 """What scripts and a lab's CI rely on."""
 
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -8,17 +7,14 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.batch.test_losses import small
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, csv_rows, small
 
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 
 def test_the_csv_gives_a_curve_only_for_a_finding(cli):
     run = cli("estimate-gamma", SAMPLES / "untouched.png", small("a.png"), "--csv", "s.csv", "--json")
-    plain, edited = rows("s.csv")
+    plain, edited = csv_rows("s.csv")
     assert run.reports[0]["result"]["parameters"] and (edited["family"], edited["gamma"]) == ("gamma", "0.7")
     assert not any(plain[name] for name in ("family", "gamma", "alpha", "mu", "parameters"))
 
@@ -30,7 +26,7 @@ def test_a_baseline_accepts_the_same_bytes_question_and_verdict(cli, saved):
     Path("a.png").rename("b.png")
     gate = "estimate-gamma", "b.png", "--fail-on-finding", "--baseline", "known"
     run = cli(*gate, "--json", "--junit", "j.xml", "--csv", "s.csv")
-    assert (run.status, run.reports[0]["accepted"], rows("s.csv")[0]["accepted"]) == (0, True, "yes")
+    assert (run.status, run.reports[0]["accepted"], csv_rows("s.csv")[0]["accepted"]) == (0, True, "yes")
     suite = ElementTree.parse("j.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures"), suite.find(".//failure")) == ("1", "0", None)
     assert cli(*gate, "--region", "0,0,128,120").status == 3
@@ -66,7 +62,7 @@ def test_no_picture_is_an_error_unless_it_is_allowed(cli):
     assert cli(*command).status == 1
     assert [cli(*command, "--allow-empty").status for _ in "12"] == [0, 0]
     suite = ElementTree.parse("j.xml").find("testsuite")
-    assert (suite.get("tests"), suite.get("errors"), rows("s.csv")) == ("0", "0", [])
+    assert (suite.get("tests"), suite.get("errors"), csv_rows("s.csv")) == ("0", "0", [])
     assert cli("verify", "cefor-out").status == 0
 
 

@@ -8,8 +8,9 @@ import pytest
 
 from cefor.cli import main
 from tests import helpers
-from tests.batch.test_losses import small
-from tests.helpers import SAMPLES, gamma
+from tests.helpers import SAMPLES, gamma, small
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 
 @pytest.fixture(autouse=True)
@@ -88,3 +89,10 @@ def test_help_shows_every_option_once_and_cuts_no_summary(cli):
 
 def test_json_is_never_wrapped(cli):
     assert json.loads(cli("estimate-gamma", small("a.png"), "--json", "-v").out)["verdict"] == "enhanced"
+
+
+def test_one_screen_names_the_curve_once(cli):
+    path = small("a.png")
+    out = cli("estimate-gamma", path).out
+    assert "gamma correction of 0.7" in out and "Curve" not in out
+    assert "gamma 0.7, 1/gamma 1.43" in cli("estimate-gamma", path, "-v").out

@@ -1,7 +1,6 @@
 """A page says what was found, how sure that is and what it does not show, and never contradicts itself."""
 
 import base64
-import copy
 import csv
 import hashlib
 import io
@@ -10,29 +9,34 @@ import zipfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import cefor
 from cefor.cli.one_report import on_one_screen, whole
 from cefor.cli.terminal import Screen
 from cefor.examination.commands import examine
-from cefor.examination.findings import Paging
 from cefor.examination.limits import calibration, shipped_limits
+from cefor.examination.results import Localization, Region
+from cefor.images.exif import upright
 from cefor.images.reading import open_document
 from cefor.reports.certainty import how_sure
 from cefor.reports.details import range_lines, score_line
 from cefor.reports.document import build_report
 from cefor.reports.pages import image_page
 from cefor.reports.photographs import page_figures
+from cefor.reports.plots import finding_figure
 from cefor.reports.rates import own_rates, rates_for
 from cefor.reports.views import View
 from cefor.settings import Settings
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
-from tests.helpers import SAMPLES, encoded, gamma, green, save, table
+from tests.helpers import SAMPLES, blank, encoded, gamma, green, save, table
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 SMALL = green()[100:356, 100:356]
 
@@ -54,13 +58,13 @@ def page_of(cli, path, *options):
 
 
 @cache
-def _darkened():
-    return cefor.analyze(gamma(1.43)[SMALL], localize=False).report()
+def darkened_finding():
+    return cefor.analyze(gamma(1.43)[SMALL], localize=False)
 
 
 def darkened(**source):
     """A finding's report, as if it were of another file."""
-    report = copy.deepcopy(_darkened())
+    report = darkened_finding().report()
     report["input"] |= {"path": "a.png"} | source
     return report
 
@@ -79,6 +83,7 @@ def test_the_effect_leads_with_the_undone_picture_and_nats_come_last(cli):
     assert np.abs(picture_on(page, "Estimate") - SMALL).mean() < 3 < np.abs(picture_on(page, "The pic") - SMALL).mean()
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_curve_that_is_not_established_shows_no_slider_and_both_ends_of_its_band(cli):
     path = save(Path("a.png"), table(lambda u: (u - 0.15) / 0.75)[blot()])
     page = page_of(cli, path, "--csv", "a.csv")
@@ -89,6 +94,7 @@ def test_a_curve_that_is_not_established_shows_no_slider_and_both_ends_of_its_ba
     assert not re.search("stops|Exposure|sliders|black point", text_of(page))
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_witnesses_stand_beside_the_verdict_and_in_the_summary_of_the_case(cli):
     Path("a.png").write_bytes(encoded(gamma(1.43)[SMALL], "PNG", exif=exif_with(encoded(SMALL[::2, ::2], quality=90))))
     Path("a.xmp").write_text("")
@@ -171,7 +177,7 @@ def test_a_long_name_is_never_cut(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     name = "ev/" + "Samsung-Galaxy-A54-5G-1-" * 4 + "just-now.png"
     for path in name, "ev/b.png":
-        save(Path(path), SMALL[:40, :40])
+        blank(path)
     assert name in cli("estimate-gamma", "ev").out
 
 
@@ -212,6 +218,7 @@ def test_a_panel_is_outlined_where_it_lies_on_the_upright_overview(orientation, 
     assert View(report, {}, own_rates()).on_overview([0, 0, 100, 200]) == place
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_case_names_its_documents_their_twins_and_what_was_left_out(cli):
     with zipfile.ZipFile("claim.zip", "w") as archive:
         archive.writestr("a.png", encoded(SMALL[:80, :80], "PNG"))
@@ -223,9 +230,11 @@ def test_a_case_names_its_documents_their_twins_and_what_was_left_out(cli):
         assert "claim.zip, b.png" in text and re.search(r"claim.zip, notes.txt\.? It is not a picture", text)
     assert f"claim.zip {hashlib.sha256(Path('claim.zip').read_bytes()).hexdigest()}" in case
     assert "It is identical to claim.zip, a.png" in case and "the pictures are on the page of claim.zip, a.png" in case
+    assert re.search(r"gravest result: 1 inconclusive \. Identical copies .* leaves out 1 exhibit\.", case)
     assert "could not be read" not in case and "not looked for" not in case
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_the_summary_of_a_case_says_which_finding_only_just_passed(cli):
     run = cli("localize", "--json", SAMPLES / "splice.jpg", SAMPLES / "splice.png", "--html", "-j", "1", "-o", "out")
     assert [(report["verdict"], report["score"] < 1.5) for report in run.reports] == [
@@ -238,20 +247,68 @@ def test_the_summary_of_a_case_says_which_finding_only_just_passed(cli):
 
 def test_the_index_is_a_plain_table_until_it_is_sorted(cli):
     """WeasyPrint cannot lay out a table's rows as a grid."""
-    cli("estimate-gamma", save(Path("a.png"), SMALL[:40, :40]), "--html", "-o", "out")
+    cli("estimate-gamma", blank("a.png"), "--html", "-o", "out")
     grids = [rule for rule in Path("out/index.html").read_text().splitlines() if "display: grid" in rule]
     assert grids and all(rule.startswith("#by-score:checked") for rule in grids)
 
 
-def test_a_heat_map_is_shown_as_a_lead_where_no_region_passed():
+def test_a_heat_map_is_shown_where_no_region_passed():
     with open_document(SMALL[:40, :40]) as document:
         examined = examine("localize", document, Settings())
     heat = np.zeros((40, 40), np.uint8)
     heat[:20] = 255
-    with_heat = Paging(maps=lambda local: replace(local, heat_map=heat))
-    examined = replace(examined, decided=replace(examined.decided, paging=with_heat))
-    report = build_report(examined.finding)
+    finding = replace(examined.finding, localization=replace(examined.finding.localization, heat_map=heat))
+    examined = SimpleNamespace(finding=finding, exhibit=examined.exhibit, panels=())
+    report = build_report(finding)
     report["input"]["path"] = "a.png"
     page = image_page(report, page_figures(examined)).decode()
     shown = picture_on(page, "Heat map: where to look, and no finding by itself")
     assert shown[:16].min() > 140 and shown[24:].mean() < SMALL[24:40, :40].mean() and "Red outlines" not in page
+
+
+def test_a_page_shows_no_fit_and_no_marks_without_a_finding(cli):
+    run = cli("analyze", SAMPLES / "untouched.png", "--html", "--channel", "green")
+    page = Path("cefor-out/untouched.png.analyze.dated.html").read_text()
+    assert "No curve is drawn" in page and "Red outlines" not in page and "Curve " not in run.out
+    assert re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC", page)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_pictures_are_turned_as_pillow_turns_them(orientation):
+    image = Image.fromarray(green()[:6, :9])
+    image.getexif()[274] = orientation
+    assert np.array_equal(upright(green()[:6, :9], str(orientation)), ImageOps.exif_transpose(image))
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(
+    ("orientation", "panel", "tag"),
+    [("1", None, (94, 50)), ("6", None, (14, 150)), ("1", (20, 30, 160, 150), (65, 30))],
+)
+def test_a_region_has_its_number_just_above_it_on_the_upright_picture(orientation, panel, tag):
+    """`tag` is the row and column of the middle of the number. The region's box is 40 pixels wide and high."""
+    with open_document(np.full((200, 200), 128, np.uint8)) as document:
+        examined = examine("localize", document, Settings())
+    _, _, width, height = panel or (0, 0, 200, 200)
+    nothing = np.zeros((height, width), bool)
+    box = (30, 100, 40, 40) if orientation == "1" else (20, 30, 40, 40)
+    region = Region(box, area=1600, evidence=50, channel="grey", estimate=darkened_finding().estimate)
+    finding = replace(
+        examined.finding,
+        localization=Localization(examined.finding.judgement, 50, (region,), None, nothing, nothing, nothing),
+        source=replace(examined.finding.source, metadata={"orientation": orientation}),
+        settings=Settings(region=panel),
+    )
+    panels = [SimpleNamespace(finding=finding)] if panel else []
+    figures = page_figures(SimpleNamespace(finding=finding, exhibit=examined.exhibit, panels=panels))
+    marked = np.asarray(Image.open(io.BytesIO(figures["0/marked" if panel else "marked"])), float)
+    is_red = marked[..., 0] > marked[..., 2] + 80
+    assert np.argwhere(is_red).mean(axis=0) == pytest.approx(tag, abs=2)
+
+
+def test_no_legend_covers_a_plot():
+    figure = finding_figure(darkened_finding())
+    figure.draw_without_rendering()
+    legends = [axes.get_legend().get_window_extent() for axes in figure.axes if axes.get_legend()]
+    assert len(legends) == 2
+    assert not any(legend.padded(-1).overlaps(axes.bbox) for legend in legends for axes in figure.axes)

@@ -1,3 +1,5 @@
+"""Names from strangers stay plain text in every output, and a file is written whole or not at all."""
+
 import codecs
 import csv
 import html.parser
@@ -12,6 +14,8 @@ from cefor.errors import OutputError
 from cefor.reports.files import replacing
 from cefor.reports.phrases import printable, spreadsheet_cell
 from tests.helpers import gamma, green, save, table
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 NAME = "=1+1 <img src=x>[red]:smile: \x1b[31m\n\u202e证.png"
 SHOWN = "=1+1 <img src=x>[red]:smile: \\x1b[31m\\n\\u202e证.png"

@@ -1,27 +1,23 @@
 """A case that an examiner can sign, and whose copy the other side can check."""
 
-import csv
 import json
 import os
 import shutil
-import signal
-import threading
-import time
 from pathlib import Path
 
 import pytest
 
-from cefor.batch import resources
 from cefor.case.questions import question_of
 from cefor.reports.phrases import spreadsheet_cell
-from tests.helpers import SAMPLES, gamma, green, save, start
+from tests.helpers import SAMPLES, blank, csv_rows, green, save, small
+
+pytestmark = pytest.mark.usefixtures("shared_examinations", "no_plots")
 
 STORED = Path(__file__).parent.parent / "stored" / "case-f80e070"
 
 
 def results(folder="out"):
-    with open(Path(folder, "case-results.csv"), encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
+    return csv_rows(Path(folder, "case-results.csv"))
 
 
 @pytest.fixture
@@ -60,7 +56,7 @@ def test_a_moved_report_verifies_and_a_moved_case_resumes(cli, copy, monkeypatch
 
 def test_a_file_keeps_its_number_and_other_questions_stand_beside_its_first(cli, edited):
     cli("estimate-gamma", "evidence", "-o", "out")
-    save(edited.with_name("a.png"), gamma(1.5)[green()])
+    blank(edited.with_name("a.png"))
     cli("estimate-gamma", "evidence", "-o", "out")
     cli("estimate-gamma", edited, "-o", "out", "--region", "0,0,400,300", "--html")
     numbers = [(row["exhibit"], Path(row["path"]).name) for row in results()]
@@ -97,7 +93,7 @@ def test_an_unwritable_summary_is_refused_before_anything_is_examined(cli, edite
 
 def test_evidence_may_have_the_names_of_cefors_own_files(cli):
     for name in "superseded", "index.html", "manifest.json":
-        save(Path("evidence", name, "a.png"), gamma(0.7)[green()[:256, :256]])
+        small(Path("evidence", name, "a.png"))
     assert cli("estimate-gamma", "-r", "evidence", "-o", "out", "--html").status == 0
     assert [row["verdict"] for row in results()] == ["enhanced"] * 3 and cli("verify", "out").status == 0
 
@@ -124,41 +120,8 @@ def test_a_number_of_400_digits(cli, edited, option):
     assert cli("estimate-gamma", edited, option, "9" * 400).status == 2
 
 
-def test_the_folder_is_whole_after_two_interrupts(cli, many):
-    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with start("estimate-gamma", "many", "--json", "-j", 2, "-o", "out", **as_in_a_terminal) as process:
-        process.stdout.readline()
-        for _ in range(2):
-            os.killpg(process.pid, signal.SIGINT)
-            time.sleep(0.02)
-        assert "Traceback" not in process.communicate()[1]
-    assert cli("verify", "out").status == 0
-
-
 def test_a_name_stays_text_where_the_separator_is_a_semicolon():
     assert not any(part.startswith("=") for part in spreadsheet_cell("a;=1+1;.png").split(";"))
-
-
-def test_the_default_jobs_heed_a_containers_quota(tmp_path, monkeypatch):
-    monkeypatch.setattr(resources, "CGROUP", tmp_path)
-    monkeypatch.setattr("loky.cpu_count", lambda: 8)
-    monkeypatch.setattr(resources, "WORKER_BYTES", 100)
-    assert resources.default_workers() == 8
-    (tmp_path / "memory.max").write_text("1000\n")
-    assert (resources.usable_memory(), resources.default_workers()) == (800, 4)
-
-
-def test_pictures_that_do_not_fit_in_memory_together_take_turns(edited):
-    budget, entered = resources.MemoryBudget(0, 512 * 512 * 60), threading.Event()
-
-    def second():
-        with budget.reserve("analyze", str(edited)):
-            entered.set()
-
-    with budget.reserve("analyze", str(edited)):
-        threading.Thread(target=second).start()
-        assert not entered.wait(0.1)
-    assert entered.wait(30)
 
 
 def test_a_case_of_f80e070_verifies_and_takes_new_runs(cli):
@@ -180,7 +143,7 @@ def test_a_picture_in_a_file_managers_folder_is_added_evidence(cli, copy):
 
 def test_a_renamed_copy_keeps_its_numbers_and_is_judged_though_it_lost_most_files(cli, edited, monkeypatch):
     for name in "ab":
-        save(edited.with_name(f"{name}.png"), gamma(0.5 + (name == "a"))[green()[:128, :128]])
+        blank(edited.with_name(f"{name}.png"), shade=ord(name))
     cli("estimate-gamma", "evidence", "-o", "out")
     shutil.copytree("out", "theirs/out")
     shutil.copytree("evidence", "theirs/renamed", ignore=shutil.ignore_patterns("?.png"))
@@ -199,3 +162,9 @@ def test_an_earlier_junit_file_does_not_outlive_a_failed_start(cli, edited):
 
 def test_originals_of_the_same_name_are_different_questions():
     assert question_of({}, "one/p.png") != question_of({}, "two/p.png")
+
+
+def test_two_exhibits_cannot_get_one_label_in_different_runs(cli):
+    for name, status in ("a.png", 0), ("b.png", 2):
+        Path("labels.csv").write_text(f"path,label\n{name},AB/7\n")
+        assert cli("estimate-gamma", blank(name), "-o", "out", "--labels", "labels.csv").status == status

@@ -62,6 +62,7 @@ def test_columns_can_be_named_or_numbered(read):
     assert read(row, named={"path": "1", "label": "3", "note": "4"}) == wanted
 
 
+@pytest.mark.usefixtures("shared_examinations")
 def test_the_command_takes_an_encoding_and_names_the_columns_that_it_leaves(cli, edited, tmp_path):
     (tmp_path / "l.csv").write_bytes("Soubor;Datum;Stopa\nedited.png;2.1.;Č-1\n".encode("cp1250"))
     options = "--labels", "l.csv", "--encoding", "cp1250", "--label-columns", "path=Soubor, label=Stopa"

@@ -7,13 +7,12 @@ import shutil
 import signal
 from pathlib import Path
 
-import numpy as np
 import pytest
-from PIL import Image, ImageOps
 
 from cefor.case.manifest import Change, Manifest, journalled
-from cefor.images.exif import upright
-from tests.helpers import SAMPLES, gamma, green, save, start
+from tests.helpers import SAMPLES, blank, green, save, small, start
+
+pytestmark = pytest.mark.usefixtures("shared_examinations", "no_plots")
 
 
 def failures(cli, *arguments):
@@ -51,7 +50,7 @@ def test_a_rewritten_or_removed_manifest_is_noticed(cli, edited):
 
 
 def test_earlier_results_are_kept_and_every_exhibit_stays_listed(cli, edited):
-    save(edited.with_name("other.png"), gamma(1.5)[green()])
+    blank(edited.with_name("other.png"))
     cli("estimate-gamma", "evidence", "-o", "out", "--html", "--case-id", "K-17</style>", "--examiner", "Lab 2")
     first = Path("out/edited.png.estimate-gamma.json").read_bytes()
     cli("estimate-gamma", "evidence", "-o", "out", "--html", "--case-id", "K-17</style>", "--examiner", "Lab 2")
@@ -83,7 +82,7 @@ def test_resuming_trusts_only_what_the_manifest_lists(cli, edited):
 
 
 def test_a_case_can_move_with_its_evidence_and_an_image_keeps_one_current_report(cli, edited):
-    save(edited.parent / "inner" / "a.png", gamma(1.5)[green()])
+    small(edited.parent / "inner" / "a.png")
     cli("estimate-gamma", "-r", "evidence", "-o", "out")
     cli("estimate-gamma", "evidence/inner/a.png", "-o", "out", "--noise", 0)
     assert len(Manifest("out").results()) == 2
@@ -105,14 +104,14 @@ def test_a_folder_without_a_manifest_is_verified_as_far_as_it_goes_and_taken_ove
 
 
 def test_the_record_survives_a_kill_and_two_runs_at_once(cli, many):
-    with start("estimate-gamma", "many", "--json", "-o", "out", start_new_session=True) as process:
+    with start("estimate-gamma", "many", "--json", "-j", 1, "-o", "out", start_new_session=True) as process:
         process.stdout.readline()
         os.killpg(process.pid, signal.SIGKILL)
     assert not failures(cli, "out")
     runs = [start("estimate-gamma", "many", "--json", "-j", 1, "-o", "out", "--noise", noise) for noise in (0, 0.5)]
-    assert [len(run.communicate()[0].splitlines()) for run in runs] == [12, 12]
-    assert not failures(cli, "out") and len(Manifest("out").results()) == 12
-    assert len(Manifest("out").results(superseded=True)) >= 12
+    assert [len(run.communicate()[0].splitlines()) for run in runs] == [60, 60]
+    assert not failures(cli, "out") and len(Manifest("out").results()) == 60
+    assert len(Manifest("out").results(superseded=True)) >= 60
 
 
 def test_of_an_interrupted_change_only_what_reached_the_disk_counts(cli, edited):
@@ -127,13 +126,6 @@ def test_of_an_interrupted_change_only_what_reached_the_disk_counts(cli, edited)
     assert not failures(cli, "out") and name not in Manifest("out").files
 
 
-def test_a_page_shows_no_fit_and_no_marks_without_a_finding(cli):
-    run = cli("analyze", SAMPLES / "untouched.png", "--html", "--channel", "green")
-    page = Path("cefor-out/untouched.png.analyze.dated.html").read_text()
-    assert "No curve is drawn" in page and "Red outlines" not in page and "Curve " not in run.out
-    assert re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC", page)
-
-
 def test_an_inconclusive_file_can_fail_a_pipeline_and_says_what_to_try(cli, edited):
     save(edited.with_name("tiny.png"), green()[:9, :9])
     run = cli("estimate-gamma", "evidence", "--fail-on-inconclusive")
@@ -141,8 +133,13 @@ def test_an_inconclusive_file_can_fail_a_pipeline_and_says_what_to_try(cli, edit
     assert cli("estimate-gamma", "evidence", "--fail-on-inconclusive", "--fail-on-finding").status == 3
 
 
-@pytest.mark.parametrize("orientation", range(1, 9))
-def test_pictures_are_turned_as_pillow_turns_them(orientation):
-    image = Image.fromarray(green()[:6, :9])
-    image.getexif()[274] = orientation
-    assert np.array_equal(upright(green()[:6, :9], str(orientation)), ImageOps.exif_transpose(image))
+def test_evidence_that_a_later_run_met_under_another_name_was_renamed_but_a_lost_copy_was_removed(cli):
+    blank("evidence/a.png")
+    cli("estimate-gamma", "evidence", "-o", "out")
+    os.rename("evidence/a.png", "evidence/b.png")
+    assert failures(cli, "out")["input evidence/a.png"] == "was removed"
+    blank("evidence/c.png")
+    cli("estimate-gamma", "evidence", "-o", "out")
+    assert not failures(cli, "out")
+    os.unlink("evidence/c.png")
+    assert failures(cli, "out")["input evidence/c.png"] == "was removed"

@@ -11,13 +11,11 @@ from PIL import Image
 
 from cefor.case.manifest import Manifest
 from cefor.case.run import Evidence, Run
-from tests.helpers import gamma, green, save
+from tests.helpers import save, small
+
+pytestmark = pytest.mark.usefixtures("shared_examinations", "no_plots")
 
 STORED = Path(__file__).parent.parent / "stored"
-
-
-def small(path, exponent=0.7):
-    return save(Path(path), gamma(exponent)[green()[:128, :128]])
 
 
 def contents(folder="."):

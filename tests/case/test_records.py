@@ -11,8 +11,9 @@ import pytest
 from cefor.batch.examination import run_job
 from cefor.case.jobs import Job
 from cefor.case.run import Evidence, Run
-from tests.batch.test_losses import small
-from tests.helpers import green, save, start
+from tests.helpers import blank, green, save, small, start
+
+pytestmark = pytest.mark.usefixtures("shared_examinations")
 
 
 def test_an_exhibit_that_vanishes_during_a_run_has_its_row(cli):
@@ -45,7 +46,7 @@ def test_resuming_with_many_references_reuses_until_one_changes(cli):
 
 
 def test_resuming_notices_an_editors_file_that_has_appeared(cli):
-    command = "analyze", save(Path("a.png"), green()[:24, :24]), "--no-localize", "--resume"
+    command = "analyze", blank("a.png"), "--no-localize", "--resume"
     cli(*command)
     Path("a.AAE").touch()
     assert "reused" not in cli(*command).err
@@ -57,7 +58,7 @@ def test_a_case_verifies_and_grows_in_another_locale(cli, tmp_path):
     subprocess.run(["localedef", "-i", "de_DE", "-f", "ISO-8859-1", tmp_path / "latin"], check=True)
     latin = {name: value for name, value in os.environ.items() if name != "PYTHONUTF8"}
     latin |= {"LOCPATH": str(tmp_path), "LC_ALL": "latin"}
-    Path("list.txt").write_text("".join(f"{small(f'ev/{name}.png')}\n" for name in ("Zoë", "写真")), "utf-8")
+    Path("list.txt").write_text("".join(f"{blank(f'ev/{name}.png')}\n" for name in ("Zoë", "写真")), "utf-8")
     cli("estimate-gamma", "ev", "-o", "out")
     again = "estimate-gamma", "--files-from", "list.txt", "-o", "out", "-j", 1, "--resume", "--examiner", "M\udcfcller"
     for arguments, words in (("verify", "out"), "is verified"), (again, "ev/Zoë.png"):
