@@ -10,7 +10,6 @@ from PIL import Image, ImageDraw, ImageFont
 import cefor
 from cefor.images.gutters import find_panels, looks_like_figure
 from cefor.images.reading import from_array
-from tests.batch.in_process import without_workers  # noqa: F401
 from tests.helpers import disc, encoded, gamma, green, photo, save
 
 PAIR = [(20, 50, 256, 256), (300, 50, 256, 256)]
