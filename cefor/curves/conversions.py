@@ -75,6 +75,20 @@ def scaling_by_maximum() -> Conversion:
     return Conversion(words, np.diff(np.concatenate(edges)).astype(np.float32))
 
 
+@cache
+def from_fewer_bits() -> Conversion:
+    """Return the widenings from 4, 5 or 6 bits to 8, scaled or shifted, and those of RGB565's colours pooled."""
+    combs = []
+    for is_scaled in True, False:
+        by_bits = {}
+        for bits in 4, 5, 6:
+            step = 255 / (2**bits - 1) if is_scaled else 2 ** (8 - bits)
+            used = np.rint(step * np.arange(2**bits)).astype(int)
+            by_bits[bits] = np.bincount(used, minlength=256) * step
+        combs += [*by_bits.values(), (2 * by_bits[5] + by_bits[6]) / 3]
+    return Conversion("storing the picture with fewer bits", np.array(combs, np.float32))
+
+
 class Transfer(NamedTuple):
     """How a colour space codes light. Both functions work on values in 0..1."""
 

@@ -67,9 +67,25 @@ def test_a_see_through_caption_bar_does_not_make_the_frame_enhanced():
     assert caption_bar(best_of(np.rint(0.6 * green()).astype(np.uint8))) is None
 
 
-def test_fewer_bits_are_no_stretch(monkeypatch):
-    monkeypatch.setattr(innocent, "RULES", [innocent.reduced_depth])
-    assert frame(np.rint((green() >> 2) * (255 / 63)).astype(np.uint8)).judgement.reason == "reduced_depth"
+def with_bits(pixels, bits):
+    return np.rint((pixels >> (8 - bits)) * (255 / (2**bits - 1))).astype(np.uint8)
+
+
+def test_rgb565_is_no_edit():
+    pixels = np.dstack([with_bits(photo()[..., colour], bits) for colour, bits in enumerate((5, 6, 5))])
+    assert cefor.estimate_curve(pixels, channel="all").judgement.reason == "reduced_depth"
+
+
+@pytest.mark.parametrize("picture", [green, helpers.cat])
+def test_fewer_bits_are_no_stretch_after_compression_or_noise(picture):
+    reduced = with_bits(picture(), 6)
+    assert frame(helpers.encoded(reduced, quality=95)).judgement.reason == "reduced_depth"
+    assert cefor.estimate_curve(noisy(reduced, 0.7)).judgement.reason == "reduced_depth"
+
+
+def test_a_stretch_with_gaps_as_far_apart_as_6_bits_is_still_an_edit():
+    stretch = helpers.table(lambda u: (255 * u - 30) / 192)
+    assert frame(stretch[green()]).verdict == "enhanced"
 
 
 def test_posterising_is_told_from_a_steep_stretch_by_what_it_clips():

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image, ImageFilter
+from PIL import Image, ImageFilter, ImageOps
 
 import cefor
 from tests import helpers
@@ -52,22 +52,6 @@ def test_a_resized_and_compressed_edit_is_found():
     assert (finding.verdict, finding.estimate.parameters["gamma"]) == ("enhanced", pytest.approx(1.3, abs=0.03))
 
 
-CIRCULATIONS = {
-    "enlarged": lambda image: np.asarray(image.resize((700, 700), Image.Resampling.BILINEAR)),
-    "reduced": lambda image: np.asarray(image.resize((400, 400), Image.Resampling.LANCZOS)),
-    "blurred": lambda image: np.asarray(image.filter(ImageFilter.GaussianBlur(1))),
-    "webp": lambda image: encoded(np.asarray(image), "WEBP", quality=90),
-}
-
-
-@pytest.mark.parametrize("name", CIRCULATIONS)
-def test_a_circulated_edit_is_not_cleared_and_circulating_alone_is_no_finding(name):
-    edited, plain = (CIRCULATIONS[name](Image.fromarray(curve[green()])) for curve in (gamma(1.8), gamma(1)))
-    finding = cefor.analyze(edited, localize=False)
-    assert finding.verdict == "inconclusive" or helpers.holds(finding.estimate, gamma(1.8), green()) > 0.9
-    assert finding.verdict != "no_evidence" and cefor.analyze(plain, localize=False).verdict != "enhanced"
-
-
 PICTURES = {
     "astronaut": photo,
     "coffee": lambda: helpers.other_photos()["coffee"],
@@ -105,3 +89,28 @@ def test_a_curve_on_red_alone_is_not_cleared_by_looking_at_green(quality):
     found = cefor.analyze(content, localize=False)
     # Red is this picture's brightest channel nearly everywhere, so after compression its curve passes for one on value.
     assert found.verdict == "enhanced" and found.estimate.plane in (("red", "value") if quality else ("red",))
+
+
+CIRCULATIONS = {
+    "enlarged": lambda image: ImageOps.scale(image, 1.37, Image.Resampling.BILINEAR),
+    "reduced": lambda image: ImageOps.scale(image, 0.78, Image.Resampling.LANCZOS),
+    "blurred": lambda image: image.filter(ImageFilter.GaussianBlur(1)),
+}
+
+
+@pytest.mark.parametrize(
+    ("picture", "step"), [("astronaut", "blurred"), ("coffee", "reduced"), ("cat", "enlarged"), ("cat", "blurred")]
+)
+def test_an_edit_is_found_after_resizing_or_blurring_and_those_alone_are_no_finding(picture, step):
+    original = PICTURES[picture]()[..., 1]
+    edited = np.asarray(CIRCULATIONS[step](Image.fromarray(gamma(1.8)[original])))
+    plain = np.asarray(CIRCULATIONS[step](Image.fromarray(original)))
+    finding = cefor.analyze(edited, localize=False)
+    assert finding.verdict == "enhanced" and helpers.holds(finding.estimate, gamma(1.8), original) > 0.9
+    assert cefor.analyze(plain, localize=False).score < 1
+
+
+@pytest.mark.parametrize("exponent", [1, 1.8])
+def test_a_small_webp_hides_an_edit_and_so_is_never_cleared(exponent):
+    finding = cefor.analyze(encoded(gamma(exponent)[photo()], "WEBP", quality=90), localize=False)
+    assert finding.judgement.reason == "lossy_compression"

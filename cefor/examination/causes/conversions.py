@@ -12,13 +12,15 @@ from cefor.examination.exhibit import Exhibit, once_per_exhibit
 from cefor.examination.hypotheses.after_conversion import CONVERSION_MARGIN
 from cefor.examination.hypotheses.hypothesis import Hypothesis
 from cefor.examination.measurements import Doubt
-from cefor.examination.views import View
+from cefor.examination.views import ExactView, View
 from cefor.images.planes import derived_planes
 from cefor.notices import Notice
+from cefor.solver.histogram.likelihood import HistogramLikelihood
 from cefor.solver.histogram.round_trip import MOST_DISPLACED, round_trip_evidence, stays_near_identity
 
 LEAST_SHARE = 0.5  # A conversion needs this share of a weak edit's evidence, where the margin alone would allow none.
 LEAST_NATS = 4.0  # Conversions are rare, so one that barely shows does not explain a faint trace.
+MOST_BLUR = 2.0  # Under more noise than this, in levels, the comb of a few bits would pass for any faint ripple.
 
 # These are for a conversion that acted on luma, in a colour picture.
 BLURRED_NATS = 20.0  # Its blurred comb needs this much evidence.
@@ -93,6 +95,36 @@ def conversion(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
         if _is_about_as_likely(evidence, hypothesis):
             return _doubt(words, evidence)
     return None
+
+
+def _on_the_histogram(view: View, combs: Array) -> float:
+    """Return the nats for the best of some combs by the exact likelihood, under the noise that suits it best."""
+    likelihood = HistogramLikelihood(view.histogram)
+    windows = np.array([likelihood.windows(comb) for comb in combs])
+    ladder = [sigma for sigma in likelihood.noise_ladder if sigma <= MOST_BLUR]
+    scores = np.array([likelihood.score(windows, sigma) for sigma in ladder])  # (noise levels, combs)
+    best_noise, best_comb = np.unravel_index(scores.argmax(), scores.shape)
+    return likelihood.gain(combs[best_comb], ladder[best_noise])
+
+
+def reduced_depth(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
+    """A picture that was stored with 4, 5 or 6 bits, as in RGB565, uses only every few levels.
+
+    Once noise or compression has blurred that comb, it can hardly be told from the comb of a certain mild stretch. The
+    scorer never saw such pictures, so the two combs are always compared on the histogram.
+    """
+    view = hypothesis.view
+    if view.top != 255:
+        return None
+    fewer_bits = conversions.from_fewer_bits()
+    evidence = _on_the_histogram(view, fewer_bits.combs)
+    if evidence < ExactView.floor:
+        return None
+    comb, _ = hypothesis.comb
+    if evidence < LEAST_SHARE * _on_the_histogram(view, comb[None]):
+        return None
+    because = f"the trace may come from {fewer_bits.words}, which would also hide an edit"
+    return Doubt("reduced_depth", because, evidence)
 
 
 def transfer_warning(edit: Hypothesis) -> Notice | None:

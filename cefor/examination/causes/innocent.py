@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cefor.examination.causes.camera_scaling import camera_scaling
-from cefor.examination.causes.conversions import conversion
+from cefor.examination.causes.conversions import conversion, reduced_depth
 from cefor.examination.exhibit import Exhibit
 from cefor.examination.hypotheses.hypothesis import Hypothesis
 from cefor.examination.measurements import Doubt, doubt_from_warning
@@ -48,21 +48,6 @@ def posterising(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
         return None
     because = "the picture has been reduced to a few evenly spaced tones (posterised), which would hide an edit"
     return Doubt("posterised", because, len(used))
-
-
-def reduced_depth(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
-    """A picture that was stored with 4, 5 or 6 bits, as in RGB565, is stretched by a known factor on its way to 8."""
-    if hypothesis.family != "levels" or "contrast" not in hypothesis.parameters:
-        return None
-    contrast = float(hypothesis.parameters["contrast"])
-    midtone = float(hypothesis.parameters.get("midtone", 1))
-    known_factors = [255 / (2**bits - 1) for bits in (4, 5, 6)]
-    is_straight = abs(midtone - 1) < 0.02
-    is_known_factor = any(abs(contrast / factor - 1) < 0.04 for factor in known_factors)
-    if not is_straight or not is_known_factor:
-        return None
-    because = "the trace may come from storing the picture with fewer bits, which would also hide an edit"
-    return Doubt("reduced_depth", because, contrast)
 
 
 # The first rule that explains a trace gives the reason.
