@@ -186,7 +186,10 @@ def curve_text(estimate: Report) -> str:
     if estimate.get("steps"):
         return ", then ".join(curve_text(step) for step in estimate["steps"])
     family = str(estimate["family"])
-    settings = parameters_text(plainly_named(fixed_parameters(estimate)))
+    parameters = fixed_parameters(estimate)
+    if "output_black" in parameters:  # a reduction of contrast, whose input points lie where no slider goes
+        parameters = {name: value for name, value in parameters.items() if name not in ("black", "white")}
+    settings = parameters_text(plainly_named(parameters))
     if family in ("gamma", "curve"):  # their parameters' names say it all
         return settings
     return f"{family}: {settings}" if settings else family

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cefor.errors import OutputError
 from cefor.reports.files import replacing
-from cefor.reports.phrases import printable, spreadsheet_cell
+from cefor.reports.phrases import curve_text, printable, spreadsheet_cell
 from tests.helpers import gamma, green, save, table
 
 pytestmark = pytest.mark.usefixtures("shared_examinations")
@@ -63,6 +63,14 @@ def test_summaries_of_a_plain_name(cli):
     cli("analyze", "a.png", "--no-localize", "--csv", "s.csv", "--junit", "s.xml")
     assert Path("s.csv").read_bytes().startswith(codecs.BOM_UTF8)  # for the × in its summary
     assert "family: levels" in ElementTree.parse("s.xml").find(".//failure").text
+
+
+def test_a_curve_is_described_in_words_that_an_editor_shows():
+    sigmoid = {"family": "sigmoid", "parameters": {"alpha": 0.15, "mu": 0.45, "form": "normalised"}}
+    assert curve_text(sigmoid) == "sigmoid: alpha 0.15, midpoint 0.45"
+    points = {"black": -6.3, "white": 260, "output_black": 6, "output_white": 250}
+    reduction = {"family": "levels", "parameters": points, "placed": True}
+    assert curve_text(reduction) == "levels: output black 6, output white 250"
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
