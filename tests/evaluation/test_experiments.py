@@ -1,5 +1,4 @@
 import json
-import pkgutil
 from collections import Counter
 
 import numpy as np
@@ -12,17 +11,6 @@ from devtools import benchmark, tables
 from tests import helpers
 
 PHOTOS = {"a": 8, "b": 8, "twelve": 12, "sixteen": 16}
-
-
-@pytest.fixture
-def in_process(monkeypatch):
-    """`test_evaluate` covers the workers."""
-
-    def call(target, arguments):
-        return pkgutil.resolve_name(target)(*arguments, print)
-
-    monkeypatch.setattr("cefor.evaluation.study.call_isolated", call)
-    monkeypatch.setattr("cefor.batch.running.fork_ahead", lambda: None)
 
 
 def figures_of(run):
@@ -100,6 +88,16 @@ def test_all_experiments_give_a_table_and_a_plot(cli, tmp_path, monkeypatch, in_
         for form in ("start", "ξ = 10", "ξ = 0.5")
     )
     assert moving < papers == start
+
+
+def test_workers_give_the_figures_that_one_process_does(cli, tmp_path, request):
+    helpers.save(tmp_path / "photos" / "a.png", helpers.green()[:256, :256])
+    (tmp_path / "photos" / "broken.png").write_bytes(b"")
+    command = "evaluate", "photos", "--experiment", "figure-2", "--json", "-j", 1
+    in_workers = cli(*command)
+    request.getfixturevalue("in_process")
+    assert in_workers.status == 1 and "Left out photos/broken.png" in in_workers.err
+    assert figures_of(in_workers) and figures_of(in_workers) == figures_of(cli(*command))
 
 
 def test_an_experiment_has_no_colour_part(cli):

@@ -46,13 +46,13 @@ def test_the_seed_decides_the_plan():
     assert first == again != other
 
 
-def test_evaluate(cli, tmp_path, monkeypatch):
+def test_evaluate(cli, tmp_path, monkeypatch, in_process):
     rows = Condition("gamma", "clean"), Condition("gamma", "JPEG 95", quality=95)
     monkeypatch.setattr(study, "PAPER_CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
-    monkeypatch.setattr(study, "COLOUR_CONDITIONS", (Condition("edit", "lossless"), Condition("step", "lossless")))
+    monkeypatch.setattr(study, "COLOUR_CONDITIONS", (Condition("step", "lossless"), Condition("edit", "lossless")))
     helpers.save(tmp_path / "photos" / "a.png", helpers.photo()[64:320, 64:384])
     (tmp_path / "photos" / "broken.png").write_bytes(b"")
-    run = cli("evaluate", "photos", "--cases", 1, "--json", "-o", "out")
+    run = cli("evaluate", "photos", "--cases", 1, "--json", "-j", 1, "-o", "out")
     assert run.status == 1 and "Left out photos/broken.png" in run.err
     figures = {(r["experiment"], r["condition"], r["method"], r["measure"]): r for r in json.loads(run.out)["rows"]}
     assert all(row["low"] <= row["value"] <= row["high"] for row in figures.values())

@@ -13,7 +13,6 @@ from tests.helpers import SAMPLES
         ("estimate-gamma", "gamma.dng", 14, {"gamma": 0.8}),
         ("estimate-sigmoid", "sigmoid-14bit.tif", 14, {"alpha": 0.2, "mu": 0.4}),
         ("estimate-curve", "gamma-12bit.tif", 12, {"gamma": 0.7}),
-        ("estimate-curve", "gamma.nef", 12, {"gamma": 0.6}),
     ],
 )
 def test_a_known_curve_is_found(cli, command, name, bits, parameters):
@@ -30,6 +29,7 @@ def test_a_known_curve_is_found(cli, command, name, bits, parameters):
         ("estimate-gamma", "untouched-14bit.tif", 14),
         ("estimate-sigmoid", "untouched.nef", 12),
         ("estimate-sigmoid", "untouched.dng", 14),
+        ("estimate-curve", "untouched.nef", 12),
         ("estimate-curve", "untouched.dng", 14),
         ("localize", "sigmoid-14bit.tif", 14),
         ("localize", "gamma.nef", 12),

@@ -144,12 +144,20 @@ def test_a_fault_of_cefors_own_is_not_called_damage(monkeypatch):
     assert caught.value.code == "internal_error"
 
 
-@pytest.mark.parametrize("kind", ["GIF", "PNG", "TIFF", "BMP"])
-def test_a_palette_of_few_greys_is_no_tone_curve(kind):
+def few_greys(kind):
     stream = io.BytesIO()
     Image.fromarray(helpers.cat()).convert("RGB").quantize(64).save(stream, kind)
-    assert cefor.analyze(stream.getvalue(), localize=False).verdict == "inconclusive"
-    assert codes(pages(stream.getvalue())[0]) == ["palette"]
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["GIF", "PNG", "TIFF", "BMP"])
+def test_a_palette_of_few_greys_is_noted_in_every_format(kind):
+    (page,) = pages(few_greys(kind))
+    assert codes(page) == ["palette"] and np.array_equal(page.samples, pages(few_greys("GIF"))[0].samples)
+
+
+def test_a_palette_of_few_greys_is_no_tone_curve():
+    assert cefor.analyze(few_greys("GIF"), localize=False).verdict == "inconclusive"
 
 
 def test_a_gif_with_every_grey_is_judged_as_any_picture_and_a_gamma_shows_in_one():
@@ -173,10 +181,10 @@ def test_a_heics_gain_and_depth_maps_are_named(purpose, expected):
     assert codes(page) == ["lossy_compression", *expected]
 
 
-def dicom(frames, syntax=uid.ExplicitVRLittleEndian, encode=None, **fields):
+def dicom(frames, syntax=uid.ExplicitVRLittleEndian, encode=None, bits=12, **fields):
     dataset = pydicom.Dataset()
     dataset.SOPClassUID, dataset.PatientName = uid.SecondaryCaptureImageStorage, "Not^Reported"
-    dataset.set_pixel_data(np.squeeze(frames), "MONOCHROME1", 12)
+    dataset.set_pixel_data(np.squeeze(frames), "MONOCHROME1", bits)
     if encode:
         dataset.PixelData = encapsulate([encode(frame) for frame in frames])
     dataset.file_meta.TransferSyntaxUID = syntax
@@ -204,14 +212,15 @@ def test_dicom_gives_every_frames_stored_values(syntax, encode):
 
 
 def test_an_edit_in_a_dicoms_second_frame_is_found():
-    plain = helpers.deepened(12)
-    finding = cefor.estimate_gamma(dicom([plain, gamma(0.7, 4095)[plain]]))
+    plain = helpers.deepened(10)
+    finding = cefor.estimate_gamma(dicom([plain, gamma(0.7, 1023)[plain]], bits=10))
     assert [page.judgement.verdict for page in finding.pages] == ["no_evidence", "enhanced"]
     assert finding.estimate.parameters["gamma"] == pytest.approx(0.7, abs=0.001)
 
 
 def test_a_dicom_that_was_once_compressed_with_loss_is_not_cleared():
-    assert cefor.estimate_gamma(dicom([helpers.deepened(12)], LossyImageCompression="01")).verdict == "inconclusive"
+    data = dicom([helpers.deepened(10)], bits=10, LossyImageCompression="01")
+    assert cefor.estimate_gamma(data).verdict == "inconclusive"
 
 
 def test_a_deflated_dicom_is_refused_before_it_is_inflated_whole():

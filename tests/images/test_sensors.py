@@ -4,7 +4,6 @@ import io
 import struct
 
 import cv2
-import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -68,8 +67,9 @@ def test_dcmtks_inverted_export_is_twelve_bits():
     assert depth.bits == 12 and np.array_equal(depth.levels(stored), 4095 - LEVELS)
 
 
-def balanced():
-    stored = 16.0 * (LEVELS // 2)
+def balanced(shifted):
+    """Samples that were shifted left, with a driver's gains on the red and the blue sites."""
+    stored = shifted.astype(float)
     stored[::2, ::2] *= 1.4
     stored[1::2, 1::2] *= 1.8
     return stored.astype(np.uint16)
@@ -78,7 +78,7 @@ def balanced():
 @pytest.mark.parametrize(
     ("stored", "expected"),
     [
-        (balanced(), ["driver_processing"]),
+        (balanced(LEVELS // 2 << 4), ["driver_processing"]),
         (cv2.cvtColor(LEVELS << 4, cv2.COLOR_BayerRG2RGB), ["driver_processing"]),
         (gamma(0.7, 4095)[LEVELS] << 4, []),
         (gamma(0.7, 65535)[LEVELS << 4], []),
@@ -90,15 +90,17 @@ def test_a_drivers_processing_is_told_from_a_curve(stored, expected):
 
 
 def test_a_drivers_processing_is_no_finding():
-    finding = cefor.estimate_gamma(imagecodecs.png_encode(balanced()))
+    ten_bits = balanced(LEVELS // 32 << 2)
+    finding = cefor.estimate_gamma(b"P5 512 512 1023\n" + ten_bits.astype(">u2").tobytes())
     assert (finding.verdict, finding.judgement.reason) == ("inconclusive", "driver_processing")
     assert "driver_processing" in [warning.code for warning in finding.warnings]
 
 
 def test_each_frame_of_a_shifted_dng_is_judged_at_its_own_depth():
-    finding = cefor.estimate_gamma(dng(LEVELS << 4, gamma(0.7, 4095)[LEVELS] << 4, white=65535))
+    ten_bits = LEVELS >> 2
+    finding = cefor.estimate_gamma(dng(ten_bits << 6, gamma(0.7, 1023)[ten_bits] << 6, white=65535))
     assert [page.judgement.verdict for page in finding.pages] == ["no_evidence", "enhanced"]
-    assert (finding.verdict, finding.source.bit_depth) == ("enhanced", 12)
+    assert (finding.verdict, finding.source.bit_depth) == ("enhanced", 10)
 
 
 def test_frames_that_libraw_does_not_reach_are_still_pages():
