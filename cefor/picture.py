@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from cefor.errors import ImageError
+from cefor.images.document_pictures import as_document
 from cefor.images.documents.contents import Unpacked, walk
 from cefor.images.documents.members import Member, full_name
-from cefor.images.documents.pictures import as_document
 from cefor.images.documents.samples import Layout
 from cefor.images.files import opened
 from cefor.images.formats import FilePath

@@ -20,7 +20,7 @@ Contents = list[Member] | CeforError  # a document's parts, or why it could not 
 
 def _contents_of(path: str, timeout: float | None) -> Contents:
     try:
-        return list(running.call_isolated("cefor.images.documents.pictures:list_members", (path,), timeout))
+        return list(running.call_isolated("cefor.images.document_pictures:list_members", (path,), timeout))
     except CeforError as error:
         return error
 

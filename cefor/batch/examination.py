@@ -98,7 +98,7 @@ def _examine(job: Job, progress: Progress, opened: Document | None) -> Report:
 
 def _open(job: Job, opened: Document | None) -> Document:
     if job.member:
-        from cefor.images.documents.pictures import open_member
+        from cefor.images.document_pictures import open_member
 
         return open_member(job.path, job.member, job.settings.max_megapixels)
     document = opened or open_document(job.path, job.settings.max_megapixels)

@@ -49,7 +49,9 @@ def test_the_seed_decides_the_plan():
 def test_evaluate(cli, tmp_path, monkeypatch, in_process):
     rows = Condition("gamma", "clean"), Condition("gamma", "JPEG 95", quality=95)
     monkeypatch.setattr(study, "PAPER_CONDITIONS", (*rows, Condition("curve", "spline"), Condition("splice", "clean")))
-    monkeypatch.setattr(study, "COLOUR_CONDITIONS", (Condition("step", "lossless"), Condition("edit", "lossless")))
+    monkeypatch.setattr(
+        study, "COLOUR_CONDITIONS", (Condition("step", "JPEG 95", quality=95), Condition("edit", "lossless"))
+    )
     helpers.save(tmp_path / "photos" / "a.png", helpers.photo()[64:320, 64:384])
     (tmp_path / "photos" / "broken.png").write_bytes(b"")
     run = cli("evaluate", "photos", "--cases", 1, "--json", "-j", 1, "-o", "out")

@@ -13,9 +13,9 @@ import pikepdf
 import pytest
 
 import cefor
+from cefor.images.document_pictures import list_members, open_member
 from cefor.images.documents import contents, pdf_streams
 from cefor.images.documents import pdf as pdf_reader
-from cefor.images.documents.pictures import list_members, open_member
 from tests.documents import add_page, image, mail, pdf, saved, word, zipped
 from tests.helpers import encoded, green, photo
 
