@@ -219,7 +219,7 @@ def least_objectives(
 
     The paper leaves the original free. It can then take on the gaps and peaks itself, so that under noise a curve
     near the identity can beat the true one. Here the original is smooth over about two levels, only transport over
-    such distances is charged, and the ends of the occupied range are left out, since clipping fills them.
+    such distances counts, and the ends of the occupied range are left out, since clipping fills them.
 
     >>> observed = np.tile([20, 0], 8)
     >>> identity, doubling = np.ones(16), np.tile([1, 0], 8)
