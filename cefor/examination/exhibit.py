@@ -137,7 +137,7 @@ class Exhibit:
         warnings = list(self.caveats)
         total = int(view.histogram.sum())
         if total < FEW_PIXELS:
-            warnings.append(Notice("few_pixels", f"With only {total} pixel values, a mild edit may not show."))
+            warnings.append(Notice("few_pixels", f"With only {total:,} pixel values, a mild edit may not show."))
         for level, code, colour in (0, "clipped_shadows", "black"), (-1, "clipped_highlights", "white"):
             share = view.histogram[level] / max(total, 1)
             if share > CLIPPED_SHARE:

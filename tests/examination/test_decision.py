@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cefor
-from cefor.examination.decision import decide
+from cefor.examination.decision import decide, is_graver
 from cefor.examination.limits import FLOORS, Limits, calibration, shipped_limits, weights_digest
 from cefor.examination.measurements import Doubt, Effect, Question, Test, TestName, stored_doubt, stored_test
 
@@ -77,6 +77,7 @@ def outcome(*parts, question=None, limits=LIMITS):
         ([formula(90), WITNESS], "enhanced"),
         ([formula(0, sensitivity=15, is_plain=True)], "no_evidence"),
         ([formula(5, sensitivity=15, is_plain=True)], "faint"),
+        ([formula(0, sensitivity=15, is_plain=True), curve(5, sensitivity=15, is_plain=True)], "faint"),
         ([scorer(0, 6)], "no_evidence"),
         ([scorer(0, 5)], "faint"),
         ([scorer(0, 5, is_plain=True)], "no_evidence"),
@@ -160,6 +161,16 @@ def test_the_score_is_0_where_nothing_was_measured_and_never_less():
 def test_a_region_below_its_floor_ranks_a_picture_only_where_the_frame_was_not_examined():
     assert decided(formula(2), region(3)).score == pytest.approx(2 / 20)
     assert decided(region(3)).score == pytest.approx(3 / 20)
+
+
+def test_one_colour_does_not_raise_the_score():
+    assert decided(formula(2), formula(90, Question.RED)).score == pytest.approx(2 / 20)
+
+
+def test_a_region_outranks_a_curve_and_that_outranks_a_doubt():
+    cleared, doubtful, enhanced, inconsistent = map(decided, (formula(0), formula(19), formula(50), region(50)))
+    for graver, milder in (inconsistent, enhanced), (enhanced, doubtful), (doubtful, cleared):
+        assert is_graver(graver, milder) and not is_graver(milder, graver)
 
 
 def test_tests_and_doubts_survive_storage():

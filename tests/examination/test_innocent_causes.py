@@ -157,7 +157,7 @@ def test_a_colour_frame_grab_is_named_and_an_edit_of_it_is_found():
     luma = photo() @ np.array([0.299, 0.587, 0.114])
     chroma = 0.1 * cv2.blur(photo() - luma[..., None], (5, 5))
     grab = np.clip(np.rint((np.rint(luma * 219 / 255) * 255 / 219 - 2)[..., None] + chroma), 0, 255).astype(np.uint8)
-    assert frame(grab).judgement.reason == "conversion"
+    assert "video's range of levels" in frame(grab).summary
     assert frame(gamma(0.7)[grab]).verdict == "enhanced"
 
 
@@ -167,7 +167,8 @@ def test_a_photo_cd_scan_is_named_and_another_stretch_of_luma_is_found():
         scan = (
             (np.rint(luma / gain) * gain - luma)[..., None] + photo() + np.random.default_rng(0).random((512, 512, 3))
         )
-        assert frame(np.clip(scan, 0, 255).astype(np.uint8)).judgement.reason == reason
+        finding = frame(np.clip(scan, 0, 255).astype(np.uint8))
+        assert finding.judgement.reason == reason and ("Photo CD" in finding.summary) == bool(reason)
 
 
 def test_the_photo_cds_stretch_on_the_channels_is_an_edit():
