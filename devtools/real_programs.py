@@ -1,6 +1,7 @@
-"""Edit photographs with real programs, and score `analyze` on their output, as `make real-programs` does.
+"""Edit photographs with real programs, and score `analyze` on their output. `make real-programs` runs this.
 
-The true curve is read off each pair: the median output at each input level of the reported channel.
+The networks were trained on a simulator, so this shows whether they also read edits that it did not make. The true
+curve is read off each pair of pictures, as the median output at each input level of the reported channel.
 """
 
 import argparse
@@ -9,7 +10,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -25,14 +26,18 @@ from cefor.images.writing import encode_jpeg
 from cefor.reports.phrases import FINDINGS
 from devtools.workers import run_all
 
-AREA = 2e6  # pixels cut from each photograph
-QUALITY = 92
-SOURCE, TARGET, PROFILE = "before.tif", "after.tif", "settings.pp3"
+AREA = 2e6  # This many pixels are cut from each photograph.
+QUALITY = 92  # Each program's output is examined as it is, and as a JPEG of this quality.
+SOURCE = "before.tif"
+TARGET = "after.tif"
 
-Edit = Callable[[Path], None]  # makes TARGET of SOURCE in a folder
+Edit = Callable[[Path], None]  # It reads `SOURCE` in the given folder, and writes `TARGET` there.
+Counts = dict[str, dict[str, Counter[str]]]  # By the edit, then by the form, then by the outcome.
 
 
 def _command(*words: str) -> Edit:
+    """Make an edit that runs a command in the folder."""
+
     def edit(folder: Path) -> None:
         subprocess.run(words, cwd=folder, check=True, capture_output=True)
 
@@ -52,33 +57,46 @@ def _gmic(options: str) -> Edit:
 
 
 def _gimp(call: str) -> Edit:
+    """Make an edit that evaluates a Script-Fu call on `layer`, in GIMP's batch mode."""
     load = f'(let* ((image (car (gimp-file-load 1 "{SOURCE}" ""))) (layer (car (gimp-image-get-active-layer image))))'
     save = f'(gimp-file-save 1 image layer "{TARGET}" ""))'
     return _command("gimp", "-i", "-d", "-f", "-b", f"{load} {call} {save}", "-b", "(gimp-quit 0)")
 
 
 def _rawtherapee(settings: str) -> Edit:
+    """Make an edit that develops the picture with these lines in the exposure section of a profile."""
+    profile = "settings.pp3"
+    develop = _command("rawtherapee-cli", "-o", TARGET, "-t", "-b8", "-Y", "-p", profile, "-c", SOURCE)
+
     def edit(folder: Path) -> None:
-        (folder / PROFILE).write_text(f"[Exposure]\n{settings}\n[Color Management]\nOutputProfile=RTv4_sRGB\n")
-        _command("rawtherapee-cli", "-o", TARGET, "-t", "-b8", "-Y", "-p", PROFILE, "-c", SOURCE)(folder)
+        (folder / profile).write_text(f"[Exposure]\n{settings}\n[Color Management]\nOutputProfile=RTv4_sRGB\n")
+        develop(folder)
 
     return edit
 
 
-def _opencv(change: Callable[[Array], Array], to: int | None = None, back: int = 0) -> Edit:
-    """On all channels, or on the first of another colour space."""
+def _opencv(change: Callable[[Array], Array]) -> Edit:
+    """Make an edit that applies a function to the RGB pixels."""
 
     def edit(folder: Path) -> None:
         pixels = np.asarray(Image.open(folder / SOURCE))
-        if to is not None:
-            pixels = cv2.cvtColor(pixels, to)
-            pixels[..., 0] = change(np.ascontiguousarray(pixels[..., 0]))
-        Image.fromarray(change(pixels) if to is None else cv2.cvtColor(pixels, back)).save(folder / TARGET)
+        Image.fromarray(change(pixels)).save(folder / TARGET)
 
     return edit
 
 
-# By the program that must be installed; OpenCV comes with cefor.
+def _opencv_on_plane(change: Callable[[Array], Array], there: int, back: int) -> Edit:
+    """Make an edit of the first plane of another colour space. `there` and `back` are codes for `cv2.cvtColor`."""
+
+    def change_pixels(pixels: Array) -> Array:
+        converted = cv2.cvtColor(pixels, there)
+        converted[..., 0] = change(np.ascontiguousarray(converted[..., 0]))
+        return cv2.cvtColor(converted, back)
+
+    return _opencv(change_pixels)
+
+
+# The edits are grouped by the program that must be installed. OpenCV needs none, since it comes with cefor.
 EDITS: dict[str | None, dict[str, Edit]] = {
     "convert": {
         "ImageMagick level": _magick("-level 8%,88%,1.25"),
@@ -108,8 +126,8 @@ EDITS: dict[str | None, dict[str, Edit]] = {
     },
     None: {
         "OpenCV convertScaleAbs": _opencv(lambda pixels: cv2.convertScaleAbs(pixels, alpha=1.27, beta=8)),
-        "OpenCV equalizeHist on luma": _opencv(cv2.equalizeHist, cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB),
-        "OpenCV CLAHE on L*": _opencv(
+        "OpenCV equalizeHist on luma": _opencv_on_plane(cv2.equalizeHist, cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB),
+        "OpenCV CLAHE on L*": _opencv_on_plane(
             lambda plane: cv2.createCLAHE(2.0, (8, 8)).apply(plane), cv2.COLOR_RGB2Lab, cv2.COLOR_Lab2RGB
         ),
     },
@@ -117,25 +135,48 @@ EDITS: dict[str | None, dict[str, Edit]] = {
 
 
 def outcome(image: Array | bytes, before: Array, after: Array, has_curve: bool) -> str:
-    """`right`, `misleading`, `cleared` or `inconclusive`. An edit without a single curve is never `right`."""
+    """Examine an edited image, and grade the finding against the pixels before and after the edit.
+
+    It is `right` if its band holds the true curve, and `misleading` if it reports anything else. So an edit without a
+    single curve is never `right`. Where there is no finding, the outcome is `cleared` or `inconclusive`.
+    """
     finding = api.analyze(image)
     if finding.verdict not in FINDINGS:
         return "cleared" if finding.verdict == "no_evidence" else "inconclusive"
     if finding.verdict == "inconsistent" or not finding.estimate or not has_curve:
         return "misleading"
-    return "misleading" if band_misses(finding.estimate, *read_off(before, after, finding.source.channel)) else "right"
+    curve, shares = read_off(before, after, finding.source.channel)
+    return "misleading" if band_misses(finding.estimate, curve, shares) else "right"
 
 
 def try_edit(program: str | None, name: str, photograph: Path, target: Path) -> None:
-    """Write the outcomes, lossless and as JPEG, to the file `target`."""
-    before = crop(pixels_of(photograph), AREA, 16, np.random.default_rng(0))
+    """Make one edit of a part of a photograph, and write the outcome in each form to the file `target`."""
+    before = crop(pixels_of(photograph), AREA, grid=16, rng=np.random.default_rng(0))
+    edit = EDITS[program][name]
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(before).save(Path(folder, SOURCE))
-        EDITS[program][name](Path(folder))
+        edit(Path(folder))
         after = np.asarray(Image.open(Path(folder, TARGET)).convert("RGB"))
+    has_curve = "CLAHE" not in name  # CLAHE gives each tile a curve of its own.
     forms: dict[str, Array | bytes] = {"lossless": after, f"JPEG {QUALITY}": encode_jpeg(after, QUALITY)}
-    outcomes = {form: outcome(image, before, after, "CLAHE" not in name) for form, image in forms.items()}
-    target.write_text(json.dumps([name, outcomes]))
+    outcomes = {form: outcome(image, before, after, has_curve) for form, image in forms.items()}
+    target.write_text(json.dumps(outcomes))
+
+
+def _count_outcomes(edits: list[tuple[str | None, str]], photographs: list[Path], seed: int) -> Counts:
+    """Try each edit on a random photograph. None of those is used again before all have been."""
+    order = np.random.default_rng(seed).permutation(len(photographs))
+    counts: Counts = defaultdict(lambda: defaultdict(Counter))
+    with tempfile.TemporaryDirectory() as folder:
+        calls = []
+        for index, (program, name) in enumerate(edits):
+            photograph = photographs[order[index % len(order)]]
+            calls.append((program, name, photograph, Path(folder, str(index))))
+        run_all(try_edit, calls, "editing and examining", jobs=None)
+        for _, name, _, target in calls:
+            for form, result in json.loads(target.read_text()).items():
+                counts[name][form][result] += 1
+    return counts
 
 
 def main() -> None:
@@ -145,21 +186,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--store", type=Path, help="a JSON file for the counts")
     options = parser.parse_args()
-    photographs, rng = photographs_in(options.photos), np.random.default_rng(options.seed)
+
     missing = [program for program in EDITS if program and not shutil.which(program)]
-    edits = [(program, name) for program in EDITS if program not in missing for name in EDITS[program]] * options.cases
-    with tempfile.TemporaryDirectory() as folder:
-        drawn = np.resize(rng.permutation(len(photographs)), len(edits))
-        calls = [(*edit, photographs[drawn[k]], Path(folder, str(k))) for k, edit in enumerate(edits)]
-        run_all(try_edit, calls, "editing and examining", None)
-        results = [json.loads(call[-1].read_text()) for call in calls]
-    counts: dict[str, dict[str, Counter[str]]] = {}
-    for name, outcomes in results:
-        for form, kind in outcomes.items():
-            counts.setdefault(name, {}).setdefault(form, Counter())[kind] += 1
-    for name, forms in counts.items():
-        for form, own in forms.items():
-            print(f"{name}, {form}:", ", ".join(f"{count} {kind}" for kind, count in own.most_common()))
+    edits = [(program, name) for program in EDITS if program not in missing for name in EDITS[program]]
+    counts = _count_outcomes(edits * options.cases, photographs_in(options.photos), options.seed)
+    for name, by_form in counts.items():
+        for form, outcomes in by_form.items():
+            print(f"{name}, {form}:", ", ".join(f"{count} {result}" for result, count in outcomes.most_common()))
     if options.store:
         options.store.write_text(json.dumps(counts, indent=1) + "\n")
     if missing:

@@ -1,14 +1,13 @@
-"""Write the stored runs' figures into the README and the manual, as `make tables` does, so that none is typed twice.
+"""Write the figures of the stored runs into the README and the manual, so that none is typed by hand.
 
-A page marks each table's place with `<!-- table: name -->` and `<!-- end -->`.
+`make tables` runs this. A page marks each table's place with `<!-- table: name -->` and `<!-- end -->`.
 """
 
 import argparse
 import json
 import re
 import shutil
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -22,155 +21,195 @@ RUNS = {
     "programs": "docs/runs/real-programs.json",
     "speed": "docs/runs/speed.json",
 }
-PLACE = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
-# Words, the experiment and condition with an edit, and the condition without one.
+PLACE = re.compile(r"(?P<start><!-- table: (?P<name>[\w -]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL)
+# Each headline has its label, its condition among the edited pictures, and its condition among the unedited ones.
 HEADLINES = (
     ("Straight from the phone or camera", None, "as given"),
-    ("Whole file, JPEG 90", ("edit", "whole, JPEG 90"), "whole, JPEG 90"),
-    ("Whole file, JPEG 75", ("edit", "whole, JPEG 75"), None),
-    ("Cut to 3 megapixels, lossless", ("edit", "lossless"), "lossless"),
-    ("Cut to 3 megapixels, JPEG 90", ("edit", "JPEG 90"), "JPEG 90"),
-    ("Scaled to 1600, lossless", ("edit", "scaled to 1600, lossless"), "scaled to 1600, lossless"),
-    ("Scaled to 1600, JPEG 92", ("edit", "scaled to 1600, JPEG 92"), "scaled to 1600, JPEG 92"),
-    ("Scaled to 1600, JPEG 80", ("edit", "scaled to 1600, JPEG 80"), None),
+    ("Whole file, JPEG 90", "whole, JPEG 90", "whole, JPEG 90"),
+    ("Whole file, JPEG 75", "whole, JPEG 75", None),
+    ("Cut to 3 megapixels, lossless", "lossless", "lossless"),
+    ("Cut to 3 megapixels, JPEG 90", "JPEG 90", "JPEG 90"),
+    ("Scaled to 1600, lossless", "scaled to 1600, lossless", "scaled to 1600, lossless"),
+    ("Scaled to 1600, JPEG 92", "scaled to 1600, JPEG 92", "scaled to 1600, JPEG 92"),
+    ("Scaled to 1600, JPEG 80", "scaled to 1600, JPEG 80", None),
 )
+# Each headline on regions has its label, its experiment and its condition.
 REGION_HEADLINES = (
     ("15% of a whole file, JPEG 90", "size", "whole, JPEG 90, 15% of the frame"),
     ("1% of a whole file, JPEG 90", "size", "whole, JPEG 90, 1% of the frame"),
     ("Cut to 3 megapixels, lossless", "paste", "lossless"),
     ("Cut to 3 megapixels, JPEG 90", "paste", "JPEG 90"),
 )
-PAPERS_PLOTS = ("figure-2", "figure-4", "figure-5", "figure-6", "figure-7")  # Fig. 8 would publish the photographs
+# These plots are stored. Figure 8 is not, since it would publish the photographs.
+PAPERS_PLOTS = ("figure-2", "figure-4", "figure-5", "figure-6", "figure-7")
+# These are the limits that `no_evidence` needs, with their descriptions.
 CLEARING = {
     "sensitivity": "what a mild edit must be expected to leave in the histogram",
     "refutation": "what the scorer must hold against a visible edit",
     "plain_refutation": "the same in a picture with no sign of compression, resizing or noise",
     "region_sensitivity": "what an edit of a tenth of the frame must be expected to leave",
 }
-OUTCOMES = ("right", "misleading", "cleared", "inconclusive")
+OUTCOMES = ("right", "misleading", "cleared", "inconclusive")  # of `real_programs.py`, in the order of a table's cell
 
-Run = dict[str, Any]
+Run = dict[str, Any]  # The content of one of the `RUNS`.
 
 
-def _of(count: int, total: int) -> str:
+def _read(path: Path) -> Run:
+    return dict(json.loads(path.read_text(encoding="utf-8")))
+
+
+def _fraction(count: int, total: int) -> str:
     return f"{count} of {total:,}"
 
 
-def _sections(run: Run, keys: Iterable[tuple[str, str]]) -> str:
-    version, seed = run["tool"]["version"], run["settings"]["seed"]
-    made = f"Measured with cefor {version} on {run['photo_count']} photographs, with the seed {seed}."
-    return "\n\n".join([made, *(section(run, key) for key in keys)])
+def _evaluated(run: Run, experiment: str, condition: str | None, measure: str) -> str:
+    """Format one rate of a `cefor evaluate` run as a fraction. The cell is empty if that was not measured."""
+    for row in run["rows"]:
+        if (row["experiment"], row["condition"], row["measure"]) == (experiment, condition, measure):
+            return _fraction(round(row["value"] * row["cases"]), row["cases"])
+    return ""
 
 
-def _totals(programs: Run) -> dict[str, Counter[str]]:
-    forms = next(iter(programs.values()))
-    return {form: sum((Counter(edit[form]) for edit in programs.values()), Counter()) for form in forms}
+def _calibrated(counts: dict[str, int] | None, event: str = "findings") -> str:
+    """Format one count of the calibration as a fraction of its files. The cell is empty if there were none."""
+    return _fraction(counts[event], counts["files"]) if counts else ""
 
 
-def _counted(run: Run, key: tuple[str | None, ...] | None, measure: str) -> str:
-    """A rate as so many of so many cases, or nothing if that experiment and condition were not measured."""
-    rows = (row for row in run["rows"] if (row["experiment"], row["condition"]) == key and row["measure"] == measure)
-    return next((_of(round(row["value"] * row["cases"]), row["cases"]) for row in rows), "")
+def _totals_by_form(programs: Run) -> dict[str, Counter[str]]:
+    """Add up the outcomes of all real programs' edits."""
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for by_form in programs.values():
+        for form, counts in by_form.items():
+            totals[form].update(counts)
+    return totals
 
 
 def _headlines(colour: Run, programs: Run) -> str:
+    """Tabulate the main rates for edits of the whole picture, from the simulator and from real programs."""
     table = [["", "Edits found", "With a wrong band", "Wrongly cleared", "False alarms without an edit"]]
-    for words, edited, plain in HEADLINES:
-        found = (_counted(colour, edited, measure) for measure in ("found", "band misses", "cleared"))
-        table.append([words, *found, _counted(colour, ("unedited", plain), "false alarm")])
-    for form, counts in _totals(programs).items():
-        found = (
-            _of(count, counts.total())
-            for count in (counts["right"] + counts["misleading"], counts["misleading"], counts["cleared"])
-        )
-        table.append([f"Real editors, {form}", *found, ""])
+    for label, edited, unedited in HEADLINES:
+        cells = [_evaluated(colour, "edit", edited, measure) for measure in ("found", "band misses", "cleared")]
+        false_alarms = _evaluated(colour, "unedited", unedited, "false alarm")
+        table.append([label, *cells, false_alarms])
+    for form, counts in _totals_by_form(programs).items():
+        found = counts["right"] + counts["misleading"]
+        cells = [_fraction(count, counts.total()) for count in (found, counts["misleading"], counts["cleared"])]
+        table.append([f"Real editors, {form}", *cells, ""])
     return markdown(table)
 
 
 def _region_headlines(colour: Run) -> str:
+    """Tabulate the main rates for edited regions."""
     table = [["", "Regions found", "In the wrong place", "Wrongly cleared"]]
-    for words, experiment, condition in REGION_HEADLINES:
-        own = (_counted(colour, (experiment, condition), measure) for measure in ("found", "wrong place", "cleared"))
-        table.append([words, *own])
+    for label, experiment, condition in REGION_HEADLINES:
+        cells = [_evaluated(colour, experiment, condition, measure) for measure in ("found", "wrong place", "cleared")]
+        table.append([label, *cells])
     return markdown(table)
 
 
+def _colour(colour: Run) -> str:
+    """Show the sections on verdicts of a `cefor evaluate --part colour` run, and say how it was made."""
+    version = colour["tool"]["version"]
+    seed = colour["settings"]["seed"]
+    origin = f"Measured with cefor {version} on {colour['photo_count']} photographs, with the seed {seed}."
+    sections = [section(colour, key) for key in BY_VERDICT]
+    return "\n\n".join([origin, *sections])
+
+
 def _programs(programs: Run) -> str:
-    totals = _totals(programs)
+    """Tabulate the outcomes of each real program's edit, and their sum."""
 
     def cell(counts: dict[str, int]) -> str:
         return ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts.get(outcome))
 
-    rows = [[name, *(cell(edit[form]) for form in totals)] for name, edit in (programs | {"**All**": totals}).items()]
-    return markdown([["Edit", *totals], *rows])
+    totals = _totals_by_form(programs)
+    table = [["Edit", *totals]]
+    for name, by_form in (programs | {"**All**": totals}).items():
+        table.append([name, *(cell(by_form[form]) for form in totals)])
+    return markdown(table)
 
 
 def _thresholds(calibration: Run) -> str:
+    """Tabulate the calibrated limits."""
     limits = calibration["limits"]
-    rows = [[f"A finding by the test `{test}`", f"{nats:g}"] for test, nats in limits["thresholds"].items()]
-    rows += [[f"The scorer's, at {100 * rate:g}% false alarms", f"{nats:g}"] for rate, nats in limits["by_rate"]]
-    for name, words in CLEARING.items():
-        rows.append([f"`no_evidence`: {words}", f"{limits[name]:g}"])
-    return markdown([["Threshold", "Nats"], *rows])
+    table = [["Threshold", "Nats"]]
+    for test, nats in limits["thresholds"].items():
+        table.append([f"A finding by the test `{test}`", f"{nats:g}"])
+    for rate, nats in limits["by_rate"]:
+        table.append([f"The scorer's, at {100 * rate:g}% false alarms", f"{nats:g}"])
+    for name, description in CLEARING.items():
+        table.append([f"`no_evidence`: {description}", f"{limits[name]:g}"])
+    return markdown(table)
 
 
 def _check(calibration: Run) -> str:
-    """The scorer's test on the photographs that set neither a weight nor a threshold."""
+    """Tabulate the scorer's test on the photographs that set neither a weight nor a threshold."""
     check = calibration["check"]
-    usual, triage = check["rates"], check["rates for triage"]
-
-    def cell(rates: Run, kind: str, form: str, event: str = "findings") -> str:
-        counts = rates[kind].get(form)
-        return _of(counts[event], counts["files"]) if counts else ""
-
+    usual = check["rates"]
+    triage = check["rates for triage"]
     table = [["Form", "Edits found", "False alarms", "Edits cleared", "Found at 5%", "False alarms at 5%"]]
-    for form in sorted(usual["unedited"], key=lambda form: form == "all"):
-        found, alarms = (cell(usual, kind, form) for kind in ("edited frame", "unedited"))
-        at_five = (cell(triage, kind, form) for kind in ("edited frame", "unedited"))
-        table.append([form, found, alarms, cell(usual, "edited frame", form, "cleared"), *at_five])
-    table += [
-        [f"{kind}, all forms", cell(usual, "by edit", kind), "", "", cell(triage, "by edit", kind), ""]
-        for kind in usual["by edit"]
-    ]
+    forms = [form for form in usual["unedited"] if form != "all"]
+    for form in [*forms, "all"]:
+        edited = usual["edited frame"].get(form)
+        table.append(
+            [
+                form,
+                _calibrated(edited),
+                _calibrated(usual["unedited"][form]),
+                _calibrated(edited, "cleared"),
+                _calibrated(triage["edited frame"].get(form)),
+                _calibrated(triage["unedited"][form]),
+            ]
+        )
+    for kind, counts in usual["by edit"].items():
+        table.append([f"{kind}, all forms", _calibrated(counts), "", "", _calibrated(triage["by edit"][kind]), ""])
     return f"{check['photographs']} photographs of {check['camera models']} camera models.\n\n{markdown(table)}"
 
 
 def _calibration(calibration: Run) -> str:
+    """Show the rates of the whole of `analyze` on the photographs that set the thresholds."""
     rates = calibration["rates"]
-    table = [["Form", "Unedited, with a finding", "Edited frames found", "Band misses", "Cleared", "Regions found"]]
-    for form, plain in rates["unedited"].items():
-        edited, regions = rates["edited frame"].get(form), rates["edited region"].get(form)
-        frames = (
-            _of(edited[name], edited["files"]) if edited else "" for name in ("findings", "band misses", "cleared")
-        )
-        alarms = _of(plain["findings"], plain["files"])
-        table.append([form, alarms, *frames, _of(regions["findings"], regions["files"]) if regions else ""])
-    by_edit = [
-        [kind, *(_of(counts[name], counts["files"]) for name in ("findings", "band misses", "cleared"))]
-        for kind, counts in rates["by edit"].items()
-    ]
-    shortcuts, limits = calibration["shortcuts"], calibration["limits"]
-    uneven = rates["edited unevenly"]["all"]
-    return (
-        f"{limits['photographs']} photographs of {calibration['camera models']} camera models.\n\n{markdown(table)}\n\n"
-        f"{markdown([['Edit', 'Found', 'Band misses', 'Cleared'], *by_edit])}\n\n"
+    limits = calibration["limits"]
+    shortcuts = calibration["shortcuts"]
+
+    def frame_cells(counts: dict[str, int] | None) -> list[str]:
+        return [_calibrated(counts, event) for event in ("findings", "band misses", "cleared")]
+
+    by_form = [["Form", "Unedited, with a finding", "Edited frames found", "Band misses", "Cleared", "Regions found"]]
+    for form, unedited in rates["unedited"].items():
+        frames = frame_cells(rates["edited frame"].get(form))
+        regions = _calibrated(rates["edited region"].get(form))
+        by_form.append([form, _calibrated(unedited), *frames, regions])
+    by_edit = [["Edit", "Found", "Band misses", "Cleared"]]
+    for kind, counts in rates["by edit"].items():
+        by_edit.append([kind, *frame_cells(counts)])
+
+    origin = f"{limits['photographs']} photographs of {calibration['camera models']} camera models."
+    false_regions = _calibrated(rates["edited unevenly"]["all"], "false regions")
+    remarks = (
         f"After a curve and a further step over the whole frame, such as a vignette, "
-        f"{_of(uneven['false regions'], uneven['files'])} files got a false region.\n"
-        f"The thumbnail of {_of(*limits['thumbnails'])} untouched files differs. "
+        f"{false_regions} files got a false region.\n"
+        f"The thumbnail of {_fraction(*limits['thumbnails'])} untouched files differs. "
         f"Of {shortcuts['files']} files that were also examined without [shortcuts](speed.md#shortcuts),\n"
         f"{shortcuts['verdicts changed']} got another verdict, and "
         f"{shortcuts['findings changed']} gained or lost a finding."
     )
+    return "\n\n".join([origin, markdown(by_form), markdown(by_edit), remarks])
 
 
 def _region_sizes(calibration: Run) -> str:
-    counts = calibration["regions by size"]
-    rows = [[quality, *(_of(*own) for own in by_size.values())] for quality, by_size in counts.items()]
-    return markdown([["JPEG quality", *(f"Side {size}" for size in next(iter(counts.values())))], *rows])
+    """Tabulate the regions that were found, by JPEG quality and by size."""
+    by_quality = calibration["regions by size"]
+    sizes = next(iter(by_quality.values())).keys()
+    table = [["JPEG quality", *(f"Side {size}" for size in sizes)]]
+    for quality, by_size in by_quality.items():
+        table.append([quality, *(_fraction(found, total) for found, total in by_size.values())])
+    return markdown(table)
 
 
 def tables(root: Path) -> dict[str, str]:
-    runs = {name: json.loads((root / path).read_text(encoding="utf-8")) for name, path in RUNS.items()}
+    """Return the Markdown of every table, by the name that marks its place. `root` is the repository."""
+    runs = {name: _read(root / path) for name, path in RUNS.items()}
     speed = {f"speed {name}": markdown(table) for name, table in runs["speed"].items()}
     paper = {name: tabulating.table(runs["paper"], name) for name in tabulating.TITLES}
     return {
@@ -178,7 +217,7 @@ def tables(root: Path) -> dict[str, str]:
         **paper,
         "headlines": _headlines(runs["colour"], runs["programs"]),
         "region headlines": _region_headlines(runs["colour"]),
-        "colour": _sections(runs["colour"], BY_VERDICT),
+        "colour": _colour(runs["colour"]),
         "programs": _programs(runs["programs"]),
         "thresholds": _thresholds(runs["calibration"]),
         "region sizes": _region_sizes(runs["calibration"]),
@@ -188,23 +227,30 @@ def tables(root: Path) -> dict[str, str]:
 
 
 def pages(root: Path) -> dict[Path, str]:
-    """What each page should hold."""
-    made = tables(root)
-    return {
-        page: PLACE.sub(lambda place: f"{place[1]}\n{made[place[2]]}\n\n{place[3]}", page.read_text(encoding="utf-8"))
-        for page in (root / "README.md", *(root / "docs").glob("*.md"))
-    }
+    """Return the text that each page should have, with its tables up to date."""
+    by_name = tables(root)
+
+    def filled(place: re.Match[str]) -> str:
+        return f"{place['start']}\n{by_name[place['name']]}\n\n{place['end']}"
+
+    paths = [root / "README.md", *(root / "docs").glob("*.md")]
+    return {path: PLACE.sub(filled, path.read_text(encoding="utf-8")) for path in paths}
 
 
 def store_paper_run(folder: Path, root: Path) -> None:
-    """Take the rows and plots that `cefor evaluate --experiment` wrote. Stored rows that it did not measure stay."""
-    run, path = json.loads((folder / "evaluation.json").read_text(encoding="utf-8")), root / RUNS["paper"]
-    earlier = json.loads(path.read_text(encoding="utf-8"))["rows"] if path.exists() else []
+    """Store the rows and plots that `cefor evaluate --experiment` wrote to `folder`.
+
+    Rows that were stored earlier stay, unless this run measured them again.
+    """
+    run = _read(folder / "evaluation.json")
+    path = root / RUNS["paper"]
+    earlier = _read(path)["rows"] if path.exists() else []
     rows = {(row["experiment"], row["condition"], row["method"], row["measure"]): row for row in earlier + run["rows"]}
     stored = {"tool": run["tool"], "seed": run["settings"]["seed"], "rows": list(rows.values())}
     path.write_text(json.dumps(stored, ensure_ascii=False) + "\n", encoding="utf-8")
-    for name in set(PAPERS_PLOTS) & set(run["settings"]["experiments"]):
-        shutil.copyfile(folder / f"evaluation.{name}.png", root / "docs" / "paper" / f"{name}.png")
+    for name in PAPERS_PLOTS:
+        if name in run["settings"]["experiments"]:
+            shutil.copyfile(folder / f"evaluation.{name}.png", root / "docs" / "paper" / f"{name}.png")
 
 
 def main() -> None:

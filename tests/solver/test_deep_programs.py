@@ -138,6 +138,6 @@ def test_levels_in_percent_are_fitted_at_the_same_depth(black, white, exponent):
 
 def test_the_fall_of_linear_shadows_to_pure_black_is_no_trace_of_a_gamma(monkeypatch):
     monkeypatch.setattr(deep_samples, "FLARE", 0)
-    exposed = deep_samples._exposed(deep_samples._mosaic(helpers.photo()), 0, 4095, seed=1)
+    exposed = deep_samples.exposed(deep_samples.mosaic_of(helpers.photo()), 0, 4095, seed=1)
     greens = np.r_[exposed[::2, 1::2], exposed[1::2, ::2]]
     assert search(HistogramLikelihood(helpers.counts(greens, 4095)), Gamma(4095)).evidence < 4
