@@ -1,18 +1,25 @@
-"""The steps by which the networks are trained."""
+"""The optimiser with which all three networks are trained, and its checkpoints."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cefor.arrays import Array
 from cefor.batch.resources import usable_cores
+from devtools.workers import atomic_write
 
-LEARNING_RATE, MATRIX_RATE, WEIGHT_DECAY = 3e-3, 8e-3, 0.1
+ADAM_RATE = 3e-3  # These two are the learning rates at their peak.
+MUON_RATE = 8e-3
+MOMENTUM = 0.95  # This is Muon's.
+WEIGHT_DECAY = 0.1  # This is Muon's too. Adam uses a quarter of it.
+WARM_UP = 0.02  # The rates rise during this share of the training, and then fall linearly almost to 0.
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
-    """The nearest matrix with singular values of about 1, by Newton-Schulz steps."""
+def _orthogonalised(matrix: Tensor) -> Tensor:
+    """Bring all singular values of a matrix close to 1, by Newton-Schulz steps with Muon's coefficients."""
     matrix = matrix / (matrix.norm() + 1e-9)
     for _ in range(5):
         gram = matrix @ matrix.T
@@ -21,42 +28,59 @@ def _orthogonal(matrix: Tensor) -> Tensor:
 
 
 class Trainer:
-    """The convolutions take orthogonalised momentum steps (Muon), which need fewer passes, and the rest Adam's."""
+    """Updates a network's weights from their gradients.
+
+    The weights of `muon_layers` follow their orthogonalised momentum. That method is called Muon, and it needs fewer
+    epochs than Adam, which updates all other parameters. `rate_factor` multiplies both learning rates.
+    """
 
     def __init__(
-        self, network: nn.Module, convolutions: Iterable[nn.Module], top_pace: float = 1.0, threads: int | None = None
+        self, network: nn.Module, muon_layers: Iterable[nn.Module], threads: int | None, rate_factor: float = 1.0
     ) -> None:
-        torch.set_num_threads(threads or usable_cores())  # the simulation before has left one to each process
-        self.network, self.top_pace = network, top_pace
-        self.matrices = [layer.get_parameter("weight") for layer in convolutions]
+        torch.set_num_threads(threads or usable_cores())  # `run_all` has set the environment to one thread.
+        self.network = network
+        self.rate_factor = rate_factor
+        self.matrices = [layer.get_parameter("weight") for layer in muon_layers]
         self.momenta = [torch.zeros_like(matrix) for matrix in self.matrices]
-        rest = [value for value in self.network.parameters() if all(value is not other for other in self.matrices)]
-        self.adam = torch.optim.AdamW(rest, weight_decay=WEIGHT_DECAY / 4)
+        matrix_ids = {id(matrix) for matrix in self.matrices}
+        others = [parameter for parameter in network.parameters() if id(parameter) not in matrix_ids]
+        self.adam = torch.optim.AdamW(others, weight_decay=WEIGHT_DECAY / 4)
 
     def step(self, progress: float) -> None:
-        """Follow the gradients that have been gathered since the last step, and clear them."""
-        pace = self.top_pace * min(progress / 0.02 + 0.01, 1.02 - progress)
+        """Follow the gradients that were gathered since the last step, and clear them. `progress` runs from 0 to 1."""
+        rising = progress / WARM_UP + 0.01
+        falling = 1 + WARM_UP - progress
+        factor = self.rate_factor * min(rising, falling)
         nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-        self.adam.param_groups[0]["lr"] = LEARNING_RATE * pace
+        self.adam.param_groups[0]["lr"] = ADAM_RATE * factor
         self.adam.step()
         with torch.no_grad():
-            for matrix, momentum in zip(self.matrices, self.momenta, strict=True):
-                if matrix.grad is None:
-                    continue
-                momentum.mul_(0.95).add_(matrix.grad)
-                direction = _orthogonal((matrix.grad + 0.95 * momentum).flatten(1)).view_as(matrix)
-                matrix.mul_(1 - MATRIX_RATE * pace * WEIGHT_DECAY).sub_(direction, alpha=MATRIX_RATE * pace)
+            self._muon_step(MUON_RATE * factor)
         self.network.zero_grad(set_to_none=False)
 
-    def save(self, path: Path, done: int) -> None:
-        torch.save([done, self.network.state_dict(), self.adam.state_dict(), self.momenta], path.with_suffix(".part"))
-        path.with_suffix(".part").replace(path)
+    def _muon_step(self, rate: float) -> None:
+        for matrix, momentum in zip(self.matrices, self.momenta, strict=True):
+            assert matrix.grad is not None
+            momentum.mul_(MOMENTUM).add_(matrix.grad)
+            look_ahead = matrix.grad + MOMENTUM * momentum  # This is Nesterov's momentum.
+            direction = _orthogonalised(look_ahead.flatten(1)).view_as(matrix)
+            matrix.mul_(1 - rate * WEIGHT_DECAY)
+            matrix.sub_(direction, alpha=rate)
 
-    def resume(self, path: Path) -> int:
-        """The number of epochs that are done."""
-        if not path.exists():
+    def save(self, checkpoint: Path, epochs_done: int) -> None:
+        """Store all that `resume` needs."""
+        with atomic_write(checkpoint) as file:
+            torch.save([epochs_done, self.network.state_dict(), self.adam.state_dict(), self.momenta], file)
+
+    def resume(self, checkpoint: Path) -> int:
+        """Go on from a checkpoint if it exists, and return the number of epochs that are done."""
+        if not checkpoint.exists():
             return 0
-        done, network, adam, self.momenta = torch.load(path)
-        self.network.load_state_dict(network)
-        self.adam.load_state_dict(adam)
-        return int(done)
+        epochs_done, network_state, adam_state, self.momenta = torch.load(checkpoint)
+        self.network.load_state_dict(network_state)
+        self.adam.load_state_dict(adam_state)
+        return int(epochs_done)
+
+    def weights(self) -> dict[str, Array]:
+        """Return the network's weights as they are shipped, at 16 bits."""
+        return {name: values.numpy().astype(np.float16) for name, values in self.network.state_dict().items()}

@@ -9,6 +9,7 @@ import csv
 import zlib
 from collections import Counter, defaultdict
 from enum import StrEnum
+from itertools import cycle
 from pathlib import Path
 
 from PIL import Image
@@ -17,20 +18,19 @@ from scipy.cluster.hierarchy import DisjointSet
 from cefor.evaluation.simulation.photographs import camera_model, photographs_in
 from cefor.examination.history import COARSEST_STEP
 
+MOST_OF_A_MODEL = 30  # A part that sets or counts a rate takes only so many, so that no one camera decides the rate.
+
 
 class Part(StrEnum):
+    """What a photograph is used for. The groups are dealt in this order, so the largest one trains the weights."""
+
     WEIGHTS = "weights"
     THRESHOLDS = "thresholds"
     CHECK = "check"
 
 
-# The largest group is dealt first. Photographs that are linked through common phones form one very large group.
-DEALING_ORDER = (Part.WEIGHTS, Part.THRESHOLDS, Part.CHECK)
-MOST_OF_A_MODEL = 30  # photographs in a part that sets or counts a rate, so that no one camera decides it
-
-
 def read_sources(table: Path | None) -> dict[str, str]:
-    """The source of each file name, from the first two columns of a tab-separated table."""
+    """Read the source of each file name from the first two columns of a tab-separated table."""
     if table is None:
         return {}
     with table.open(encoding="utf-8", newline="") as file:
@@ -38,11 +38,15 @@ def read_sources(table: Path | None) -> dict[str, str]:
 
 
 def _groups(photographs: list[Path], sources: dict[str, str]) -> list[list[Path]]:
-    """The photographs that are linked by a source or a camera model, the largest group first."""
-    links = DisjointSet()
+    """Group the photographs that are linked by any chain of sources and camera models, with the largest group first.
+
+    Common phones link many sources, so the first group is usually far larger than the others.
+    """
+    links = DisjointSet(photographs)
     for path in photographs:
-        for link in ("model", camera_model(path)), ("source", sources.get(path.name, path.name)):
-            links.add(path)
+        model = ("model", camera_model(path))
+        source = ("source", sources.get(path.name, path.name))
+        for link in model, source:
             links.add(link)
             links.merge(path, link)
     groups = defaultdict(list)
@@ -51,40 +55,46 @@ def _groups(photographs: list[Path], sources: dict[str, str]) -> list[list[Path]
     return sorted(groups.values(), key=lambda group: (-len(group), group[0].name))
 
 
-def _is_within_the_model(path: Path) -> bool:
-    """No camera writes a JPEG so coarse that cefor refuses it. Such a file says nothing of cameras' own combs."""
+def _is_too_coarse(path: Path) -> bool:
+    """Tell whether cefor refuses a JPEG. No camera writes such a file, so it says nothing of cameras' own combs."""
     with Image.open(path) as image:
         steps = getattr(image, "quantization", {}).get(0, [0])
-    return bool(sum(steps) / len(steps) <= COARSEST_STEP)
+    return bool(sum(steps) / len(steps) > COARSEST_STEP)
 
 
 def _capped(photographs: list[Path]) -> list[Path]:
-    """A random choice, always the same, with at most `MOST_OF_A_MODEL` of each camera model."""
-    taken: Counter[str] = Counter()
+    """Shuffle the photographs, always in the same way, and keep at most `MOST_OF_A_MODEL` of each camera model."""
+    seen: Counter[str] = Counter()
     kept = []
     for path in sorted(photographs, key=lambda path: zlib.crc32(path.name.encode())):
         model = camera_model(path)
-        taken[model] += 1
-        if taken[model] <= MOST_OF_A_MODEL:
+        seen[model] += 1
+        if seen[model] <= MOST_OF_A_MODEL and not _is_too_coarse(path):
             kept.append(path)
-    return list(filter(_is_within_the_model, kept))
+    return kept
 
 
 def split(photographs: list[Path], sources: dict[str, str]) -> dict[Part, list[Path]]:
-    """The photographs of each part. One without a known source counts as its own."""
+    """Deal the photographs into the parts. A photograph whose name is not in `sources` counts as its own source."""
     parts: dict[Part, list[Path]] = {part: [] for part in Part}
-    for rank, group in enumerate(_groups(photographs, sources)):
-        parts[DEALING_ORDER[rank % len(DEALING_ORDER)]] += group
-    return {part: own if part is Part.WEIGHTS else _capped(own) for part, own in parts.items()}
+    for part, group in zip(cycle(Part), _groups(photographs, sources)):
+        parts[part] += group
+    for part in Part.THRESHOLDS, Part.CHECK:
+        parts[part] = _capped(parts[part])
+    return parts
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options that training, the yardstick and the calibration share. All three must be given the same."""
+    """Add the options that the training, the yardstick and the calibration share.
+
+    All of them must be given the same photographs and sources, or their parts would overlap.
+    """
     parser.add_argument("--photos", type=Path, nargs="+", required=True, help="folders of untouched camera photographs")
     parser.add_argument("--sources", type=Path, help="a tab-separated table of file names and where each came from")
     parser.add_argument("--cache", type=Path, required=True, help="a folder for what a stopped run has done")
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--jobs", type=int, help="the number of processes or threads")
 
 
 def split_of(options: argparse.Namespace) -> dict[Part, list[Path]]:
+    """Split the photographs that the options of `add_arguments` name."""
     return split(photographs_in(options.photos), read_sources(options.sources))

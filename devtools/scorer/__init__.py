@@ -1,1 +1,1 @@
-"""Training the scorer, and judging a design of it."""
+"""Train the scorer (`training.py`), and judge its weights on cameras that it never saw (`yardstick.py`)."""

@@ -1,1 +1,1 @@
-"""Training of the network that finds seams."""
+"""Train the network that finds seams, which are the edges of local edits. Start with `training.py`."""

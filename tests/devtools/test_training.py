@@ -1,3 +1,5 @@
+"""The training's simulated cases, the split of the photographs, and the networks in numpy against PyTorch's outputs."""
+
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +45,8 @@ def test_the_map_that_is_trained_is_the_one_that_examines(shape):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_selection_has_about_the_size_and_the_edge_that_were_asked_for(seed):
     hard, soft = (random_selection((300, 400), 0.05, fade, np.random.default_rng(seed)) for fade in (0.0, 20.0))
-    assert set(np.unique(hard.weights)) == {0, 1} and 0.025 < hard.weights.sum() / (300 * 400) < 0.08
+    assert set(np.unique(hard.weights)) == {0, 1}
+    assert 0.025 < hard.weights.sum() / (300 * 400) < 0.08
     assert (soft.weights > 0.5).sum() == pytest.approx(hard.weights.sum(), rel=0.02)
     assert np.abs(np.diff(soft.weights, axis=0)).max() < 0.15
 
@@ -53,7 +56,8 @@ def test_a_retouched_picture_is_changed_only_where_its_truth_says(seed, monkeypa
     monkeypatch.setattr(retouching, "SURROUNDINGS", {"untouched": 1.0})
     edited = retouching.with_regions(photo(), photo()[::-1], np.random.default_rng(seed))
     is_changed = (edited.pixels != photo()).any(axis=2)
-    assert not is_changed[edited.weights == 0].any() and is_changed[edited.weights == 1].mean() > 0.5
+    assert not is_changed[edited.weights == 0].any()
+    assert is_changed[edited.weights == 1].mean() > 0.5
 
 
 def test_a_case_of_the_map_holds_inputs_and_truth_on_one_grid(tmp_path):
@@ -80,30 +84,39 @@ def test_a_cameras_ripples_are_faint_and_keep_the_tones():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_round_trip_changes_pixels_and_no_tone(seed):
     back = round_trips.after_a_round_trip(photo(), np.random.default_rng(seed))
-    assert (back != photo()).any() and abs(back.mean() - photo().mean()) < 1.5
+    assert (back != photo()).any()
+    assert abs(back.mean() - photo().mean()) < 1.5
 
 
 def test_a_messenger_scales_a_picture_and_saves_a_jpeg(monkeypatch):
     monkeypatch.setattr(messengers, "MESSENGERS", {"one": messengers.Messenger((200,), (75,), halves_first=True)})
     sent = messengers.sent(photo(), np.random.default_rng(0))
-    assert sent.pixels.shape == (200, 200, 3) and sent.table[:3] == (8, 6, 5)
+    assert sent.pixels.shape == (200, 200, 3)
+    assert sent.table[:3] == (8, 6, 5)
 
 
 def test_a_case_holds_the_curve_on_the_targets_that_it_is_known_for():
     edited = cases.on_all_channels(photo()[:64, :64], gamma(0.7), "gamma")
     (case,) = cases.cases_of(edited, codecs.Saved(edited.pixels), PLANES[:4])
     assert [name for name, known in zip(TARGETS, case["known"], strict=True) if known] == list(TARGETS[:4])
-    assert (case["tables"][:4] == gamma(0.7)).all() and case["ripples"][:4].any() and not case["ripples"][4:].any()
+    assert (case["tables"][:4] == gamma(0.7)).all()
+    assert case["ripples"][:4].any()
+    assert not case["ripples"][4:].any()
 
 
 def test_no_source_and_no_camera_model_lies_in_two_parts(tmp_path):
-    rng, sources, models = np.random.default_rng(0), {}, {}
+    rng = np.random.default_rng(0)
+    models = {}
+    sources = {}
     for number in range(60):
+        model = f"Model {rng.integers(60)}"
         exif = Image.Exif()
-        exif[0x0110] = model = f"Model {rng.integers(60)}"
+        exif[0x0110] = model
         path = save(tmp_path / f"{number}.jpg", photo()[:8, :8], exif=exif)
-        models[path], sources[path.name] = model, f"source {rng.integers(60)}"
+        models[path] = model
+        sources[path.name] = f"source {rng.integers(60)}"
     parts = split.split(list(models), sources)
     links = [{link for path in paths for link in (models[path], sources[path.name])} for paths in parts.values()]
-    assert all(links) and sum(map(len, links)) == len(set().union(*links))
+    assert all(links)
+    assert sum(map(len, links)) == len(set().union(*links))
     assert sum(map(len, parts.values())) == 60
