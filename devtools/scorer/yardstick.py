@@ -1,6 +1,7 @@
-"""Judge weights in minutes, as `make yardstick` does: the edits found at a fixed false-alarm rate, on unseen cameras.
+"""Judge the scorer's weights in minutes: count the edits found at a fixed false-alarm rate, on cameras it never saw.
 
-The threshold comes from one part of the photographs, and the false alarms and the edits are counted on another.
+`make yardstick` runs this. The threshold comes from one part of the photographs, and the false alarms and the edits are
+counted on another. The calibration uses the same cases.
 """
 
 import argparse
@@ -18,41 +19,44 @@ from cefor.settings import FALSE_ALARM_RATE
 from cefor.solver.learned.features import PLANES, TARGETS
 from cefor.solver.learned.network import Picture, Weights, read_weights, terms
 from cefor.solver.learned.score import score
-from devtools.calibration_cases import Case
+from devtools.calibration_cases import Case, Edit
 from devtools.scorer.cases import UNEDITED, UNIT
 from devtools.scorer.yardstick_cases import FORMS, simulate_check
 from devtools.split import Part, add_arguments, split_of
-from devtools.thresholds import rates, scorer_threshold
+from devtools.thresholds import rates, scorer_thresholds
 from devtools.workers import run_all
 
-TRIAGE_RATE = 0.05
-TOO_FAINT = Doubt("jpeg_compression", "too little would have shown")
+TRIAGE_RATE = 0.05  # Errors are also counted at this false-alarm rate, which the manual suggests for triage.
+TOO_FAINT = Doubt("jpeg_compression", "too little would have shown")  # `decide` needs a reason not to clear a case.
 
 
 def _scored(stored: Array, photograph: Path, weights: Weights | None) -> Case:
-    """A stored case with the scorer's test, as `analyze` would make it before any innocent cause is asked for."""
-    picture = Picture(list(range(len(PLANES))), stored["context"], stored["landmarks"].astype(np.float32))
-    found = score(
-        dict(zip(TARGETS, terms(stored["ripples"][None] * np.float32(UNIT), picture, weights)[0], strict=True))
-    )
-    test = Test(TestName.LEARNED_CURVE, Question.FRAME, found.evidence(), found.refutation())
-    doubts = doubts_about(
-        Question.FRAME, {Effect.ERASES: unexplained_ripples(found, TARGETS), Effect.WEAKENS: TOO_FAINT}
-    )
+    """Make the scorer's test on stored inputs, as `analyze` would before it looks for any innocent cause."""
+    all_planes = list(range(len(PLANES)))
+    picture = Picture(all_planes, stored["context"], stored["landmarks"].astype(np.float32))
+    ripples = stored["ripples"] * np.float32(UNIT)
+    by_target = terms(ripples[None], picture, weights)[0]
+    found = score(dict(zip(TARGETS, by_target, strict=True)))
+
+    test = Test(TestName.LEARNED_CURVE, Question.FRAME, evidence=found.evidence(), sensitivity=found.refutation())
+    doubts = {Effect.ERASES: unexplained_ripples(found, TARGETS), Effect.WEAKENS: TOO_FAINT}
     is_edited = stored["kind"] != UNEDITED
     return Case(
         photograph=photograph.name,
         camera=camera_model(photograph),
         form=FORMS[stored["route"]],
-        edit="frame" if is_edited else None,
+        edit=Edit.FRAME if is_edited else None,
         tests=[test],
-        doubts=doubts,
+        doubts=doubts_about(Question.FRAME, doubts),
         kind=list(KINDS)[stored["kind"]] if is_edited else None,
     )
 
 
 def stored_inputs(photographs: list[Path], cache: Path, jobs: int | None) -> dict[Path, Path]:
-    """The file with each photograph's inputs to the scorer. They do not depend on the weights, so they are kept."""
+    """Return the file with the scorer's inputs for each photograph, and simulate those that the cache lacks.
+
+    The inputs do not depend on the weights, so they serve for any weights.
+    """
     cache.mkdir(parents=True, exist_ok=True)
     files = {path: cache / f"{path.stem}.npy" for path in photographs}
     missing = [(path, file) for path, file in files.items() if not file.exists()]
@@ -61,29 +65,34 @@ def stored_inputs(photographs: list[Path], cache: Path, jobs: int | None) -> dic
 
 
 def scored_cases(photograph: Path, inputs: Path, weights: Weights | None = None) -> list[Case]:
+    """Score each case in a photograph's file of inputs. The shipped weights are the default."""
     return [_scored(stored, photograph, weights) for stored in np.load(inputs)]
 
 
-def _print(cases: list[Case], limits: Limits) -> None:
-    counts = rates(cases, limits)
-    for kind, by_form in counts.items():
-        for form, own in by_form.items():
-            print(f"  {kind}, {form}: {own['findings']} of {own['files']} ({own['findings'] / own['files']:.1%})")
+def _print_findings(cases: list[Case], threshold: float) -> None:
+    """Print how many cases of each kind and form pass the scorer's threshold."""
+    limits = Limits(Limits().thresholds | {TestName.LEARNED_CURVE: threshold})
+    for kind, by_form in rates(cases, limits).items():
+        for form, counts in by_form.items():
+            share = counts["findings"] / counts["files"]
+            print(f"  {kind}, {form}: {counts['findings']} of {counts['files']} ({share:.1%})")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("weights", type=Path)
+    parser.add_argument("weights", type=Path, help="the weights to judge")
     add_arguments(parser)
     options = parser.parse_args()
-    parts, weights, cases = split_of(options), read_weights(options.weights.read_bytes()), {}
+
+    parts = split_of(options)
+    weights = read_weights(options.weights.read_bytes())
+    cases = {}
     for part in Part.THRESHOLDS, Part.CHECK:
         files = stored_inputs(parts[part], options.cache / part, options.jobs)
         cases[part] = [case for path, file in files.items() for case in scored_cases(path, file, weights)]
-    for rate in FALSE_ALARM_RATE, TRIAGE_RATE:
-        threshold = scorer_threshold(cases[Part.THRESHOLDS], rate)
+    for rate, threshold in scorer_thresholds(cases[Part.THRESHOLDS], (FALSE_ALARM_RATE, TRIAGE_RATE)).items():
         print(f"For {rate:.1%} false alarms the threshold is {threshold} nats. Findings on the other photographs:")
-        _print(cases[Part.CHECK], Limits(Limits().thresholds | {TestName.LEARNED_CURVE: threshold}))
+        _print_findings(cases[Part.CHECK], threshold)
 
 
 if __name__ == "__main__":
