@@ -39,7 +39,8 @@ class Decision:
     overall: Ruling
     rulings: dict[Question, Ruling]
     limits: Limits  # The thresholds that were applied.
-    strongest: Test | None  # The test that came closest to its threshold, or passed it furthest.
+    scored: list[Test]  # The tests that count towards the score. For a finding, those are the ones that it rests on.
+    strongest: Test | None  # The one of them that came closest to its threshold, or passed it furthest.
     score: float  # That test's evidence over its threshold, or 0 where nothing could be measured.
 
     @property
@@ -60,21 +61,26 @@ def decide(tests: Sequence[Test], doubts: Sequence[Doubt], limits: Limits) -> De
             rulings[question] = _rule(question, own_tests, own_doubts, limits)
 
     frame = rulings.get(Question.FRAME)
+    objection = _first(doubts, Effect.OBJECTS)
     for channel in CHANNELS:
         if frame and channel in rulings:
-            rulings[channel] = _within_the_frame(rulings[channel], frame, doubts)
+            ruling = _within_the_frame(rulings[channel], frame, doubts)
+            rulings[channel] = _unless(objection or _refusal_of_the_frame(doubts), ruling)
 
-    objection = _first(doubts, Effect.OBJECTS)
     overall = _unless(objection, _combine(frame, rulings.get(Question.REGIONS)))
     if frame:
         rulings[Question.FRAME] = _unless(objection, frame)
-    score, strongest = score_of(tests, doubts, limits)
-    return Decision(overall, rulings, limits, strongest, score)
+
+    scored = list(tests)
+    if overall.verdict in ("enhanced", "inconsistent"):
+        scored = [test for test in tests if test.question is overall.question and not test.cause]
+    score, strongest = score_of(scored, doubts, limits)
+    return Decision(overall, rulings, limits, scored, strongest, score)
 
 
 def is_graver(decision: Decision, other: Decision) -> bool:
-    """Tell whether one page's verdict outranks another's. A file of several pages gets the gravest."""
-    return GRAVITY[decision.verdict] > GRAVITY[other.verdict]
+    """Tell whether one page or panel outranks another: by its verdict, and then by its score."""
+    return (GRAVITY[decision.verdict], decision.score) > (GRAVITY[other.verdict], other.score)
 
 
 def unexamined(doubt: Doubt) -> Ruling:
@@ -96,6 +102,10 @@ def passes(test: Test, limits: Limits) -> bool:
 
 def _first(doubts: Sequence[Doubt], effect: Effect) -> Doubt | None:
     return next((doubt for doubt in doubts if doubt.effect is effect), None)
+
+
+def _refusal_of_the_frame(doubts: Sequence[Doubt]) -> Doubt | None:
+    return _first([doubt for doubt in doubts if doubt.question is Question.FRAME], Effect.REFUSES)
 
 
 def score_of(tests: Sequence[Test], doubts: Sequence[Doubt], limits: Limits) -> tuple[float, Test | None]:
@@ -165,12 +175,12 @@ def _why_not_cleared(question: Question, tests: list[Test], doubts: list[Doubt],
             return Doubt("weak_trace", "one area may have been edited, but its trace is too weak to be sure")
         return WEAK_TRACE
     is_silent = all(test.evidence < SILENT for test in tests)
-    if any(test.sensitivity < _sensitivity_needed(test, is_silent, limits) for test in tests):
+    if any(test.sensitivity < sensitivity_needed(test, is_silent, limits) for test in tests):
         return _first(doubts, Effect.WEAKENS)
     return None
 
 
-def _sensitivity_needed(test: Test, is_silent: bool, limits: Limits) -> float:
+def sensitivity_needed(test: Test, is_silent: bool, limits: Limits) -> float:
     """Return how surely an edit must have shown. Less will do where nothing hints at a trace or at its erasure."""
     if test.question is Question.REGIONS:
         return limits.region_sensitivity

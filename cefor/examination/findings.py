@@ -94,6 +94,13 @@ class BlindExamination(Examination):
         if self.plan.command == "analyze" and self.curves:
             whole_image = wording.judgement(decision.rulings[Question.FRAME], frame.sentence)
 
+        # The unedited photographs were scored at the default false-alarm rate.
+        calibrated = shipped_limits()
+        default_score, _ = score_of(decision.scored, self.doubts, calibrated)
+        finding_strength = None
+        if decision.verdict in ("enhanced", "inconsistent"):
+            finding_strength = Strength(calibrated.photographs, calibrated.reached_by(default_score))
+
         return Finding(
             command=self.plan.command,
             judgement=self._judgement(decision, frame, local, self.closing_remarks(paging)),
@@ -109,14 +116,14 @@ class BlindExamination(Examination):
             innocent_causes=_harmless_reasons(decision, frame),
             threshold=frame.threshold,
             history=exhibit.history_record(),
-            strength=self._strength(decision),
+            strength=finding_strength,
             references=self.references.records,
             witnesses=self._witnesses(frame),
             page=paging.page,
             pages=paging.pages,
             score=decision.score,
             strongest_test=strongest_test(decision),
-            unedited_share=shipped_limits().unedited_share(self._default_score(self.tests)),
+            unedited_share=calibrated.unedited_share(default_score),
         )
 
     def _frame(self, decision: Decision) -> FrameResult:
@@ -135,20 +142,6 @@ class BlindExamination(Examination):
         if overall.verdict == "no_evidence":
             return wording.judgement(overall, frame.sentence, remarks)
         return wording.continued(local.judgement, "The picture as a whole shows no trace of an edit.", remarks)
-
-    def _default_score(self, tests: list[Test]) -> float:
-        """Score some tests at the default false-alarm rate, at which the unedited photographs were scored."""
-        score, _ = score_of(tests, self.doubts, shipped_limits())
-        return score
-
-    def _strength(self, decision: Decision) -> Strength | None:
-        """A finding is only as strong as the tests that it rests on, even if another test scored higher."""
-        overall = decision.overall
-        if overall.doubt or overall.passed is None:
-            return None
-        supporting = [test for test in self.tests if test.question is overall.question and not test.cause]
-        limits = shipped_limits()
-        return Strength(limits.photographs, limits.reached_by(self._default_score(supporting)))
 
     def _witnesses(self, frame: FrameResult) -> Witnesses | None:
         if not self.witnesses:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cefor.errors import ImageError
-from cefor.examination.decision import GRAVITY
+from cefor.examination.decision import is_graver
 from cefor.examination.findings import Decided
 from cefor.examination.pages import Examined, Panel, page_numbers
 from cefor.examination.results import Localization, Region
@@ -107,10 +107,6 @@ def _notices(count: int, settings: Settings) -> tuple[Notice, ...]:
     return (Notice("panels", message),)
 
 
-def _rank(panel: Panel) -> tuple[int, float]:
-    return GRAVITY[panel.finding.verdict], panel.finding.score
-
-
 def examine_panels(document: Document, settings: Settings, examine: Examine) -> Examined:
     """Run `examine` on each panel that the settings ask for, or once if they ask for none.
 
@@ -126,7 +122,7 @@ def examine_panels(document: Document, settings: Settings, examine: Examine) -> 
         decided = examine(document, replace(settings, region=box, regions=(), panels=True, page=page)).decided
         of_the_panel = replace(decided.paging, maps=partial(_cut_to, box))
         panels.append(Panel(label, box, decided.examination.finding(decided.decision, of_the_panel)))
-        if not gravest or _rank(panels[-1]) > _rank(gravest[0]):
+        if not gravest or is_graver(decided.decision, gravest[1].decision):
             gravest = panels[-1], decided
         del decided
         gc.collect()  # An exhibit's parts refer to each other, so its pixels would otherwise stay in memory.

@@ -54,10 +54,6 @@ def score_line(report: Report) -> Line:
         text += f" at a false-alarm rate of {percent(rate)}"
     if report["score"] >= 1 and outcome(report) not in FINDINGS:
         text += ". A test that passes is no finding while a doubt remains"
-    elif outcome(report) == "inconsistent":
-        areas_evidence = local_part(report["result"])["evidence"]
-        if report["strongest_test"]["evidence"] > areas_evidence:
-            text += ". That is another test than the one which found the area"
     return "Score", f"{text}."
 
 

@@ -163,6 +163,22 @@ def test_a_region_below_its_floor_ranks_a_picture_only_where_the_frame_was_not_e
     assert decided(region(3)).score == pytest.approx(3 / 20)
 
 
+def test_a_findings_score_comes_from_the_tests_that_it_rests_on():
+    assert decided(formula(90, cause=CAUSE), region(22)).score == pytest.approx(22 / 20)
+    assert decided(formula(90), region(22)).score == pytest.approx(22 / 20)
+    assert decided(formula(90, cause=CAUSE), region(0)).score == pytest.approx(90 / 20)
+
+
+@pytest.mark.parametrize("doubt", [REFUSAL, WITNESS])
+def test_a_colour_is_not_cleared_where_the_frame_cannot_be(doubt):
+    assert outcome(formula(0), formula(0, Question.RED), question=Question.RED) == "no_evidence"
+    assert outcome(formula(0), formula(0, Question.RED), doubt, question=Question.RED) == doubt.reason
+
+
+def test_of_two_pages_with_one_verdict_the_stronger_is_graver():
+    assert is_graver(decided(formula(90)), decided(formula(30)))
+
+
 def test_one_colour_does_not_raise_the_score():
     assert decided(formula(2), formula(90, Question.RED)).score == pytest.approx(2 / 20)
 

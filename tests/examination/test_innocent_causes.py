@@ -107,6 +107,13 @@ def test_a_local_operator_is_neither_cleared_nor_given_one_curve():
         assert frame(cv2.createCLAHE(2.0, (8, 8)).apply(plane.copy())).judgement.reason == "local_operator"
 
 
+def test_a_transparent_corner_does_not_hide_a_local_operator():
+    alpha = np.full((512, 512), 255, np.uint8)
+    alpha[:10, :10] = 0
+    pixels = np.dstack([cv2.createCLAHE(2.0, (8, 8)).apply(green().copy()), alpha])
+    assert cefor.estimate_curve(helpers.encoded(pixels, "PNG")).judgement.reason == "local_operator"
+
+
 def test_a_local_operator_gives_no_region_and_a_second_curve_still_does():
     locally = cv2.createCLAHE(3.0, (2, 2)).apply(helpers.cat().copy())
     assert cefor.localize(locally).judgement.reason == "local_operator"

@@ -24,7 +24,7 @@ from cefor.examination.results import Localization, Region
 from cefor.images.exif import upright
 from cefor.images.reading import open_document
 from cefor.reports.certainty import how_sure
-from cefor.reports.details import range_lines, score_line
+from cefor.reports.details import range_lines
 from cefor.reports.document import build_report
 from cefor.reports.pages import image_page
 from cefor.reports.photographs import page_figures
@@ -189,7 +189,6 @@ def test_many_regions_and_witnesses_still_fit_one_screen(monkeypatch):
     report["witnesses"]["editor"]["summary"] = "The metadata names an editor."
     lines = [line.plain for line in on_one_screen(Screen(), report, 17)]
     assert any("81 pixels; darkened; gamma 1.43" in line for line in lines)
-    assert "another test than the one which found the area" in score_line(report)[1]
     shown = sum(line.startswith("  Region") for line in lines)
     assert (
         len(lines) <= 17 and "names an editor" in " ".join(lines) and f"{20 - shown} more of the regions" in lines[-1]

@@ -2,6 +2,9 @@
 
 To add one, write a function like `posterising` and put it in `RULES`. Its reason then appears in the report wherever
 the function explains a trace that would otherwise be a finding.
+
+The rules here need only one hypothesis. `frame/checks.py` also asks those that need more, in this order: the
+references, a conversion of luma, these `RULES`, a lone channel, a local operator, and a caption bar.
 """
 
 from collections.abc import Callable

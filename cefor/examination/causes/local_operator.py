@@ -23,9 +23,9 @@ def local_operator(exhibit: Exhibit) -> Doubt | None:
     One curve over the frame would spread them apart everywhere alike, and so leave gaps in the histogram too.
     """
     scored = exhibit.scored
-    if not scored or exhibit.raster.jpeg or exhibit.raster.valid is not None:
+    if not scored or exhibit.raster.jpeg:
         return None
-    share = stretched_share(_middle_levels(exhibit))
+    share = stretched_share(_middle_levels(exhibit), within=exhibit.raster.valid)
     if not share or any(scored.shows_gaps(plane) for plane in exhibit.planes):
         return None
     because = (
