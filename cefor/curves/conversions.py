@@ -6,7 +6,7 @@ Each has a few fixed combs, so it can compete with an edit as the explanation of
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from cefor.curves.tables import TIE, WORKING_TOP, Rounding, from_light, quantise
 VIDEO_LEVELS = 219  # steps from 16 to 235
 PHOTO_CD_GAIN = 1.3584  # of luma, from PhotoYCC to RGB
 SCANNER_EXPONENTS = (2.2, 1.8, 2.0, 2.4)
+LOWEST_TRIP_TOP = 135  # a round trip through half of the levels has the very comb of a stretch by 2
 MOST_SCALED = 4095  # the brightest level of a deeper original
 
 
@@ -112,6 +113,27 @@ TRANSFERS = (
     ),
     _power_law("linear light", 1.0),
 )
+
+
+@cache
+def round_trips() -> Conversion:
+    """Return the round trips to a smaller range of levels and back, and those to linear light at 8 bits and back.
+
+    Premultiplied alpha makes a trip of the first kind. Either way may round or truncate.
+    """
+    levels = np.arange(256)
+    roundings = np.rint, lambda values: np.floor(values + 0.5 + TIE), lambda values: np.floor(values + TIE)
+    tables = []
+    for top in range(LOWEST_TRIP_TOP, 255):
+        for round_there, round_back in product(roundings, repeat=2):
+            there = round_there(levels * (top / 255))
+            tables.append(round_back(there * (255 / top)).astype(int))
+    for transfer in TRANSFERS[:-1]:
+        there = quantise(transfer.to_light(unit_levels(255)), 255)
+        back = quantise(transfer.from_light(unit_levels(255)), 255)
+        tables.append(back[there])
+    combs = np.array([np.bincount(table, minlength=256) for table in tables], np.float32)
+    return Conversion("a round trip through a format with fewer levels, such as video", combs)
 
 
 @lru_cache(maxsize=2)

@@ -57,7 +57,17 @@ def through_video_range(pixels):
     return np.rint(np.rint(pixels * (219 / 255)) * (255 / 219)).astype(np.uint8)
 
 
-@pytest.mark.parametrize("trip", [through_premultiplied_alpha, through_a_colour_map])
+def through_fewer_levels(pixels):
+    return np.rint(np.rint(pixels * (150 / 255)) * (255 / 150)).astype(np.uint8)
+
+
+def through_linear_light(pixels):
+    return helpers.table(from_light)[helpers.table(to_light)][pixels]
+
+
+@pytest.mark.parametrize(
+    "trip", [through_premultiplied_alpha, through_a_colour_map, through_fewer_levels, through_linear_light]
+)
 def test_a_round_trip_is_named_as_the_cause_of_its_comb(trip):
     doubt = conversion(None, best_of(trip(green())))
     assert doubt.reason == "conversion" and "round trip" in doubt.because
@@ -128,3 +138,10 @@ def test_a_wide_gamut_screenshot_is_told_from_edits_at_16_bits():
     ]
     assert wide_colours(edit[screenshot]) is None
     assert wide_colours(np.dstack([widened[..., :2], edit[widened[..., 2]]])) is None
+
+
+def test_a_steep_curve_after_levels_is_no_round_trip():
+    """Its gaps at every other level look like those of a trip through half of the levels."""
+    bent = helpers.table(lambda u: u + 0.13 * np.sin(2 * np.pi * u))
+    table = helpers.table(lambda u: np.interp(255 * (u - 0.09) / 0.76, np.arange(256), bent) / 255)
+    assert conversion(None, best_of(table[green()])) is None

@@ -69,6 +69,8 @@ def _fixed_conversions(edit: Hypothesis) -> list[Conversion]:
     if view.top != 255:
         return []
     fixed = [conversions.video_range(), conversions.scanner_table()]
+    if view.has_clean_gaps:  # Once it is blurred, such a comb could pass for that of any stretch.
+        fixed.append(conversions.round_trips())
     reaches_white = view.histogram[-2:].any()
     if view.name == "grey" and reaches_white and edit.family in ("levels", "curve"):
         fixed.append(conversions.scaling_by_maximum())
@@ -80,7 +82,7 @@ def _rivals(edit: Hypothesis) -> Iterator[tuple[str, float]]:
     for fixed in _fixed_conversions(edit):
         yield fixed.words, _evidence_for(fixed, edit)
     if edit.view.top == 255:
-        yield "a round trip through a format with fewer levels, such as video", _evidence_for_round_trip(edit)
+        yield conversions.round_trips().words, _evidence_for_round_trip(edit)
     if edit.fit and _changes_nothing(edit.estimate.curve):
         yield "a change of bit depth, or rounding", edit.evidence
 

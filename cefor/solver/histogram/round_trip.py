@@ -15,11 +15,16 @@ import numpy as np
 from cefor.arrays import Array
 from cefor.curves.combs import RIPPLE_WIDTH, inner_levels, smooth, used_range
 from cefor.solver.criterion import Likelihood
+from cefor.solver.histogram.likelihood import is_noiseless
 from cefor.solver.markov import cheapest_path
 
 MOST_DISPLACED = 2.0  # levels, either way
 UNEVEN_PENALTY = 1.0  # nats for a level that does not hold exactly one input
 DISPLACED_PENALTY = 0.2  # nats per level, times its squared displacement, so that a gap must be made up for soon
+# A steep stretch leaves gaps at every other level, which a round trip can imitate: it then beats a free curve by up to
+# 1.4 nats for each uneven level. Real round trips with clean gaps beat it by 2.7 or more. So each such level costs this
+# much more in a histogram with clean gaps.
+CLEAN_GAP_PENALTY = 1.0
 ROUGHNESS = 0.04  # of a photograph's counts about their local mean
 TAIL = 4.0  # Student-t degrees of freedom, so that a natural spike costs little
 
@@ -70,8 +75,14 @@ def round_trip_evidence(criterion: Likelihood, histogram: Array) -> float:
     """Return the nats for the likeliest round trip against no change, in an 8-bit histogram."""
     if np.count_nonzero(histogram) < 3:
         return 0.0
-    round_trips = [_likeliest_round_trip(histogram, storage) for storage in STORAGES]
-    return max(criterion.gain(comb, 0.0) - penalty for comb, penalty in round_trips)
+    has_clean_gaps = is_noiseless(histogram)
+    evidence = []
+    for storage in STORAGES:
+        comb, penalty = _likeliest_round_trip(histogram, storage)
+        if has_clean_gaps:
+            penalty += CLEAN_GAP_PENALTY * np.count_nonzero(comb != 1)
+        evidence.append(criterion.gain(comb, 0.0) - penalty)
+    return max(evidence)
 
 
 def stays_near_identity(comb: Array, histogram: Array) -> bool:
