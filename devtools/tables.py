@@ -12,34 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from cefor.evaluation.experiments import tabulating
-from cefor.evaluation.presentation import BY_VERDICT, markdown, section
+from cefor.evaluation.presentation import markdown
 
 RUNS = {
-    "colour": "docs/runs/colour.json",
     "calibration": "cefor/examination/calibration.json",
     "paper": "docs/runs/paper.json",
     "programs": "docs/runs/real-programs.json",
     "speed": "docs/runs/speed.json",
 }
 PLACE = re.compile(r"(?P<start><!-- table: (?P<name>[\w -]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL)
-# Each headline has its label, its condition among the edited pictures, and its condition among the unedited ones.
-HEADLINES = (
-    ("Straight from the phone or camera", None, "as given"),
-    ("Whole file, JPEG 90", "whole, JPEG 90", "whole, JPEG 90"),
-    ("Whole file, JPEG 75", "whole, JPEG 75", None),
-    ("Cut to 3 megapixels, lossless", "lossless", "lossless"),
-    ("Cut to 3 megapixels, JPEG 90", "JPEG 90", "JPEG 90"),
-    ("Scaled to 1600, lossless", "scaled to 1600, lossless", "scaled to 1600, lossless"),
-    ("Scaled to 1600, JPEG 92", "scaled to 1600, JPEG 92", "scaled to 1600, JPEG 92"),
-    ("Scaled to 1600, JPEG 80", "scaled to 1600, JPEG 80", None),
-)
-# Each headline on regions has its label, its experiment and its condition.
-REGION_HEADLINES = (
-    ("15% of a whole file, JPEG 90", "size", "whole, JPEG 90, 15% of the frame"),
-    ("1% of a whole file, JPEG 90", "size", "whole, JPEG 90, 1% of the frame"),
-    ("Cut to 3 megapixels, lossless", "paste", "lossless"),
-    ("Cut to 3 megapixels, JPEG 90", "paste", "JPEG 90"),
-)
 # These plots are stored. Figure 8 is not, since it would publish the photographs.
 PAPERS_PLOTS = ("figure-2", "figure-4", "figure-5", "figure-6", "figure-7")
 # These are the limits that `no_evidence` needs, with their descriptions.
@@ -62,14 +43,6 @@ def _fraction(count: int, total: int) -> str:
     return f"{count} of {total:,}"
 
 
-def _evaluated(run: Run, experiment: str, condition: str | None, measure: str) -> str:
-    """Format one rate of a `cefor evaluate` run as a fraction. The cell is empty if that was not measured."""
-    for row in run["rows"]:
-        if (row["experiment"], row["condition"], row["measure"]) == (experiment, condition, measure):
-            return _fraction(round(row["value"] * row["cases"]), row["cases"])
-    return ""
-
-
 def _calibrated(counts: dict[str, int] | None, event: str = "findings") -> str:
     """Format one count of the calibration as a fraction of its files. The cell is empty if there were none."""
     return _fraction(counts[event], counts["files"]) if counts else ""
@@ -82,38 +55,6 @@ def _totals_by_form(programs: Run) -> dict[str, Counter[str]]:
         for form, counts in by_form.items():
             totals[form].update(counts)
     return totals
-
-
-def _headlines(colour: Run, programs: Run) -> str:
-    """Tabulate the main rates for edits of the whole picture, from the simulator and from real programs."""
-    table = [["", "Edits found", "With a wrong band", "Wrongly cleared", "False alarms without an edit"]]
-    for label, edited, unedited in HEADLINES:
-        cells = [_evaluated(colour, "edit", edited, measure) for measure in ("found", "band misses", "cleared")]
-        false_alarms = _evaluated(colour, "unedited", unedited, "false alarm")
-        table.append([label, *cells, false_alarms])
-    for form, counts in _totals_by_form(programs).items():
-        found = counts["right"] + counts["misleading"]
-        cells = [_fraction(count, counts.total()) for count in (found, counts["misleading"], counts["cleared"])]
-        table.append([f"Real editors, {form}", *cells, ""])
-    return markdown(table)
-
-
-def _region_headlines(colour: Run) -> str:
-    """Tabulate the main rates for edited regions."""
-    table = [["", "Regions found", "In the wrong place", "Wrongly cleared"]]
-    for label, experiment, condition in REGION_HEADLINES:
-        cells = [_evaluated(colour, experiment, condition, measure) for measure in ("found", "wrong place", "cleared")]
-        table.append([label, *cells])
-    return markdown(table)
-
-
-def _colour(colour: Run) -> str:
-    """Show the sections on verdicts of a `cefor evaluate --part colour` run, and say how it was made."""
-    version = colour["tool"]["version"]
-    seed = colour["settings"]["seed"]
-    origin = f"Measured with cefor {version} on {colour['photo_count']} photographs, with the seed {seed}."
-    sections = [section(colour, key) for key in BY_VERDICT]
-    return "\n\n".join([origin, *sections])
 
 
 def _programs(programs: Run) -> str:
@@ -215,9 +156,6 @@ def tables(root: Path) -> dict[str, str]:
     return {
         **speed,
         **paper,
-        "headlines": _headlines(runs["colour"], runs["programs"]),
-        "region headlines": _region_headlines(runs["colour"]),
-        "colour": _colour(runs["colour"]),
         "programs": _programs(runs["programs"]),
         "thresholds": _thresholds(runs["calibration"]),
         "region sizes": _region_sizes(runs["calibration"]),
