@@ -136,6 +136,24 @@ def round_trips() -> Conversion:
     return Conversion("a round trip through a format with fewer levels, such as video", combs)
 
 
+def _as_bfloat16(values: Array) -> Array:
+    """Round values to the 8 significant bits that bfloat16 keeps."""
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.rint(256 * fractions) / 256, exponents)
+
+
+@cache
+def through_bfloat16() -> Conversion:
+    """Return the round trips through bfloat16, in which neural networks hold a picture as 0..1 or as −1..1."""
+    samples_per_level = 256
+    ramp = (np.arange(255 * samples_per_level) + 0.5) / (255 * samples_per_level)
+    unsigned = _as_bfloat16(ramp)
+    signed = _as_bfloat16(_as_bfloat16(2 * ramp - 1) / 2 + 0.5)
+    counts = [np.bincount(np.rint(255 * values).astype(int)) for values in (signed, unsigned)]
+    combs = np.array(counts, np.float32) / samples_per_level
+    return Conversion("a round trip through the number format bfloat16, as in a neural network", combs)
+
+
 @lru_cache(maxsize=2)
 def transfers(top: int) -> tuple[Conversion, ...]:
     """Return the conversions from each of the usual transfer functions to each other one."""

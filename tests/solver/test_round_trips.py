@@ -140,6 +140,11 @@ def test_a_wide_gamut_screenshot_is_told_from_edits_at_16_bits():
     assert wide_colours(np.dstack([widened[..., :2], edit[widened[..., 2]]])) is None
 
 
+def test_bfloat16_is_known_by_its_exact_comb(monkeypatch):
+    monkeypatch.setattr("cefor.examination.causes.conversions._evidence_for_round_trip", lambda edit: 0.0)
+    assert "bfloat16" in conversion(None, best_of(through_bfloat16(photo()))).because
+
+
 def test_a_steep_curve_after_levels_is_no_round_trip():
     """Its gaps at every other level look like those of a trip through half of the levels."""
     bent = helpers.table(lambda u: u + 0.13 * np.sin(2 * np.pi * u))

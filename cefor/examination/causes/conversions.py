@@ -37,12 +37,18 @@ def _doubt(words: str, evidence: float) -> Doubt:
 
 
 def _evidence_for(conversion: Conversion, edit: Hypothesis) -> float:
-    """Return the nats for a conversion's best variant, in the pixels of `edit` and under its noise."""
+    """Return the nats for a conversion's best variant in the pixels of `edit`, under that edit's noise or none.
+
+    An edit may have been fitted with noise only because a conversion's comb has teeth of less than a whole level.
+    """
     criterion = edit.view.criterion
-    _, sigma = edit.comb
-    scores = criterion.score(conversion.combs.take(criterion.levels, axis=1, mode="clip"), sigma)
-    best_comb = conversion.combs[scores.argmax()]
-    return float(criterion.gain(best_comb, sigma) - np.log(len(conversion.combs)))
+    windows = conversion.combs.take(criterion.levels, axis=1, mode="clip")
+    _, fitted_noise = edit.comb
+    gains = []
+    for sigma in {fitted_noise, 0.0}:
+        best = criterion.score(windows, sigma).argmax()
+        gains.append(criterion.gain(conversion.combs[best], sigma))
+    return float(max(gains) - np.log(len(conversion.combs)))
 
 
 def _evidence_for_round_trip(edit: Hypothesis) -> float:
@@ -68,7 +74,7 @@ def _fixed_conversions(edit: Hypothesis) -> list[Conversion]:
         return [conversions.saved_by_imagemagick(view.top)]
     if view.top != 255:
         return []
-    fixed = [conversions.video_range(), conversions.scanner_table()]
+    fixed = [conversions.video_range(), conversions.scanner_table(), conversions.through_bfloat16()]
     if view.has_clean_gaps:  # Once it is blurred, such a comb could pass for that of any stretch.
         fixed.append(conversions.round_trips())
     reaches_white = view.histogram[-2:].any()
