@@ -122,7 +122,11 @@ def round_trips() -> Conversion:
     Premultiplied alpha makes a trip of the first kind. Either way may round or truncate.
     """
     levels = np.arange(256)
-    roundings = np.rint, lambda values: np.floor(values + 0.5 + TIE), lambda values: np.floor(values + TIE)
+    roundings: list[Callable[[Array], Array]] = [
+        np.rint,
+        lambda values: np.floor(values + 0.5 + TIE),
+        lambda values: np.floor(values + TIE),
+    ]
     tables = []
     for top in range(LOWEST_TRIP_TOP, 255):
         for round_there, round_back in product(roundings, repeat=2):
