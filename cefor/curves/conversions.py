@@ -20,6 +20,7 @@ VIDEO_LEVELS = 219  # steps from 16 to 235
 PHOTO_CD_GAIN = 1.3584  # of luma, from PhotoYCC to RGB
 SCANNER_EXPONENTS = (2.2, 1.8, 2.0, 2.4)
 LOWEST_TRIP_TOP = 135  # a round trip through half of the levels has the very comb of a stretch by 2
+ROUND_TRIP = "a round trip through a format with fewer levels, such as video"
 MOST_SCALED = 4095  # the brightest level of a deeper original
 
 
@@ -137,7 +138,7 @@ def round_trips() -> Conversion:
         back = quantise(transfer.from_light(unit_levels(255)), 255)
         tables.append(back[there])
     combs = np.array([np.bincount(table, minlength=256) for table in tables], np.float32)
-    return Conversion("a round trip through a format with fewer levels, such as video", combs)
+    return Conversion(ROUND_TRIP, combs)
 
 
 def _as_bfloat16(values: Array) -> Array:

@@ -31,6 +31,10 @@ class Ruling:
     passed: int | None = None  # The index of the test that reached its threshold, among those of its question.
     doubt: Doubt | None = None  # Why the verdict is inconclusive.
 
+    @property
+    def is_finding(self) -> bool:
+        return self.verdict in ("enhanced", "inconsistent")
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -72,7 +76,7 @@ def decide(tests: Sequence[Test], doubts: Sequence[Doubt], limits: Limits) -> De
         rulings[Question.FRAME] = _unless(objection, frame)
 
     scored = list(tests)
-    if overall.verdict in ("enhanced", "inconsistent"):
+    if overall.is_finding:
         scored = [test for test in tests if test.question is overall.question and not test.cause]
     score, strongest = score_of(scored, doubts, limits)
     return Decision(overall, rulings, limits, scored, strongest, score)

@@ -98,7 +98,7 @@ class BlindExamination(Examination):
         calibrated = shipped_limits()
         default_score, _ = score_of(decision.scored, self.doubts, calibrated)
         finding_strength = None
-        if decision.verdict in ("enhanced", "inconsistent"):
+        if decision.overall.is_finding:
             finding_strength = Strength(calibrated.photographs, calibrated.reached_by(default_score))
 
         return Finding(

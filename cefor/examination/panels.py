@@ -12,6 +12,7 @@ from cefor.examination.decision import is_graver
 from cefor.examination.findings import Decided
 from cefor.examination.pages import Examined, Panel, page_numbers
 from cefor.examination.results import Localization, Region
+from cefor.examination.wording import listed
 from cefor.images.gutters import find_panels, window_of
 from cefor.images.planes import crop
 from cefor.images.reading import Document
@@ -88,8 +89,7 @@ def _remark(shown: Panel, panels: list[Panel]) -> str:
         return f"That is panel {shown.label}. All {len(panels)} panels have this verdict."
     if len(alike) == 1:
         return f"That is panel {shown.label}, the only one of the {len(panels)} panels with this verdict."
-    listed = f"{', '.join(alike[:-1])} and {alike[-1]}"
-    return f"That is panel {shown.label}. Of the {len(panels)} panels, {listed} have this verdict."
+    return f"That is panel {shown.label}. Of the {len(panels)} panels, {listed(alike)} have this verdict."
 
 
 def _notices(count: int, settings: Settings) -> tuple[Notice, ...]:

@@ -12,8 +12,8 @@ from cefor.examination.results import Estimate, Finding
 from cefor.images.depth import Depth
 from cefor.images.planes import COLOURS, DERIVED, select
 from cefor.images.writing import with_alpha
+from cefor.settings import Box
 
-Box = tuple[int, int, int, int]  # x, y, width, height
 CurveOf = Callable[[Estimate], Array]  # picks the best curve, or an end of its band
 
 PREVIEW_SIDE = 1600

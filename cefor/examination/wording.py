@@ -56,6 +56,12 @@ def joined(*sentences: str) -> str:
     return " ".join(sentence.strip() for sentence in sentences if sentence)
 
 
+def listed(phrases: Sequence[str], word: str = "and") -> str:
+    """List phrases as in "A, B and C"."""
+    *first, last = phrases
+    return f"{', '.join(first)} {word} {last}" if first else last
+
+
 def judgement(ruling: Ruling, sentence: str = "", *remarks: str) -> Judgement:
     """Put a verdict into words. An inconclusive one gives its reason in place of `sentence`."""
     if not ruling.doubt:

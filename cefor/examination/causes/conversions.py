@@ -88,7 +88,7 @@ def _rivals(edit: Hypothesis) -> Iterator[tuple[str, float]]:
     for fixed in _fixed_conversions(edit):
         yield fixed.words, _evidence_for(fixed, edit)
     if edit.view.top == 255:
-        yield conversions.round_trips().words, _evidence_for_round_trip(edit)
+        yield conversions.ROUND_TRIP, _evidence_for_round_trip(edit)
     if edit.fit and _changes_nothing(edit.estimate.curve):
         yield "a change of bit depth, or rounding", edit.evidence
 
@@ -105,9 +105,8 @@ def conversion(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
     return None
 
 
-def _on_the_histogram(view: View, combs: Array) -> float:
-    """Return the nats for the best of some combs by the exact likelihood, under the noise that suits it best."""
-    likelihood = HistogramLikelihood(view.histogram)
+def _under_best_noise(likelihood: HistogramLikelihood, combs: Array) -> float:
+    """Return the nats for the best of some combs, under the noise that suits it best."""
     windows = np.array([likelihood.windows(comb) for comb in combs])
     ladder = [sigma for sigma in likelihood.noise_ladder if sigma <= MOST_BLUR]
     scores = np.array([likelihood.score(windows, sigma) for sigma in ladder])  # (noise levels, combs)
@@ -125,11 +124,12 @@ def reduced_depth(exhibit: Exhibit, hypothesis: Hypothesis) -> Doubt | None:
     if view.top != 255:
         return None
     fewer_bits = conversions.from_fewer_bits()
-    evidence = _on_the_histogram(view, fewer_bits.combs)
+    likelihood = HistogramLikelihood(view.histogram)
+    evidence = _under_best_noise(likelihood, fewer_bits.combs)
     if evidence < ExactView.floor:
         return None
     comb, _ = hypothesis.comb
-    if evidence < LEAST_SHARE * _on_the_histogram(view, comb[None]):
+    if evidence < LEAST_SHARE * _under_best_noise(likelihood, comb[None]):
         return None
     because = f"the trace may come from {fewer_bits.words}, which would also hide an edit"
     return Doubt("reduced_depth", because, evidence)

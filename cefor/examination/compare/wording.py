@@ -9,7 +9,7 @@ from cefor.examination.compare.aligning import IMITATED_SHARE, Aligned
 from cefor.examination.compare.measured import reported_steps
 from cefor.examination.effects import NOTICEABLE
 from cefor.examination.results import Estimate
-from cefor.examination.wording import describe, rectangle, what_happened
+from cefor.examination.wording import describe, listed, rectangle, what_happened
 from cefor.notices import Notice
 
 STEPS = {
@@ -56,11 +56,6 @@ def allowances(aligned: Aligned) -> list[Notice]:
     return notices
 
 
-def _listed(phrases: Sequence[str], word: str = "and") -> str:
-    *first, last = phrases
-    return f"{', '.join(first)} {word} {last}" if first else last
-
-
 def _curves(estimate: Estimate, channels: Mapping[str, Estimate]) -> str:
     if channels:
         curves = "; ".join(f"{name}: {describe(own)}" for name, own in channels.items())
@@ -92,7 +87,7 @@ def frame(aligned: Aligned, estimate: Estimate, channels: Mapping[str, Estimate]
         sentences.append(curves)
     if steps:
         differs = "It also differs" if curves else "The picture differs from the original"
-        sentences.append(f"{differs} by {_listed(steps)}.")
+        sentences.append(f"{differs} by {listed(steps)}.")
     if not curves and not steps:
         sentences.append(_no_change(aligned, warnings))
     return " ".join(sentences)
@@ -123,7 +118,7 @@ def regions(kept: Sequence[Departure], share: float) -> str:
     """Write the sentence on all the regions together, which cover `share` of the picture."""
     if not kept:
         return "No area that was compared differs from the original in a way of its own."
-    changes = _listed(list(dict.fromkeys(map(_change, kept))), "or")
+    changes = listed(list(dict.fromkeys(map(_change, kept))), "or")
     size = f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
     if len(kept) == 1:
         return f"One region, {size} of the image, differs from the original: it was {changes}."

@@ -109,7 +109,7 @@ def _warnings(
     """Return the warnings about a curve that passed its test."""
     if ruling.passed is None:
         return ()
-    is_finding = ruling.verdict == "enhanced"
+    is_finding = ruling.is_finding
     warnings = [_range_warning(best)]
     if is_finding and best.conversion:
         message = f"Before the edit, the picture went through a routine conversion: {best.conversion}."
@@ -137,7 +137,7 @@ def _alternatives(best: Hypothesis, hypotheses: list[Hypothesis]) -> tuple[Alter
 def _channel_result(channel: Ranking, decision: Decision) -> ChannelResult:
     name = channel.view.name
     ruling = decision.rulings[Question(name)]
-    is_finding = ruling.verdict == "enhanced"
+    is_finding = ruling.is_finding
     best = reportable(channel.hypotheses)[0] if is_finding else winner(channel.hypotheses, decision.limits)
     estimate = replace(estimate_among(best, channel.hypotheses), plane=name)
     if is_finding:
@@ -165,7 +165,7 @@ def frame_result(
         estimate, agrees = placed_by(thumbnail, estimate)
         thumbnail_remark = remark_on_agreement(thumbnail, estimate, agrees)
 
-    is_finding = ruling.verdict == "enhanced"
+    is_finding = ruling.is_finding
     # Where the examiner asked for one family, `decide` has already held it against the others.
     is_established = is_finding and (estimate.is_established or plan.family is not None)
     estimate = replace(estimate, plane=best.view.name, is_established=is_established)
