@@ -32,7 +32,7 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "workers: the `cli` fixture starts real worker processes")
 
 
-def _call_in_process(target, arguments, timeout=None, progress=None):
+def _call_in_process(target, arguments, timeout=None, progress=None, threads=None):
     """Stand in for `call_isolated`. A job changes the working directory, so it is put back afterwards."""
     with _one_at_a_time, chdir(os.curdir):
         return resolve_name(target)(*arguments, lambda stage: None)

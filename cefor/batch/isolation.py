@@ -1,8 +1,9 @@
 """Run calls in worker processes, which may crash or hang without harming the run.
 
-Each calling thread keeps an executor with a single worker, so that a crash costs only its own call. A worker uses one
-thread for its arithmetic, so that results do not depend on the machine's cores. Workers are fresh interpreters that
-loky starts, since a fork is unsafe once there are threads, such as LibRaw's. The one exception is `fork_ahead`.
+Each calling thread keeps an executor with a single worker, so that a crash costs only its own call. A worker's numpy
+uses one thread, so that results do not depend on the machine's cores; `cefor.threads` shares out the spare ones.
+Workers are fresh interpreters that loky starts, since a fork is unsafe once there are threads, such as LibRaw's. The
+one exception is `fork_ahead`.
 """
 
 import atexit
@@ -124,21 +125,31 @@ class _Worker:
         return error
 
     def call(
-        self, target: str, arguments: tuple[Any, ...], timeout: float, progress: Callable[[str], None] | None
+        self,
+        target: str,
+        arguments: tuple[Any, ...],
+        timeout: float,
+        progress: Callable[[str], None] | None,
+        threads: Callable[[], int],
     ) -> Any:
-        """Make one call, and pass on the stages that the worker reports while it runs."""
+        """Make one call. While it runs, pass on the stages that the worker reports, and any change in its `threads`."""
         deadline = time.monotonic() + timeout
         log_start = 0
         self._is_busy = True
         try:
             log_start = os.path.getsize(self._log)
-            future = self._executor.submit(worker.call, target, arguments)
+            allowed = threads()
+            future = self._executor.submit(worker.call, target, arguments, allowed)
             while not future.done():
                 seconds_left = deadline - time.monotonic()
                 if seconds_left <= 0:
                     message = f"The examination took over {timeout:g} s. Raise --timeout."
                     raise self._give_up("timeout", message, log_start)
                 wait([future], min(seconds_left, POLL_INTERVAL))
+                now_allowed = threads()
+                if now_allowed != allowed and not future.done():
+                    self._pipe.send(now_allowed)
+                    allowed = now_allowed
                 while self._pipe.poll():
                     stage = self._pipe.recv()
                     if progress:
@@ -174,15 +185,24 @@ def _this_threads_worker() -> _Worker:
     return current
 
 
+def one_thread() -> int:
+    """Stand in for a run that has no cores to share out."""
+    return 1
+
+
 def call_isolated(
-    target: str, arguments: tuple[Any, ...], timeout: float | None = None, progress: Callable[[str], None] | None = None
+    target: str,
+    arguments: tuple[Any, ...],
+    timeout: float | None = None,
+    progress: Callable[[str], None] | None = None,
+    threads: Callable[[], int] = one_thread,
 ) -> Any:
     """Call `function(*arguments, progress)` in this thread's worker, where `target` is "module:function".
 
     The function goes by name so that this process need not import it. Raises `WorkerLost` if the worker crashes, or
-    takes more than `timeout` seconds.
+    takes more than `timeout` seconds. `threads` tells how many cores the call may use at present.
     """
-    return _this_threads_worker().call(target, arguments, timeout or math.inf, progress)
+    return _this_threads_worker().call(target, arguments, timeout or math.inf, progress, threads)
 
 
 @atexit.register

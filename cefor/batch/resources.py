@@ -52,6 +52,23 @@ def default_workers(images: int | None = None) -> int:
     return max(min(usable_cores(), fitting), 1)
 
 
+class CoreShares:
+    """Divides a run's cores among its unfinished images. Only the last few, or a single one, get more than one."""
+
+    def __init__(self, cores: int, images: int) -> None:
+        self._cores = cores
+        self._unfinished = images
+        self._lock = threading.Lock()
+
+    def threads(self) -> int:
+        """Return the number of cores that an image may use now."""
+        return max(self._cores // max(self._unfinished, 1), 1)
+
+    def count_finished(self) -> None:
+        with self._lock:
+            self._unfinished -= 1
+
+
 class MemoryBudget:
     """Lets images start, in turn, while they fit in memory together. One that does not fit at all runs alone."""
 

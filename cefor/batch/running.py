@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, stop_workers
-from cefor.batch.resources import MemoryBudget
+from cefor.batch.isolation import WorkerLost, call_isolated, fork_ahead, one_thread, stop_workers
+from cefor.batch.resources import CoreShares, MemoryBudget
 from cefor.case.jobs import Job
 from cefor.errors import CeforError
 from cefor.reports.phrases import Report
@@ -55,12 +55,17 @@ def in_order(
         yield pending.popleft()
 
 
-def run_in_worker(job: Job, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Report:
+def run_in_worker(
+    job: Job,
+    timeout: float | None = None,
+    progress: Callable[[str], None] | None = None,
+    threads: Callable[[], int] = one_thread,
+) -> Report:
     """Carry out a job in this thread's worker. If that crashes or hangs, a new worker stores the error report."""
     if _stopping.is_set():
         return job.failure("interrupted", "The run ended before this image's turn. Go on with --resume.")
     try:
-        return dict(call_isolated("cefor.batch.startup:start_job", (job,), timeout, progress))
+        return dict(call_isolated("cefor.batch.startup:start_job", (job,), timeout, progress, threads))
     except WorkerLost as error:
         if job.out is None or _stopping.is_set():
             return job.failure(error.code, error.message, error.detail)
@@ -69,13 +74,17 @@ def run_in_worker(job: Job, timeout: float | None = None, progress: Callable[[st
 
 
 def _run_when_it_fits(
-    job: Job, timeout: float | None, progress: Callable[[str], None] | None, budget: MemoryBudget | None
+    job: Job,
+    timeout: float | None,
+    progress: Callable[[str], None] | None,
+    budget: MemoryBudget | None,
+    threads: Callable[[], int],
 ) -> Report:
     if budget is None:
-        return run_in_worker(job, timeout, progress)
+        return run_in_worker(job, timeout, progress, threads)
     known_pixels = job.member.pixels if job.member else None
     with budget.reserve(job.command, job.path, known_pixels):
-        return run_in_worker(job, timeout, progress)
+        return run_in_worker(job, timeout, progress, threads)
 
 
 def run_jobs(
@@ -85,11 +94,19 @@ def run_jobs(
     timeout: float | None = None,
     progress: Callable[[str], None] | None = None,
     budget: MemoryBudget | None = None,
+    shares: CoreShares | None = None,
 ) -> Iterator[Report]:
-    """Yield one report per job, in order. With a `budget`, each job waits until its image fits in memory."""
+    """Yield one report per job, in order.
+
+    With a `budget`, each job waits until its image fits in memory. With `shares`, it may use the cores that are idle.
+    """
 
     def submit(job: Job) -> Future[Report]:
-        return executor.submit(_run_when_it_fits, job, timeout, progress, budget)
+        threads = shares.threads if shares else one_thread
+        future = executor.submit(_run_when_it_fits, job, timeout, progress, budget, threads)
+        if shares:
+            future.add_done_callback(lambda _: shares.count_finished())
+        return future
 
     for job, future in in_order(submit, jobs, workers):
         try:

@@ -1,7 +1,7 @@
 """Start a job in a worker.
 
-Start-up is most of a small job. So while a new worker imports the examination, a second thread decodes its first image,
-and then builds the tables of curves that the searches will need. No result depends on this.
+Start-up is most of a small job. So if a core is to spare while a new worker imports the examination, a second thread
+decodes its first image, and another builds the tables of curves that the searches will need. No result depends on this.
 """
 
 import os
@@ -14,6 +14,7 @@ from cefor.case.jobs import Job
 from cefor.images.reading import Document, open_document
 from cefor.reports.envelope import tool
 from cefor.reports.phrases import Report
+from cefor.threads import has_spare_core
 
 
 def _decode(job: Job) -> Document | None:
@@ -27,20 +28,21 @@ def _decode(job: Job) -> Document | None:
         return None
 
 
-def _make_tables() -> None:
+def _make_tables(command: str) -> None:
     from cefor.curves import families
     from cefor.solver import search
     from cefor.solver.learned.bank import drawn_curves, formulas
 
     formulas()
     drawn_curves()
-    search.prepare(families.Levels(), families.Linear())
+    if command in ("estimate-curve", "analyze"):
+        search.prepare(families.Levels(), families.Linear())
 
 
 def start_job(job: Job, progress: Callable[[str], None]) -> Report:
     """Carry out a job, and return its report. This is what the command line asks of a worker."""
     is_first_job = "cefor.batch.examination" not in sys.modules
-    if not is_first_job or job.resume:  # a resumed job may need neither its pixels nor the tables
+    if not is_first_job or not has_spare_core() or job.resume:  # a resumed job may need neither pixels nor tables
         from cefor.batch.examination import run_job
 
         return run_job(job, progress)
@@ -50,6 +52,6 @@ def start_job(job: Job, progress: Callable[[str], None]) -> Report:
         from cefor.batch.examination import run_job
 
         tool()  # reads the libraries' versions, and keeps them
-    if job.command in ("estimate-curve", "analyze", "localize"):
-        threading.Thread(target=_make_tables, daemon=True).start()
+        if job.command != "compare":
+            threading.Thread(target=_make_tables, args=(job.command,), daemon=True).start()
     return run_job(job, progress, opened=decoding.result())

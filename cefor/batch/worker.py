@@ -10,6 +10,7 @@ from typing import Any
 
 from cefor.errors import CeforError
 from cefor.reports.files import discard_unfinished
+from cefor.threads import allow_threads
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # the numbers of two of glibc's settings for `mallopt`
 
@@ -21,10 +22,11 @@ def _exit(*_: object) -> None:
     os._exit(1)
 
 
-def _exit_with_parent(log: str) -> None:
-    """End this process once its parent is gone. The parent never writes to the pipe, so reading waits until then."""
+def _follow_parent(log: str) -> None:
+    """Take each new allowance of threads that the parent sends, and end this process once the parent is gone."""
     with suppress(EOFError, OSError):
-        _pipe.recv()
+        while True:
+            allow_threads(_pipe.recv())
     with suppress(OSError):
         os.unlink(log)
     _exit()
@@ -55,7 +57,7 @@ def begin(pipe: Any, log: str) -> None:
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
     for stream in sys.stdout, sys.stderr:
         os.dup2(descriptor, stream.fileno())
-    threading.Thread(target=_exit_with_parent, args=(log,), daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(log,), daemon=True).start()
     keep_memory()
 
 
@@ -66,11 +68,13 @@ def begin_forked(pipe: Any, log: str, parents_end: Any, environment: dict[str, s
     begin(pipe, log)
 
 
-def call(target: str, arguments: tuple[Any, ...]) -> Any:
-    """Call `function(*arguments, progress)`, where `target` is "module:function".
+def call(target: str, arguments: tuple[Any, ...], threads: int) -> Any:
+    """Call `function(*arguments, progress)`, where `target` is "module:function", with so many threads allowed.
 
     Only a `CeforError` is raised, since the parent takes several other kinds of error to mean that the worker died.
     """
+    allow_threads(threads)
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", str(threads))  # OpenCV would take every core. It reads this once.
     module, name = target.split(":")
     try:
         function = getattr(import_module(module), name)

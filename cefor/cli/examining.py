@@ -13,7 +13,7 @@ from cefor.batch.copies import examine_once, mark_copies
 from cefor.batch.documents import open_documents, skip_documents
 from cefor.batch.inputs import Inputs, Originals, expand_wildcards, gather
 from cefor.batch.listing import listed_paths
-from cefor.batch.resources import MemoryBudget, default_workers
+from cefor.batch.resources import CoreShares, MemoryBudget, default_workers, usable_cores
 from cefor.batch.running import local_executor, run_jobs
 from cefor.case.baseline import Baseline, read_baseline
 from cefor.case.jobs import Entry, Job, Place
@@ -250,6 +250,7 @@ def _reports(jobs: Iterator[Job], count: int, options: Options) -> Generator[Rep
         return
     with ExitStack() as stack:
         budget = None
+        shares = None
         if options["scheduler"]:
             from cefor.batch.cluster import cluster_executor
 
@@ -260,6 +261,7 @@ def _reports(jobs: Iterator[Job], count: int, options: Options) -> Generator[Rep
             if busy_workers > 1:
                 budget = MemoryBudget(busy_workers)
             executor = stack.enter_context(local_executor(workers))
+            shares = CoreShares(options["jobs"] or usable_cores(), count)
 
         # The meter comes after the executor, since its thread would keep the first worker from being forked.
         meter = stack.enter_context(Meter(count, hidden=options["quiet"]))
@@ -271,6 +273,7 @@ def _reports(jobs: Iterator[Job], count: int, options: Options) -> Generator[Rep
             timeout=options["timeout"],
             progress=meter.describe if shows_stages else None,
             budget=budget,
+            shares=shares,
         )
         for report in examine_once(jobs, run):
             meter.advance()

@@ -97,7 +97,7 @@ JOBS = _option(
     "--jobs",
     type=click.IntRange(1),
     metavar="N",
-    help="Worker processes.  [default: as the processors and the memory allow]",
+    help="The cores to use.  [default: as the processors and the memory allow]",
 )
 FILE = click.Path(dir_okay=False, readable=False)
 

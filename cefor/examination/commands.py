@@ -12,7 +12,6 @@ from cefor.examination.measurements import Effect, Question, doubts_about
 from cefor.examination.pages import Examined, examine_pages
 from cefor.examination.plans import plan_of
 from cefor.examination.regions.checks import find_regions
-from cefor.examination.regions.search import start_seam_network
 from cefor.examination.witnesses.objections import objections, witnesses_of
 from cefor.images.reading import Document, ImageLike, open_document
 from cefor.localization.segmentation import Progress
@@ -27,8 +26,6 @@ def measure(command: str, exhibit: Exhibit, progress: Progress = _no_progress) -
     """Gather the tests and doubts of any command but `compare`, on one exhibit. Nothing is decided here."""
     plan = plan_of(command, exhibit.settings)
     references = References(exhibit)
-    if plan.regions:
-        start_seam_network(exhibit)
     views = views_of(exhibit, plan.family or "gamma")
 
     curves = fit_curves(exhibit, views, plan.family, plan.every_plane) if plan.frame else []

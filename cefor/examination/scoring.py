@@ -1,7 +1,6 @@
 """Hand a picture to the networks, which look for the faint traces that survive compression and resizing."""
 
 import math
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
@@ -38,7 +37,6 @@ class ScoredPicture:
         self.depth = depth
         self.origin = origin
         self.most_pixels = most_pixels
-        self._seam_odds: Future[Array] | None = None
 
     def from_origin(self, values: Array) -> Array:
         """Cut off the rows and columns of a map that lie before the first whole block."""
@@ -54,7 +52,8 @@ class ScoredPicture:
             rows = sampled_rows(samples.shape, self.most_pixels)
             samples = samples[rows]
             valid = None if valid is None else valid[rows]
-        return replace(self.raster, samples=samples, valid=valid)
+        by_channel = np.ascontiguousarray(np.moveaxis(samples, 2, 0))  # Everything that follows reads one at a time.
+        return replace(self.raster, samples=np.moveaxis(by_channel, 0, 2), valid=valid)
 
     @cached_property
     def _channels(self) -> list[Array]:
@@ -93,13 +92,3 @@ class ScoredPicture:
     def shows_gaps(self, plane: Plane) -> bool:
         """Tell whether a plane's histogram has gaps, which compression after an edit would have filled."""
         return self.tiling.shows_gaps("green" if plane.name == "grey" else plane.name)
-
-    def start_seam_network(self) -> Future[Array]:
-        """Start the seam network on a thread of its own, where its matrix products run beside the other work."""
-        from cefor.localization.seams.network import seam_odds
-
-        if self._seam_odds is None:
-            executor = ThreadPoolExecutor(1)
-            self._seam_odds = executor.submit(seam_odds, self._channels)
-            executor.shutdown(wait=False)
-        return self._seam_odds

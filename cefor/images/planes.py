@@ -10,6 +10,7 @@ from cefor.arrays import LUMA_WEIGHTS, Array, strips
 from cefor.errors import ImageError
 from cefor.images.raster import Raster
 from cefor.settings import Box
+from cefor.threads import for_each_piece, map_pieces
 
 COLOURS = ("red", "green", "blue")
 
@@ -39,11 +40,14 @@ class Plane:
         """Count the pixels at each stored value from 0 to `top`. The result is kept, so do not change it."""
         if top not in self._counted:
             counts = np.zeros(top + 1, np.int64)
-            for rows in strips(self.values):
-                strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
-                counts += _histogram(strip.ravel(), top + 1)
+            for in_strip in map_pieces(partial(self._count_rows, top), strips(self.values)):
+                counts += in_strip
             self._counted[top] = counts
         return self._counted[top]
+
+    def _count_rows(self, top: int, rows: slice) -> Array:
+        strip = self.values[rows] if self.valid is None else self.values[rows][self.valid[rows]]
+        return _histogram(strip.ravel(), top + 1)
 
     def rows(self, first: int, last: int) -> "Plane":
         """Return the rows from `first` up to, but not including, `last`."""
@@ -143,11 +147,14 @@ def derived_planes(raster: Raster, names: list[str]) -> list[Plane]:
     if "luma" in names:
         makers["luma"] = partial(_luma, offset=_luma_offset(raster))
     planes = [Plane(name, np.empty_like(raster.samples[..., 0]), raster.valid) for name in names]
-    for rows in strips(raster.samples):
+
+    def fill(rows: slice) -> None:
         by_channel = np.ascontiguousarray(np.moveaxis(raster.samples[rows], 2, 0))  # each channel in one piece
         colours = np.moveaxis(by_channel, 0, 2)
         for plane in planes:
             plane.values[rows] = makers[plane.name](colours)
+
+    for_each_piece(fill, strips(raster.samples))
     return planes
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from cefor.arrays import Array, strips
+from cefor.threads import for_each_piece
 
 BLOCK = 8  # pixels on a side, as in a JPEG
 MOST_CELLS = 50_000  # a larger picture gets larger cells, which bounds the time
@@ -81,7 +82,8 @@ def _encode(levels: Array, valid: Array | None, top: int) -> Array:
     code_type = np.uint16 if CLASSES * (top + 1) <= 65536 else np.uint32
     signed_type = np.int16 if top < 4096 else np.int32
     codes = np.empty(levels.shape, code_type)
-    for strip in strips(levels):
+
+    def fill(strip: slice) -> None:
         with_neighbours = levels[max(strip.start - 1, 0) : strip.stop + 1].astype(signed_type)
         missing_rows = int(strip.start == 0), int(strip.stop >= len(levels))
         padded = np.pad(with_neighbours, [missing_rows, (1, 1)], "edge")
@@ -97,6 +99,8 @@ def _encode(levels: Array, valid: Array | None, top: int) -> Array:
         if valid is not None:
             is_counted &= valid[strip]
         codes[strip] = (classes * code_type(top + 1) + own_levels.astype(code_type)) * is_counted
+
+    for_each_piece(fill, strips(levels))
     return codes
 
 

@@ -146,7 +146,7 @@ def forward(criterion: Likelihood, sigma: float, top: int, tilt: float = 0.0) ->
     field = criterion.field(sigma)
     peaks = field.max(axis=(1, 2))
     likelihoods = field - peaks[:, None, None]
-    np.maximum(likelihoods, -35, out=likelihoods)
+    likelihoods.clip(-35, 0, out=likelihoods)
     np.exp(likelihoods, out=likelihoods)
 
     gains = peaks.astype(float)

@@ -13,7 +13,7 @@ from cefor.examination.hypotheses.search import first_look, search_hypotheses
 from cefor.examination.limits import FLOORS
 from cefor.examination.measurements import Question, Test, TestName
 from cefor.examination.views import LearnedView
-from cefor.images.planes import COLOURS, derived_planes, select
+from cefor.images.planes import COLOURS, derived_planes
 from cefor.shortcuts import is_hopeless
 from cefor.solver.histogram.equalization import detect_equalization
 
@@ -100,7 +100,7 @@ def _likeliest_target(view: LearnedView) -> str:
 def on_any_plane(exhibit: Exhibit, view: LearnedView) -> list[CurveTest]:
     """Test for a curve on all colours alike, on each by itself, or on another plane, whichever is likeliest."""
     target = _likeliest_target(view)
-    colours = [view.on([plane]) for plane in select(exhibit.raster, "all")]
+    colours = [view.on([plane]) for plane in exhibit.planes]
 
     if target == "channels":
         hypotheses = _hypotheses(view)

@@ -24,8 +24,6 @@ from cefor.localization.pixels import Scene
 from cefor.localization.segmentation import Progress, Segmentation
 from cefor.solver.freeform import FreeCurve, widened
 
-WORTH_A_THREAD = 500  # The seam network gets its own thread for a picture with this many pixels on its shorter side.
-
 
 @dataclass(frozen=True, kw_only=True)
 class AcrossSeam(Hypothesis):
@@ -56,15 +54,6 @@ class Split:
     def evidence(self) -> float:
         """The evidence for the strongest region, or for the best outline that was rejected."""
         return max(self.found.evidence, default=self.found.best_rejected)
-
-
-def start_seam_network(exhibit: Exhibit) -> None:
-    """A large compressed picture is sure to be searched for seams, so that can run while the frame is examined."""
-    history = exhibit.history
-    is_large = min(exhibit.raster.samples.shape[:2]) >= WORTH_A_THREAD
-    is_sure = history.is_lossy and not history.beyond_model and exhibit.settings.method == "likelihood"
-    if is_large and is_sure and exhibit.scored:
-        exhibit.scored.start_seam_network()
 
 
 def _hypotheses_about(exhibit: Exhibit, part: View) -> list[Hypothesis]:
@@ -125,11 +114,12 @@ def search_sharp(exhibit: Exhibit, view: View, scene: Scene, progress: Progress)
 def search_faint(exhibit: Exhibit, view: View, scored: ScoredPicture, progress: Progress) -> Split:
     """Search for edited areas with the networks, which read faint combs and the seams of selections."""
     from cefor.localization.faint.regions import find_faint_regions
+    from cefor.localization.seams.network import seam_odds
 
     progress("searching for the seams of edits")
-    seam_odds = scored.start_seam_network()
     tiling = scored.tiling
+    odds = seam_odds(tiling.channels)
     grid = exhibit.raster.samples.shape[:2], scored.origin
-    found = find_faint_regions(tiling, seam_odds.result(), grid, FLOORS[TestName.LEARNED_REGION], progress)
+    found = find_faint_regions(tiling, odds, grid, FLOORS[TestName.LEARNED_REGION], progress)
     learned_view = LearnedView(view.planes, view.depth, view.settings, scored)
     return _split(exhibit, learned_view, TestName.LEARNED_REGION, found)

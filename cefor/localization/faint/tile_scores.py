@@ -42,7 +42,7 @@ def _log_sum_exp(scores: Array) -> Array:
     """Do as `scipy.special.logsumexp` along the last axis, but in place, which is faster. `scores` is overwritten."""
     best = scores.max(axis=-1, keepdims=True)
     scores -= best
-    np.maximum(scores, NEGLIGIBLE, out=scores)
+    scores.clip(NEGLIGIBLE, 0, out=scores)
     np.exp(scores, out=scores)
     return np.asarray(best[..., 0] + np.log(scores.sum(axis=-1)))
 
@@ -53,6 +53,12 @@ def _by_piece(rows: Array) -> Array:
     return split.swapaxes(1, 2).reshape(len(rows), PIECES, -1).swapaxes(0, 1)
 
 
+@cache
+def _templates_by_piece() -> Array:
+    """The `(PIECES, features · levels of a piece, PIECEWISE_CURVES)` templates of the first drawn curves."""
+    return _by_piece(drawn_curves().templates[:PIECEWISE_CURVES]).swapaxes(1, 2)
+
+
 class TileScores:
     """The scores of all curves on the scorer's `(tiles, 2, BANDS, 256)` terms. A set of tiles is a mask over them."""
 
@@ -61,7 +67,7 @@ class TileScores:
         flat_terms = terms.reshape(len(terms), -1)
         drawn = drawn_curves().templates
         self._of_curves = np.hstack([formulas().scores(terms), flat_terms @ drawn.T])  # (tiles, curves)
-        of_pieces = _by_piece(flat_terms) @ _by_piece(drawn[:PIECEWISE_CURVES]).swapaxes(1, 2)
+        of_pieces = _by_piece(flat_terms) @ _templates_by_piece()
         self._of_pieces = of_pieces.swapaxes(0, 1).reshape(len(terms), -1)  # (tiles, PIECES · curves)
 
     def _weighted_evidence(self, weights: Array) -> Array:

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
 from cefor.solver.learned.patches import CELL, halved
+from cefor.threads import for_each_piece
 
 WEIGHTS = "seams.npz"
 # The first layer has so many filters, each of which reads a window of luma at places that are a stride apart.
@@ -25,6 +26,7 @@ EXTRA_INPUTS = 8  # of the second layer: contrast, level, two tints, and the tin
 LAYERS = ((32, 2, 1), (32, 1, 1), (48, 2, 1), (48, 1, 1), (48, 1, 2), (48, 1, 1))  # width, stride and dilation
 HALF_SIZE_WEIGHT = 0.4  # of the odds that are read from the picture at half its size
 AT_ONCE = 1024  # places that are handled together, so that they stay in the processor's cache
+IN_A_PIECE = 8 * AT_ONCE  # places that a thread takes at a time
 
 Weights = dict[str, Array]
 
@@ -70,6 +72,11 @@ def _colour_inputs(colours: Array) -> Array:
     return np.concatenate([colours[:, 1:-1, 1:-1] / 64, 2 * steps / (np.abs(steps) + TINT_FLOOR)])
 
 
+def _rectify(values: Array) -> None:
+    """Set negative values to 0. `clip` does that three times as fast as `np.maximum`."""
+    values.clip(0, np.inf, out=values)
+
+
 def _first_layer(luma: Array, colours: Array, filters: Array, out: Array) -> None:
     """Write the first layer's responses and the extra inputs into `out`, which is `(rows, columns, features)`.
 
@@ -83,64 +90,85 @@ def _first_layer(luma: Array, colours: Array, filters: Array, out: Array) -> Non
 
     mean_square = np.einsum("ij,ij->i", responses, responses) / FILTERS
     contrast = np.sqrt(mean_square + CONTRAST_FLOOR**2).reshape(out.shape[:2])
-    np.maximum(responses, 0, out=responses)
+    _rectify(responses)
     np.multiply(responses.reshape(*contrast.shape, -1), 1 / contrast[..., None], out=out[..., :FILTERS])
     extra_inputs = [np.log(contrast) - 2, *_colour_inputs(colours)]
     for feature, values in enumerate(extra_inputs, start=FILTERS):
         out[..., feature] = values
 
 
-def _layer(padded: Array, weights: Weights, index: int) -> Array:
-    """Apply one of the `LAYERS`: a 3 × 3 convolution, rectified. One that keeps the size is added to its input."""
-    width, stride, dilation = LAYERS[index]
-    taps = weights[f"layers.{index}.weight"]
+def _windows(padded: Array, index: int) -> Array:
+    """Return the `(rows, columns, 3, 3, features)` inputs of each place in one of the `LAYERS`, without copying."""
+    _, stride, dilation = LAYERS[index]
     side = 2 * dilation + 1
     windows = sliding_window_view(padded, (side, side), axis=(0, 1))
-    windows = windows[::stride, ::stride, :, ::dilation, ::dilation].transpose(0, 1, 3, 4, 2)
+    return windows[::stride, ::stride, :, ::dilation, ::dilation].transpose(0, 1, 3, 4, 2)
 
-    rows, columns = windows.shape[:2]
-    state = np.empty((rows, columns, width), np.float32)
-    band_height = max(AT_ONCE // columns, 1)
-    for top in range(0, rows, band_height):
+
+def _convolve(windows: Array, weights: Weights, index: int, out: Array) -> None:
+    """Write one of the `LAYERS` into `out`: a 3 × 3 convolution, rectified. One that keeps the size adds its input."""
+    width, stride, _ = LAYERS[index]
+    taps = weights[f"layers.{index}.weight"]
+    band_height = max(AT_ONCE // windows.shape[1], 1)
+    for top in range(0, len(windows), band_height):
         band = np.s_[top : top + band_height]
-        outputs = state[band].reshape(-1, width)
+        outputs = out[band].reshape(-1, width)
         np.matmul(np.ascontiguousarray(windows[band]).reshape(-1, len(taps)), taps, out=outputs)
         outputs += weights[f"layers.{index}.bias"]
-        np.maximum(outputs, 0, out=outputs)
+        _rectify(outputs)
         if stride == 1:
-            state[band] += windows[band, :, 1, 1]
-    return state
+            out[band] += windows[band, :, 1, 1]
+
+
+def _pieces(state: Array) -> list[slice]:
+    """Cut a layer's `(rows, columns, features)` outputs into runs of rows, each of which a thread can take."""
+    height = max(IN_A_PIECE // state.shape[1], 1)
+    return [slice(top, min(top + height, len(state))) for top in range(0, len(state), height)]
+
+
+def _layer(state: Array, weights: Weights, index: int) -> Array:
+    """Apply one of the `LAYERS` to `(rows, columns, features)` values."""
+    width, _, dilation = LAYERS[index]
+    padded = np.pad(state, [(dilation, dilation), (dilation, dilation), (0, 0)])
+    windows = _windows(padded, index)
+    outputs = np.empty((*windows.shape[:2], width), np.float32)
+    for_each_piece(lambda rows: _convolve(windows[rows], weights, index, outputs[rows]), _pieces(outputs))
+    return outputs
 
 
 def _first_two_layers(luma: Array, colours: Array, weights: Weights) -> Array:
-    """Run the first two layers band by band, since all responses of the first take ten times the picture's memory."""
+    """Run the first two layers piece by piece, since all responses of the first take ten times the picture's memory."""
     rows, columns = colours.shape[1:]
     luma = np.pad(luma, (WINDOW - STRIDE) // 2, "edge")
     colours = np.pad(colours, [(0, 0), (1, 1), (1, 1)], "edge")
-    band_height = 2 * max(2 * AT_ONCE // columns, 1)
-    # The buffer's first column is the second layer's padding, and its first row is the last of the band before.
-    buffer = np.zeros((band_height + 1, columns + 1, FILTERS + EXTRA_INPUTS), np.float32)
-    bands = []
-    for top in range(0, rows, band_height):
-        buffer[0] = buffer[-1]
-        used = buffer[: 1 + rows - top]
-        _first_layer(
-            luma=luma[STRIDE * top : STRIDE * (top + band_height - 1) + WINDOW],
-            colours=colours[:, top : top + band_height + 2],
-            filters=weights["first.weight"],
-            out=used[1:, 1:],
-        )
-        bands.append(_layer(used, weights, 0))
-    return np.concatenate(bands)
+    width, stride, _ = LAYERS[0]
+    state = np.empty((rows // stride, columns // stride, width), np.float32)
+    band_height = max(4 * AT_ONCE // columns, 1)
+
+    def fill(piece: slice) -> None:
+        # The second layer also reads the row before the piece. That is padding at the top, as is the first column.
+        first, end = stride * piece.start - 1, stride * piece.stop
+        responses = np.zeros((end - first, columns + 1, FILTERS + EXTRA_INPUTS), np.float32)
+        for top in range(max(first, 0), end, band_height):
+            bottom = min(top + band_height, end)
+            _first_layer(
+                luma=luma[STRIDE * top : STRIDE * (bottom - 1) + WINDOW],
+                colours=colours[:, top : bottom + 2],
+                filters=weights["first.weight"],
+                out=responses[top - first : bottom - first, 1:],
+            )
+        _convolve(_windows(responses, 0), weights, 0, state[piece])
+
+    for_each_piece(fill, _pieces(state))
+    return state
 
 
 def odds_of(luma: Array, colours: Array) -> Array:
     """Run the network on the `inputs_of` a picture. Returns the `(rows, columns)` log odds of its cells."""
     weights = shipped_weights()
     state = _first_two_layers(luma, colours, weights)
-    for index, (_, _, dilation) in enumerate(LAYERS[1:], start=1):
-        padded = np.pad(state, [(dilation, dilation), (dilation, dilation), (0, 0)])
-        state = _layer(padded, weights, index)
+    for index in range(1, len(LAYERS)):
+        state = _layer(state, weights, index)
     return np.asarray(state @ weights["last.weight"][:, 0] + weights["last.bias"])
 
 

@@ -80,6 +80,27 @@ def _log_states(sigma: float, log2_floor: int) -> Array:
     return np.log(_blurred_states(sigma) * np.float32(1 - floor) + np.float32(floor))
 
 
+def _last_columns_of_inverses(shared: Array, diagonals: Array) -> Array:
+    """Return the last column of the inverse of `shared + diag(d)`, for each of the `(count, size)` diagonals `d`.
+
+    This is Cholesky's method on all the matrices at once. `np.linalg.solve` takes them one by one, and is three times
+    as slow.
+    """
+    count, size = diagonals.shape
+    lower = np.empty((size, size, count))  # only the entries on and below the diagonal are used
+    for column in range(size):
+        explained = np.einsum("rkn,kn->rn", lower[column:, :column], lower[column, :column])
+        remainder = shared[column:, column, None] - explained
+        remainder[0] += diagonals[:, column]
+        np.divide(remainder, np.sqrt(remainder[0]), out=lower[column:, column])
+
+    solution = np.empty((size, count))
+    solution[-1] = lower[-1, -1] ** -2
+    for row in reversed(range(size - 1)):
+        solution[row] = -np.einsum("rn,rn->n", lower[row + 1 :, row], solution[row + 1 :]) / lower[row, row]
+    return solution.T
+
+
 def is_noiseless(counts: Array) -> bool:
     """Tell whether several empty levels lie beside full ones. Even the least noise would have filled them."""
     least_leak = 1 - noise_kernel(NOISE_LADDER[1]).max()  # the share of a level's pixels that this noise moves
@@ -175,14 +196,12 @@ class HistogramLikelihood(Likelihood):
         root of that gives the standardised error.
         """
         offsets = np.arange(MEMORY + 1)
-        identity = np.eye(MEMORY + 1)
         lags = np.sqrt(3) * np.abs(offsets[:, None] - offsets) / LENGTH
         matern = texture.swing**2 * (1 + lags) * np.exp(-lags)
         shared = 100 + matern  # the large constant leaves the envelope's height free
         own = sliding_window_view(self._variances, MEMORY + 1, axis=1) + texture.roughness**2
-        covariances = shared + own[..., None] * identity
 
-        last_columns = np.linalg.solve(covariances, identity[:, -1:])[..., 0]
+        last_columns = _last_columns_of_inverses(shared, own.reshape(-1, MEMORY + 1)).reshape(own.shape)
         precisions = last_columns[..., -1:]
         is_used = self._is_used[:, MEMORY:, None]
         weights = last_columns / np.sqrt(precisions) * is_used

@@ -14,9 +14,10 @@ import numpy as np
 
 from cefor.arrays import LUMA_WEIGHTS, Array
 from cefor.curves.conversions import video_range
-from cefor.solver.learned.bands import blur
+from cefor.solver.learned.bands import blurred
 from cefor.solver.learned.lattice import block_dct
-from cefor.solver.learned.tally import SCALES, STRATA, SUMS
+from cefor.solver.learned.patches import SUMS
+from cefor.solver.learned.tally import SCALES, STRATA
 
 # The planes that the network can be shown, in the order of its inputs. A grey picture takes green's place.
 PLANES = ("red", "green", "blue", "luma", "value", "lightness")
@@ -43,7 +44,7 @@ def ripples(tallies: Array) -> Array:
     """Turn `(..., SUMS, GROUPS, 256)` tallies into `(..., ROWS, 256)` ripples."""
     tallies = np.array(tallies, order="C")
     tallies[..., [0, -1]] = 0  # clipping fills the end levels
-    around = (tallies.reshape(-1, 256) @ blur(WIDTH)).reshape(tallies.shape)
+    around = blurred(tallies.reshape(-1, 256), WIDTH).reshape(tallies.shape)
     counts = tallies[..., :1, :, :]
     usual_counts = around[..., :1, :, :]
 

@@ -15,7 +15,6 @@ from functools import cache
 from importlib import resources
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cefor.arrays import Array
 from cefor.solver.learned.bands import BANDS
@@ -29,6 +28,7 @@ HEAD_WIDTH = 24  # features per level, in the layer that gives one plane's own t
 DILATIONS = (1, 2, 1, 3, 1)  # of the residual layers
 OVERVIEW_AT = 2  # the layer from which each level also knows how the others look, and so how sharp a comb is to be
 OUTPUT_SCALE = 0.1  # brings the last layers' outputs to about unit size
+SATURATED = 30.0  # beyond this a gate is fully open or shut, and its exponential could overflow
 BATCH = 2  # inputs handled at once, so that they stay in the processor's cache
 
 Weights = dict[str, Array]
@@ -44,9 +44,10 @@ class Picture:
 
 
 def read_weights(content: bytes) -> Weights:
-    """Read an `.npz` file of weights. They are transposed, since PyTorch puts a layer's outputs first."""
+    """Read an `.npz` file of weights. A convolution's taps become `(outputs, taps, inputs)`."""
     with np.load(io.BytesIO(content)) as stored:
-        return {name: np.ascontiguousarray(stored[name].T, np.float32) for name in stored.files}
+        weights = {name: stored[name].astype(np.float32) for name in stored.files}
+    return {name: values.swapaxes(1, 2).copy() if values.ndim == 3 else values for name, values in weights.items()}
 
 
 @cache
@@ -56,55 +57,66 @@ def shipped_weights() -> Weights:
 
 
 def _dense(values: Array, weights: Weights, name: str) -> Array:
-    return values @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
+    """Apply a dense layer to `(count, features)` values."""
+    return values @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
+
+
+def _at_each_level(values: Array, weights: Weights, name: str) -> Array:
+    """Apply a dense layer to each level of `(..., features, 256)` values."""
+    matrix = weights[f"{name}.weight"]
+    outputs = matrix.reshape(len(matrix), -1) @ values
+    outputs += weights[f"{name}.bias"][:, None]
+    return outputs
 
 
 def _convolve(values: Array, weights: Weights, name: str, dilation: int = 1) -> Array:
-    """Apply a convolutional layer along the levels of `(..., 256, features)` values, as one matrix product."""
-    taps = weights[f"{name}.weight"]  # (taps, inputs, outputs)
-    rows = values.reshape(-1, *values.shape[-2:])
-    margin = len(taps) // 2 * dilation
-    padded = np.zeros((len(rows), 256 + 2 * margin, rows.shape[2]), np.float32)
-    padded[:, margin:-margin] = rows
-    windows = sliding_window_view(padded, 2 * margin + 1, axis=1)[..., ::dilation]
-    inputs = np.ascontiguousarray(windows.swapaxes(2, 3)).reshape(len(rows) * 256, -1)
-    outputs = inputs @ taps.reshape(-1, taps.shape[2])
-    outputs += weights[f"{name}.bias"]
-    return outputs.reshape(*values.shape[:-1], -1)
+    """Apply a convolutional layer along the levels of `(..., features, 256)` values, as one matrix product."""
+    tap_count = weights[f"{name}.weight"].shape[1]
+    shifted = np.zeros((*values.shape[:-2], tap_count, *values.shape[-2:]), np.float32)
+    for tap in range(tap_count):
+        shift = (tap - tap_count // 2) * dilation
+        first, end = max(-shift, 0), min(256 - shift, 256)
+        shifted[..., tap, :, first:end] = values[..., first + shift : end + shift]
+    return _at_each_level(shifted.reshape(*values.shape[:-2], -1, 256), weights, name)
 
 
 def _gated(values: Array) -> Array:
     """Multiply the first half of the features by the logistic function of the second half."""
-    signal, gate = np.split(values, 2, axis=-1)
-    return signal * (np.float32(0.5) + np.float32(0.5) * np.tanh(gate * np.float32(0.5)))
+    half = values.shape[-2] // 2
+    signal, gate = values[..., :half, :], values[..., half:, :]
+    odds_against = -gate
+    np.exp(odds_against.clip(-SATURATED, SATURATED, out=odds_against), out=odds_against)
+    odds_against += 1
+    return signal / odds_against
 
 
 def _read_planes(ripples: Array, picture: Picture, weights: Weights) -> tuple[Array, Array]:
-    """Return each plane's `(count, planes, 256, PLANE_WIDTH)` features, and the `(count, SUMMARY_WIDTH)` summary."""
-    is_shown = np.isin(np.arange(len(PLANES)), picture.planes)
+    """Return each plane's `(count, planes, PLANE_WIDTH, 256)` features, and the `(count, SUMMARY_WIDTH)` summary."""
+    is_shown = [plane in picture.planes for plane in range(len(PLANES))]
     count_sizes = ripples[:, :, -GROUPS:].mean(axis=(1, 3))
-    facts = np.tile(np.r_[picture.context, is_shown].astype(np.float32), (len(ripples), 1))
+    facts = np.tile(np.concatenate([picture.context, is_shown], dtype=np.float32), (len(ripples), 1))
     summary = np.tanh(_dense(np.hstack([count_sizes, facts]), weights, "summary"))
 
-    features = _convolve(ripples.swapaxes(2, 3), weights, "plane")
-    features += _dense(summary, weights, "plane_bias")[:, None, None]
-    features += weights["plane_kinds"].T[picture.planes, None]
+    bias = _dense(summary, weights, "plane_bias")[:, None] + weights["plane_kinds"][picture.planes]
+    features = _convolve(ripples, weights, "plane")
+    features += bias[..., None]
     return _gated(features), summary
 
 
 def _read_together(planes: Array, summary: Array, picture: Picture, weights: Weights) -> Array:
-    """Return the `(count, 256, WIDTH)` features of all planes together. A plane that is not shown enters as zeros."""
+    """Return the `(count, WIDTH, 256)` features of all planes together. A plane that is not shown enters as zeros."""
     count = len(planes)
-    slots = np.zeros((count, 256, len(PLANES), PLANE_WIDTH), np.float32)
-    slots[:, :, picture.planes] = planes.swapaxes(1, 2)
-    landmarks = np.broadcast_to(picture.landmarks.T, (count, *picture.landmarks.T.shape))
-    state = _dense(np.concatenate([slots.reshape(count, 256, -1), landmarks], axis=2), weights, "join")
+    slots = np.zeros((count, len(PLANES), PLANE_WIDTH, 256), np.float32)
+    slots[:, picture.planes] = planes
+    landmarks = np.broadcast_to(picture.landmarks, (count, *picture.landmarks.shape))
+    state = _at_each_level(np.hstack([slots.reshape(count, -1, 256), landmarks]), weights, "join")
     for index, dilation in enumerate(DILATIONS):
         if index == OVERVIEW_AT:
-            overview = np.hstack([state.mean(axis=1), np.abs(state).mean(axis=1)])
+            overview = np.hstack([state.mean(axis=2), np.abs(state).mean(axis=2)])
             summary = summary + np.tanh(_dense(overview, weights, "overview"))
-        bias = _dense(summary, weights, f"biases.{index}")[:, None]
-        state += _gated(_convolve(state, weights, f"gated.{index}", dilation) + bias)
+        features = _convolve(state, weights, f"gated.{index}", dilation)
+        features += _dense(summary, weights, f"biases.{index}")[..., None]
+        state += _gated(features)
     return state
 
 
@@ -114,12 +126,11 @@ def _forward(ripples: Array, picture: Picture, weights: Weights) -> Array:
     state = _read_together(planes, summary, picture, weights)
     for_channels = _convolve(state, weights, "last")
 
-    state_by_plane = _dense(state, weights, "head_state").reshape(len(state), 256, len(PLANES), -1)
-    state_of_shown = state_by_plane[:, :, picture.planes].swapaxes(1, 2)
-    hidden = _gated(_convolve(planes, weights, "head") + state_of_shown)
+    state_by_plane = _at_each_level(state, weights, "head_state").reshape(len(state), len(PLANES), -1, 256)
+    hidden = _gated(_convolve(planes, weights, "head") + state_by_plane[:, picture.planes])
     for_planes = _convolve(hidden, weights, "head_last")
 
-    outputs = np.concatenate([for_channels[:, None], for_planes], axis=1).swapaxes(2, 3)
+    outputs = np.concatenate([for_channels[:, None], for_planes], axis=1)
     linear = outputs[:, :, :BANDS]
     precision = np.logaddexp(0, outputs[:, :, BANDS:])  # a softplus, since a precision is positive
     return OUTPUT_SCALE * np.stack([linear, precision], axis=2)

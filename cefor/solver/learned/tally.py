@@ -8,64 +8,109 @@ Their steepness is summed too, because the picture is steeper than its surroundi
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from cefor.arrays import Array
-from cefor.solver.learned.patches import CELL, MARGIN, Sums, add_block, halved, read_means
+from cefor.arrays import Array, strips
+from cefor.solver.learned.patches import (
+    CELL,
+    MARGIN,
+    SUMS,
+    Sums,
+    add_block,
+    halved,
+    read_means,
+    roughness_of,
+    with_margin,
+)
+from cefor.threads import map_pieces
 
 SCALES = (1, 2, 4, 8)  # sides of the patches, in pixels; larger ones added nothing in trials
 # Levels of roughness around a patch that part the strata. Single pixels are flatter than any scene after compression.
 PIXEL_CUTS = (0.15, 0.35, 0.8, 2.0)
 PATCH_CUTS = (0.25, 0.5, 1.0, 2.3)
 STRATA = len(PATCH_CUTS) + 1
-SUMS = len(Sums._fields)
-BLOCK = (48, 1024)  # rows and columns of patches that are handled at once, so that they stay in the processor's cache
+BLOCK = 80_000  # patches that are handled at once, so that they stay in the processor's cache
+BLOCK_WIDTH = 1024  # patches
+STRIP_HEIGHT = 24  # cells; each strip of the picture is tallied by itself, perhaps on a thread of its own
+REACH = math.ceil(MARGIN * SCALES[-1] / CELL)  # cells around a strip that its strata depend on
+
+
+def _even_parts(first: int, end: int, longest: int) -> list[slice]:
+    """Cut a range into nearly equal parts, of which none is longer than `longest`."""
+    count = math.ceil((end - first) / longest)
+    bounds = [first + (end - first) * index // count for index in range(count + 1)]
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
+
+
+def _scaled(cells: slice, side: int) -> slice:
+    """Turn a range of cells into a range of patches, of which a cell has `side` on a side."""
+    return slice(cells.start * side, cells.stop * side)
 
 
 def _blocks(is_counted: Array, side: int) -> Iterator[tuple[slice, slice]]:
     """Yield the rows and columns of cells of each block that needs reading. A cell has `side` patches a side."""
-    height, width = BLOCK[0] // side, BLOCK[1] // side
-    rows = np.flatnonzero(is_counted.any(axis=1))
-    for top in range(rows[0], rows[-1] + 1, height):
-        columns = np.flatnonzero(is_counted[top : top + height].any(axis=0))
-        if not len(columns):
-            continue
-        end = columns[-1] + 1
-        for left in range(columns[0], end, width):
-            yield slice(top, top + height), slice(left, min(left + width, end))
+    used = np.flatnonzero(is_counted.any(axis=0))
+    for columns in _even_parts(used[0], used[-1] + 1, BLOCK_WIDTH // side):
+        height = BLOCK // ((columns.stop - columns.start) * side**2)
+        for rows in _even_parts(0, len(is_counted), height):
+            if is_counted[rows, columns].any():
+                yield rows, columns
 
 
-def _strips(is_counted: Array) -> Iterator[slice]:
-    """Yield the runs of rows of cells that need reading, with the rows around them that their strata depend on."""
-    rows = np.flatnonzero(is_counted.any(axis=1))
+def _strips(sets: Array) -> Iterator[slice]:
+    """Yield the runs of rows of cells that need reading. A new row of tiles starts a new run."""
+    rows = np.flatnonzero((sets >= 0).any(axis=1))
     if not len(rows):
         return
-    reach = math.ceil(MARGIN * SCALES[-1] / CELL)
-    for run in np.split(rows, np.flatnonzero(np.diff(rows) > 2 * reach) + 1):
-        yield slice(max(run[0] - reach, 0), min(run[-1] + 1 + reach, len(is_counted)))
+    highest_set = np.maximum.accumulate(sets[rows].max(axis=1))
+    starts_anew = (np.diff(rows) > 1) | (np.diff(highest_set) > 0)
+    for run in np.split(rows, np.flatnonzero(starts_anew) + 1):
+        yield from _even_parts(run[0], run[-1] + 1, STRIP_HEIGHT)
 
 
-def _add_strip(planes: list[Array], colours: int, counted_planes: list[int], sets: Array, totals: Array) -> None:
-    """Add a strip of the picture, at every scale, to the `(scales, counted planes, SUMS, sets, STRATA, 256)` totals.
+def _tally_strip(
+    rows: slice, planes: list[Array], colours: int, counted_planes: list[int], all_sets: Array
+) -> tuple[Array, Array]:
+    """Return the sets that occur in a strip, and their `(sets, counted planes, SUMS, scales, STRATA · 256)` sums."""
+    own_sets = np.setdiff1d(all_sets[rows], [-1])
+    sets = np.searchsorted(own_sets, all_sets[rows], side="right")  # counted from 1, which leaves 0 for the spare set
+    result = np.empty((len(own_sets), len(counted_planes), SUMS, len(SCALES), STRATA * 256), np.float32)
 
-    Cells that belong to no set are added to the last one, which is spare.
-    """
-    is_counted = sets >= 0
-    sets = np.where(is_counted, sets, totals.shape[3] - 1).astype(np.int32)
-    for scale, at_scale in zip(SCALES, totals, strict=True):
+    first = max(rows.start - REACH, 0)
+    end = None if rows.stop + REACH >= len(all_sets) else (rows.stop + REACH) * CELL  # the last takes the odd rows too
+    planes = [np.asarray(plane[first * CELL : end], np.uint8) for plane in planes]
+    own_rows = slice(rows.start - first, rows.stop - first)
+
+    for scale_index, scale in enumerate(SCALES):
         if scale > 1:
             planes = [halved(plane) for plane in planes]
         side = CELL // scale
         cuts = PATCH_CUTS if scale > 1 else PIXEL_CUTS
-        sums = [(plane, Sums(*own.reshape(SUMS, -1))) for plane, own in zip(counted_planes, at_scale, strict=True)]
-        for rows, columns in _blocks(is_counted, side):
-            cells = sets[rows, columns]
-            height, width = (side * extent + 2 * MARGIN for extent in cells.shape)
-            means = np.empty((len(planes), height, width), np.float32)
-            for plane, own_means in zip(planes, means, strict=True):
-                read_means(plane, rows.start * side - MARGIN, columns.start * side - MARGIN, scale**-2, own_means)
-            add_block(means, colours, cells, cuts, sums, has_fractions=scale > 1)
+        padded = [with_margin(plane, _scaled(own_rows, side)) for plane in planes]
+        totals = [(plane, Sums.zeros((len(own_sets) + 1) * STRATA * 256)) for plane in counted_planes]
+        for cell_rows, cell_columns in _blocks(sets > 0, side):
+            patches = _scaled(cell_rows, side), _scaled(cell_columns, side)
+            means = [read_means(plane, *patches, scale) for plane in padded]
+            add_block(means, colours, sets[cell_rows, cell_columns], scale, cuts, totals)
+        for plane_index, (_, sums) in enumerate(totals):
+            for sum_index, values in enumerate(sums.in_order()):
+                result[:, plane_index, sum_index, scale_index] = values.reshape(-1, STRATA * 256)[1:]
+    return own_sets, result
+
+
+def textured_pixels(channels: Sequence[Array]) -> Array:
+    """Mark the pixels of the two busiest strata, without the cost of a tally."""
+    height, width = channels[0].shape
+
+    def in_strip(strip: slice) -> Array:
+        rows = slice(strip.start, min(strip.stop, height))
+        means = [with_margin(channel, rows).astype(np.float32).ravel() for channel in channels]
+        return roughness_of(means, width + 2 * MARGIN) > PIXEL_CUTS[-2]
+
+    return np.concatenate(list(map_pieces(in_strip, strips(channels[0]))))
 
 
 def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array) -> Array:
@@ -90,10 +135,11 @@ def tally(channels: Sequence[Array], planes: Sequence[int | Array], sets: Array)
             arrays.append(plane)
 
     set_count = max(sets.max(initial=0), 0) + 1
-    totals = np.zeros((len(SCALES), len(planes), SUMS, set_count + 1, STRATA, 256), np.float32)
-    for rows in _strips(sets >= 0):
-        end = None if rows.stop == len(sets) else rows.stop * CELL  # the last strip takes the odd rows too
-        strip = [np.asarray(values[rows.start * CELL : end], np.uint8) for values in arrays]
-        _add_strip(strip, len(channels), counted_planes, sets[rows], totals)
-    by_set = totals.transpose(3, 1, 2, 0, 4, 5)[:set_count]
-    return by_set.reshape(set_count, len(planes), SUMS, -1, 256)
+    totals = np.zeros((set_count, len(planes), SUMS, len(SCALES), STRATA * 256), np.float32)
+    tally_strip = partial(
+        _tally_strip, planes=arrays, colours=len(channels), counted_planes=counted_planes, all_sets=sets
+    )
+    for own_sets, sums in map_pieces(tally_strip, _strips(sets)):
+        for number, own_sums in zip(own_sets, sums, strict=True):
+            totals[number] += own_sums
+    return totals.reshape(set_count, len(planes), SUMS, -1, 256)

@@ -11,13 +11,14 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cefor.arrays import Array
+from cefor.arrays import Array, strips
 from cefor.solver.learned.features import PLANES, context, landmarks, ripples
 from cefor.solver.learned.likelihood import LearnedLikelihood
 from cefor.solver.learned.network import BATCH, Picture, quick_terms, terms
 from cefor.solver.learned.patches import CELL
 from cefor.solver.learned.score import Score, score
-from cefor.solver.learned.tally import STRATA, tally
+from cefor.solver.learned.tally import STRATA, tally, textured_pixels
+from cefor.threads import map_pieces
 
 MOST_TILES = 108  # each costs one pass of the network
 FEWEST_TILES = 24  # in a small picture, as far as `LEAST_SIDE` allows
@@ -109,6 +110,19 @@ class Tiling:
     def _tile_tallies(self) -> Array:
         return self._tally(self.tile_of, math.prod(self.shape), len(self.planes))
 
+    def _tally_of_sets(self, sets: Array, count: int, plane_count: int) -> Array:
+        """Do as `_tally`, but read only the pixels of the tiles that lie in more than one set."""
+        if not self._is_tiled:
+            return self._tally(sets, count, plane_count)
+        cells_by_tile = np.zeros((math.prod(self.shape), count + 1), int)  # the last column is for the set -1
+        np.add.at(cells_by_tile, (self.tile_of, sets), 1)
+        is_in_one_set = np.count_nonzero(cells_by_tile, axis=1) == 1
+
+        sums = self._tally(np.where(is_in_one_set[self.tile_of], -1, sets), count, plane_count)
+        for tile, number in np.argwhere(cells_by_tile[:, :count] * is_in_one_set[:, None]):
+            sums[number] += self._tile_tallies[tile, :plane_count]
+        return sums
+
     @cached_property
     def _whole_tally(self) -> Array:
         if self._is_tiled:
@@ -157,8 +171,8 @@ class Tiling:
         return self._criterion_of(summed, target)
 
     def of_cells(self, cells: Array, target: str | None = None) -> LearnedLikelihood:
-        """Return the likelihood for a mask of cells. Their pixels are read again."""
-        tallies = self._tally(np.where(cells, 0, -1), 1, self._planes_needed(target))
+        """Return the likelihood for a mask of cells."""
+        tallies = self._tally_of_sets(np.where(cells, 0, -1), 1, self._planes_needed(target))
         return self._criterion_of(tallies[0], target)
 
     def by_rows(self, count: int, target: str) -> Callable[[Array], LearnedLikelihood]:
@@ -166,10 +180,9 @@ class Tiling:
         if self.shape[0] >= count:
             band_of_tile = np.broadcast_to(split_evenly(self.shape[0], count)[:, None], self.shape)
             return lambda chosen: self.criterion(chosen[band_of_tile], target)
-        # There are fewer rows of tiles than bands, so the bands need tallies of their own.
+        # There are fewer rows of tiles than bands, so the bands cut through tiles.
         band_of_cell = np.broadcast_to(split_evenly(len(self.counted), count)[:, None], self.counted.shape)
-        tallies = self._tally(band_of_cell, count, self._planes_needed(target))
-        return lambda chosen: self._criterion_of(tallies[chosen].sum(axis=0), target)
+        return lambda chosen: self.of_cells(chosen[band_of_cell], target)
 
     def _on_target_and_luma(self, by_target: Array) -> Array:
         """Pick `(2, count, 2, BANDS, 256)` terms: those on the target, and those on luma, which are 0 if it is grey."""
@@ -181,32 +194,43 @@ class Tiling:
     def tile_terms(self) -> Array:
         """The `(2, rows, columns, 2, BANDS, 256)` terms of each tile by itself: on the target, and on luma."""
         picture = self._picture(PLANES_OF_A_PART)
-        batches = []
-        for start in range(0, len(self._tile_tallies), BATCH):
-            tallies = self._tile_tallies[start : start + BATCH, :PLANES_OF_A_PART]
-            batches.append(quick_terms(ripples(tallies), picture))
+        tallies = self._tile_tallies[:, :PLANES_OF_A_PART]
+
+        def terms_from(start: int) -> Array:
+            return quick_terms(ripples(tallies[start : start + BATCH]), picture)
+
+        batches = list(map_pieces(terms_from, range(0, len(tallies), BATCH)))
         both = self._on_target_and_luma(np.concatenate(batches))
         return both.reshape(2, *self.shape, *both.shape[2:])
 
     def terms_of_sets(self, sets: Array, count: int) -> Array:
         """Return the `(2, count, 2, BANDS, 256)` terms of numbered sets of cells: on the target, and on luma."""
-        tallies = self._tally(sets, count, PLANES_OF_A_PART)
+        tallies = self._tally_of_sets(sets, count, PLANES_OF_A_PART)
         return self._on_target_and_luma(terms(ripples(tallies), self._picture(PLANES_OF_A_PART)))
-
-    def _pixel_counts(self, plane: str) -> Array:
-        """Return the `(STRATA, 256)` counts of single pixels, from smooth to busy surroundings."""
-        return self._whole_tally[self.planes.index(plane), 0, :STRATA]
 
     def histogram(self, plane: str) -> Array:
         """Return the histogram of the pixels that were read."""
-        return np.rint(self._pixel_counts(plane).sum(axis=0)).astype(np.int64)
+        by_stratum = self._whole_tally[self.planes.index(plane), 0, :STRATA]
+        return np.rint(by_stratum.sum(axis=0)).astype(np.int64)
+
+    @cached_property
+    def _is_textured(self) -> Array:
+        """Mark the textured pixels of the cells that count. The mask ends with the last whole cell."""
+        is_counted = self.counted.repeat(CELL, axis=0).repeat(CELL, axis=1)
+        height, width = is_counted.shape
+        return is_counted & textured_pixels(self.channels)[:height, :width]
 
     def shows_gaps(self, plane: str) -> bool:
         """Tell whether some level is nearly empty in textured areas, with well-filled levels on both sides.
 
         Compression never empties a level there, so such a gap was made after it.
         """
-        textured = self._pixel_counts(plane)[-2:].sum(axis=0)
+        source = self._sources[self.planes.index(plane)]
+        height, width = self._is_textured.shape
+        levels = (self.channels[source] if isinstance(source, int) else source)[:height, :width]
+        textured = np.zeros(256, np.int64)
+        for rows in strips(levels):
+            textured += np.bincount(levels[rows][self._is_textured[rows]], minlength=256)
         fullest_of_three = sliding_window_view(textured, 3).max(axis=1)
         on_both_sides = np.minimum(fullest_of_three[:-4], fullest_of_three[4:])
         return bool((on_both_sides > 25 + 30 * textured[3:-3]).any())
