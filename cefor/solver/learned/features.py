@@ -16,7 +16,7 @@ from cefor.arrays import LUMA_WEIGHTS, Array
 from cefor.curves.conversions import video_range
 from cefor.solver.learned.bands import blurred
 from cefor.solver.learned.lattice import block_dct
-from cefor.solver.learned.patches import SUMS
+from cefor.solver.learned.patches import CELL, SUMS
 from cefor.solver.learned.tally import SCALES, STRATA
 
 # The planes that the network can be shown, in the order of its inputs. A grey picture takes green's place.
@@ -67,20 +67,28 @@ def _rings() -> Array:
     return np.searchsorted(RINGS, frequencies, side="right")
 
 
-def _sampled_blocks(channel: Array) -> Array:
-    """Return `(SAMPLED_BLOCKS, 64)` blocks of a channel, from the same places in every channel."""
-    rows, columns = channel.shape[0] // 8, channel.shape[1] // 8
-    places = np.random.default_rng(0).integers(rows * columns, size=SAMPLED_BLOCKS)
-    grid = channel[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
-    return grid[places // columns, :, places % columns].reshape(-1, 64).astype(np.float32)
+def _sampled_blocks(channels: Sequence[Array], counted: Array | None) -> Array:
+    """Return `(channels, SAMPLED_BLOCKS, 64)` blocks, from the same places in every channel.
+
+    They come from the `counted` cells, if only some count. A flat border would otherwise pass for smooth scenery, in
+    which the network trusts a faint ripple more.
+    """
+    rows, columns = channels[0].shape[0] // 8, channels[0].shape[1] // 8
+    candidates = np.arange(rows * columns)
+    if counted is not None and counted.any() and not counted.all():
+        block_rows, block_columns = np.nonzero(counted.repeat(CELL // 8, axis=0).repeat(CELL // 8, axis=1))
+        candidates = block_rows * columns + block_columns
+    places = candidates[np.random.default_rng(0).integers(len(candidates), size=SAMPLED_BLOCKS)]
+    grids = [channel[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8) for channel in channels]
+    blocks = [grid[places // columns, :, places % columns].reshape(-1, 64) for grid in grids]
+    return np.array(blocks, np.float32)
 
 
-def _fine_detail(channels: Sequence[Array]) -> Array:
+def _fine_detail(blocks: Array) -> Array:
     """Measure how many DCT coefficients of each ring are zero or small, in brightness and in colour.
 
     These shares tell the scorer about compression, blur and noise, whatever the file's header says.
     """
-    blocks = np.array([_sampled_blocks(channel) for channel in channels])
     is_colour = len(blocks) == 3
     luma = np.tensordot(np.array(LUMA_WEIGHTS, np.float32) / 65536, blocks, 1) if is_colour else blocks[0]
     in_brightness = np.abs(luma @ block_dct())
@@ -100,16 +108,18 @@ def _fine_detail(channels: Sequence[Array]) -> Array:
     return np.array([*(4 * np.array(shares) - 2), np.log(step) - 1, 4 * has_detail.mean() - 3], np.float32)
 
 
-def context(channels: Sequence[Array], table: Sequence[int] | None) -> Array:
+def context(channels: Sequence[Array], table: Sequence[int] | None, counted: Array | None = None) -> Array:
     """Return the `(CONTEXT,)` numbers that the network is told about the picture as a whole.
 
-    `table` holds the luma quantisation steps if the file is a JPEG, and is None otherwise.
+    `table` holds the luma quantisation steps if the file is a JPEG, and is None otherwise. `counted` marks the cells
+    that count.
     """
     is_grey = len(channels) == 1
     is_jpeg = table is not None
     log_steps = np.log(np.maximum(table or [1] * 64, 1))
     coarseness = [log_steps[_rings() == ring].mean() for ring in range(TABLE_RINGS)]
-    return np.r_[_fine_detail(channels), is_grey, is_jpeg, coarseness].astype(np.float32)
+    fine_detail = _fine_detail(_sampled_blocks(channels, counted))
+    return np.r_[fine_detail, is_grey, is_jpeg, coarseness].astype(np.float32)
 
 
 def flat_block_comb(step: int) -> Array:

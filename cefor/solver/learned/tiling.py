@@ -83,11 +83,11 @@ class Tiling:
         self.planes = [*PLANES[:3], *derived] if len(channels) == 3 else ["green"]
         self._is_tiled = is_tiled
         self._sources: list[int | Array] = [*range(len(channels)), *derived.values()]
-        self._context = context(channels, table)
-        self._landmarks = landmarks(table)
 
         rows, columns = (extent // CELL for extent in channels[0].shape)
         self.counted = np.ones((rows, columns), bool) if valid is None else self.whole_cells(valid)
+        self._context = context(channels, table, self.counted)
+        self._landmarks = landmarks(table)
         self.shape = _tile_grid(rows, columns)
         tile_rows = split_evenly(rows, self.shape[0])
         tile_columns = split_evenly(columns, self.shape[1])
