@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-folders samples scorer yardstick seams regions calibrate real-programs paper tables lock
+.PHONY: demo test lint bench bench-folders samples scorer yardstick seams regions calibrate blind-test real-programs paper tables lock
 space := $() $()
 store = $(if $(STORE),--store "$(STORE)")
 
@@ -71,6 +71,12 @@ calibrate: .venv/installed
 	$(BIN)/pip install -q -e '.[simulate]'
 	$(BIN)/python -m devtools.calibration cefor/examination/calibration.json $(photographs) \
 		--cache "$(or $(CASES),build/calibration)"
+
+blind-test: .venv/installed
+	@test -n "$(PHOTOS)" || { echo "Usage: make blind-test PHOTOS=<a folder of new, untouched photographs> [SOURCES=<table>] [CASES=<folder>]"; exit 2; }
+	$(BIN)/python -m devtools.blind cefor/reports/blind_test.json --photos "$(PHOTOS)" $(if $(SOURCES),--sources "$(SOURCES)") \
+		--cache "$(or $(CASES),build/blind-test)"
+	$(BIN)/python -m devtools.tables .
 
 real-programs: .venv/installed
 	@test -n "$(PHOTOS)" || { echo "Usage: make real-programs PHOTOS=<untouched photographs>"; exit 2; }

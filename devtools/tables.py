@@ -13,13 +13,16 @@ from typing import Any
 
 from cefor.evaluation.experiments import tabulating
 from cefor.evaluation.presentation import markdown
+from devtools.blind import publishing
 
 RUNS = {
+    "blind test": "cefor/reports/blind_test.json",
     "calibration": "cefor/examination/calibration.json",
     "paper": "docs/runs/paper.json",
     "programs": "docs/runs/real-programs.json",
     "speed": "docs/runs/speed.json",
 }
+PLOT = "docs/edits-found.png"
 PLACE = re.compile(r"(?P<start><!-- table: (?P<name>[\w -]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL)
 # These plots are stored. Figure 8 is not, since it would publish the photographs.
 PAPERS_PLOTS = ("figure-2", "figure-4", "figure-5", "figure-6", "figure-7")
@@ -154,6 +157,7 @@ def tables(root: Path) -> dict[str, str]:
     speed = {f"speed {name}": markdown(table) for name, table in runs["speed"].items()}
     paper = {name: tabulating.table(runs["paper"], name) for name in tabulating.TITLES}
     return {
+        **publishing.tables(runs["blind test"]),
         **speed,
         **paper,
         "programs": _programs(runs["programs"]),
@@ -200,6 +204,8 @@ def main() -> None:
         store_paper_run(options.paper, options.root)
     for page, text in pages(options.root).items():
         page.write_text(text, encoding="utf-8")
+    blind_test = _read(options.root / RUNS["blind test"])
+    (options.root / PLOT).write_bytes(publishing.plot(blind_test))
 
 
 if __name__ == "__main__":

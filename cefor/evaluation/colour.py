@@ -9,14 +9,13 @@ from scipy import ndimage
 
 from cefor import api
 from cefor.arrays import Array
+from cefor.evaluation.circulation import circulated, saved
 from cefor.evaluation.conditions import Condition
 from cefor.evaluation.simulation import cases
-from cefor.evaluation.simulation.codecs import with_pillow
 from cefor.evaluation.simulation.steps import STEPS, apply_step
 from cefor.examination.results import Estimate, Finding
 from cefor.images import adjusting
 from cefor.images.reading import ImageLike
-from cefor.images.writing import encode_jpeg
 from cefor.localization.scoring import score_mask
 from cefor.reports.phrases import FINDINGS
 
@@ -24,8 +23,6 @@ Measures = dict[str, float]  # a bool among them is counted as a rate
 
 EDITS = ("gamma", "sigmoid", "levels", "curve")
 TOOLS = ("levels with a mid-tone", "exposure", "spline with its ends moved in", "spline on a layer", "two edits")
-EDITORS_QUALITY = 92  # of the JPEG that an editor saves before the picture is scaled
-LEAST_SCALING = 0.8  # a picture that is already small is still scaled by this
 CLOSE = 4.0  # an estimated curve is right within this many levels, as the root mean square over the pixels
 MEASURED = 1.5  # a curve that was measured against the original must be this close
 SHIFTS = np.arange(-40, 41)  # no trace can fix a shift of the input, so the best of these is allowed for
@@ -43,29 +40,23 @@ class Case:
     number: int  # within its row; the kinds of edit take turns by it
     rng: np.random.Generator
 
+    @property
+    def family(self) -> str:
+        """The one of the `EDITS` whose turn it is."""
+        return EDITS[self.number % len(EDITS)]
+
     def curve_in_turn(self, pixels: Array) -> Array:
-        """Draw a curve from the family whose turn it is."""
-        return cases.random_curve(EDITS[self.number % len(EDITS)], pixels, self.rng).astype(np.uint8)
+        """Draw a curve from that family."""
+        return cases.random_curve(self.family, pixels, self.rng).astype(np.uint8)
+
+    def circulated(self, pixels: Array) -> ImageLike:
+        """Give pixels the history of this case's row."""
+        return circulated(pixels, self.condition, self.rng)
 
     def any_curve(self) -> Array:
         """Draw a curve from a random family, for the experiments in which something else takes turns."""
         family = EDITS[self.rng.integers(len(EDITS))]
         return cases.random_curve(family, self.photo, self.rng).astype(np.uint8)
-
-
-def saved(pixels: Array, quality: int) -> ImageLike:
-    """Return the pixels as a JPEG file's bytes, or as they are for a quality of 0."""
-    pixels = np.asarray(pixels, np.uint8)
-    return encode_jpeg(pixels, quality) if quality else pixels
-
-
-def _circulated(pixels: Array, condition: Condition) -> ImageLike:
-    """Scale and save a picture as its row says. One that is scaled was first saved as a JPEG, as by an editor."""
-    if condition.longest:
-        scale = min(condition.longest / max(pixels.shape), LEAST_SCALING)
-        first = Image.fromarray(with_pillow(pixels, quality=EDITORS_QUALITY).pixels)
-        pixels = np.asarray(first.resize((round(scale * first.width), round(scale * first.height))))
-    return saved(pixels, condition.quality)
 
 
 def band_misses(estimate: Estimate, truth: Array, shares: Array) -> bool:
@@ -92,6 +83,11 @@ def read_off(before: Array, after: Array, channel: str) -> tuple[Array, Array]:
     return curve, shares
 
 
+def _is_frame_cleared(finding: Finding) -> bool:
+    """Tell whether a curve over the whole picture is ruled out, even if an edited region is not."""
+    return finding.whole_image is not None and finding.whole_image.verdict == "no_evidence"
+
+
 def verdicts_on_edited(finding: Finding, truth: Array, shares: Array) -> Measures:
     """Score the finding on a picture with the curve `truth` over its whole frame. A region counts as a miss."""
     is_found = finding.verdict == "enhanced"
@@ -102,22 +98,35 @@ def verdicts_on_edited(finding: Finding, truth: Array, shares: Array) -> Measure
         squared_errors = (shifted - truth.astype(float)) ** 2 @ shares
         is_close = bool(squared_errors.min() <= CLOSE**2)
         misses = band_misses(finding.estimate, truth, shares)
-    is_cleared = finding.verdict == "no_evidence"
-    return {"found": is_found, "within 4 levels": is_close, "band misses": misses, "cleared": is_cleared}
+    return {
+        "found": is_found,
+        "within 4 levels": is_close,
+        "band misses": misses,
+        "cleared": finding.verdict == "no_evidence",
+        "frame cleared": _is_frame_cleared(finding),
+    }
 
 
 def verdicts_on_unedited(finding: Finding) -> Measures:
     """Score the finding on a picture without any edit."""
-    is_cleared = finding.whole_image is not None and finding.whole_image.verdict == "no_evidence"
-    return {"false alarm": finding.verdict in FINDINGS, "frame cleared": is_cleared}
+    return {"false alarm": finding.verdict in FINDINGS, "frame cleared": _is_frame_cleared(finding)}
+
+
+def with_one_edit(case: Case) -> tuple[ImageLike, Array]:
+    """Apply one curve to all channels. Returns the picture after its history, and the curve."""
+    truth = case.curve_in_turn(case.photo)
+    return case.circulated(adjusting.on_channels(case.photo, truth)), truth
+
+
+def verdicts_on_one_edit(case: Case, image: ImageLike, truth: Array) -> Measures:
+    """Examine a picture from `with_one_edit`. Free curves are harder to find, and so are also counted apart."""
+    measures = verdicts_on_edited(api.analyze(image), truth, level_shares(case.photo))
+    kind = "free curves" if case.family == "curve" else "formulas"
+    return measures | {f"{kind} found": measures["found"]}
 
 
 def _one_edit(case: Case) -> Measures:
-    """Apply one curve to all channels."""
-    truth = case.curve_in_turn(case.photo)
-    edited = adjusting.on_channels(case.photo, truth)
-    finding = api.analyze(_circulated(edited, case.condition))
-    return verdicts_on_edited(finding, truth, level_shares(case.photo))
+    return verdicts_on_one_edit(case, *with_one_edit(case))
 
 
 def _other_tool(case: Case) -> Measures:
@@ -131,14 +140,14 @@ def _other_tool(case: Case) -> Measures:
         edited = adjusting.on_channels(case.photo, cases.random_curve(kind, case.photo, case.rng))
     else:
         edited = adjusting.ON_PLANE[kind](case.photo, case.any_curve())
-    finding = api.analyze(_circulated(edited, case.condition))
+    finding = api.analyze(case.circulated(edited))
     truth, shares = read_off(case.photo, edited, finding.source.channel)
     return verdicts_on_edited(finding, truth, shares)
 
 
 def _no_edit(case: Case) -> Measures:
     """Only scale and save the photograph."""
-    return verdicts_on_unedited(api.analyze(_circulated(case.photo, case.condition)))
+    return verdicts_on_unedited(api.analyze(case.circulated(case.photo)))
 
 
 def _edited_region(case: Case) -> Measures:
@@ -152,9 +161,11 @@ def _edited_region(case: Case) -> Measures:
     inside = adjusting.on_channels(source, case.curve_in_turn(source))
     edited = cases.retouched(case.photo, inside, region)
 
-    localization = api.localize(_circulated(edited, case.condition)).localization
+    localization = api.localize(case.circulated(edited)).localization
     assert localization
-    mcc = score_mask(localization.mask, region).mcc
+    height, width = localization.mask.shape
+    truth = np.asarray(Image.fromarray(region).resize((width, height)))  # the picture may have been scaled
+    mcc = score_mask(localization.mask, truth).mcc
     return {
         "found": bool(mcc > FOUND),
         "wrong place": bool(localization.regions and mcc < MISPLACED),
@@ -167,7 +178,7 @@ def _further_step(case: Case) -> Measures:
     """Apply a curve and then one more step, both to the whole frame. Any region that is found is false."""
     edited = adjusting.on_channels(case.photo, case.any_curve())
     step = list(STEPS)[case.number % len(STEPS)]
-    image = _circulated(apply_step(step, edited, case.rng), case.condition)
+    image = case.circulated(apply_step(step, edited, case.rng))
     return {"false region": api.localize(image).verdict == "inconsistent"}
 
 

@@ -1,6 +1,17 @@
 """The rows of an evaluation's tables."""
 
 from dataclasses import dataclass
+from enum import StrEnum
+
+SHARED_SIDE = 1600  # pixels on the longer side, to which web sites often scale a photograph
+
+
+class Route(StrEnum):
+    """A common history that is more than a size and a JPEG quality. Its value names its rows."""
+
+    MESSENGER = "sent by a messenger"
+    WEBP = "scaled to 1600, WebP 80"
+    SCREENSHOT = "screenshot"
 
 
 @dataclass(frozen=True)
@@ -16,9 +27,10 @@ class Condition:
     is_whole: bool = False  # the photograph is not cut to 3 megapixels
     longest: int = 0  # the side in pixels to which it is scaled after the edit
     share: float = 0.0  # of the frame, for a region; 0 for 5 to 25%
+    route: Route | None = None
 
 
-def _saved(experiment: str, quality: int, is_whole: bool = False, longest: int = 0, share: float = 0.0) -> Condition:
+def saved_as(experiment: str, quality: int, is_whole: bool = False, longest: int = 0, share: float = 0.0) -> Condition:
     """Make a row of colour files, and name it by how they are saved. Scaling starts from the whole photograph."""
     words = []
     if longest:
@@ -30,6 +42,12 @@ def _saved(experiment: str, quality: int, is_whole: bool = False, longest: int =
         words.append(f"{share:.0%} of the frame")
     name = ", ".join(words)
     return Condition(experiment, name, quality=quality, is_whole=is_whole or longest > 0, longest=longest, share=share)
+
+
+def by_route(experiment: str, route: Route) -> Condition:
+    """Make a row of whole photographs that take one of the common routes."""
+    longest = SHARED_SIDE if route == Route.WEBP else 0
+    return Condition(experiment, route.value, is_whole=True, longest=longest, route=route)
 
 
 # The rows on one channel, in which the paper's method and the baselines run too. A row's place in these lists seeds
@@ -51,16 +69,21 @@ PAPER_CONDITIONS = (
 UNTOUCHED = Condition("untouched", "as given")  # the lab's own files, put to every method
 AS_GIVEN = Condition("unedited", "as given")  # the lab's own files, put to `analyze`
 COLOUR_CONDITIONS = (
-    *(_saved("edit", quality) for quality in (0, 95, 90, 85, 75)),
-    *(_saved("edit", quality, is_whole=True) for quality in (90, 75)),
-    *(_saved("edit", quality, longest=1600) for quality in (0, 92, 80)),
-    *(_saved("tool", quality) for quality in (0, 92)),
+    *(saved_as("edit", quality) for quality in (0, 95, 90, 85, 75)),
+    *(saved_as("edit", quality, is_whole=True) for quality in (90, 75)),
+    *(saved_as("edit", quality, longest=SHARED_SIDE) for quality in (0, 92, 80)),
+    *(saved_as("tool", quality) for quality in (0, 92)),
     AS_GIVEN,
-    *(_saved("unedited", quality) for quality in (0, 90, 75)),
-    _saved("unedited", 90, is_whole=True),
-    *(_saved("unedited", quality, longest=1600) for quality in (0, 92)),
-    *(_saved("paste", quality) for quality in (0, 100, 95, 90)),
-    *(_saved("size", quality, is_whole=True, share=share) for quality in (95, 90, 80) for share in (0.15, 0.04, 0.01)),
-    *(_saved("step", quality) for quality in (0, 95)),
+    *(saved_as("unedited", quality) for quality in (0, 90, 75)),
+    saved_as("unedited", 90, is_whole=True),
+    *(saved_as("unedited", quality, longest=SHARED_SIDE) for quality in (0, 92)),
+    *(saved_as("paste", quality) for quality in (0, 100, 95, 90)),
+    *(
+        saved_as("size", quality, is_whole=True, share=share)
+        for quality in (95, 90, 80)
+        for share in (0.15, 0.04, 0.01)
+    ),
+    *(saved_as("step", quality) for quality in (0, 95)),
     Condition("comparison", "any copy"),
+    *(by_route(experiment, route) for experiment in ("edit", "unedited") for route in Route),
 )

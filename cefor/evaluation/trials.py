@@ -10,6 +10,7 @@ from cefor import api, paper
 from cefor.arrays import Array
 from cefor.curves.tables import gamma_curve
 from cefor.evaluation import baselines, colour
+from cefor.evaluation.circulation import saved
 from cefor.evaluation.conditions import AS_GIVEN, Condition
 from cefor.evaluation.enhancing import with_noise
 from cefor.evaluation.simulation import cases
@@ -48,7 +49,7 @@ def gamma_accuracy(found: float, truth: float) -> dict[str, float]:
 
 def _degraded(pixels: Array, condition: Condition, rng: np.random.Generator) -> tuple[ImageLike, Array]:
     """Add the row's noise and compression. Returns what cefor is given, and its pixels for the baselines."""
-    image = colour.saved(with_noise(pixels, condition.noise, rng), condition.quality)
+    image = saved(with_noise(pixels, condition.noise, rng), condition.quality)
     with open_document(image) as document:
         return image, document.page(0).samples[..., 0]
 
@@ -121,17 +122,22 @@ def check_photo(path: str, progress: Callable[[str], None]) -> int:
     return int(cases.colour_levels(path, is_whole=True)[..., 0].size)
 
 
+def colour_case(trial: Trial) -> colour.Case:
+    """Read the photograph of a trial on colour files."""
+    photo = cases.colour_levels(trial.photo, trial.condition.is_whole)
+    donor = partial(cases.colour_levels, trial.donor)
+    return colour.Case(photo, donor, trial.condition, trial.seed[-1], np.random.default_rng(trial.seed))
+
+
 def run_trial(trial: Trial, progress: Callable[[str], None]) -> Scores:
     """Make the case and score every method on it."""
     condition = trial.condition
-    rng = np.random.default_rng(trial.seed)
     if condition == AS_GIVEN:
         return {"likelihood": colour.verdicts_on_unedited(api.analyze(trial.photo))}
     if condition.experiment in colour.EXPERIMENTS:
-        photo = cases.colour_levels(trial.photo, condition.is_whole)
-        case = colour.Case(photo, partial(cases.colour_levels, trial.donor), condition, trial.seed[-1], rng)
-        return {"likelihood": colour.EXPERIMENTS[condition.experiment](case)}
+        return {"likelihood": colour.EXPERIMENTS[condition.experiment](colour_case(trial))}
 
+    rng = np.random.default_rng(trial.seed)
     green = cases.green_levels(trial.photo)
     if condition.experiment == "untouched":
         return _untouched(trial.photo, green)

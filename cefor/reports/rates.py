@@ -1,4 +1,4 @@
-"""Choose the measured error rates that fit a picture, from cefor's calibration or from a lab's `cefor evaluate`.
+"""Choose the measured error rates that fit a picture, from cefor's blind test or from a lab's `cefor evaluate`.
 
 A rate says something of an exhibit only if the test pictures were like it. So each rate carries the `Form` in which
 they were saved, and a page shows those of the nearest form, or none.
@@ -10,10 +10,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib import resources
 from typing import Any
 
 from cefor.errors import SettingsError
-from cefor.examination.limits import calibration
 from cefor.reports.phrases import Report
 from cefor.settings import FALSE_ALARM_RATE
 
@@ -25,10 +25,11 @@ WHOLE_FRAME = {
     FALSE_ALARM: "Unedited pictures that wrongly got a finding",
     ("edit", "found"): "Edited pictures that were found",
     ("edit", "cleared"): "Edited pictures that wrongly got “no evidence”",
+    ("edit", "frame cleared"): "Edited pictures in which an edit of the whole picture was wrongly ruled out",
 }
 REGIONS = {
-    ("paste", "found"): "Edited areas that were found",
-    ("paste", "cleared"): "Edited areas that wrongly got “no evidence”",
+    ("paste", "found"): "Large edited areas that were found",
+    ("paste", "cleared"): "Large edited areas that wrongly got “no evidence”",
     ("step", "false region"): "Pictures changed as a whole, with an area wrongly marked",
 }
 COMPARISON = {
@@ -36,19 +37,8 @@ COMPARISON = {
     ("comparison", "curve measured"): "Curves that were measured within 1.5 levels",
     ("comparison", "region found"): "Retouched areas that were found",
 }
-# Where the calibration's counts hold each measure: the kind of case, and the event. The first were counted on
-# photographs that were held out, and the second on those that set the thresholds.
-HELD_OUT = {
-    FALSE_ALARM: ("unedited", "findings"),
-    ("edit", "found"): ("edited frame", "findings"),
-    ("edit", "cleared"): ("edited frame", "cleared"),
-}
-CALIBRATED = {
-    ("paste", "found"): ("edited region", "findings"),
-    ("paste", "cleared"): ("edited region", "cleared"),
-    ("step", "false region"): ("edited frame", "false regions"),
-}
 
+BLIND_TEST = "blind_test.json"
 NONE_FITS = (
     "None of the measured error rates fits this kind of picture with this command and these settings. "
     "The tests used ordinary colour photographs, and other pictures may fare better or worse."
@@ -59,7 +49,6 @@ LEAST_PIXELS = 900_000  # a frame of 1280 × 720 is about the smallest picture l
 SHARED_SIDE = 2048  # pixels on the longer side, up to which messengers and web sites scale a photograph
 LARGE_PIXELS = 5_000_000  # pixels, from which the rates of whole files are preferred
 QUALITY_REACH = 8  # steps of JPEG quality, beyond which a measurement says too little of a file
-ANY_QUALITY = range(70, 101)  # of the calibration's JPEGs whose form names none
 Z = 1.96  # standard deviations, for a 95% interval
 
 
@@ -70,20 +59,25 @@ class Form:
     words: str  # what follows "Pictures that were"
     kind: str  # as in a report's history; "any" for the copies of a comparison
     qualities: range = range(0)  # the JPEG qualities that it stands for
-    quality: int | None = None  # the one that was used, if it was one
+    quality: int = 0  # the one that was used, if it was one
     is_resized: bool = False
     is_whole: bool = False  # the pictures had the camera's full size
 
 
-AS_TAKEN = Form("straight from the camera", "jpeg", ANY_QUALITY, is_whole=True)
+AS_TAKEN = Form("straight from the camera", "jpeg", range(70, 101), is_whole=True)
+MESSENGER = Form("sent by a messenger", "jpeg", range(70, 88), is_resized=True)
+WEBP = Form("resized to 1600 pixels and saved as WebP at quality 80", "lossy", is_resized=True)
 NAMED_FORMS = {
     "as taken": AS_TAKEN,
+    "sent by a messenger": MESSENGER,
+    "scaled to 1600, WebP 80": WEBP,
+    "screenshot": Form("shown on a screen, and captured without loss", "lossless", is_resized=True),
     "any copy": Form("copied in various ways", "any"),
-    "JPEG": Form("saved as JPEG at various qualities, without resizing", "jpeg", ANY_QUALITY),
-    "resized": Form("resized, and saved in various ways", "jpeg", ANY_QUALITY, is_resized=True),
 }
-# The other forms have names such as "scaled to 1600, JPEG 80", "whole, lossless" and "2 MP, JPEG 90".
-FORM_NAME = re.compile(r"(?:scaled to (?P<side>\d+), |(?P<whole>whole, )|\d+ MP, )?(?:JPEG (?P<quality>\d+)|lossless)")
+# The other forms have names such as "scaled to 1600, JPEG 80", "whole, JPEG 60 to 95" and "lossless".
+FORM_NAME = re.compile(
+    r"(?:scaled to (?P<side>\d+), |(?P<whole>whole, ))?(?:JPEG (?P<lowest>\d+)(?: to (?P<highest>\d+))?|lossless)"
+)
 
 
 @dataclass(frozen=True)
@@ -95,7 +89,6 @@ class Rate:
     count: int
     cases: int
     interval: tuple[float, float]  # that holds the true share with 95% confidence
-    source: str  # a sentence on whose photographs these were
 
     @property
     def words(self) -> str:
@@ -104,9 +97,10 @@ class Rate:
 
 @dataclass(frozen=True)
 class Rates:
-    """All the counts of one calibration or evaluation."""
+    """All the counts of one test."""
 
     rows: list[Rate]
+    source: str  # a sentence on whose photographs these were
     sha256: str = ""  # of a lab's file
 
 
@@ -125,57 +119,56 @@ def _form_named(name: str) -> Form | None:
     parts = FORM_NAME.fullmatch(name)
     if not parts:
         return NAMED_FORMS.get(name)
-    quality = int(parts["quality"] or 0)
-    saved = f"saved as JPEG at quality {quality}" if quality else "saved without loss"
+    lowest = int(parts["lowest"] or 0)
+    highest = int(parts["highest"] or lowest)
+    if not lowest:
+        saved = "saved without loss"
+    elif lowest == highest:
+        saved = f"saved as JPEG at quality {lowest}"
+    else:
+        saved = f"saved as JPEG at qualities from {lowest} to {highest}"
     return Form(
         words=f"resized to {parts['side']} pixels and {saved}" if parts["side"] else f"{saved}, without resizing",
-        kind="jpeg" if quality else "lossless",
-        qualities=range(quality - QUALITY_REACH, quality + QUALITY_REACH + 1),
-        quality=quality or None,
+        kind="jpeg" if lowest else "lossless",
+        qualities=range(lowest - QUALITY_REACH, highest + QUALITY_REACH + 1),
+        quality=lowest if lowest == highest else 0,
         is_resized=bool(parts["side"]),
         is_whole=bool(parts["whole"]),
     )
 
 
-def _calibration_rates(table: Any, measures: dict[Measure, tuple[str, str]], source: str) -> Iterator[Rate]:
-    """Yield the rates in one of the calibration's tables of counts."""
-    for measure, (kind, event) in measures.items():
-        for name, counts in table[kind].items():
-            form = _form_named(name)
-            if not form or form.kind != "jpeg":  # its lossless pictures are too few and too small to stand for others
-                continue
-            count = counts[event]
-            cases = counts["files"]
-            yield Rate(measure, form, count, cases, wilson_interval(count / cases, cases), source)
-
-
-@cache
-def own_rates() -> Rates:
-    """Return the rates of the weights and thresholds that this cefor ships."""
-    stored: dict[str, Any] = calibration()
-    check = stored["check"]
-    independent = (
-        f"These are counts of the test for the whole picture, on {check['photographs']} photographs from "
-        f"{check['camera models']} camera models that were used neither to train cefor nor to set its thresholds."
-    )
-    dependent = "These photographs were also used to set the thresholds, so the counts may flatter cefor."
-    held_out = _calibration_rates(check["rates"], HELD_OUT, independent)
-    calibrated = _calibration_rates(stored["rates"], CALIBRATED, dependent)
-    return Rates([*held_out, *calibrated])
-
-
-def _evaluation_rates(results: Any) -> Iterator[Rate]:
-    """Yield the rates in the content of an `evaluation.json`."""
-    photos = results.get("photo_count") or len(results["photos"])
-    source = f"This is the laboratory's own evaluation of cefor {results['tool']['version']}, on {photos} photographs."
-    for row in results["rows"]:
+def _rates_in(rows: Any) -> Iterator[Rate]:
+    """Yield the rates among the rows of an evaluation."""
+    for row in rows:
         measure = row["experiment"], row["measure"]
         form = _form_named(str(row["condition"]))
         if form and measure in WHOLE_FRAME | REGIONS | COMPARISON:
             cases = int(row["cases"])
             count = round(float(row["value"]) * cases)
             interval = float(row["low"]), float(row["high"])
-            yield Rate(measure, form, count, cases, interval, source)
+            yield Rate(measure, form, count, cases, interval)
+
+
+@cache
+def blind_test() -> dict[str, Any]:
+    """Return all that `make blind-test` recorded."""
+    return dict(json.loads(resources.files(__package__).joinpath(BLIND_TEST).read_bytes()))
+
+
+@cache
+def own_rates() -> Rates:
+    """Return the rates of the weights and thresholds that this cefor ships."""
+    results = blind_test()
+    source = (
+        f"The counts come from a blind test on {results['photographs']} photographs from {results['camera models']} "
+        "camera models. None of these photographs was used to train cefor or to set its thresholds."
+    )
+    return Rates(list(_rates_in(results["rows"])), source)
+
+
+def _labs_source(results: Any) -> str:
+    photos = results.get("photo_count") or len(results["photos"])
+    return f"This is the laboratory's own evaluation of cefor {results['tool']['version']}, on {photos} photographs."
 
 
 def lab_rates(path: str) -> Rates:
@@ -183,14 +176,16 @@ def lab_rates(path: str) -> Rates:
     try:
         with open(path, "rb") as file:
             content = file.read()
-        rows = list(_evaluation_rates(json.loads(content)))
+        results = json.loads(content)
+        rows = list(_rates_in(results["rows"]))
+        source = _labs_source(results)
     except OSError as error:
         raise SettingsError("settings", f"--rates cannot read {path}: {error.strerror}.") from error
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise SettingsError("settings", f"{path} is no evaluation.json. Make one with cefor evaluate -o.") from error
     if not rows:
         raise SettingsError("settings", f"{path} has no rates by verdict. Run cefor evaluate with its colour part.")
-    return Rates(rows, hashlib.sha256(content).hexdigest())
+    return Rates(rows, source, hashlib.sha256(content).hexdigest())
 
 
 def _measures_for(report: Report) -> dict[Measure, str]:
@@ -207,7 +202,10 @@ def _is_like_the_tests(report: Report) -> bool:
     settings = report["settings"]
     if report["status"] != "ok" or source["bit_depth"] != 8 or source["metadata"].get("samples") == "grey":
         return False
-    is_unusual = any(warning["code"] in NOT_MEASURED for warning in report["warnings"])
+    codes = {warning["code"] for warning in report["warnings"]}
+    if (report.get("history") or {}).get("kind") == "lossy":  # WebP and its like have a form of their own
+        codes.discard("lossy_compression")
+    is_unusual = bool(codes & NOT_MEASURED)
     is_whole = not settings.get("region") and not report.get("panels")
     is_default = settings["method"] == "likelihood" and settings["channel"] == "auto"
     is_usual_rate = settings.get("false_alarm_rate", FALSE_ALARM_RATE) == FALSE_ALARM_RATE
@@ -215,29 +213,36 @@ def _is_like_the_tests(report: Report) -> bool:
     return is_whole and is_default and is_usual_rate and is_large_enough and not is_unusual
 
 
-def _fits(form: Form, report: Report) -> bool:
-    """Tell whether a picture was saved in this form.
+def _seems_resized(report: Report) -> bool:
+    """Resizing seldom leaves a sign, and makes edits far harder to find. So a small picture counts as resized."""
+    return bool(max(report["input"]["width"], report["input"]["height"]) <= SHARED_SIDE)
 
-    Resizing seldom leaves a sign, and makes edits far harder to find. So a small JPEG is taken for a resized one.
-    """
-    if form.kind == "any":
-        return True
+
+def _fits(form: Form, report: Report) -> bool:
+    """Tell whether a picture may have been saved in this form."""
     source = report["input"]
     history = report.get("history") or {}
-    is_jpeg = history.get("kind") == "jpeg"
-    seems_resized = is_jpeg and max(source["width"], source["height"]) <= SHARED_SIDE
-    if form.kind != history.get("kind") or form.is_resized != seems_resized:
+    if form.kind == "any":
+        return history.get("kind") != "lossy"
+    if form.kind != history.get("kind"):
         return False
-    if form is AS_TAKEN and not source["metadata"].get("model"):
+    if form.kind == "lossy":
+        return bool(source["format"] == "WEBP")
+    if form.kind == "lossless":
+        return _seems_resized(report) or not form.is_resized
+
+    names_a_camera = bool(source["metadata"].get("model"))  # messengers remove that tag
+    if (form is AS_TAKEN and not names_a_camera) or (form is MESSENGER and names_a_camera):
         return False
-    return not is_jpeg or history["quality"] in form.qualities
+    return form.is_resized == _seems_resized(report) and history["quality"] in form.qualities
 
 
 def _distance(form: Form, report: Report) -> tuple[float, ...]:
     """Rank a form that fits a picture, the nearest first. Of two qualities equally near, the lower comes first."""
     is_large = report["input"]["width"] * report["input"]["height"] > LARGE_PIXELS
     quality_gap = abs(form.quality - report["history"]["quality"]) if form.quality else 0
-    return form is not AS_TAKEN, form.is_whole != is_large, quality_gap, form.quality or 0
+    is_general = form not in (AS_TAKEN, MESSENGER)
+    return is_general, form.is_resized != _seems_resized(report), form.is_whole != is_large, quality_gap, form.quality
 
 
 def rates_for(report: Report, rates: Rates) -> list[Rate]:
@@ -258,7 +263,7 @@ def remarks_on(report: Report, chosen: list[Rate]) -> list[str]:
         return [NONE_FITS]
     remarks = []
     if any(rate.form.is_resized for rate in chosen):
-        remarks.append("A JPEG of this size has usually been resized, so the counts for resized pictures are shown.")
+        remarks.append("The picture may have been resized, so the counts for resized pictures are shown.")
     elif report["command"] != "compare":
         remarks.append("If the picture was resized after an edit, the chance to find that edit is much lower.")
 

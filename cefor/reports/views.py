@@ -88,12 +88,9 @@ class View:
         return groups
 
     @property
-    def rate_sources(self) -> list[str]:
-        return list(dict.fromkeys(rate.source for rate in self._fitting_rates))
-
-    @property
     def rate_remarks(self) -> list[str]:
-        return remarks_on(self.report, self._fitting_rates)
+        remarks = remarks_on(self.report, self._fitting_rates)
+        return [*remarks, self.all_rates.source] if self._fitting_rates else remarks
 
     @cached_property
     def panels(self) -> list["View"]:

@@ -7,12 +7,17 @@ import signal
 import sys
 import threading
 import time
+from concurrent.futures import Future
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from cefor.batch import resources
+from cefor import threads
+from cefor.batch import resources, running
 from cefor.batch.isolation import WorkerLost, call_isolated, stop_workers
+from cefor.case.jobs import Job
+from cefor.settings import Settings
 from tests.helpers import parse_reports, small, start
 
 pytestmark = pytest.mark.usefixtures("shared_examinations")
@@ -33,6 +38,14 @@ def hoard(progress, kept=[]):  # noqa: B006
     return os.getpid()
 
 
+def wait_for_a_spare_core(progress):
+    had_one = threads.has_spare_core()
+    progress("waiting")
+    while not threads.has_spare_core():
+        time.sleep(0.01)
+    return had_one
+
+
 def gammas(reports):
     return [report["result"]["parameters"]["gamma"] for report in reports]
 
@@ -43,6 +56,40 @@ def test_a_crash_costs_only_its_own_call():
     assert "decoder: bad pointer" in caught.value.detail
     assert call_isolated("tests.batch.test_workers:echo", (7,)) == 7
     stop_workers()
+
+
+def test_a_worker_learns_of_a_core_that_becomes_idle_during_its_call():
+    stages = []
+    target = "tests.batch.test_workers:wait_for_a_spare_core"
+    assert call_isolated(target, (), 60, stages.append, threads=lambda: 1 + len(stages)) is False
+    assert call_isolated(target, (), 60, threads=lambda: 2) is True
+    stop_workers()
+
+
+@pytest.mark.parametrize(("files", "jobs", "allowed"), [(1, 1, [1]), (1, 4, [4]), (2, 4, [2, 2]), (3, 3, [1, 1, 1])])
+def test_the_images_of_a_run_share_the_cores_of_jobs(cli, monkeypatch, files, jobs, allowed):
+    seen, all_have_started = [], threading.Barrier(files)
+
+    def run_in_worker(job, timeout, progress, threads):
+        seen.append(threads())
+        all_have_started.wait(30)
+        return job.failure("timeout", "It was not examined.")
+
+    monkeypatch.setattr(running, "run_in_worker", run_in_worker)
+    for number in range(files):
+        Path(f"{number}.png").write_bytes(bytes([number]))
+    cli("analyze", ".", "-j", jobs)
+    assert seen == allowed
+
+
+def test_the_last_image_of_a_run_gets_all_the_cores(edited):
+    shares = resources.CoreShares(cores=2, images=2)
+    job = Job(path=str(edited), command="analyze", settings=Settings())
+    done = Future()
+    done.set_result({})
+    assert shares.threads() == 1
+    list(running.run_jobs(SimpleNamespace(submit=lambda *_: done), [job], workers=2, shares=shares))
+    assert shares.threads() == 2
 
 
 def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):

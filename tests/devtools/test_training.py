@@ -90,7 +90,7 @@ def test_a_round_trip_changes_pixels_and_no_tone(seed):
 
 def test_a_messenger_scales_a_picture_and_saves_a_jpeg(monkeypatch):
     monkeypatch.setattr(messengers, "MESSENGERS", {"one": messengers.Messenger((200,), (75,), halves_first=True)})
-    sent = messengers.sent(photo(), np.random.default_rng(0))
+    sent = messengers.sent(photo(), np.random.default_rng(0), ("one",))
     assert sent.pixels.shape == (200, 200, 3)
     assert sent.table[:3] == (8, 6, 5)
 

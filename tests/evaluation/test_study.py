@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import binomtest
 
 from cefor.evaluation import baselines, study
-from cefor.evaluation.conditions import Condition
+from cefor.evaluation.circulation import circulated
+from cefor.evaluation.conditions import Condition, Route, by_route
+from cefor.images.reading import open_document
 from cefor.reports.rates import lab_rates, rates_for
 from tests import helpers
 from tests.helpers import counts, gamma, green
@@ -41,6 +43,23 @@ def test_the_baselines_work_where_their_authors_say_they_do():
     assert baselines.farid_gamma(gamma(1.8)[levels]) == pytest.approx(1.8, abs=0.35)
 
 
+@pytest.mark.parametrize(
+    ("route", "file_format", "widths"),
+    [(Route.MESSENGER, "JPEG", (1024, 1280, 1600, 2048, 2100)), (Route.WEBP, "WEBP", (1600,))],
+)
+def test_a_route_ends_in_the_file_that_it_names(route, file_format, widths):
+    wide = np.tile(helpers.photo()[:64, :420], (1, 5, 1))
+    with open_document(circulated(wide, by_route("edit", route), np.random.default_rng(0))) as document:
+        page = document.page(0)
+    assert page.format == file_format and page.samples.shape[1] in widths
+
+
+def test_a_screenshot_shows_the_whole_picture_between_bars():
+    tall = np.full((2160, 200, 3), 200, np.uint8)
+    screen = circulated(tall, by_route("edit", Route.SCREENSHOT), np.random.default_rng(0))
+    assert screen.shape == (1080, 1920, 3) and np.flatnonzero(screen[0, :, 0] == 200).tolist() == list(range(910, 1010))
+
+
 def test_the_seed_decides_the_plan():
     first, again, other = (study.plan(dict.fromkeys("abcde", 1), "quick", None, seed) for seed in (1, 1, 2))
     assert first == again != other
@@ -64,6 +83,7 @@ def test_evaluate(cli, tmp_path, monkeypatch, in_process):
     assert "| JPEG 95" in (tmp_path / "out" / "evaluation.md").read_text()
     assert len(list(tmp_path.glob("out/*.png"))) == 5
     assert figures["edit", "lossless", "likelihood", "within 4 levels"]["value"] == 1
+    assert figures["edit", "lossless", "likelihood", "formulas found"]["value"] == 1
     assert re.search(r"evaluating: (\d+) of \1\n", run.err)
 
     journal = tmp_path / "out" / "evaluation.trials.jsonl"
@@ -75,5 +95,5 @@ def test_evaluate(cli, tmp_path, monkeypatch, in_process):
     monkeypatch.setattr("cefor.reports.rates.LEAST_PIXELS", 0)
     (report,) = cli("analyze", "photos/a.png", "--json").reports
     rates = lab_rates("out/evaluation.json")
-    assert "own evaluation" in rates.rows[0].source and rates_for(report, rates)[0].measure == ("edit", "found")
+    assert "own evaluation" in rates.source and rates_for(report, rates)[0].measure == ("edit", "found")
     assert not rates_for(report | {"history": {"kind": "jpeg", "quality": 50}}, rates)

@@ -18,8 +18,9 @@ from PIL import Image, ImageOps
 import cefor
 from cefor.cli.one_report import on_one_screen, whole
 from cefor.cli.terminal import Screen
+from cefor.evaluation.simulation.codecs import with_pillow
 from cefor.examination.commands import examine
-from cefor.examination.limits import calibration, shipped_limits
+from cefor.examination.limits import shipped_limits
 from cefor.examination.results import Localization, Region
 from cefor.images.exif import upright
 from cefor.images.reading import open_document
@@ -29,12 +30,12 @@ from cefor.reports.document import build_report
 from cefor.reports.pages import image_page
 from cefor.reports.photographs import page_figures
 from cefor.reports.plots import finding_figure
-from cefor.reports.rates import own_rates, rates_for
+from cefor.reports.rates import blind_test, own_rates, rates_for
 from cefor.reports.views import View
 from cefor.settings import Settings
 from tests.examination.test_effects import blot
 from tests.examination.test_witnesses import exif_with
-from tests.helpers import SAMPLES, blank, encoded, gamma, green, save, table
+from tests.helpers import SAMPLES, blank, encoded, gamma, green, photo, save, table
 
 pytestmark = pytest.mark.usefixtures("shared_examinations")
 
@@ -136,23 +137,50 @@ def test_a_range_has_two_different_ends(span, words):
     assert words in dict(range_lines(report))["Range"]
 
 
+def in_codec(name):
+    """The report of a small file in a lossy format, as if it were a photograph's size."""
+    report = cefor.analyze(with_pillow(photo()[:128, :128], name).content).report()
+    return report | {"input": report["input"] | {"width": 1600, "height": 1200}}
+
+
+def as_lossless(report):
+    return report | {"history": {"kind": "lossless", "seems": ""}}
+
+
 @pytest.mark.parametrize(
-    ("report", "form"),
+    ("make_report", "edited", "unedited"),
     [
-        ((1280, 960, 78), "scaled to 1600, JPEG 80"),
-        ((1600, 1200, 95), "scaled to 1600, JPEG 92"),
-        ((4000, 3000, 92), "2 MP, JPEG 90"),
-        ((4000, 3000, 70), "2 MP, JPEG 75"),
+        (lambda: jpeg(1280, 960, 78), "sent by a messenger", "sent by a messenger"),
+        (lambda: jpeg(1280, 960, 78, model="X"), "scaled to 1600, JPEG 75", "scaled to 1600, JPEG 60 to 95"),
+        (lambda: jpeg(1600, 1200, 95), "scaled to 1600, JPEG 95", "scaled to 1600, JPEG 60 to 95"),
+        (lambda: jpeg(4000, 3000, 90), "whole, JPEG 85", "whole, JPEG 60 to 95"),
+        (lambda: jpeg(4000, 3000, 55), "whole, JPEG 60", "whole, JPEG 60 to 95"),
+        (lambda: jpeg(4000, 3000, 97, model="X"), "whole, JPEG 95", "as taken"),
+        (lambda: in_codec("WEBP"), "scaled to 1600, WebP 80", "scaled to 1600, WebP 80"),
+        (lambda: as_lossless(jpeg(1920, 1080, 0)), "screenshot", "screenshot"),
+        (lambda: as_lossless(jpeg(4000, 3000, 0)), "lossless", "lossless"),
     ],
 )
-def test_the_counts_are_the_calibrations_for_the_form_that_fits(report, form):
-    text, counts = text_of(image_page(jpeg(*report), {})), calibration()["check"]["rates"]
-    plain, edited = counts["unedited"][form], counts["edited frame"][form]
-    assert f"wrongly got a finding {plain['findings']} of {plain['files']}" in text
-    assert f"Edited pictures that were found {edited['findings']} of {edited['files']}" in text
-    assert f"Edited pictures that wrongly got “no evidence” {edited['cleared']} of {edited['files']}" in text
-    assert re.search(r"Edited areas that wrongly got “no evidence” \* \d+ of \d+", text)
-    assert "* These photographs were also used to set the thresholds" in text
+def test_the_counts_are_the_blind_tests_for_the_form_that_fits(make_report, edited, unedited):
+    def count(*key):
+        (row,) = (row for row in blind_test()["rows"] if (row["experiment"], row["condition"], row["measure"]) == key)
+        return f"{round(row['value'] * row['cases'])} of {row['cases']} "
+
+    text = text_of(image_page(make_report(), {}))
+    assert f"wrongly got a finding {count('unedited', unedited, 'false alarm')}" in text
+    assert f"Edited pictures that were found {count('edit', edited, 'found')}" in text
+    assert f"Edited pictures that wrongly got “no evidence” {count('edit', edited, 'cleared')}" in text
+    assert f"a blind test on {blind_test()['photographs']} photographs" in text
+
+
+def test_the_counts_for_areas_are_shown_only_where_they_were_measured():
+    measured, not_measured = (text_of(image_page(jpeg(4000, 3000, quality), {})) for quality in (90, 70))
+    assert "Large edited areas that were found" in measured and "No rates for edited areas" not in measured
+    assert "Large edited areas that were found" not in not_measured and "No rates for edited areas" in not_measured
+
+
+def test_the_counts_for_webp_do_not_stand_for_other_codecs():
+    assert not rates_for(in_codec("AVIF"), own_rates())
 
 
 def test_a_cameras_own_file_gets_the_false_alarms_of_such_files():
@@ -163,7 +191,7 @@ def test_a_cameras_own_file_gets_the_false_alarms_of_such_files():
 @pytest.mark.parametrize(
     "change",
     [
-        {"history": {"kind": "lossless", "seems": ""}},
+        {"history": {"kind": "noisy", "seems": ""}},
         {"history": {"kind": "jpeg", "quality": 50, "seems": ""}},
         {"warnings": [{"code": "graphics", "message": ""}]},
     ],

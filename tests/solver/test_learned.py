@@ -12,11 +12,11 @@ from scipy import ndimage
 from cefor.curves.combs import comb_of
 from cefor.curves.families import Sigmoid
 from cefor.solver.learned import network
-from cefor.solver.learned.bands import bands
+from cefor.solver.learned.bands import bands, blur, blurred
 from cefor.solver.learned.lattice import find_lattice, nearest_quality
 from cefor.solver.learned.likelihood import LearnedLikelihood
-from cefor.solver.learned.tally import PIXEL_CUTS, SCALES, STRATA, tally
-from cefor.solver.learned.tiling import sampled_rows
+from cefor.solver.learned.tally import PIXEL_CUTS, SCALES, STRATA, tally, textured_pixels
+from cefor.solver.learned.tiling import Tiling, sampled_rows
 from cefor.solver.search import search
 from tests.helpers import counts, encoded, green, photo, sigmoid, wave
 
@@ -68,6 +68,42 @@ def test_the_sums_of_single_pixels_follow_their_definitions():
     np.testing.assert_allclose(found.reshape(5, -1), expected, atol=0.02)
 
 
+def test_a_tally_does_not_show_where_its_blocks_meet(monkeypatch):
+    channels, sets = list(np.moveaxis(photo()[:150, :200], 2, 0)), np.zeros((9, 12), int)
+    in_one_block = tally(channels, [1], sets)
+    for name, value in ("BLOCK", 2048), ("BLOCK_WIDTH", 16), ("STRIP_HEIGHT", 4):
+        monkeypatch.setattr(f"cefor.solver.learned.tally.{name}", value)
+    np.testing.assert_allclose(tally(channels, [1], sets), in_one_block, atol=0.01)
+
+
+def test_the_textured_pixels_are_the_two_busiest_strata():
+    channels = list(np.moveaxis(photo()[:128, :160], 2, 0))
+    expected = tally(channels, [1], np.zeros((8, 10), int))[0, 0, 0, STRATA - 2 : STRATA].sum(axis=0)
+    assert np.array_equal(counts(channels[1][textured_pixels(channels)]), expected)
+
+
+def test_a_part_is_the_same_whether_its_tiles_are_reused_or_read_again():
+    channels = [green()[:320, :320]]
+    rows, columns = np.indices((20, 20))
+    sets = np.where(rows + columns < 16, 0, np.where(columns > 12, 1, -1))
+    reused, read_again = (Tiling(channels, {}, is_tiled=is_tiled).terms_of_sets(sets, 2) for is_tiled in (True, False))
+    np.testing.assert_allclose(reused, read_again, atol=1e-4)
+
+
+def test_a_border_that_does_not_count_changes_nothing_that_the_network_is_told():
+    """The bars of a screenshot once passed for smooth scenery, and raised the score."""
+    picture = green()[:160, :160]
+    with_bars = np.pad(picture, [(0, 0), (64, 64)], constant_values=32)
+    valid = np.pad(np.ones_like(picture, bool), [(0, 0), (64, 64)])
+    assert np.array_equal(Tiling([with_bars], {}, valid=valid)._context, Tiling([picture], {})._context)
+
+
+@pytest.mark.parametrize(("sigma", "size"), [(0.45, 256), (5.5, 256), (2.8, 36)])
+def test_a_blur_in_parts_is_the_whole_product(sigma, size):
+    values = np.random.default_rng(0).random((3, size), np.float32)
+    np.testing.assert_allclose(blurred(values, sigma), values @ blur(sigma, size), atol=1e-6)
+
+
 @pytest.mark.parametrize("quality", [60, 90])
 def test_a_cropped_jpeg_shows_its_grid_and_its_quality(quality):
     decoded = np.asarray(Image.open(io.BytesIO(encoded(photo(), quality=quality))))
@@ -99,7 +135,7 @@ def test_a_ramp_is_steepest_at_the_gaps_of_a_comb():
 
 def test_the_convolution_is_scipys():
     rng = np.random.default_rng(0)
-    values, taps = rng.normal(size=(1, 256, 1)).astype("f"), rng.normal(size=(3, 1, 1)).astype("f")
+    values, taps = rng.normal(size=(1, 1, 256)).astype("f"), rng.normal(size=(1, 3, 1)).astype("f")
     found = network._convolve(values, {"a.weight": taps, "a.bias": np.ones(1)}, "a", dilation=2)
     expected = ndimage.correlate1d(values.ravel(), np.insert(taps.ravel(), [1, 2], 0), mode="constant") + 1
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)

@@ -40,9 +40,9 @@ def _halved_then_bilinear(pixels: Array, scale: float) -> Array:
     return cv2.resize(smaller, None, fx=scale * factor, fy=scale * factor, interpolation=cv2.INTER_LINEAR)
 
 
-def sent(pixels: Array, rng: np.random.Generator) -> Saved:
-    """Return 8-bit pixels as a random messenger delivers them."""
-    messenger = list(MESSENGERS.values())[rng.integers(len(MESSENGERS))]
+def sent(pixels: Array, rng: np.random.Generator, services: tuple[str, ...] = tuple(MESSENGERS)) -> Saved:
+    """Return 8-bit pixels as a random one of these services delivers them."""
+    messenger = MESSENGERS[services[rng.integers(len(services))]]
     scale = int(rng.choice(messenger.long_sides)) / max(pixels.shape[:2])
     quality = int(rng.choice(messenger.qualities))
     if scale < 1:
