@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-SHARED_SIDE = 1600  # pixels on the longer side, to which web sites often scale a photograph
+SCALED_SIDE = 1600  # pixels on the longer side, to which web sites often scale a photograph
 
 
 class Route(StrEnum):
@@ -46,7 +46,7 @@ def saved_as(experiment: str, quality: int, is_whole: bool = False, longest: int
 
 def by_route(experiment: str, route: Route) -> Condition:
     """Make a row of whole photographs that take one of the common routes."""
-    longest = SHARED_SIDE if route == Route.WEBP else 0
+    longest = SCALED_SIDE if route == Route.WEBP else 0
     return Condition(experiment, route.value, is_whole=True, longest=longest, route=route)
 
 
@@ -71,12 +71,12 @@ AS_GIVEN = Condition("unedited", "as given")  # the lab's own files, put to `ana
 COLOUR_CONDITIONS = (
     *(saved_as("edit", quality) for quality in (0, 95, 90, 85, 75)),
     *(saved_as("edit", quality, is_whole=True) for quality in (90, 75)),
-    *(saved_as("edit", quality, longest=SHARED_SIDE) for quality in (0, 92, 80)),
+    *(saved_as("edit", quality, longest=SCALED_SIDE) for quality in (0, 92, 80)),
     *(saved_as("tool", quality) for quality in (0, 92)),
     AS_GIVEN,
     *(saved_as("unedited", quality) for quality in (0, 90, 75)),
     saved_as("unedited", 90, is_whole=True),
-    *(saved_as("unedited", quality, longest=SHARED_SIDE) for quality in (0, 92)),
+    *(saved_as("unedited", quality, longest=SCALED_SIDE) for quality in (0, 92)),
     *(saved_as("paste", quality) for quality in (0, 100, 95, 90)),
     *(
         saved_as("size", quality, is_whole=True, share=share)

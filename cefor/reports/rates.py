@@ -44,7 +44,7 @@ NONE_FITS = (
     "The tests used ordinary colour photographs, and other pictures may fare better or worse."
 )
 # The warnings that mark a picture as unlike those of the tests.
-NOT_MEASURED = {"graphics", "palette", "repeated_pixels", "lossy_compression", "multiple_pages", "cmyk"}
+NOT_MEASURED = {"graphics", "palette", "lossy_compression", "multiple_pages", "cmyk"}
 LEAST_PIXELS = 900_000  # a frame of 1280 × 720 is about the smallest picture like those that were tested
 SHARED_SIDE = 2048  # pixels on the longer side, up to which messengers and web sites scale a photograph
 LARGE_PIXELS = 5_000_000  # pixels, from which the rates of whole files are preferred
@@ -67,11 +67,12 @@ class Form:
 AS_TAKEN = Form("straight from the camera", "jpeg", range(70, 101), is_whole=True)
 MESSENGER = Form("sent by a messenger", "jpeg", range(70, 88), is_resized=True)
 WEBP = Form("resized to 1600 pixels and saved as WebP at quality 80", "lossy", is_resized=True)
+SCREENSHOT = Form("shown on a screen, and captured without loss", "lossless", is_resized=True)
 NAMED_FORMS = {
     "as taken": AS_TAKEN,
     "sent by a messenger": MESSENGER,
     "scaled to 1600, WebP 80": WEBP,
-    "screenshot": Form("shown on a screen, and captured without loss", "lossless", is_resized=True),
+    "screenshot": SCREENSHOT,
     "any copy": Form("copied in various ways", "any"),
 }
 # The other forms have names such as "scaled to 1600, JPEG 80", "whole, JPEG 60 to 95" and "lossless".
@@ -196,13 +197,17 @@ def _measures_for(report: Report) -> dict[Measure, str]:
     return {"analyze": WHOLE_FRAME, "localize": REGIONS, "compare": COMPARISON}.get(command, {})
 
 
+def _warning_codes(report: Report) -> set[str]:
+    return {warning["code"] for warning in report["warnings"]}
+
+
 def _is_like_the_tests(report: Report) -> bool:
     """Tell whether this was, as in the tests, a default run on a whole 8-bit colour photograph of ordinary size."""
     source = report["input"]
     settings = report["settings"]
     if report["status"] != "ok" or source["bit_depth"] != 8 or source["metadata"].get("samples") == "grey":
         return False
-    codes = {warning["code"] for warning in report["warnings"]}
+    codes = _warning_codes(report)
     if (report.get("history") or {}).get("kind") == "lossy":  # WebP and its like have a form of their own
         codes.discard("lossy_compression")
     is_unusual = bool(codes & NOT_MEASURED)
@@ -222,6 +227,8 @@ def _fits(form: Form, report: Report) -> bool:
     """Tell whether a picture may have been saved in this form."""
     source = report["input"]
     history = report.get("history") or {}
+    if "repeated_pixels" in _warning_codes(report) and form is not SCREENSHOT:  # only those had bars in the tests
+        return False
     if form.kind == "any":
         return history.get("kind") != "lossy"
     if form.kind != history.get("kind"):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from cefor.evaluation.conditions import SHARED_SIDE, Condition, Route, by_route, saved_as
+from cefor.evaluation.conditions import SCALED_SIDE, Condition, Route, by_route, saved_as
 from cefor.evaluation.study import LARGE
 from cefor.evaluation.trials import Trial
 
@@ -15,7 +15,7 @@ SEED = 37
 QUALITIES = (95, 85, 75, 60)
 
 WHOLE = tuple(saved_as("edit", quality, is_whole=True) for quality in QUALITIES)
-SCALED = tuple(saved_as("edit", quality, longest=SHARED_SIDE) for quality in QUALITIES)
+SCALED = tuple(saved_as("edit", quality, longest=SCALED_SIDE) for quality in QUALITIES)
 EDITS = (saved_as("edit", 0), *WHOLE, *SCALED, *(by_route("edit", route) for route in Route))
 REGIONS = (
     saved_as("paste", 0),
@@ -58,7 +58,7 @@ def _unedited_copy(number: int) -> Condition:
     quality = QUALITIES[turn % len(QUALITIES)]
     any_quality = f"JPEG {min(QUALITIES)} to {max(QUALITIES)}"
     whole = replace(saved_as("unedited", quality, is_whole=True), name=f"whole, {any_quality}")
-    scaled = replace(saved_as("unedited", quality, longest=SHARED_SIDE), name=f"scaled to {SHARED_SIDE}, {any_quality}")
+    scaled = replace(saved_as("unedited", quality, longest=SCALED_SIDE), name=f"scaled to {SCALED_SIDE}, {any_quality}")
     return [saved_as("unedited", 0), whole, scaled, *routes][place]
 
 

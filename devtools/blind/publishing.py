@@ -135,7 +135,8 @@ def tables(record: Record) -> dict[str, str]:
         "blind edits": f"Version {record['version']}, on {_variety(by_experiment['edit'])}.\n\n{edits}",
         "blind regions": f"These are {_variety(by_experiment['paste'])}.\n\n{regions}",
         "blind unedited": (
-            f"These are all {_variety(record)}.\n\n{unedited}\n\n"
+            f"These are all {_variety(record)}. Another {record['unreadable']} files were refused as damaged.\n\n"
+            f"{unedited}\n\n"
             f"After a curve and a further step over the whole frame, such as a vignette, {false_regions} pictures at "
             f"{FURTHER_STEP.name} got a false region."
         ),

@@ -8,7 +8,7 @@ from PIL import Image
 from cefor.evaluation import colour, trials
 from cefor.evaluation.baselines import stamm_score
 from cefor.evaluation.circulation import saved, scaled
-from cefor.evaluation.conditions import SHARED_SIDE
+from cefor.evaluation.conditions import SCALED_SIDE
 from cefor.evaluation.trials import Scores, Trial
 from cefor.images.reading import ImageLike, open_document
 from devtools.blind.plan import BASELINE, SCALED, WHOLE
@@ -26,7 +26,7 @@ def _stamm_scores(image: ImageLike) -> dict[str, float]:
 
 def _unedited_scores(case: colour.Case) -> Scores:
     """Score an unedited photograph in each form of the plot, by the name of that form."""
-    small = scaled(case.photo, SHARED_SIDE)
+    small = scaled(case.photo, SCALED_SIDE)
     scores = {}
     for pixels, conditions in (case.photo, WHOLE), (small, SCALED):
         for condition in conditions:

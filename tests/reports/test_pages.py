@@ -179,6 +179,12 @@ def test_the_counts_for_areas_are_shown_only_where_they_were_measured():
     assert "Large edited areas that were found" not in not_measured and "No rates for edited areas" in not_measured
 
 
+def test_repeated_pixels_fit_only_the_counts_for_screenshots():
+    bars = {"warnings": [{"code": "repeated_pixels", "message": ""}]}
+    small, large = (rates_for(as_lossless(jpeg(width, 1080, 0)) | bars, own_rates()) for width in (1920, 4000))
+    assert small and all("screen" in rate.form.words for rate in small) and not large
+
+
 def test_the_counts_for_webp_do_not_stand_for_other_codecs():
     assert not rates_for(in_codec("AVIF"), own_rates())
 
