@@ -14,10 +14,17 @@ Record = dict[str, Any]  # The content of `blind_test.json`.
 WORDS = {
     "lossless": "Cut to 3 megapixels, lossless",
     AS_TAKEN: "Straight from the phone or camera",
-    ALL_COPIES: "One copy of each, in any of six ways",
+    ALL_COPIES: "All copies: cut, scaled or saved again",
 }
 # The README shows these rows of edits.
-HEADLINES = ("lossless", "whole, JPEG 85", "whole, JPEG 60", "scaled to 1600, JPEG 85", *Route)
+HEADLINES = (
+    "lossless",
+    "whole, JPEG 95",
+    "whole, JPEG 75",
+    "scaled to 1600, JPEG 95",
+    "scaled to 1600, JPEG 75",
+    *Route,
+)
 
 
 def _words(condition: str) -> str:
@@ -77,7 +84,7 @@ def _unedited(record: Record, conditions: list[str], columns: dict[str, str]) ->
 def _headlines(record: Record) -> str:
     edits = _edits(record, list(HEADLINES), {"Wrongly ruled out": "frame cleared"})
     regions = _regions(record, {"Wrongly ruled out": "cleared"})
-    unedited = _unedited(record, [AS_TAKEN, ALL_COPIES], {})
+    unedited = _unedited(record, [AS_TAKEN, Route.MESSENGER, ALL_COPIES], {})
     return "\n\n".join([f"The test drew on {_variety(record)}.", edits, regions, unedited])
 
 
