@@ -261,7 +261,8 @@ def rates_for(report: Report, rates: Rates) -> list[Rate]:
         fitting = [rate for rate in rates.rows if rate.measure == measure and _fits(rate.form, report)]
         if fitting:
             chosen.append(min(fitting, key=lambda rate: _distance(rate.form, report)))
-    return chosen
+    # Counts for pictures that were not resized would flatter one that is shown beside those for resized ones.
+    return [rate for rate in chosen if rate.form.is_resized] or chosen
 
 
 def remarks_on(report: Report, chosen: list[Rate]) -> list[str]:

@@ -179,6 +179,10 @@ def test_the_counts_for_areas_are_shown_only_where_they_were_measured():
     assert "Large edited areas that were found" not in not_measured and "No rates for edited areas" in not_measured
 
 
+def test_a_small_lossless_picture_gets_no_counts_that_assume_it_was_never_resized():
+    assert {rate.form.is_resized for rate in rates_for(as_lossless(jpeg(1920, 1080, 0)), own_rates())} == {True}
+
+
 def test_repeated_pixels_fit_only_the_counts_for_screenshots():
     bars = {"warnings": [{"code": "repeated_pixels", "message": ""}]}
     small, large = (rates_for(as_lossless(jpeg(width, 1080, 0)) | bars, own_rates()) for width in (1920, 4000))
