@@ -4,7 +4,8 @@ To add one, write a function like `posterising` and put it in `RULES`. Its reaso
 the function explains a trace that would otherwise be a finding.
 
 The rules here need only one hypothesis. `frame/checks.py` also asks those that need more, in this order: the
-references, a conversion of luma, these `RULES`, a lone channel, a local operator, and a caption bar.
+references, a conversion of luma, these `RULES`, a lone channel, a local operator, a caption bar, and a faint trace in a
+grey picture.
 """
 
 from collections.abc import Callable

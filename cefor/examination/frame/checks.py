@@ -52,6 +52,20 @@ def _lone_channel(curve: CurveTest) -> Doubt | None:
     return Doubt("one_channel", because, lone.evidence)
 
 
+def _faint_in_grey(exhibit: Exhibit, curve: CurveTest) -> Doubt | None:
+    """Cameras and scanners leave faint combs on luma, and the scorer needs colours to tell those from an edit's.
+
+    In a plain lossless picture an edit should have left a sharp comb, so a faint one alone is no finding there.
+    """
+    view = curve.hypothesis.view
+    if view.is_exact or view.name != "grey" or not exhibit.history.is_plain:
+        return None
+    if curve.hypothesis.family == "equalization" or curve.test.evidence >= LONE_CHANNEL_NATS:
+        return None
+    because = "the grey picture has only a faint trace, which without colours cannot be told from a camera's own"
+    return Doubt("one_channel", because, curve.test.evidence)
+
+
 def _own_cause(exhibit: Exhibit, curve: CurveTest, curves: list[CurveTest]) -> Doubt | None:
     """Return the innocent cause of one of the `curves`. Some causes are ruled out by a sharp comb in another."""
     is_blurred = not any(other.pooled.best.is_sharp for other in curves)
@@ -89,9 +103,8 @@ def _causes(exhibit: Exhibit, curves: list[CurveTest], references: References) -
             return None
         if camera := references.shared_trace(curve.hypothesis):
             return camera
-        if curve is strongest:
-            return common_cause
-        return _own_cause(exhibit, curve, curves) or common_cause
+        own_cause = None if curve is strongest else _own_cause(exhibit, curve, curves)
+        return own_cause or common_cause or _faint_in_grey(exhibit, curve)
 
     return [cause_of(curve) for curve in curves]
 
