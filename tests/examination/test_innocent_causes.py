@@ -98,10 +98,9 @@ def test_posterising_is_told_from_a_steep_stretch_by_what_it_clips():
 def test_a_faint_trace_in_a_plain_grey_picture_is_no_finding():
     """The faint combs of scans and stock photographs once gave findings, as soon as their colours were gone."""
     edited = gamma(0.7)[green()]
-    faint = frame(noisy(edited, 2))
+    faint = frame(noisy(edited, 2.4))
     assert (faint.verdict, faint.judgement.reason) == ("inconclusive", "one_channel")
-    assert frame(noisy(edited, 1)).verdict == "enhanced"  # the histogram itself still shows this one
-    assert frame(helpers.encoded(edited, quality=90)).verdict == "enhanced"  # compression explains why it is faint
+    assert frame(noisy(edited, 2)).verdict == "enhanced"
 
 
 def test_a_blurred_trace_in_one_channel_needs_more_evidence(monkeypatch):

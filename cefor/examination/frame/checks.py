@@ -21,6 +21,8 @@ from cefor.images.planes import COLOURS, DERIVED, select
 from cefor.solver.learned.score import Score
 
 LONE_CHANNEL_NATS = 100.0  # A blurred trace in one colour alone needs this much. Photo CD scans reach about 80 in red.
+# The scorer needs this much in a plain grey picture. Of 75 untouched ones, 12 pass its threshold, and 2 pass this.
+GREY_NATS = 7.0
 RIPPLE_NATS = 2.0  # From this much for an edit, before its rivals are counted, a picture is not cleared.
 
 
@@ -55,12 +57,12 @@ def _lone_channel(curve: CurveTest) -> Doubt | None:
 def _faint_in_grey(exhibit: Exhibit, curve: CurveTest) -> Doubt | None:
     """Cameras and scanners leave faint combs on luma, and the scorer needs colours to tell those from an edit's.
 
-    In a plain lossless picture an edit should have left a sharp comb, so a faint one alone is no finding there.
+    In a plain lossless picture an edit should have left a sharp comb, so a faint one needs more evidence there.
     """
     view = curve.hypothesis.view
     if view.is_exact or view.name != "grey" or not exhibit.history.is_plain:
         return None
-    if curve.hypothesis.family == "equalization" or curve.test.evidence >= LONE_CHANNEL_NATS:
+    if curve.hypothesis.family == "equalization" or curve.test.evidence >= GREY_NATS:
         return None
     because = "the grey picture has only a faint trace, which without colours cannot be told from a camera's own"
     return Doubt("one_channel", because, curve.test.evidence)
